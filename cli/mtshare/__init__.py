@@ -1,0 +1,1 @@
+"""The mtshare command and the public Python API."""

@@ -1,0 +1,1 @@
+"""Where taxis are, and which of them could serve a request."""

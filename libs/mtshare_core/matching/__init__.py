@@ -1,0 +1,1 @@
+"""Rides, taxis and the policies that bring them together."""

@@ -1,0 +1,1 @@
+"""Map partitions, their landmarks and the demand that history shows in them."""

@@ -1,0 +1,1 @@
+"""The road network, snapping and exact travel times."""

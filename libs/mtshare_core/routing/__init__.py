@@ -1,0 +1,1 @@
+"""Pricing insertions and planning routes."""

@@ -1,0 +1,1 @@
+"""Files in and out: roads, trips, taxis and the city on disk."""

@@ -1,0 +1,1 @@
+"""What every service stands on: the bus, settings, logs, metrics and serving."""

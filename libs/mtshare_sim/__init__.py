@@ -1,0 +1,1 @@
+"""Simulated taxis and riders, figures from their events, experiments and reports."""

@@ -1,0 +1,1 @@
+"""The console service: a live map of the fleet."""

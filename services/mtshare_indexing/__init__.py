@@ -1,0 +1,1 @@
+"""The indexing service: follows taxis by their GPS reports and finds candidates."""

@@ -1,0 +1,1 @@
+"""The matching service: owns rides and schedules, and writes the journal."""

@@ -1,0 +1,1 @@
+"""The partitioning service: serves the city to the others."""

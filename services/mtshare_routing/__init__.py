@@ -1,0 +1,1 @@
+"""The routing service: prices insertions and plans routes."""
