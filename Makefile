@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+KERNELS := $(shell grep -rlE '^@(allocating_)?kernel' libs --include='*.py') libs/mtshare_core/records.py
+
+.PHONY: install test lint lock
+
+install: .venv/installed .venv/kernels
+
+.venv/installed: pyproject.toml requirements.lock
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mT-Share needs Python 3.11 or later")'
+	test -x $(BIN)/uv || ($(PYTHON) -m venv .venv && $(BIN)/pip install --quiet uv)
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --constraint requirements.lock --editable '.[dev]'
+	touch $@
+
+# Numba keeps a kernel's compiled form even when a kernel that it calls, in another file, has changed.
+.venv/kernels: $(KERNELS) | .venv/installed
+	find libs -name '*.nb[ic]' -delete
+	touch $@
+
+lock:
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-header --no-annotate \
+		pyproject.toml --output-file requirements.lock
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test: lint
+	$(BIN)/pytest
