@@ -1,0 +1,32 @@
+"""A city's topics. Each is one ordered log: on Kafka, a topic with one partition."""
+
+from enum import StrEnum
+
+_HOUR_MS = 3_600_000
+
+
+class Topic(StrEnum):
+    RIDE_REQUESTS = "ride-requests"
+    TAXI_REPORTS = "taxi-reports"
+    TAXI_NEWS = "taxi-news"
+    RIDE_UPDATES = "ride-updates"
+    TAXI_PLANS = "taxi-plans"
+    TAXI_POSITIONS = "taxi-positions"
+    DEAD_LETTERS = "dead-letters"
+    JOURNAL = "journal"
+    SNAPSHOTS = "snapshots"
+
+    def name_in(self, city_name: str) -> str:
+        return f"mtshare.{city_name}.{self.value}"
+
+    @property
+    def is_gps(self) -> bool:
+        """Whether each message is soon replaced by a newer one."""
+        return self in (Topic.TAXI_REPORTS, Topic.TAXI_POSITIONS)
+
+    @property
+    def retention_ms(self) -> int | None:
+        """How long a message is kept. What recovery needs never expires; snapshots trim it."""
+        if self in (Topic.JOURNAL, Topic.SNAPSHOTS):
+            return None
+        return _HOUR_MS if self.is_gps else 24 * _HOUR_MS
