@@ -1,0 +1,52 @@
+"""Building a city from roads and, if there are any, past trips."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+from mtshare_core.city import City
+from mtshare_core.history import History
+from mtshare_core.partitioning.bipartite import partition_map
+from mtshare_core.partitioning.counting import count_trips, demand_by_partition
+from mtshare_core.partitioning.demand import PastTrips
+from mtshare_core.partitioning.landmarks import with_landmarks
+from mtshare_core.partitioning.settings import PartitionSettings
+from mtshare_core.roads.network import RoadNetwork
+from mtshare_core.roads.travel_times import TravelTimes
+
+Progress = Callable[[str, float], None]
+"""Hears the stage of the work, and the share of that stage that is done."""
+
+
+def build_city(
+    roads: RoadNetwork,
+    history: History | None = None,
+    settings: PartitionSettings | None = None,
+    progress: Progress = lambda *_: None,
+    times: TravelTimes | None = None,
+) -> City:
+    """`times` spares the building of an index that the caller already has for these roads."""
+    times = times or TravelTimes.build(roads, progress)
+    return _partitioned(roads, times, count_trips(history, len(roads)), {}, settings or PartitionSettings(), progress)
+
+
+def repartition(city: City, settings: PartitionSettings, progress: Progress = lambda *_: None) -> City:
+    """The city as it would have been built with other settings."""
+    return _partitioned(city.roads, city.times, city.demand.past, city.facts, settings, progress)
+
+
+def _partitioned(
+    roads: RoadNetwork,
+    times: TravelTimes,
+    past: PastTrips,
+    facts: dict[str, Any],
+    settings: PartitionSettings,
+    progress: Progress,
+) -> City:
+    of_vertex = partition_map(roads.xy_m, past.by_destination, settings, partial(progress, "Partitions"))
+    progress("Partitions", 1.0)
+    partitions = with_landmarks(of_vertex, roads, times, partial(progress, "Landmarks"))
+    progress("Landmarks", 1.0)
+    demand = demand_by_partition(past, of_vertex)
+    return City(roads, times, partitions, demand, facts | {"partitioning": asdict(settings)})
