@@ -21,7 +21,20 @@ lock:
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-header --no-annotate \
 		pyproject.toml --output-file requirements.lock
 
-lint: install
+.PHONY: protos lint-protos
+
+protos: install
+	proto/generate.sh libs/mtshare_api/v1
+
+# proto/released.binpb is the contract as last released: `buf build proto --exclude-source-info -o proto/released.binpb`.
+lint-protos: install
+	$(BIN)/buf lint proto
+	$(BIN)/buf format --diff --exit-code proto
+	$(BIN)/buf breaking proto --against proto/released.binpb
+	proto/generate.sh build/stubs
+	diff -r -x __pycache__ build/stubs libs/mtshare_api/v1 || (echo 'The stubs are stale: run `make protos`.' && false)
+
+lint: install lint-protos
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

@@ -7,8 +7,8 @@ _HOUR_MS = 3_600_000
 
 class Topic(StrEnum):
     RIDE_REQUESTS = "ride-requests"
+    HAIL_REPORTS = "hail-reports"
     TAXI_REPORTS = "taxi-reports"
-    TAXI_NEWS = "taxi-news"
     RIDE_UPDATES = "ride-updates"
     TAXI_PLANS = "taxi-plans"
     TAXI_POSITIONS = "taxi-positions"

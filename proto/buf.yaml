@@ -1,0 +1,9 @@
+version: v2
+lint:
+  use: [STANDARD, COMMENTS]
+  except:
+    # Calls return the resource itself, as in Google's API guidelines.
+    - RPC_REQUEST_RESPONSE_UNIQUE
+    - RPC_RESPONSE_STANDARD_NAME
+breaking:
+  use: [FILE]
