@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
+from mtshare_core.errors import InvalidFieldError
 from mtshare_runtime.topics import Topic
 
 MAX_MESSAGE_BYTES = 900_000
@@ -72,6 +73,9 @@ class Bus(Protocol):
 
     async def span(self, topic: Topic) -> Span: ...
 
+    async def end(self, topic: Topic) -> int:
+        """The span's end alone, at half the cost."""
+
     async def trim(self, topic: Topic, before: int) -> None:
         """Drop the records below an offset. Offsets are never used again."""
 
@@ -79,3 +83,11 @@ class Bus(Protocol):
         """Stand for leader. The embedded log has no standbys, and raises `JournalBusyError` at a second candidate."""
 
     async def close(self) -> None: ...
+
+
+def check_sizes(messages: Sequence[Message]) -> None:
+    if not messages:
+        raise ValueError("nothing to publish")
+    largest = max(len(value) + len(key) for value, key in messages)
+    if largest > MAX_MESSAGE_BYTES:
+        raise InvalidFieldError("message", f"has {largest:,} bytes; the limit is {MAX_MESSAGE_BYTES:,}")

@@ -32,6 +32,7 @@ class ServerSettings:
     tls_cert: str = _setting("", "PEM certificate chain to serve with.")
     tls_key: str = _setting("", "PEM private key of the certificate.")
     tls_ca: str = _setting("", "PEM file of the authority that signed the other services' certificates.")
+    tls_name: str = _setting("", "The name in this service's certificate, if that is not its advertised host.")
     tokens_file: str = _setting("", "File of accepted tokens, one ROLE NAME TOKEN a line.")
     insecure: bool = _setting(False, "Listen beyond loopback without TLS or tokens.")
     log_level: str = _setting("info", "debug, info, warning or error.")

@@ -1,0 +1,1 @@
+"""The bus on one machine: a SQLite file for each topic, shared by the service processes."""

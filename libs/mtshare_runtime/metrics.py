@@ -1,0 +1,32 @@
+"""Every metric of the services. The alerts and the dashboard in `monitoring/` are written against these names."""
+
+from prometheus_client import Counter, Gauge, Histogram, disable_created_metrics
+
+disable_created_metrics()  # type: ignore[no-untyped-call]
+
+_SECONDS = (0.0005, 0.001, 0.002, 0.003, 0.005, 0.01, 0.02, 0.035, 0.07, 0.14, 0.3, 1, 3, 10)
+
+RESPONSE_SECONDS = Histogram(
+    "mtshare_response_seconds", "From a ride request's arrival to its journalled answer.", buckets=_SECONDS
+)
+STAGE_SECONDS = Histogram("mtshare_stage_seconds", "Time in one stage of an answer.", ["stage"], buckets=_SECONDS)
+OUTCOMES = Counter("mtshare_outcomes", "Answers to ride requests.", ["outcome", "reason"])
+CANDIDATES = Histogram(
+    "mtshare_candidates", "Candidate taxis for a request.", buckets=(0, 1, 2, 5, 10, 20, 50, 100, 200, 500, 2000)
+)
+REPORTS = Counter("mtshare_reports", "GPS reports read.")
+REPORT_AGE_SECONDS = Histogram(
+    "mtshare_report_age_seconds", "A GPS report's age when it is read.", buckets=(0.01, 0.1, 0.5, 1, 2, 5, 15, 60, 300)
+)
+TAXIS = Gauge("mtshare_taxis", "Taxis known to the leader.", ["state"])
+DEAD_LETTERS = Counter("mtshare_dead_letters", "Messages set aside as malformed or impossible.", ["topic"])
+
+LEADER = Gauge("mtshare_leader", "1 while this process writes the journal.")
+TERMS = Counter("mtshare_terms", "Times that this process has taken the lead.")
+ENTRIES_SINCE_SNAPSHOT = Gauge("mtshare_entries_since_snapshot", "Journal entries that a restart would replay.")
+CONSUMER_LAG = Gauge("mtshare_consumer_lag", "Messages not yet read, as of the last read.", ["topic"])
+SKIPPED_MESSAGES = Counter("mtshare_skipped_messages", "Messages that were trimmed before they were read.", ["topic"])
+BUS_FAILURES = Counter("mtshare_bus_failures", "Calls to the bus that failed.")
+GRPC_SECONDS = Histogram("mtshare_grpc_seconds", "Time to serve a unary call.", ["method"], buckets=_SECONDS)
+GRPC_CALLS = Counter("mtshare_grpc_calls", "Calls served.", ["method", "code"])
+READY = Gauge("mtshare_ready", "1 while this process can serve calls.")

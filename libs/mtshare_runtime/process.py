@@ -1,0 +1,43 @@
+"""The life of a service's process."""
+
+import asyncio
+import signal
+from collections.abc import Awaitable, Callable
+
+import structlog
+import uvloop
+
+from mtshare_runtime.exposure import check_exposure
+from mtshare_runtime.logs import configure_logs
+from mtshare_runtime.settings import ServerSettings
+
+log = structlog.get_logger()
+
+
+def run_service(name: str, settings: ServerSettings, main: Callable[[], Awaitable[None]]) -> None:
+    """Run `main` until it returns, or until SIGTERM or SIGINT cancels it."""
+    configure_logs(name, settings.log_level)
+    check_exposure(settings)
+    if settings.insecure:
+        log.warning("--insecure: anyone who can reach this service may use it")
+    uvloop.run(_until_signalled(main))
+    log.info("stopped")
+
+
+async def _until_signalled(main: Callable[[], Awaitable[None]]) -> None:
+    task = asyncio.ensure_future(main())
+    signalled = asyncio.Event()
+
+    def stop() -> None:
+        # Ctrl-C reaches a service twice, from the terminal and from its parent. The second must not cut its clean-up.
+        if not signalled.is_set():
+            signalled.set()
+            task.cancel()
+
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop)
+    try:
+        await task
+    except asyncio.CancelledError:
+        if not signalled.is_set():
+            raise

@@ -1,0 +1,123 @@
+"""Spreads blocking calls over the replicas of a service.
+
+gRPC's own balancer asks DNS again only when a connection breaks, so replicas that an autoscaler adds would stay idle.
+"""
+
+import itertools
+import socket
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Generic, TypeVar
+
+import grpc
+import structlog
+from grpc import StatusCode
+
+from mtshare_runtime.addresses import join_address, split_address
+from mtshare_runtime.channels import Credentials, open_blocking_channel
+from mtshare_runtime.errors import UnavailableError
+from mtshare_runtime.statuses import error_of
+
+log = structlog.get_logger()
+
+Stub = TypeVar("Stub")
+Response = TypeVar("Response")
+
+RESOLVE_EVERY_S = 5.0
+_RESOLVE_AGAIN_S = 0.5
+_REST_S = 1.0
+_REST_AFTER_HANG_S = 10.0
+_BETWEEN_ROUNDS_S = 0.05
+_TRY_ANOTHER = (
+    StatusCode.UNAVAILABLE,
+    StatusCode.RESOURCE_EXHAUSTED,
+    StatusCode.DEADLINE_EXCEEDED,
+    StatusCode.CANCELLED,
+)
+
+
+@dataclass
+class _Replica(Generic[Stub]):
+    stub: Stub
+    """It holds the channel, which closes once DNS has dropped the replica and its last call has returned."""
+    resting_until: float = 0.0
+
+
+class Replicas(Generic[Stub]):
+    """Every address of every name in a list such as `routing:50053,routing-b:50053`, in turn. Threads may share it."""
+
+    def __init__(self, addresses: str, stub: Callable[[Any], Stub], credentials: Credentials) -> None:
+        self._addresses = addresses
+        self._stub = stub
+        self._credentials = credentials
+        self._by_name: dict[tuple[str, int], dict[str, _Replica[Stub]]] = {
+            split_address(address): {} for address in addresses.split(",")
+        }
+        self._replicas: list[_Replica[Stub]] = []
+        self._turns = itertools.count()
+        self._closed = threading.Event()
+        self._resolve()
+        threading.Thread(target=self._keep_resolving, name="resolver", daemon=True).start()
+
+    def call(
+        self, method: Callable[[Stub], Callable[..., Response]], request: object, timeout_s: float = 2.0
+    ) -> Response:
+        """Make a call that is safe to repeat, on one replica after another until the deadline."""
+        give_up = time.monotonic() + timeout_s
+        problem = "the name has no address"
+        while (left_s := give_up - time.monotonic()) > 0 and not self._closed.is_set():
+            if choices := self._rested() or self._replicas:
+                replica = choices[next(self._turns) % len(choices)]
+                # One that hangs must leave time for another.
+                limit_s = left_s if len(choices) == 1 else min(left_s, timeout_s / 2)
+                try:
+                    return method(replica.stub)(request, timeout=limit_s, metadata=self._credentials.metadata)
+                except grpc.RpcError as failure:
+                    problem = _rest(replica, failure)
+            if not self._rested():
+                self._closed.wait(_BETWEEN_ROUNDS_S)
+        raise UnavailableError(f"no answer from {self._addresses}: {problem}")
+
+    def close(self) -> None:
+        self._closed.set()
+
+    def _rested(self) -> list[_Replica[Stub]]:
+        now = time.monotonic()
+        return [replica for replica in self._replicas if replica.resting_until <= now]
+
+    def _keep_resolving(self) -> None:
+        resolved_at = time.monotonic()
+        while not self._closed.wait(_RESOLVE_AGAIN_S):
+            if not self._rested() or time.monotonic() - resolved_at >= RESOLVE_EVERY_S:
+                self._resolve()
+                resolved_at = time.monotonic()
+        self._replicas, self._by_name = [], {}
+
+    def _resolve(self) -> None:
+        for (host, port), known in self._by_name.items():
+            try:
+                found = sorted(look_up(host))
+            except OSError as error:  # The replicas that we know may well outlive a fault of DNS.
+                log.debug("cannot resolve a name", host=host, error=str(error))
+                continue
+            self._by_name[host, port] = {ip: known.get(ip) or self._connect(host, ip, port) for ip in found}
+        self._replicas = [replica for known in self._by_name.values() for replica in known.values()]
+
+    def _connect(self, host: str, ip: str, port: int) -> _Replica[Stub]:
+        credentials = replace(self._credentials, server_name=self._credentials.server_name or host)
+        return _Replica(self._stub(open_blocking_channel(join_address(ip, port), credentials)))
+
+
+def _rest(replica: _Replica[Any], failure: grpc.RpcError) -> str:
+    """Spare a replica that failed, and say why it did. A refusal is raised, since every replica would give it."""
+    if failure.code() not in _TRY_ANOTHER:
+        raise error_of(failure) from None
+    hung = failure.code() is StatusCode.DEADLINE_EXCEEDED
+    replica.resting_until = time.monotonic() + (_REST_AFTER_HANG_S if hung else _REST_S)
+    return failure.details() or failure.code().name
+
+
+def look_up(host: str) -> set[str]:
+    return {str(address[0]) for *_, address in socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)}
