@@ -42,3 +42,9 @@ lint: install lint-protos
 
 test: lint
 	$(BIN)/pytest
+
+.PHONY: kafka
+PORT = 9092
+
+kafka:
+	@exec $(PYTHON) -m tools.kafka --port $(PORT)

@@ -1,0 +1,23 @@
+import uuid
+
+import pytest
+
+from mtshare_runtime.settings import BusSettings
+from tests.needs import need
+from tools.kafka.broker import Broker
+from tools.kafka.jars import missing_tools
+
+
+@pytest.fixture(scope="session")
+def kafka(tmp_path_factory):
+    """The address of a real broker that all tests share. Give each test its own city name, and never stop it."""
+    need(not missing_tools(), missing_tools())
+    with Broker(tmp_path_factory.mktemp("kafka")) as broker:
+        yield broker.address
+
+
+@pytest.fixture(params=["embedded", "kafka"])
+def bus_settings(request, tmp_path):
+    """An empty city on each bus in turn."""
+    brokers = request.getfixturevalue("kafka") if request.param == "kafka" else ""
+    return BusSettings(kafka=brokers, log_dir=str(tmp_path / "log"), city_name=f"test-{uuid.uuid4().hex[:8]}")

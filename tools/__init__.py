@@ -1,0 +1,1 @@
+"""Programs for developing mT-Share. They are not installed with it."""

@@ -1,0 +1,113 @@
+"""One node in KRaft mode, on loopback."""
+
+import base64
+import subprocess
+import time
+import uuid
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Self
+
+from tools.kafka.jars import BrokerError, classpath
+from tools.ports import free_port, is_free
+
+_JAVA = (
+    "java",
+    "-Xmx512m",
+    "-XX:+UseSerialGC",
+    "-Xmn32m",
+    "-XX:TieredStopAtLevel=1",  # On a small machine, the optimising compiler would take a core from the services.
+    "-Djava.net.preferIPv4Stack=true",
+    "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
+    "-Dorg.slf4j.simpleLogger.log.kafka.server.KafkaRaftServer=info",
+)
+_STARTED = b"Kafka Server started"
+_START_TIMEOUT_S = 180
+
+
+class Broker:
+    """Keeps its data and `broker.log` in a folder. It runs while entered, and can be killed and started again."""
+
+    def __init__(
+        self, folder: Path, port: int = 0, properties: Mapping[str, str] | None = None, formatting: Sequence[str] = ()
+    ) -> None:
+        self.port = port or free_port()
+        self.address = f"127.0.0.1:{self.port}"
+        self.log = folder / "broker.log"
+        self._data = folder / "data"
+        self._config = folder / "server.properties"
+        self._formatting = formatting
+        self._process: subprocess.Popen[bytes] | None = None
+        folder.mkdir(parents=True, exist_ok=True)
+        chosen = {**self._properties(free_port()), **(properties or {})}
+        self._config.write_text("".join(f"{key}={value}\n" for key, value in chosen.items()))
+
+    def _properties(self, controller_port: int) -> dict[str, str]:
+        return {
+            "process.roles": "broker,controller",
+            "node.id": "1",
+            "controller.quorum.voters": f"1@127.0.0.1:{controller_port}",
+            "controller.listener.names": "CONTROLLER",
+            "listeners": f"CLIENT://{self.address},CONTROLLER://127.0.0.1:{controller_port}",
+            "advertised.listeners": f"CLIENT://{self.address}",
+            "listener.security.protocol.map": "CLIENT:PLAINTEXT,CONTROLLER:PLAINTEXT",
+            "inter.broker.listener.name": "CLIENT",
+            "log.dirs": self._data.resolve().as_posix(),
+            "log.cleaner.dedupe.buffer.size": str(2**22),
+            "auto.create.topics.enable": "false",
+            "offsets.topic.replication.factor": "1",
+            "offsets.topic.num.partitions": "1",
+            "transaction.state.log.replication.factor": "1",
+            "transaction.state.log.min.isr": "1",
+            "transaction.state.log.num.partitions": "1",
+            "group.initial.rebalance.delay.ms": "0",
+            # A killed broker can register again only when its old session has run out.
+            "broker.heartbeat.interval.ms": "500",
+            "broker.session.timeout.ms": "4000",
+        }
+
+    def start(self) -> None:
+        """Return once it takes calls."""
+        if not is_free(self.port):
+            raise BrokerError(f"Cannot listen on {self.address}. Stop what uses it, or choose another PORT.")
+        java = [*_JAVA, "-cp", classpath()]
+        if not self._data.exists():
+            self._format(java)
+        with self.log.open("ab") as log:
+            written = log.tell()
+            command = [*java, "kafka.Kafka", str(self._config)]
+            self._process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+        try:
+            self._await_start(self._process, written)
+        except BaseException:
+            self.kill()
+            raise
+
+    def wait(self) -> int:
+        return self._process.wait() if self._process else 0
+
+    def kill(self) -> None:
+        if self._process is not None:
+            self._process.kill()
+            self._process.wait()
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.kill()
+
+    def _format(self, java: list[str]) -> None:
+        cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        arguments = ["format", f"--cluster-id={cluster}", "--config", str(self._config), *self._formatting]
+        tool = subprocess.run([*java, "kafka.tools.StorageTool", *arguments], capture_output=True, text=True)
+        if tool.returncode:
+            raise BrokerError(f"Kafka, which needs Java 17, could not format its folder:\n{tool.stdout}{tool.stderr}")
+
+    def _await_start(self, process: subprocess.Popen[bytes], written: int) -> None:
+        give_up = time.monotonic() + _START_TIMEOUT_S
+        while _STARTED not in (said := self.log.read_bytes()[written:]):
+            if process.poll() is not None or time.monotonic() > give_up:
+                raise BrokerError(f"Kafka did not start:\n{said[-3000:].decode(errors='replace')}")
+            time.sleep(0.1)
