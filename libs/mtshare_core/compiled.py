@@ -25,9 +25,22 @@ def kernel(function: _Function) -> _Function:
     Such a function needs no reference counts, which would otherwise cost two atomic operations for each array in
     each call between kernels, and much of the compile time.
     """
-    return cast(_Function, numba.njit(cache=True, nogil=True, _nrt=False, no_cfunc_wrapper=True)(function))
+    return _compile(function, counts_references=False)
 
 
 def allocating_kernel(function: _Function) -> _Function:
     """Compile a function that makes or returns arrays."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, _nrt=True, no_cfunc_wrapper=True)(function))
+    return _compile(function, counts_references=True)
+
+
+def _compile(function: _Function, counts_references: bool) -> _Function:
+    compiled = numba.njit(cache=True, nogil=True, _nrt=counts_references, no_cfunc_wrapper=True)(function)
+    template = compiled.get_call_template
+
+    # Numba would compile a callee anew for each constant and each width of integer that a caller passes.
+    def widened(arguments: Any, keywords: Any) -> Any:
+        plain = (numba.types.unliteral(argument) for argument in arguments)
+        return template(tuple(numba.int64 if isinstance(a, numba.types.Integer) else a for a in plain), keywords)
+
+    compiled.get_call_template = widened
+    return cast(_Function, compiled)

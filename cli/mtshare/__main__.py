@@ -1,0 +1,3 @@
+from mtshare.app import main
+
+main()

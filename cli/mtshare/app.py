@@ -1,0 +1,23 @@
+"""The mtshare command."""
+
+import sys
+
+import typer
+
+from mtshare_core.errors import InvalidFieldError, MtShareError
+
+app = typer.Typer(
+    help="Dispatch shared taxis, live or in a simulator. Every setting can also be given as MTSHARE_<FLAG>.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+def main() -> None:
+    try:
+        app()
+    except InvalidFieldError as error:
+        sys.exit(f"mtshare: {error.field.replace('_', '-')}: {error.problem}")
+    except (MtShareError, OSError) as error:
+        sys.exit(f"mtshare: {error}")

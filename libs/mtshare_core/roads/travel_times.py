@@ -1,0 +1,161 @@
+"""Exact travel times and paths at the map's speeds, without a search.
+
+Each vertex has two hub labels: the times out of it to some hubs, and into it from some. A shortest way between any
+two vertices passes a hub that both labels hold. A small city also has a table of all pairs, which is quicker still.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mtshare_core.compiled import Ints, Longs, kernel
+from mtshare_core.roads.network import RoadNetwork
+
+OUT_OF, INTO = 0, 1
+BEACONS = 8
+FAR_MS = 2**30 - 1
+"""Marks a hub that a label lacks. The roads are strongly connected, so no query returns it."""
+
+
+class Times(NamedTuple):
+    """The label of vertex v on side s is the entries `first[2v + s]` up to `first[2v + s + 1]`, by rising hub."""
+
+    first: Longs
+    labels: Ints
+    """(entries, 2) The hub's rank and the time."""
+    links: Ints
+    """(entries, 2) The next vertex toward the hub, and the entry for the same hub there."""
+    beacons: Ints
+    """(n, 16) By turns the time from a beacon and minus the time to it: one cache line a vertex."""
+    table: NDArray[np.uint16]
+    """(2, n, n) The times out of and into each vertex, in `unit_ms`; or empty."""
+    unit_ms: int
+
+
+class TravelTimes:
+    def __init__(self, times: Times) -> None:
+        # Kernels are compiled for each mix of writable and read-only arrays, so a built index and a mapped one agree.
+        for array in times[:-1]:
+            array.flags.writeable = False
+        self.index = times
+
+    @classmethod
+    def build(
+        cls, roads: RoadNetwork, progress: Callable[[str, float], None] = lambda *_: None, with_table: bool = True
+    ) -> "TravelTimes":
+        from mtshare_core.roads.labelling import build_times
+
+        return cls(build_times(roads, progress, with_table))
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        return {**self.index._asdict(), "unit_ms": np.array([self.index.unit_ms], np.int64)}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> "TravelTimes":
+        parts: dict[str, Any] = {name: arrays[name] for name in Times._fields}
+        return cls(Times(**parts | {"unit_ms": int(arrays["unit_ms"][0])}))
+
+    def between(self, source: int, target: int) -> int:
+        return between(self.index, source, target)
+
+    def between_many(self, sources: Ints, targets: Ints) -> Ints:
+        """The time of each pair. Either side may be a single vertex."""
+        sources, targets = (np.array(side, np.int32) for side in np.broadcast_arrays(sources, targets))
+        found = np.empty(sources.shape, np.int32)
+        _between_many(self.index, sources.ravel(), targets.ravel(), found.ravel())
+        return found
+
+    def path(self, source: int, target: int) -> tuple[Ints, Ints]:
+        """The vertices of a shortest way, both ends included, and the time to each."""
+        path = np.empty((len(self.index.beacons), 2), np.int32)
+        path = path[: unpack(self.index, source, target, path)]
+        return path[:, 0].copy(), path[:, 1].copy()
+
+    def scratch(self, points: int) -> Ints:
+        """Room for the labels of some points to be `spread` in: one row for each side of each."""
+        return np.full((2 * points, 0 if self.index.table.size else len(self.index.beacons)), FAR_MS, np.int32)
+
+
+@kernel
+def at_least(times: Times, source: int, target: int) -> int:
+    """A lower bound on the time between two vertices, by the triangle inequality; commonly within a tenth."""
+    bound = np.int32(0)
+    for column in range(2 * BEACONS):
+        bound = max(bound, np.int32(times.beacons[target, column] - times.beacons[source, column]))
+    return int(bound)
+
+
+@kernel
+def between(times: Times, source: int, target: int) -> int:
+    if times.table.shape[1] > 0:
+        return int(times.table[OUT_OF, source, target] * times.unit_ms)
+    return _meeting(times, source, target)[0]
+
+
+@kernel
+def _meeting(times: Times, source: int, target: int) -> tuple[int, int, int]:
+    """The time, and the entry in each label of the hub that gives it."""
+    out, out_end = times.first[2 * source + OUT_OF], times.first[2 * source + OUT_OF + 1]
+    into, into_end = times.first[2 * target + INTO], times.first[2 * target + INTO + 1]
+    best_ms, best_out, best_into = FAR_MS, out, into
+    while out < out_end and into < into_end:
+        out_hub, into_hub = times.labels[out, 0], times.labels[into, 0]
+        time_ms = times.labels[out, 1] + times.labels[into, 1]
+        if (out_hub == into_hub) & (time_ms < best_ms):
+            best_ms, best_out, best_into = time_ms, out, into
+        out += out_hub <= into_hub
+        into += into_hub <= out_hub
+    return best_ms, best_out, best_into
+
+
+@kernel
+def spread(times: Times, vertex: int, side: int, row: Ints, keep: bool) -> None:
+    """Lay a label out by hub, so that each later query with it is one scan. With `keep` false, wipe it again."""
+    if times.table.shape[1] == 0:
+        for entry in range(times.first[2 * vertex + side], times.first[2 * vertex + side + 1]):
+            row[times.labels[entry, 0]] = times.labels[entry, 1] if keep else FAR_MS
+
+
+@kernel
+def with_spread(times: Times, vertex: int, side: int, row: Ints, other: int) -> int:
+    """The time out of a spread vertex to another, or into it from another, as `side` says."""
+    if times.table.shape[1] > 0:
+        return int(times.table[side, vertex, other] * times.unit_ms)
+    best_ms = np.int32(FAR_MS)
+    for entry in range(np.uint64(times.first[2 * other + 1 - side]), np.uint64(times.first[2 * other + 2 - side])):
+        best_ms = min(best_ms, np.int32(row[np.uint32(times.labels[entry, 0])] + times.labels[entry, 1]))
+    return int(best_ms)
+
+
+@kernel
+def unpack(times: Times, source: int, target: int, path: Ints) -> int:
+    """Write a shortest way into `path` as rows of vertex and time, and return their number: at most n."""
+    total_ms, out, into = _meeting(times, source, target)
+    size, vertex = 0, source
+    while times.labels[out, 1] > 0:
+        path[size, 0], path[size, 1] = vertex, total_ms - times.labels[into, 1] - times.labels[out, 1]
+        size, vertex, out = size + 1, times.links[out, 0], times.links[out, 1]
+    # The second half is met from its end, and is turned round afterwards.
+    half, vertex = size, target
+    while True:
+        path[size, 0], path[size, 1] = vertex, times.labels[into, 1]
+        size += 1
+        if times.labels[into, 1] == 0:
+            break
+        vertex, into = times.links[into, 0], times.links[into, 1]
+    hub_ms = total_ms - path[half, 1]
+    for step in range(half, size):
+        path[step, 1] += hub_ms
+    for step in range((size - half) // 2):
+        for column in range(2):
+            near, far = half + step, size - 1 - step
+            path[near, column], path[far, column] = path[far, column], path[near, column]
+    return size
+
+
+@kernel
+def _between_many(times: Times, sources: Ints, targets: Ints, found: Ints) -> None:
+    for pair in range(len(found)):
+        found[pair] = between(times, sources[pair], targets[pair])
