@@ -4,6 +4,7 @@ import pytest
 
 from mtshare_runtime.settings import BusSettings
 from tests.needs import need
+from tests.secured_kafka import secure_broker
 from tools.kafka.broker import Broker
 from tools.kafka.jars import missing_tools
 
@@ -14,6 +15,15 @@ def kafka(tmp_path_factory):
     need(not missing_tools(), missing_tools())
     with Broker(tmp_path_factory.mktemp("kafka")) as broker:
         yield broker.address
+
+
+@pytest.fixture(scope="session")
+def secured_kafka(tmp_path_factory):
+    """Another broker, with TLS and SASL. A test that kills it starts it again."""
+    need(not missing_tools(), missing_tools())
+    secured = secure_broker(tmp_path_factory.mktemp("secured-kafka"))
+    with secured.broker:
+        yield secured
 
 
 @pytest.fixture(params=["embedded", "kafka"])

@@ -36,13 +36,13 @@ class _Incumbency:
         tenure, chosen = max((int.from_bytes(metadata.user_data), member) for member, metadata in members.items())
         return {
             member: ConsumerProtocolMemberAssignment(
-                0, [(self._topic, [0] if member == chosen else [])], (tenure + 1).to_bytes(8)
+                0, [(self._topic, [0] if member == chosen else [])], (tenure + 2).to_bytes(8)
             )
             for member in members
         }
 
     def on_assignment(self, assignment: ConsumerProtocolMemberAssignment) -> None:
-        # A standby stays just below the leader, and so level with a leader that was chosen before it.
+        # A standby stays just below the leader, and so above any leader that was chosen before.
         self._tenure = int.from_bytes(assignment.user_data) - (0 if assignment.partitions() else 1)
 
 

@@ -1,0 +1,92 @@
+import asyncio
+import socket
+import sys
+from collections import Counter
+from contextlib import closing
+
+import pytest
+from google.protobuf.wrappers_pb2 import StringValue
+
+from mtshare_core.errors import InvalidFieldError
+from mtshare_runtime import replicas as module
+from mtshare_runtime.channels import Credentials
+from mtshare_runtime.errors import SettingsError, UnavailableError
+from mtshare_runtime.replicas import Replicas
+from tests.mtshare_runtime.echo_service import Echo, EchoStub
+from tests.mtshare_runtime.waiting import until
+from tools.ports import free_port
+
+
+def connect(*addresses):
+    return closing(Replicas(",".join(addresses), EchoStub, Credentials()))
+
+
+async def ask(replicas, times=1, text="", timeout_s=30.0):
+    """Count the answers by replica."""
+
+    def once():
+        return replicas.call(lambda stub: stub.Say, StringValue(value=text), timeout_s).value
+
+    return await asyncio.to_thread(lambda: Counter(once() for _ in range(times)))
+
+
+async def test_calls_are_spread_and_none_fails_when_a_replica_stops(serve):
+    a, b = await serve(Echo("a")), await serve(Echo("b"))
+    with connect(a.address, b.address) as replicas:
+        assert await ask(replicas, 10) == {"a": 5, "b": 5}
+        await a.__aexit__()
+        assert await ask(replicas, 10) == {"b": 10}
+
+
+async def test_replica_that_hangs_leaves_time_for_another(serve):
+    stuck = Echo("stuck")
+    stuck.before_answer = asyncio.Event().wait
+    with connect((await serve(stuck)).address, (await serve(Echo("b"))).address) as replicas:
+        assert await ask(replicas, 4, timeout_s=2) == {"b": 4}
+
+
+async def test_call_waits_for_a_service_that_starts_later_but_not_for_ever(serve):
+    port = free_port()
+    with connect(f"127.0.0.1:{port}") as replicas:
+        with pytest.raises(UnavailableError, match=f"no answer from 127.0.0.1:{port}"):
+            await ask(replicas, timeout_s=0.1)
+        waiting = asyncio.create_task(ask(replicas))
+        await serve(Echo("late"), port=port)
+        assert await waiting == {"late": 1}
+
+
+async def test_refusal_comes_back_as_the_error_that_was_raised(serve):
+    with connect((await serve()).address) as replicas, pytest.raises(InvalidFieldError) as refusal:
+        await ask(replicas, text="invalid")
+    assert (refusal.value.field, refusal.value.problem) == ("pickup.lon", "is out of range")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a second loopback address")
+async def test_replica_that_dns_adds_receives_calls_while_the_old_one_is_well(serve, monkeypatch):
+    port, records = free_port(), {"127.0.0.1"}
+
+    def look_up(_host):
+        if not records:
+            raise socket.gaierror("DNS is down")
+        return set(records)
+
+    monkeypatch.setattr(module, "look_up", look_up)
+    monkeypatch.setattr(module, "RESOLVE_EVERY_S", 0)
+    await serve(Echo("old"), port=port)
+    await serve(Echo("new"), port=port, host="127.0.0.2")
+    with connect(f"routing:{port}") as replicas:
+        assert await ask(replicas, 4) == {"old": 4}
+        records.add("127.0.0.2")
+        await until(lambda: len(replicas._replicas) == 2)
+        records.clear()
+        replicas._resolve()
+        assert await ask(replicas, 4) == {"old": 2, "new": 2}
+        records.add("127.0.0.2")
+        await until(lambda: len(replicas._replicas) == 1)
+        assert await ask(replicas, 4) == {"new": 4}
+
+
+@pytest.mark.parametrize("address", ["routing", "routing:", ":1", "routing:99999", "dns:///routing:1"])
+def test_bad_address_is_named(address):
+    with pytest.raises(SettingsError, match="HOST:PORT"):
+        connect(address)
