@@ -1,0 +1,51 @@
+"""Reads OpenStreetMap's binary format."""
+
+from pathlib import Path
+from typing import cast
+
+import osmium
+from osmium.osm import Node, Way
+
+from mtshare_io.roads.car_profile import road_for_cars
+from mtshare_io.roads.osm_extract import Extract
+from mtshare_io.unpacking import damaged
+
+
+def read_pbf(path: Path) -> Extract:
+    """Nodes are read in a pass of their own, since a file need not put them before the ways."""
+    extract = Extract(path)
+    # An absolute path, because osmium would take a name that starts with "http:" for an address to fetch.
+    file = osmium.io.File(str(path.absolute()), "pbf")
+    locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
+    locations.ignore_errors()
+    try:
+        nodes = osmium.FileProcessor(file, osmium.osm.NODE).with_filter(locations)
+        for node in nodes.with_filter(osmium.filter.KeyFilter("barrier")):
+            extract.tag_node(node.id, dict(node.tags))
+        ways = osmium.FileProcessor(file, osmium.osm.WAY).with_filter(osmium.filter.KeyFilter("highway"))
+        drawn_by_hand = [_add_way(extract, cast(Way, way)) for way in ways.with_filter(locations)]
+        if any(drawn_by_hand):
+            _add_unsaved_nodes(extract, file)
+    except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
+        raise damaged(path, error) from error
+    return extract
+
+
+def _add_way(extract: Extract, way: Way) -> bool:
+    """Add a way if it is a road, and say whether it has nodes with negative ids, which osmium does not locate."""
+    road = road_for_cars(dict(way.tags))
+    if road is None:
+        return False
+    refs = []
+    for node in way.nodes:
+        refs.append(node.ref)
+        if node.location.valid():
+            extract.add_node(node.ref, node.location.lon, node.location.lat)
+    extract.add_way(refs, road)
+    return min(refs, default=0) < 0
+
+
+def _add_unsaved_nodes(extract: Extract, file: osmium.io.File) -> None:
+    for node in osmium.FileProcessor(file, osmium.osm.NODE):
+        if node.id < 0:
+            extract.add_node(node.id, cast(Node, node).lon, cast(Node, node).lat)

@@ -1,0 +1,127 @@
+"""From a road file of any kind to the network of a city."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mtshare_core.roads.network import RoadNetwork
+from mtshare_io import limits
+from mtshare_io.errors import FileError, LimitError
+from mtshare_io.roads.assembly import fastest_edges, largest_part
+from mtshare_io.roads.options import Box, RoadOptions
+from mtshare_io.roads.segments import Segments, driving_ms
+from mtshare_io.roads.simplifying import simplify
+from mtshare_io.unpacking import first_bytes, read_start
+
+_OSM, _GRAPHML, _TABLES = "OpenStreetMap", "GraphML", "tables"
+_LONGEST_EDGE_MS = 24 * 3_600_000
+_LONGEST_EDGE_M = 1_000_000
+
+
+@dataclass(frozen=True)
+class Roads:
+    network: RoadNetwork
+    facts: dict[str, Any]
+    """For `City.facts`: source, kind, road_km, left_out_km, and notes to tell the user."""
+
+
+class _Source(NamedTuple):
+    kind: str
+    segments: Segments
+    notes: list[str]
+
+
+def read_roads(path: Path, options: RoadOptions | None = None) -> Roads:
+    """Read OpenStreetMap, GraphML, or a folder with a table of nodes and one of edges."""
+    options = options or RoadOptions()
+    kind, segments, notes = _read_source(path, options)
+    return roads_from(path, kind, segments, notes, options)
+
+
+def roads_from(path: Path, kind: str, segments: Segments, notes: list[str], options: RoadOptions) -> Roads:
+    """Clip segments, keep their largest strongly connected part, and simplify it."""
+    if options.speed_kmh is not None:
+        segments = replace(segments, travel_ms=driving_ms(segments.length_m, options.speed_kmh))
+        notes = [*notes, f"Every road is driven at {options.speed_kmh:g} km/h, whatever the file says."]
+    segments = _clip(path, segments, options.box())
+    segments = segments.only(fastest_edges(segments))
+    connected = largest_part(segments)
+    _check_drivable(path, connected)
+    spacing_m = options.spacing_m if options.simplify and kind != _TABLES else math.inf
+    if not options.simplify and not connected.pinned.any():
+        connected = replace(connected, pinned=connected.used())
+    road_km, all_km = connected.road_km(), segments.road_km()
+    _check_size(path, max(int((connected.pinned & connected.used()).sum()), int(road_km * 1000 / spacing_m)))
+    network = simplify(connected, spacing_m)
+    _check_size(path, len(network))
+    if not network.stoppable.any():
+        raise FileError(path, "the connected roads are all motorways or tunnels. Export the streets too.")
+    if road_km < all_km / 2:
+        notes = [*notes, "Most roads are cut off from the largest part. Check that the map is whole, and of one city."]
+    facts = {"source": path.resolve().name, "kind": kind, "road_km": round(road_km, 1)}
+    return Roads(network, facts | {"left_out_km": round(all_km - road_km, 1), "notes": notes})
+
+
+def _read_source(path: Path, options: RoadOptions) -> _Source:
+    # Each reader is imported only when needed: osmium and NetworkX are slow to load.
+    if path.is_dir():
+        from mtshare_io.roads.node_tables import read_tables
+
+        return _Source(_TABLES, *read_tables(path, options))
+    if b"OSMHeader" in first_bytes(path):
+        from mtshare_io.roads.osm_pbf import read_pbf
+
+        return _Source(_OSM, *read_pbf(path).segments())
+    # Without its zero bytes, UTF-16 reads as ASCII.
+    start = read_start(path, 65536).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    if start.startswith(b"<") and b"<graphml" in start:
+        from mtshare_io.roads.graphml import read_graphml
+
+        return _Source(_GRAPHML, *read_graphml(path, options.roads_crs))
+    from mtshare_io.roads.osm_text import read_overpass_json, read_xml
+
+    if start.startswith(b"<") and b"<osm" in start:
+        return _Source(_OSM, *read_xml(path).segments())
+    if start.startswith(b"{"):
+        return _Source(_OSM, *read_overpass_json(path).segments())
+    raise FileError(path, _why_unknown(start))
+
+
+def _why_unknown(start: bytes) -> str:
+    if b"OSMHeader" in start[:16]:
+        return "this is a .osm.pbf file that was packed again. Unpack it first."
+    if b"<html" in start.lower():
+        return "this is a web page, not a map. The download may have failed: open the file to see why."
+    return "this is no road file. Give .osm.pbf, .osm, OSMnx GraphML, or the folder that holds nodes.csv and edges.csv."
+
+
+def _clip(path: Path, segments: Segments, box: Box | None) -> Segments:
+    if box is None or not len(segments.source):
+        return segments
+    clipped = segments.within(box.holds(segments.points))
+    if not len(clipped.source):
+        extent = Box.around(segments.points[segments.used()])
+        raise FileError(path, f"no road lies within --bbox {box}. The map spans {extent} (west, south, east, north).")
+    return clipped
+
+
+def _check_drivable(path: Path, segments: Segments) -> None:
+    if not len(segments.source):
+        raise FileError(
+            path, "no two places can be driven between both ways. A two-way street needs an edge in each direction."
+        )
+    for edge in np.flatnonzero((segments.travel_ms > _LONGEST_EDGE_MS) | (segments.length_m > _LONGEST_EDGE_M))[:1]:
+        node = (segments.names if len(segments.names) else segments.ids)[segments.source[edge]]
+        raise FileError(
+            path, f"an edge from node {node} takes over a day or 1,000 km. Check its ends, its length and its time."
+        )
+
+
+def _check_size(path: Path, vertices: int) -> None:
+    if vertices > limits.VERTICES:
+        raise LimitError(
+            path, f"the roads need more than the limit of {limits.VERTICES:,} vertices. Clip them with --bbox."
+        )

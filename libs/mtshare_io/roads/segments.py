@@ -1,0 +1,72 @@
+"""Roads as every reader gives them: straight, directed segments between nodes."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mtshare_core.compiled import Flags, Floats, Longs
+
+
+@dataclass(frozen=True, eq=False)
+class Segments:
+    """n nodes and m segments, in any order and with any faults."""
+
+    ids: Longs
+    """(n)"""
+    names: NDArray[np.str_]
+    """(n) where the source's ids are not integers; otherwise empty."""
+    points: Floats
+    pinned: Flags
+    """(n) The nodes that must stay vertices."""
+    source: Longs
+    target: Longs
+    length_m: Floats
+    travel_ms: Floats
+    no_stopping: Flags
+    """(m) On a motorway or in a tunnel."""
+
+    def only(self, kept: Flags | Longs) -> Self:
+        """With some of the segments, and all the nodes."""
+        return replace(
+            self,
+            source=self.source[kept],
+            target=self.target[kept],
+            length_m=self.length_m[kept],
+            travel_ms=self.travel_ms[kept],
+            no_stopping=self.no_stopping[kept],
+        )
+
+    def within(self, nodes: Flags) -> Self:
+        """With the segments that have both ends among some nodes."""
+        return self.only(nodes[self.source] & nodes[self.target])
+
+    def with_nodes(self, points: Floats) -> Self:
+        """With more nodes after its own. The source has no ids for them, so they count down from below zero."""
+        ids = int(self.ids.min(initial=0)) - 1 - np.arange(len(points))
+        return replace(
+            self,
+            ids=np.concatenate([self.ids, ids]),
+            names=np.concatenate([self.names, np.char.add("~", (-ids).astype(str))]) if len(self.names) else self.names,
+            points=np.concatenate([self.points, points]),
+            pinned=np.concatenate([self.pinned, np.zeros(len(points), np.bool_)]),
+        )
+
+    def used(self) -> Flags:
+        """The nodes at which a segment starts or ends."""
+        flags = np.zeros(len(self.ids), np.bool_)
+        flags[self.source] = flags[self.target] = True
+        return flags
+
+    def pairs(self) -> Longs:
+        """A number for each segment that it shares with its opposite."""
+        return np.minimum(self.source, self.target) * len(self.ids) + np.maximum(self.source, self.target)
+
+    def road_km(self) -> float:
+        """The length of all roads, counting a two-way street once."""
+        return float(self.length_m[np.unique(self.pairs(), return_index=True)[1]].sum()) / 1000
+
+
+def driving_ms(length_m: Floats, speed_kmh: Floats | float) -> Floats:
+    return length_m * 3600 / speed_kmh

@@ -1,0 +1,129 @@
+"""Merges chains of segments into edges that keep their shape, and splits segments that are too long."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from mtshare_core.compiled import Flags, Longs
+from mtshare_core.roads.network import RoadNetwork
+from mtshare_io.roads.assembly import assemble, fastest_edges
+from mtshare_io.roads.segments import Segments
+
+
+def simplify(segments: Segments, spacing_m: float) -> RoadNetwork:
+    """The network of strongly connected segments, none of them parallel, with no edge longer than `spacing_m`.
+
+    The vertices are the pinned nodes, junctions, dead ends, the ends of tunnels and motorways, and as many nodes
+    between as the spacing needs. The time between any two of them stays what it was.
+    """
+    segments = _split_long(segments, spacing_m)
+    segments = segments.only(fastest_edges(segments))
+    passing = _passing_nodes(segments) & ~segments.pinned
+    if passing[segments.source].all():
+        # The roads are one ring, which needs two vertices to be more than a loop.
+        passing[[segments.source[0], segments.target[0]]] = False
+    onward = _onward_segments(segments)
+    if math.isfinite(spacing_m):
+        passing[_spaced_nodes(segments, passing, onward, spacing_m)] = False
+    return _merge(segments, list(_chains(segments, passing, onward)))
+
+
+def _split_long(segments: Segments, spacing_m: float) -> Segments:
+    """Cut each long segment into equal pieces. The two directions of a street share the new nodes."""
+    _, first, pair = np.unique(segments.pairs(), return_index=True, return_inverse=True)
+    longest_m = np.zeros(len(first))
+    np.maximum.at(longest_m, pair, segments.length_m)
+    cuts = np.maximum(np.ceil(longest_m / spacing_m).astype(np.int64) - 1, 0)
+    if not cuts.any():
+        return segments
+    low = segments.points[np.minimum(segments.source, segments.target)[first]]
+    high = segments.points[np.maximum(segments.source, segments.target)[first]]
+    owner, rank = _ranks(cuts)
+    places = low[owner] + (high - low)[owner] * ((rank + 1) / (cuts[owner] + 1))[:, None]
+
+    whole, piece = _ranks(cuts[pair] + 1)
+    pieces = segments.only(whole)
+    own_cuts = cuts[pair][whole]
+    first_cut = (len(segments.ids) + np.cumsum(cuts) - cuts)[pair][whole]
+    upward = pieces.source < pieces.target
+
+    def cut(number: Longs) -> Longs:
+        return np.asarray(first_cut + np.where(upward, number, own_cuts - 1 - number))
+
+    return replace(
+        pieces.with_nodes(places.round(7)),
+        source=np.where(piece == 0, pieces.source, cut(piece - 1)),
+        target=np.where(piece == own_cuts, pieces.target, cut(piece)),
+        length_m=pieces.length_m / (own_cuts + 1),
+        travel_ms=pieces.travel_ms / (own_cuts + 1),
+    )
+
+
+def _ranks(counts: Longs) -> tuple[Longs, Longs]:
+    """For counts (2, 0, 1): the owners (0, 0, 2), and the ranks within each owner (0, 1, 0)."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+
+
+def _passing_nodes(segments: Segments) -> Flags:
+    """The nodes in the middle of a one-way or a two-way street, where the rule on stopping does not change."""
+    size = len(segments.ids)
+    leaving = np.bincount(segments.source, minlength=size)
+    arriving = np.bincount(segments.target, minlength=size)
+    neighbours = np.bincount(np.concatenate(np.divmod(np.unique(segments.pairs()), size)), minlength=size)
+    mixed = segments.only(segments.no_stopping).used() & segments.only(~segments.no_stopping).used()
+    return np.asarray((neighbours == 2) & (leaving == arriving) & ~mixed)
+
+
+def _onward_segments(segments: Segments) -> list[int]:
+    """For each segment that ends at a passing node, the one that leaves it without turning back."""
+    first_out = np.searchsorted(segments.source, segments.target)
+    return list((first_out + (segments.target[first_out] == segments.source)).tolist())
+
+
+def _chains(segments: Segments, passing: Flags, onward: list[int]) -> Iterator[list[int]]:
+    goes_on = passing[segments.target].tolist()
+    for segment in np.flatnonzero(~passing[segments.source]).tolist():
+        chain = [segment]
+        while goes_on[chain[-1]]:
+            chain.append(onward[chain[-1]])
+        yield chain
+
+
+def _spaced_nodes(segments: Segments, passing: Flags, onward: list[int], spacing_m: float) -> list[int]:
+    """Passing nodes to keep, at about even steps. The two directions of a street keep the same ones."""
+    target, length_m = segments.target.tolist(), segments.length_m.tolist()
+    walked: set[int] = set()
+    kept = []
+    for chain in _chains(segments, passing, onward):
+        if len(chain) == 1 or target[chain[0]] in walked:
+            continue
+        walked.add(target[chain[-2]])
+        total_m = sum(length_m[segment] for segment in chain)
+        if total_m <= spacing_m:
+            continue
+        step_m = total_m / math.ceil(total_m / spacing_m)
+        since_m = length_m[chain[0]]
+        for before, segment in zip(chain, chain[1:], strict=False):
+            if since_m >= step_m or since_m + length_m[segment] > spacing_m:
+                kept.append(target[before])
+                since_m = 0.0
+            since_m += length_m[segment]
+    return kept
+
+
+def _merge(segments: Segments, chains: list[list[int]]) -> RoadNetwork:
+    sizes = np.array([len(chain) for chain in chains])
+    steps = segments.only(np.array([segment for chain in chains for segment in chain]))
+    ends = np.cumsum(sizes)
+    starts = ends - sizes
+    edges = replace(
+        steps.only(starts),
+        target=steps.target[ends - 1],
+        length_m=np.add.reduceat(steps.length_m, starts),
+        travel_ms=np.add.reduceat(steps.travel_ms, starts),
+    )
+    shape_first = np.concatenate([[0], np.cumsum(sizes - 1)])
+    return assemble(edges, shape_first, steps.points[np.delete(steps.target, ends - 1)])

@@ -1,0 +1,1 @@
+"""Tables of any kind, read in batches: delimited text, Parquet and workbooks."""

@@ -1,0 +1,52 @@
+"""Parquet files. A row's `line` is its number, from 1."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from io import BytesIO
+from pathlib import Path
+
+import polars as pl
+
+from mtshare_io.sheets.sheet import Header, trimmed
+from mtshare_io.unpacking import damaged, first_bytes, read_whole
+
+PARQUET_MARK = b"PAR1"
+_BATCH_ROWS = 250_000
+
+
+class ParquetSheet:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.notes: list[str] = []
+        source = path.absolute() if first_bytes(path).startswith(PARQUET_MARK) else BytesIO(read_whole(path))
+        with self._reading():
+            self._frame = pl.scan_parquet(source, glob=False, hive_partitioning=False)
+            self._schema = self._frame.collect_schema()
+        self.header = Header([name.strip() for name in self._schema], None, 0, 0)
+
+    def batches(self, columns: Mapping[str, int]) -> Iterator[pl.DataFrame]:
+        kinds = self._schema.dtypes()
+        wanted = self._frame.select(_plain(pl.nth(place), kinds[place]).alias(name) for name, place in columns.items())
+        numbered = wanted.with_row_index("line", 1).with_columns(pl.col("line").cast(pl.Int64), cut=False)
+        with self._reading():
+            yield from filter(len, numbered.collect_batches(chunk_size=_BATCH_ROWS))
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+            raise damaged(self.path, error) from error
+
+
+def _plain(column: pl.Expr, kind: pl.DataType) -> pl.Expr:
+    """Numbers and dates with a time stay as they are. All else becomes the text that a CSV file would hold."""
+    if kind.is_integer() or kind == pl.Datetime:
+        return column
+    if kind.is_numeric():
+        return column.cast(pl.Float64).fill_nan(None)
+    if kind == pl.Duration:
+        return column.dt.total_milliseconds() / 1000
+    if kind.is_nested():
+        return pl.struct(column.alias("_")).struct.json_encode()
+    return trimmed(column.cast(pl.String))

@@ -1,0 +1,76 @@
+"""What every kind of table offers, and how its header is found."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple, Protocol, TypeAlias
+
+import polars as pl
+
+from mtshare_io import limits
+from mtshare_io.errors import LimitError
+
+Recogniser: TypeAlias = Callable[[str], bool]
+"""Says whether a cell is the name of a column that the reader looks for."""
+
+HEADER_SEARCH_ROWS = 100
+_VALUE = re.compile(r"[-+−]?\d[\d.,:/T +-]*")
+
+
+class Header(NamedTuple):
+    names: list[str]
+    """Without a header row, the columns' numbers from 1."""
+    line: int | None
+    """Of the header row, if the table has one and its rows have numbers."""
+    rows_before_data: int
+    known_names: int
+    first_row: list[str] | None = None
+    """Only where there is no header row."""
+
+
+class Sheet(Protocol):
+    path: Path
+    header: Header
+    notes: list[str]
+
+    def batches(self, columns: Mapping[str, int]) -> Iterator[pl.DataFrame]:
+        """Every row that is not blank, with the columns at the given places under the given names.
+
+        Text is trimmed, and null where empty. `line` is the row's number in the file, `cut` says that the file ends
+        within its columns, and `text`, where the kind has it, is the row as written.
+        """
+        ...
+
+
+def find_header(rows: Sequence[Sequence[str]], knows: Recogniser) -> Header:
+    """The row with the most known names. Failing that, the first row of the usual width, if it is not data."""
+    rows = [[cell.strip() for cell in row] for row in rows]
+    scores = [sum(map(knows, set(row[: limits.COLUMNS]))) for row in rows]
+    if max(scores, default=0) >= 2:
+        best = scores.index(max(scores))
+        return Header(_without_spares(rows[best]), best + 1, best + 1, scores[best])
+    widths = [len(_without_spares(row)) for row in rows]
+    if not any(widths):
+        return Header([], None, len(rows), 0)
+    usual = max(Counter(filter(None, widths)).items(), key=lambda item: (item[1], item[0]))[0]
+    first = next(number for number, width in enumerate(widths) if width >= usual)
+    row = _without_spares(rows[first])
+    if sum(bool(_VALUE.fullmatch(cell)) for cell in row) >= 2:
+        return Header([str(number + 1) for number in range(max(widths))], None, first, 0, row)
+    return Header(row, first + 1, first + 1, 0)
+
+
+def check_width(path: Path, header: Header) -> None:
+    if len(header.names) > limits.COLUMNS:
+        raise LimitError(path, f"the table has more than the limit of {limits.COLUMNS:,} columns. Export fewer.")
+
+
+def trimmed(text: pl.Expr) -> pl.Expr:
+    bare = text.str.strip_chars()
+    return pl.when(bare != "").then(bare)
+
+
+def _without_spares(row: list[str]) -> list[str]:
+    last = max((number for number, cell in enumerate(row) if cell), default=-1)
+    return row[: last + 1]

@@ -1,0 +1,104 @@
+"""The names under which trips and taxis files keep their columns."""
+
+import re
+
+from mtshare_io.sheets.columns import LAT, LON, Vocabulary, missing, squashed
+from mtshare_io.sheets.sheet import Sheet
+
+_TRIP = "(?:trip|ride|order|request|[tl]pep)?"
+_PICKUP = (
+    "(?:pickup|pick|pu|p|origin|orig|org|ori|o|start|starting|s|from|source|src|departure|dep|begin|geton|on|上车|起点)"
+)
+_DROPOFF = "(?:dropoff|drop|do|destination|dest|des|dst|d|end|ending|e|to|target|arrival|arr|getoff|off|下车|终点)"
+_PLACE = "(?:centroid|location|loc|point|station|gps|coord|pos|位置)?"
+_WHEN = "(?:datetime|timestamp|time|ts|dt|时间)(?:utc|local|unix|s|ms)?"
+_ZONE = "(?:locationid|zoneid|zone|taz|areaid|area|regionid|region|communityarea)"
+
+
+def _axis(end: str, axis: str, number: int) -> list[str]:
+    return [f"{_TRIP}{end}{_PLACE}{axis}(?:deg|wgs84)?", f"{axis}{end}", f"{axis}{number}"]
+
+
+TRIP_COLUMNS = {
+    "id": ["id", "(?:trip|request|ride|order|booking|req|订单)(?:id|no|number)", "request|uniquekey"],
+    "time": [
+        "time",
+        f"(?:request|requested|req|rq|release|order|booking|booked|call|created)(?:{_WHEN}|at)",
+        f"{_TRIP}(?:{_PICKUP}|depart|开始|开始计费){_WHEN}",
+        f"{_TRIP}{_WHEN}",
+        f"{_WHEN}{_PICKUP}|startedat|treq|release|departure|pickupat",
+    ],
+    "date": [f"{_TRIP}{_PICKUP}?date", "day"],
+    "pickup_lon": _axis(_PICKUP, LON, 1),
+    "pickup_lat": _axis(_PICKUP, LAT, 1),
+    "dropoff_lon": _axis(_DROPOFF, LON, 2),
+    "dropoff_lat": _axis(_DROPOFF, LAT, 2),
+    "pickup_zone": [f"{_PICKUP}{_ZONE}", f"{_PICKUP}censustract"],
+    "dropoff_zone": [f"{_DROPOFF}{_ZONE}", f"{_DROPOFF}censustract"],
+    "pickup_point": [f"{_PICKUP}(?:centroid)?(?:location|point|geom|geometry|wkt|coordinates|coords)"],
+    "dropoff_point": [f"{_DROPOFF}(?:centroid)?(?:location|point|geom|geometry|wkt|coordinates|coords)"],
+    "polyline": ["polyline", "trajectory|linestring|geometry|wkt"],
+    "hail": ["(?:is)?(?:street)?hail(?:ed)?", "calltype"],
+    "passengers": ["(?:n|num|numberof|noof)?(?:passengers?|pax|riders)(?:count|cnt|num)?", "partysize"],
+    "pickup_at": ["pickupat", "earliestpickup(?:time)?"],
+    "cancel_at": ["cancel(?:l?ed)?at", f"cancel(?:lation)?{_WHEN}"],
+    "duration": ["tripseconds|triptimeinsecs|triptime|tripduration", "(?:duration|traveltime)(?:s|secs?|seconds)"],
+    "dropoff_time": [f"{_TRIP}(?:{_DROPOFF}|arrive|finish|stop|结束|结束计费){_WHEN}", "endedat|dropoffat"],
+}
+TAXI_COLUMNS = {
+    "id": ["id", "(?:taxi|vehicle|veh|cab|car|driver)(?:id|no|number)?", "medallion|plate|name"],
+    "lon": ["lon", f"(?:start|initial|origin|depot)?{_PLACE}{LON}"],
+    "lat": ["lat", f"(?:start|initial|origin|depot)?{_PLACE}{LAT}"],
+    "seats": ["(?:n|num)?seats", "(?:seat|passenger)?capacity"],
+    "shift_start": ["shift(?:start|begin|from)(?:time|s)?", "starttime|availablefrom"],
+    "shift_end": ["shift(?:end|until|to)(?:time|s)?", "endtime|availableuntil"],
+}
+
+POINTS = ("pickup_lon", "pickup_lat", "dropoff_lon", "dropoff_lat")
+SHAPES = ("pickup_point", "dropoff_point")
+POLYLINE = ("polyline",)
+ZONES = ("pickup_zone", "dropoff_zone")
+_WAYS = (POINTS, ZONES, SHAPES, POLYLINE)
+_DIDI = ("id", "time", "dropoff_time", *POINTS)
+_AMERICAN = re.compile(r"[tl]pep.*|tripstarttimestamp|trippickupdatetime|pulocationid|vendor(?:id|name)")
+
+
+def trip_places(sheet: Sheet, vocabulary: Vocabulary, has_zones: bool) -> dict[str, int]:
+    """The place of each role, with just one way to tell where a trip starts and ends."""
+    places = vocabulary.match(sheet)
+    if is_didi(sheet) and "time" not in vocabulary.given:
+        free = {role: at for at, role in enumerate(_DIDI) if role not in vocabulary.given and at not in places.values()}
+        places = free | places
+    if "time" not in places and "date" in places:
+        places = {"time": places.pop("date")} | places
+    if "time" not in places:
+        raise missing(sheet, "pickup time", f"Name it with --column time={_example(sheet, places)}.")
+    way = _way(sheet, places, vocabulary, has_zones)
+    unused = {role for other in _WAYS if other != way for role in other}
+    return {role: place for role, place in places.items() if role not in unused}
+
+
+def is_didi(sheet: Sheet) -> bool:
+    """DiDi's orders have no header: id, start, end, lon, lat, lon, lat, and sometimes a reward."""
+    row = sheet.header.first_row or []
+    return len(row) in (7, 8) and all(len(cell) >= 10 for cell in row[1:3])
+
+
+def is_american(sheet: Sheet) -> bool:
+    return any(_AMERICAN.fullmatch(squashed(name)) for name in sheet.header.names)
+
+
+def _way(sheet: Sheet, places: dict[str, int], vocabulary: Vocabulary, has_zones: bool) -> tuple[str, ...]:
+    """One that the user named, else the most exact one that can be used."""
+    whole = [way for way in _WAYS if all(role in places for role in way)]
+    whole.sort(key=lambda way: (not any(map(vocabulary.given.get, way)), way == ZONES and not has_zones))
+    if whole:
+        return whole[0]
+    nearest = max(_WAYS, key=lambda way: sum(role in places for role in way))
+    role = next(role for role in nearest if role not in places)
+    raise missing(sheet, role, f"Name it with --column {role}=NAME.")
+
+
+def _example(sheet: Sheet, places: dict[str, int]) -> str:
+    free = [name for place, name in enumerate(sheet.header.names) if place not in places.values()]
+    return next((name for name in free if re.fullmatch(r"\w*(time|date|start|when)\w*", name, re.IGNORECASE)), "NAME")

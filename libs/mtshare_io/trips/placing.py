@@ -1,0 +1,58 @@
+"""Puts the points of a file on the map, and works out why, if most do not fit."""
+
+import numpy as np
+
+from mtshare_core.compiled import Floats, Ints
+from mtshare_core.roads.network import RoadNetwork
+from mtshare_core.roads.snapping import Snapper
+from mtshare_io.coordinates import conversion_from, on_globe
+from mtshare_io.trips.options import TripOptions
+
+OFF_MAP, NO_POINT, UNKNOWN_ZONE = -1, -2, -3
+"""In place of a vertex."""
+PLACE_REASONS = {NO_POINT: "no point", UNKNOWN_ZONE: "unknown zone", OFF_MAP: "off the map"}
+
+
+class Placer:
+    def __init__(self, roads: RoadNetwork, snapper: Snapper, options: TripOptions) -> None:
+        self._roads = roads
+        self._snapper = snapper
+        self._options = options
+        self._points = self._missed = self._fit_swapped = self._off_globe = 0
+        self._example: Floats | None = None
+
+    def vertices(self, xy: Floats) -> Ints:
+        """The vertex of each row of (x, y), or why it has none. A meter without a fix writes 0, 0."""
+        if self._options.swap_lon_lat:
+            xy = xy[:, ::-1]
+        given = np.isfinite(xy).all(axis=1) & xy.any(axis=1)
+        found = np.full(len(xy), NO_POINT, np.int32)
+        found[given] = self._snap(xy[given])
+        self._points += int(given.sum())
+        self._diagnose(xy[found == OFF_MAP])
+        return found
+
+    def notes(self) -> list[str]:
+        if self._example is None or self._missed <= self._points / 2:
+            return []
+        if self._fit_swapped > self._missed / 2 or self._fit_swapped > 2 * (self._points - self._missed):
+            way_out = "Leave out" if self._options.swap_lon_lat else "Add"
+            return [f"Most points would fit the map with latitude and longitude swapped. {way_out} --swap-lon-lat."]
+        example = "({:.8g}, {:.8g})".format(*self._example)
+        if self._off_globe > self._missed / 2:
+            return [f"Most points, such as {example}, are not degrees. Name their projection with --crs."]
+        (west, south), (east, north) = self._roads.points.min(axis=0), self._roads.points.max(axis=0)
+        return [
+            f"Most points, such as {example}, are over {self._options.limit_m:g} m from a road. The map spans "
+            f"longitudes {west:.3f} to {east:.3f} and latitudes {south:.3f} to {north:.3f}. Check the city and --crs."
+        ]
+
+    def _snap(self, xy: Floats) -> Ints:
+        return self._snapper.nearest_many(conversion_from(self._options.crs)(xy), self._options.limit_m)
+
+    def _diagnose(self, missed: Floats) -> None:
+        if len(missed):
+            self._example = missed[0] if self._example is None else self._example
+            self._missed += len(missed)
+            self._fit_swapped += int((self._snap(missed[:, ::-1]) >= 0).sum())
+            self._off_globe += int((~on_globe(conversion_from(self._options.crs)(missed))).sum())

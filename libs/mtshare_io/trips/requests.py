@@ -1,0 +1,69 @@
+"""The trips of a run."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from mtshare_core.city import City
+from mtshare_core.compiled import Flags, Longs
+from mtshare_io import limits
+from mtshare_io.errors import LimitError, counted
+from mtshare_io.sheets.clock import moment
+from mtshare_io.sheets.stamps import DAY_MS
+from mtshare_io.tables import NOT_SET, Trips
+from mtshare_io.trips.naming import with_distinct_ids
+from mtshare_io.trips.options import TripOptions
+from mtshare_io.trips.rows import TripRows
+from mtshare_io.trips.tally import first_reason
+
+_STRAY_GAP_DAYS = 90
+_STRAY_SHARE = 0.01
+
+
+def read_trips(path: Path, city: City, options: TripOptions | None = None) -> Trips:
+    """Read a trips file of any kind. Its points are moved to the vertices at which riders get on and off."""
+    source = TripRows(path, city.roads, city.snapper, (options or TripOptions()).in_city(city.facts), history=False)
+    rows, notes = with_distinct_ids(_gather(path, source), "r", source.tally)
+    rows = rows.sort("at_ms", maintain_order=True)
+    if (stray := _strays(rows["at_ms"].to_numpy())).any():
+        example = f"{moment(rows['local_ms'].filter(stray)[0]):%Y-%m-%d}"
+        notes.append(f"The bad times include {counted(int(stray.sum()), 'date')} far from the rest, such as {example}.")
+        rows = source.tally.usable(rows, first_reason((pl.lit(pl.Series(stray)), "bad time")))
+    start_ms = rows["at_ms"][0]
+    booked = pl.when(pl.col("pickup_at") > pl.col("at_ms")).then("pickup_at")
+    return Trips(
+        start=moment(rows["local_ms"][0]),
+        ids=rows["id"].to_list(),
+        release_ms=(rows["at_ms"] - start_ms).to_numpy(writable=True),
+        pickup=city.roads.points[rows["origin"].to_numpy()],
+        dropoff=city.roads.points[rows["destination"].to_numpy()],
+        hail=rows["hail"].to_numpy(writable=True),
+        passengers=rows["passengers"].cast(pl.Int32).to_numpy(writable=True),
+        pickup_at_ms=(rows.select(booked).to_series() - start_ms).fill_null(NOT_SET).to_numpy(writable=True),
+        cancel_at_ms=(rows["cancel_at"] - start_ms).fill_null(NOT_SET).to_numpy(writable=True),
+        skipped=source.tally.rows(),
+        notes=(*source.notes(len(rows)), *notes),
+    )
+
+
+def _gather(path: Path, source: TripRows) -> pl.DataFrame:
+    batches, size = [], 0
+    for batch in source.batches():
+        # A copy of the start of each row, so that the block of text that it lies in can be freed.
+        batches.append(batch.with_columns(pl.col("text").str.head(100) + "", pl.col("id") + ""))
+        if (size := size + len(batch)) + len(source.tally) > limits.RUN_ROWS:
+            raise LimitError(
+                path, f"a run has a limit of {limits.RUN_ROWS:,} rows. Choose some with --from and --until."
+            )
+    if not size:
+        raise source.nothing_usable()
+    return pl.concat(batches)
+
+
+def _strays(times_ms: Longs) -> Flags:
+    """Among sorted times, those in small groups that months of silence part from the largest group."""
+    group = np.cumsum(np.diff(times_ms, prepend=times_ms[0]) > _STRAY_GAP_DAYS * DAY_MS)
+    sizes = np.bincount(group)
+    small = (sizes <= max(_STRAY_SHARE * len(group), 2)) & (sizes <= sizes.max() / 2)
+    return np.asarray(small[group])

@@ -1,0 +1,62 @@
+"""Accounts for every row of a file."""
+
+from collections import Counter
+from pathlib import Path
+
+import polars as pl
+
+from mtshare_io.errors import FileError, counted, shown
+from mtshare_io.tables import SkippedRow
+
+_MOST_TEXT = 300
+
+
+class Tally:
+    """Counts the rows that cannot be used, by reason, and keeps them if asked to."""
+
+    def __init__(self, keep_rows: bool) -> None:
+        self._keep_rows = keep_rows
+        self._rows: list[SkippedRow] = []
+        self._reasons: Counter[str] = Counter()
+
+    def __len__(self) -> int:
+        return self._reasons.total()
+
+    def usable(self, rows: pl.DataFrame, reason: pl.Expr) -> pl.DataFrame:
+        """The rows whose reason is null. All have `line` and `text`."""
+        judged = rows.with_columns(reason=reason)
+        bad = judged.filter(pl.col("reason").is_not_null())
+        self._reasons.update(dict(bad["reason"].value_counts().iter_rows()))
+        kept = bad if self._keep_rows else bad.head(0 if self._rows else 1)
+        self._rows += map(SkippedRow._make, kept.select("line", "reason", pl.col("text").str.head(_MOST_TEXT)).rows())
+        return judged.filter(pl.col("reason").is_null()).drop("reason")
+
+    def rows(self) -> tuple[SkippedRow, ...]:
+        return tuple(sorted(self._rows))
+
+    def notes(self, used: int) -> list[str]:
+        skipped = len(self)
+        return [f"Skipped {skipped:,} of {counted(used + skipped, 'row')}: {self._by_reason()}."] if skipped else []
+
+    def nothing_usable(self, path: Path, hints: list[str]) -> FileError:
+        if not self._rows:
+            return FileError(path, " ".join(["no usable row.", *(hints or ["The table has only its header."])]))
+        first = min(self._rows)
+        example = f"Line {first.line} ({first.reason}) is: {shown(first.text, 160)}"
+        problem = f"no usable row among {len(self):,} ({self._by_reason()})."
+        return FileError(path, "\n".join([problem, example, *hints]))
+
+    def _by_reason(self) -> str:
+        ranked = sorted(self._reasons.items(), key=lambda item: (-item[1], item[0]))
+        return ", ".join(f"{count:,} {reason}" for reason, count in ranked)
+
+
+def row_text(batch: pl.DataFrame) -> pl.Expr:
+    """A row as written or, where a file is not text, its cells."""
+    if "text" in batch.columns:
+        return pl.col("text")
+    return pl.concat_str(pl.exclude("line", "cut").cast(pl.String).fill_null(""), separator=",")
+
+
+def first_reason(*checks: tuple[pl.Expr, str]) -> pl.Expr:
+    return pl.coalesce(pl.when(failed).then(pl.lit(reason)) for failed, reason in checks)
