@@ -1,0 +1,52 @@
+# A leader and a standby. Both are ready, since the standby forwards calls.
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: matching
+spec:
+  replicas: 2
+  strategy:
+    rollingUpdate: {maxUnavailable: 0, maxSurge: 1}
+  selector:
+    matchLabels: {app.kubernetes.io/name: matching}
+  template:
+    metadata:
+      labels: {app.kubernetes.io/name: matching}
+    spec:
+      topologySpreadConstraints:
+        - maxSkew: 1
+          topologyKey: kubernetes.io/hostname
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels: {app.kubernetes.io/name: matching}
+      containers:
+        - name: service
+          args: [serve, matching, --port=7400, --tls-name=matching]
+          ports:
+            - {name: grpc, containerPort: 7400}
+          resources:
+            requests: {cpu: "1", memory: 1Gi}
+            limits: {memory: 3Gi}
+          env:
+            # Where the standby finds the leader.
+            - name: MTSHARE_ADVERTISE
+              valueFrom:
+                fieldRef: {fieldPath: status.podIP}
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: matching
+spec:
+  selector: {app.kubernetes.io/name: matching}
+  ports:
+    - {name: grpc, port: 7400, targetPort: grpc}
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: matching
+spec:
+  maxUnavailable: 1
+  selector:
+    matchLabels: {app.kubernetes.io/name: matching}

@@ -1,0 +1,44 @@
+# Serves the city, which the others fetch when they start.
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: partitioning
+spec:
+  replicas: 2
+  selector:
+    matchLabels: {app.kubernetes.io/name: partitioning}
+  template:
+    metadata:
+      labels: {app.kubernetes.io/name: partitioning}
+    spec:
+      containers:
+        - name: service
+          args: [serve, partitioning, --port=7401, --city=/cities/current]
+          ports:
+            - {name: grpc, containerPort: 7401}
+          resources:
+            requests: {cpu: 100m, memory: 256Mi}
+            limits: {memory: 2Gi}
+          volumeMounts:
+            - {name: cities, mountPath: /cities, readOnly: true}
+      volumes:
+        - name: cities
+          persistentVolumeClaim: {claimName: mtshare-cities, readOnly: true}
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: partitioning
+spec:
+  selector: {app.kubernetes.io/name: partitioning}
+  ports:
+    - {name: grpc, port: 7401, targetPort: grpc}
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: partitioning
+spec:
+  maxUnavailable: 1
+  selector:
+    matchLabels: {app.kubernetes.io/name: partitioning}
