@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from mtshare.commands import city, demand
 from mtshare_core.errors import InvalidFieldError, MtShareError
 
 app = typer.Typer(
@@ -12,6 +13,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.add_typer(city.app, name="city")
+app.command()(demand.demand)
 
 
 def main() -> None:

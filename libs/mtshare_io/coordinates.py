@@ -10,11 +10,11 @@ import numpy as np
 from mtshare_core.compiled import Flags, Floats
 from mtshare_core.errors import InvalidFieldError
 from mtshare_io.errors import shown
+from mtshare_io.options import WGS84
 
 Conversion: TypeAlias = Callable[[Floats], Floats]
 """From rows of (x, y) to rows of (lon, lat)."""
 
-WGS84 = "wgs84"
 _EARTH_RADIUS_M = 6_371_009.0
 _KRASOVSKY_RADIUS_M = 6_378_245.0
 _KRASOVSKY_ECCENTRICITY_SQUARED = 0.006693421622965943

@@ -10,8 +10,8 @@ from xml.etree.ElementTree import ParseError
 import networkx as nx
 import numpy as np
 
-from mtshare_io.coordinates import WGS84
 from mtshare_io.errors import FileError, counted, shown
+from mtshare_io.options import WGS84
 from mtshare_io.roads.edge_list import Edge, is_for_cars, segments_of
 from mtshare_io.roads.segments import Segments
 from mtshare_io.unpacking import damaged, read_whole

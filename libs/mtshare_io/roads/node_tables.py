@@ -7,10 +7,9 @@ import numpy as np
 import polars as pl
 
 from mtshare_io import limits
-from mtshare_io.coordinates import WGS84
 from mtshare_io.errors import FileError, LimitError, counted, listed, shown
+from mtshare_io.options import WGS84, RoadOptions
 from mtshare_io.roads.edge_list import Edge, is_for_cars, segments_of
-from mtshare_io.roads.options import RoadOptions
 from mtshare_io.roads.segments import Segments
 from mtshare_io.sheets import cells
 from mtshare_io.sheets.columns import LAT, LON, Vocabulary, describe, missing

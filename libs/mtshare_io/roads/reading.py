@@ -10,8 +10,9 @@ import numpy as np
 from mtshare_core.roads.network import RoadNetwork
 from mtshare_io import limits
 from mtshare_io.errors import FileError, LimitError
+from mtshare_io.options import RoadOptions
 from mtshare_io.roads.assembly import fastest_edges, largest_part
-from mtshare_io.roads.options import Box, RoadOptions
+from mtshare_io.roads.box import Box
 from mtshare_io.roads.segments import Segments, driving_ms
 from mtshare_io.roads.simplifying import simplify
 from mtshare_io.unpacking import first_bytes, read_start
@@ -46,7 +47,8 @@ def roads_from(path: Path, kind: str, segments: Segments, notes: list[str], opti
     if options.speed_kmh is not None:
         segments = replace(segments, travel_ms=driving_ms(segments.length_m, options.speed_kmh))
         notes = [*notes, f"Every road is driven at {options.speed_kmh:g} km/h, whatever the file says."]
-    segments = _clip(path, segments, options.box())
+    if options.bbox is not None and len(segments.source):
+        segments = _clip(path, segments, Box.parse(options.bbox))
     segments = segments.only(fastest_edges(segments))
     connected = largest_part(segments)
     _check_drivable(path, connected)
@@ -98,9 +100,7 @@ def _why_unknown(start: bytes) -> str:
     return "this is no road file. Give .osm.pbf, .osm, OSMnx GraphML, or the folder that holds nodes.csv and edges.csv."
 
 
-def _clip(path: Path, segments: Segments, box: Box | None) -> Segments:
-    if box is None or not len(segments.source):
-        return segments
+def _clip(path: Path, segments: Segments, box: Box) -> Segments:
     clipped = segments.within(box.holds(segments.points))
     if not len(clipped.source):
         extent = Box.around(segments.points[segments.used()])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -106,7 +107,7 @@ def _spaced_nodes(segments: Segments, passing: Flags, onward: list[int], spacing
             continue
         step_m = total_m / math.ceil(total_m / spacing_m)
         since_m = length_m[chain[0]]
-        for before, segment in zip(chain, chain[1:], strict=False):
+        for before, segment in pairwise(chain):
             if since_m >= step_m or since_m + length_m[segment] > spacing_m:
                 kept.append(target[before])
                 since_m = 0.0

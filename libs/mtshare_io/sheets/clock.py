@@ -15,6 +15,8 @@ class Clock:
     """Works on the frames of `parse_stamps`. Without a zone, the first offset that it meets stands for local time."""
 
     def __init__(self, zone: str | None) -> None:
+        if zone is not None:
+            check_zone(zone)
         self.zone = zone
         self._offset_ms: int | None = None
         self._doubtful = 0

@@ -6,9 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from mtshare_core.errors import InvalidFieldError
 from mtshare_io import limits
-from mtshare_io.errors import FileError, LimitError, shown
+from mtshare_io.errors import FileError, LimitError
 from mtshare_io.unpacking import read_start, unpacked
 
 _MARKS = (
@@ -73,15 +72,6 @@ class Text:
                 )
                 raise LimitError(self._path, problem, lines_before + text.count("\n", 0, start) + 1)
             start = end + 1
-
-
-def check_encoding(field_name: str, encoding: str) -> None:
-    try:
-        b"text".decode(encoding, "ignore")
-        codecs.getincrementaldecoder(encoding)
-    except (LookupError, ValueError) as error:
-        problem = f"'{shown(encoding)}' is no known encoding. Give one such as utf-8, cp1252 or gbk."
-        raise InvalidFieldError(field_name, problem) from error
 
 
 def _marked_encoding(start: bytes, given: str | None) -> str | None:

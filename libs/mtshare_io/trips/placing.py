@@ -6,7 +6,7 @@ from mtshare_core.compiled import Floats, Ints
 from mtshare_core.roads.network import RoadNetwork
 from mtshare_core.roads.snapping import Snapper
 from mtshare_io.coordinates import conversion_from, on_globe
-from mtshare_io.trips.options import TripOptions
+from mtshare_io.options import TripOptions
 
 OFF_MAP, NO_POINT, UNKNOWN_ZONE = -1, -2, -3
 """In place of a vertex."""
@@ -18,6 +18,7 @@ class Placer:
         self._roads = roads
         self._snapper = snapper
         self._options = options
+        self._to_degrees = conversion_from(options.crs)
         self._points = self._missed = self._fit_swapped = self._off_globe = 0
         self._example: Floats | None = None
 
@@ -48,11 +49,11 @@ class Placer:
         ]
 
     def _snap(self, xy: Floats) -> Ints:
-        return self._snapper.nearest_many(conversion_from(self._options.crs)(xy), self._options.limit_m)
+        return self._snapper.nearest_many(self._to_degrees(xy), self._options.limit_m)
 
     def _diagnose(self, missed: Floats) -> None:
         if len(missed):
             self._example = missed[0] if self._example is None else self._example
             self._missed += len(missed)
             self._fit_swapped += int((self._snap(missed[:, ::-1]) >= 0).sum())
-            self._off_globe += int((~on_globe(conversion_from(self._options.crs)(missed))).sum())
+            self._off_globe += int((~on_globe(self._to_degrees(missed))).sum())

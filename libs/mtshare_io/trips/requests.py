@@ -9,11 +9,11 @@ from mtshare_core.city import City
 from mtshare_core.compiled import Flags, Longs
 from mtshare_io import limits
 from mtshare_io.errors import LimitError, counted
+from mtshare_io.options import TripOptions
 from mtshare_io.sheets.clock import moment
 from mtshare_io.sheets.stamps import DAY_MS
 from mtshare_io.tables import NOT_SET, Trips
 from mtshare_io.trips.naming import with_distinct_ids
-from mtshare_io.trips.options import TripOptions
 from mtshare_io.trips.rows import TripRows
 from mtshare_io.trips.tally import first_reason
 

@@ -10,18 +10,18 @@ from mtshare_core.compiled import Ints
 from mtshare_core.roads.network import RoadNetwork
 from mtshare_core.roads.snapping import Snapper
 from mtshare_core.settings import MAX_SEATS
-from mtshare_io.coordinates import WGS84
 from mtshare_io.errors import FileError, counted
+from mtshare_io.options import WGS84, TripOptions
 from mtshare_io.sheets import cells
 from mtshare_io.sheets.clock import moment
-from mtshare_io.sheets.columns import Vocabulary, describe, squashed
+from mtshare_io.sheets.columns import Vocabulary, describe, parse_choices, squashed
 from mtshare_io.sheets.opening import open_sheet
 from mtshare_io.sheets.stamps import DAY_MS, DAY_NUMBER, SECONDS, TIME_OF_DAY, UNIX
 from mtshare_io.trips.layouts import TRIP_COLUMNS, is_didi, trip_places
-from mtshare_io.trips.options import TripOptions
 from mtshare_io.trips.placing import PLACE_REASONS, Placer
 from mtshare_io.trips.tally import Tally, first_reason, row_text
 from mtshare_io.trips.timing import NOMINAL_DAY, TimeColumns
+from mtshare_io.trips.window import Window
 from mtshare_io.trips.zones import ZoneDraw
 
 _RUN_ONLY = ("id", "hail", "passengers", "pickup_at", "cancel_at")
@@ -38,7 +38,8 @@ _FORM_NOTES = {
 
 class TripRows:
     def __init__(self, path: Path, roads: RoadNetwork, snapper: Snapper, options: TripOptions, history: bool) -> None:
-        vocabulary = Vocabulary(TRIP_COLUMNS, options.trip_choices())
+        vocabulary = Vocabulary(TRIP_COLUMNS, parse_choices("column", options.column, TRIP_COLUMNS))
+        self._window = Window.parse(options.since, options.until)
         self._sheet = open_sheet(path, vocabulary.knows, options.encoding)
         places = trip_places(self._sheet, vocabulary, options.zones is not None)
         unused = _RUN_ONLY if history else _HISTORY_ONLY
@@ -117,7 +118,7 @@ class TripRows:
 
     def _in_window(self, rows: pl.DataFrame) -> pl.Series:
         local_ms = pl.col("local_ms")
-        wanted = rows.select(local_ms.is_null() | self._options.window().holds(local_ms)).to_series()
+        wanted = rows.select(local_ms.is_null() | self._window.holds(local_ms)).to_series()
         self._outside += len(rows) - int(wanted.sum())
         self._span_ms += [end for end in rows.select(local_ms.min(), last=local_ms.max()).row(0) if end is not None]
         return wanted

@@ -9,15 +9,15 @@ from mtshare_core.city import City
 from mtshare_core.settings import MAX_SEATS
 from mtshare_io import limits
 from mtshare_io.errors import LimitError
+from mtshare_io.options import TripOptions
 from mtshare_io.sheets import cells
 from mtshare_io.sheets.clock import milliseconds
-from mtshare_io.sheets.columns import Vocabulary, describe, missing
+from mtshare_io.sheets.columns import Vocabulary, describe, missing, parse_choices
 from mtshare_io.sheets.opening import open_sheet
 from mtshare_io.sheets.stamps import DAY_MS, SECONDS, TIME_OF_DAY
 from mtshare_io.tables import NOT_SET, Taxis
 from mtshare_io.trips.layouts import TAXI_COLUMNS
 from mtshare_io.trips.naming import with_distinct_ids
-from mtshare_io.trips.options import TripOptions
 from mtshare_io.trips.placing import PLACE_REASONS, Placer
 from mtshare_io.trips.tally import Tally, first_reason, row_text
 from mtshare_io.trips.timing import NOMINAL_DAY, TimeColumns
@@ -28,7 +28,7 @@ _SHIFT = ("shift_start", "shift_end")
 def read_taxis(path: Path, city: City, start: datetime, options: TripOptions | None = None) -> Taxis:
     """Read a taxis file of any kind. `start` is that of the trips."""
     options = (options or TripOptions()).in_city(city.facts)
-    vocabulary = Vocabulary(TAXI_COLUMNS, options.taxi_choices())
+    vocabulary = Vocabulary(TAXI_COLUMNS, parse_choices("taxi_column", options.taxi_column, TAXI_COLUMNS))
     sheet = open_sheet(path, vocabulary.knows, options.encoding)
     places = vocabulary.match(sheet)
     for role in ("lon", "lat"):

@@ -5,11 +5,11 @@ from functools import cache
 
 import polars as pl
 
+from mtshare_io.options import TripOptions
 from mtshare_io.sheets.clock import Clock
 from mtshare_io.sheets.sheet import Sheet
 from mtshare_io.sheets.stamps import parse_stamps, settle_day_first
 from mtshare_io.trips.layouts import is_american
-from mtshare_io.trips.options import TripOptions
 
 NOMINAL_DAY = 10_959
 """Times without a date are put on this day, Monday 3 January 2000."""

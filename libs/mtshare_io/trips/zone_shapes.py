@@ -14,8 +14,9 @@ import numpy as np
 from mtshare_core.compiled import Floats
 from mtshare_core.errors import InvalidFieldError
 from mtshare_io import limits
-from mtshare_io.coordinates import WGS84, conversion_from, on_globe
+from mtshare_io.coordinates import conversion_from, on_globe
 from mtshare_io.errors import FileError, listed
+from mtshare_io.options import WGS84
 from mtshare_io.sheets.columns import squashed
 from mtshare_io.unpacking import ZIP_MARK, damaged, first_bytes, members, read_whole, zip_archive
 

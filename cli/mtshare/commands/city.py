@@ -1,0 +1,66 @@
+"""mtshare city build, and mtshare city info."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mtshare.inputs import TRIP_DEFAULTS, tell
+from mtshare.options import flags
+from mtshare.progress import progress_bars
+from mtshare_core.partitioning.settings import PartitionSettings
+from mtshare_io.options import RoadOptions, TripOptions
+
+if TYPE_CHECKING:
+    from mtshare_core.city import City
+
+app = typer.Typer(help="Build a city from a map, or describe one.", no_args_is_help=True)
+
+_ROAD_DEFAULTS = RoadOptions()
+_PARTITION_DEFAULTS = PartitionSettings()
+_ROADS_HELP = "An .osm.pbf, .osm or GraphML file; a folder with nodes.csv and edges.csv; or `demo`, a generated town."
+
+
+@app.command()
+@flags
+def build(
+    roads: Annotated[Path, typer.Argument(help=_ROADS_HELP, metavar="ROADS")],
+    out: Annotated[Path, typer.Option(help="The city's folder. An earlier city there is replaced.")],
+    history: Annotated[Path | None, typer.Option(help="Past trips, to partition by and to expect demand from.")] = None,
+    calibrate: Annotated[bool, typer.Option("--calibrate", help="Scale speeds to the history's durations.")] = False,
+    road_options: RoadOptions = _ROAD_DEFAULTS,
+    trip_options: TripOptions = TRIP_DEFAULTS,
+    partitioning: PartitionSettings = _PARTITION_DEFAULTS,
+) -> None:
+    """Build a city: its roads, travel times, partitions and expected demand."""
+    from mtshare_io.city_making import Recipe, make_city
+    from mtshare_io.city_store import check_destination, save_city
+
+    check_destination(out)
+    recipe = Recipe(roads, history, calibrate, road_options, trip_options, partitioning)
+    with progress_bars() as progress:
+        city = save_city(make_city(recipe, progress, lambda path, note: tell(path, [note])), out)
+    _describe(out, city)
+
+
+@app.command()
+def info(
+    folder: Annotated[Path, typer.Argument(help="A built city.", metavar="CITY")],
+    geojson: Annotated[Path | None, typer.Option(help="Write the partitions and landmarks to this file.")] = None,
+) -> None:
+    """Check a city's files and describe it."""
+    from mtshare_io.city_info import write_geojson
+    from mtshare_io.city_store import load_city
+
+    city = load_city(folder)
+    _describe(folder, city)
+    if geojson is not None:
+        write_geojson(city, geojson)
+        print(f"Wrote {geojson}")
+
+
+def _describe(folder: Path, city: "City") -> None:
+    from mtshare_io.city_info import describe_city
+
+    for heading, text in ({"City": str(folder)} | describe_city(city)).items():
+        print(f"{heading:<12}{text}")

@@ -1,0 +1,34 @@
+"""mtshare demand."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+_TIME_FORMATS = ["%Y-%m-%dT%H:%M", "%Y-%m-%dT%H:%M:%S", "%Y-%m-%d %H:%M", "%Y-%m-%d %H:%M:%S", "%Y-%m-%d"]
+
+
+def demand(
+    folder: Annotated[Path, typer.Argument(help="A built city.", metavar="CITY")],
+    out: Annotated[Path, typer.Option(help="The CSV file to write.")],
+    count: Annotated[int, typer.Option(help="How many trips.")] = 2000,
+    minutes: Annotated[float, typer.Option(help="Over how long.")] = 60.0,
+    start: Annotated[
+        datetime | None,
+        typer.Option(
+            help="From this local time.", formats=_TIME_FORMATS, metavar="TIME", show_default="a Monday, 8:00"
+        ),
+    ] = None,
+    hail_share: Annotated[float, typer.Option(help="The share of trips that are street hails.")] = 0.0,
+    seed: Annotated[int, typer.Option(help="Another seed gives other trips, between the same hot spots.")] = 0,
+) -> None:
+    """Generate plausible trips on a city, for when there are no real ones."""
+    from mtshare_io.city_store import load_city
+    from mtshare_io.errors import counted
+    from mtshare_io.generated.demand import DEFAULT_START, generate_trips
+    from mtshare_io.writing import write_trips
+
+    trips = generate_trips(load_city(folder), count, minutes, hail_share, seed, start or DEFAULT_START)
+    write_trips(trips, out)
+    print(f"Wrote {counted(len(trips), 'generated trip')} ({counted(int(trips.hail.sum()), 'hail')}) to {out}")

@@ -1,0 +1,82 @@
+"""A city described for people, and its partitions drawn for a map viewer."""
+
+import colorsys
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mtshare_core.city import City
+from mtshare_io.errors import FileError, counted
+from mtshare_io.options import SNAP_LIMIT_M
+from mtshare_io.roads.box import Box
+from mtshare_io.roads.calibration import Calibration
+
+_GOLDEN_RATIO = 0.618034
+
+
+def describe_city(city: City) -> dict[str, str]:
+    """Headings and what stands under each."""
+    roads, facts = city.roads, city.facts
+    lines = {"Version": city.version}
+    if "source" in facts:
+        left_out = facts["left_out_km"] / max(facts["road_km"] + facts["left_out_km"], 0.1)
+        lines["Source"] = f"{facts['source']} ({facts['kind']})"
+        lines["Roads"] = f"{facts['road_km']:,} km, at {roads.length_m.sum() / roads.travel_ms.sum() * 3600:.0f} km/h"
+        lines["Left out"] = f"{facts['left_out_km']:,} km ({left_out:.1%}) outside the largest strongly connected part"
+    lines["Graph"] = f"{len(roads):,} vertices, {len(roads.source):,} edges; turn restrictions are not honoured"
+    lines["Stops"] = (
+        f"at {np.count_nonzero(roads.stoppable):,} of the vertices, for points within "
+        f"{facts.get('snap_limit_m', SNAP_LIMIT_M):g} m"
+    )
+    lines["Extent"] = f"{Box.around(roads.points)} (west, south, east, north)"
+    lines["Partitions"] = f"{len(city.partitions):,}, each with a landmark"
+    lines["History"] = "none, so demand is learned from the requests as they come"
+    if history := facts.get("history"):
+        lines["History"] = f"{counted(history['trips'], 'trip')} from {history['source']}"
+    if "calibration" in facts:
+        lines["Calibration"] = str(Calibration(**facts["calibration"]))
+    lines["Time zone"] = facts.get("timezone") or "not set"
+    lines["Size"] = f"{sum(array.nbytes for array in city.arrays().values()) / 1e6:,.1f} MB"
+    return lines
+
+
+def write_geojson(city: City, path: Path) -> None:
+    """Write each partition as its streets, and each landmark as a point."""
+    sizes = np.bincount(city.partitions.of_vertex).tolist()
+    landmarks = city.partitions.landmarks
+    features = [
+        _feature("MultiLineString", lines, kind="partition", partition=at, vertices=sizes[at], stroke=_colour(at))
+        for at, lines in enumerate(_streets(city))
+    ] + [
+        _feature("Point", city.roads.point(vertex), kind="landmark", partition=at, vertex=label)
+        for at, (vertex, label) in enumerate(zip(landmarks.tolist(), city.roads.labels(landmarks), strict=True))
+    ]
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps({"type": "FeatureCollection", "features": features}), encoding="utf-8")
+    except OSError as error:
+        raise FileError(path, f"cannot be written: {error.strerror}. Choose another place.") from error
+
+
+def _streets(city: City) -> list[list[Any]]:
+    """The lines of the edges that leave each partition's vertices. A two-way street within one is drawn once."""
+    roads = city.roads
+    of_vertex, first = city.partitions.of_vertex.tolist(), roads.shape_first.tolist()
+    points, shape = roads.points.round(7).tolist(), roads.shape.round(7).tolist()
+    edges = list(zip(roads.source.tolist(), roads.target.tolist(), strict=True))
+    inner = {(source, target) for source, target in edges if of_vertex[source] == of_vertex[target]}
+    streets: list[list[Any]] = [[] for _ in range(len(city.partitions))]
+    for edge, (source, target) in enumerate(edges):
+        if source < target or (target, source) not in inner:
+            streets[of_vertex[source]].append([points[source], *shape[first[edge] : first[edge + 1]], points[target]])
+    return streets
+
+
+def _feature(shape: str, coordinates: object, **properties: object) -> dict[str, object]:
+    return {"type": "Feature", "properties": properties, "geometry": {"type": shape, "coordinates": coordinates}}
+
+
+def _colour(partition: int) -> str:
+    return "#" + bytes(round(255 * part) for part in colorsys.hsv_to_rgb(partition * _GOLDEN_RATIO % 1, 0.8, 0.8)).hex()

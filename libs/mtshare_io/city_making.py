@@ -1,0 +1,73 @@
+"""From roads and a history file to a city that remembers where it came from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from mtshare_core.city import City
+from mtshare_core.city_building import Progress, build_city
+from mtshare_core.errors import InvalidFieldError
+from mtshare_core.partitioning.settings import PartitionSettings
+from mtshare_core.roads.travel_times import TravelTimes
+from mtshare_io.generated.town import DEMO, demo_roads
+from mtshare_io.options import RoadOptions, TripOptions
+from mtshare_io.roads import read_roads
+from mtshare_io.roads.calibration import calibrate
+from mtshare_io.sheets.clock import check_zone
+from mtshare_io.trips import read_history
+from mtshare_io.unpacking import first_bytes
+
+
+@dataclass(frozen=True)
+class Recipe:
+    roads: Path
+    """A file, a folder of tables, or the word `demo`."""
+    history: Path | None = None
+    calibrate: bool = False
+    road_options: RoadOptions = field(default_factory=RoadOptions)
+    trip_options: TripOptions = field(default_factory=TripOptions)
+    partitioning: PartitionSettings = field(default_factory=PartitionSettings)
+
+
+def make_city(
+    recipe: Recipe,
+    progress: Progress = lambda *_: None,
+    tell: Callable[[Path, str], None] = lambda *_: None,
+) -> City:
+    """`tell` hears what the user should know about each file, as soon as it is known."""
+    _check(recipe)
+    progress("Roads", 0.0)
+    roads = demo_roads(recipe.road_options) if _is_demo(recipe.roads) else read_roads(recipe.roads, recipe.road_options)
+    progress("Roads", 1.0)
+    for note in roads.facts["notes"]:
+        tell(recipe.roads, note)
+    reading = recipe.trip_options
+    facts: dict[str, Any] = roads.facts | {"timezone": reading.timezone, "snap_limit_m": reading.limit_m}
+    network, history = roads.network, None
+    if (path := recipe.history) is not None:
+        progress("History", 0.0)
+        history = read_history(path, network, reading, lambda note: tell(path, note))
+        progress("History", 1.0)
+        facts["history"] = {"source": path.name, "trips": len(history.origin)}
+        if recipe.calibrate:
+            times = TravelTimes.build(network, lambda stage, share: progress(f"{stage}, to calibrate", share), False)
+            network, calibration = calibrate(network, times, history, recipe.partitioning.seed)
+            facts["calibration"] = calibration._asdict()
+    city = build_city(network, history, recipe.partitioning, progress)
+    return replace(city, facts=city.facts | facts)
+
+
+def _is_demo(roads: Path) -> bool:
+    """A folder called `demo` is as likely to be the last build of it as to hold tables."""
+    return str(roads) == DEMO and not roads.is_file() and not any(roads.glob("[Nn]odes.*"))
+
+
+def _check(recipe: Recipe) -> None:
+    """What can be refused before the long work starts."""
+    if recipe.history is not None:
+        first_bytes(recipe.history)
+    elif recipe.calibrate:
+        raise InvalidFieldError("calibrate", "needs past trips with their durations. Give them with --history FILE.")
+    if recipe.trip_options.timezone is not None:
+        check_zone(recipe.trip_options.timezone)
