@@ -29,17 +29,17 @@ from mtshare_api.v1 import ride_pb2 as mtshare_dot_v1_dot_ride__pb2
 from mtshare_api.v1 import taxi_pb2 as mtshare_dot_v1_dot_taxi__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!mtshare/v1/dispatch_service.proto\x12\nmtshare.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16mtshare/v1/point.proto\x1a\x15mtshare/v1/ride.proto\x1a\x15mtshare/v1/taxi.proto\"=\n\x11\x43reateRideRequest\x12(\n\x07request\x18\x01 \x01(\x0b\x32\x17.mtshare.v1.RideRequest\"<\n\x10QuoteRideRequest\x12(\n\x07request\x18\x01 \x01(\x0b\x32\x17.mtshare.v1.RideRequest\"!\n\x0eGetRideRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\"q\n\x10ListRidesRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\x12%\n\x06states\x18\x03 \x03(\x0e\x32\x15.mtshare.v1.RideState\x12\x0f\n\x07taxi_id\x18\x04 \x01(\t\"M\n\x11ListRidesResponse\x12\x1f\n\x05rides\x18\x01 \x03(\x0b\x32\x10.mtshare.v1.Ride\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\";\n\x10WatchRideRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\x12\x16\n\x0e\x61\x66ter_sequence\x18\x02 \x01(\x05\"5\n\x11\x43\x61ncelRideRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\x12\x0f\n\x07taxi_id\x18\x02 \x01(\t\"Z\n\x12\x43onfirmRideRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\x12\x0f\n\x07taxi_id\x18\x02 \x01(\t\x12\"\n\x04step\x18\x03 \x01(\x0e\x32\x14.mtshare.v1.RideStep\"%\n\x12\x45xplainRideRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\"3\n\x11ReportHailRequest\x12\x1e\n\x04hail\x18\x01 \x01(\x0b\x32\x10.mtshare.v1.Hail\"^\n\x12ReportHailResponse\x12(\n\x07outcome\x18\x01 \x01(\x0e\x32\x17.mtshare.v1.HailOutcome\x12\x1e\n\x04ride\x18\x02 \x01(\x0b\x32\x10.mtshare.v1.Ride\"\x19\n\x08\x46\x65\x61tures\x12\r\n\x05names\x18\x01 \x03(\t\"\x9e\x02\n\x11UpdateTaxiRequest\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\x12#\n\x08position\x18\x02 \x01(\x0b\x32\x11.mtshare.v1.Point\x12\x12\n\x05seats\x18\x03 \x01(\x05H\x00\x88\x01\x01\x12&\n\x08\x66\x65\x61tures\x18\x04 \x01(\x0b\x32\x14.mtshare.v1.Features\x12\x1e\n\x04\x64uty\x18\x05 \x01(\x0e\x32\x10.mtshare.v1.Duty\x12!\n\x05shift\x18\x06 \x01(\x0b\x32\x12.mtshare.v1.Period\x12 \n\x04rest\x18\x07 \x01(\x0b\x32\x12.mtshare.v1.Period\x12\x18\n\x0bseeks_hails\x18\x08 \x01(\x08H\x01\x88\x01\x01\x42\x08\n\x06_seatsB\x0e\n\x0c_seeks_hails\"!\n\x0eGetTaxiRequest\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\"9\n\x10ListTaxisRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\"M\n\x11ListTaxisResponse\x12\x1f\n\x05taxis\x18\x01 \x03(\x0b\x32\x10.mtshare.v1.Taxi\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"%\n\x12GetTaxiPlanRequest\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\"U\n\x14WatchTaxiPlanRequest\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\x12\x1a\n\rafter_version\x18\x02 \x01(\x03H\x00\x88\x01\x01\x42\x10\n\x0e_after_version\"\x12\n\x10GetDemandRequest\"#\n\x06\x44\x65mand\x12\x19\n\x11requests_per_hour\x18\x01 \x03(\x01\"\x12\n\x10GetStatusRequest\"\xdd\x01\n\x06Status\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x14\n\x0c\x63ity_version\x18\x02 \x01(\t\x12\x0e\n\x06policy\x18\x03 \x01(\t\x12\r\n\x05taxis\x18\x04 \x01(\x05\x12\x12\n\nopen_rides\x18\x05 \x01(\x05\x12/\n\x0cresponse_p50\x18\x06 \x01(\x0b\x32\x19.google.protobuf.Duration\x12/\n\x0cresponse_p99\x18\x07 \x01(\x0b\x32\x19.google.protobuf.Duration*\x87\x01\n\x08RideStep\x12\x19\n\x15RIDE_STEP_UNSPECIFIED\x10\x00\x12\x15\n\x11RIDE_STEP_ARRIVED\x10\x01\x12\x17\n\x13RIDE_STEP_PICKED_UP\x10\x02\x12\x19\n\x15RIDE_STEP_DROPPED_OFF\x10\x03\x12\x15\n\x11RIDE_STEP_NO_SHOW\x10\x04*\x85\x01\n\x0bHailOutcome\x12\x1c\n\x18HAIL_OUTCOME_UNSPECIFIED\x10\x00\x12\x1a\n\x16HAIL_OUTCOME_TAKE_THEM\x10\x01\x12\"\n\x1eHAIL_OUTCOME_OTHER_TAXI_COMING\x10\x02\x12\x18\n\x14HAIL_OUTCOME_NO_TAXI\x10\x03\x32\xb5\x08\n\x0f\x44ispatchService\x12=\n\nCreateRide\x12\x1d.mtshare.v1.CreateRideRequest\x1a\x10.mtshare.v1.Ride\x12<\n\tQuoteRide\x12\x1c.mtshare.v1.QuoteRideRequest\x1a\x11.mtshare.v1.Quote\x12\x37\n\x07GetRide\x12\x1a.mtshare.v1.GetRideRequest\x1a\x10.mtshare.v1.Ride\x12H\n\tListRides\x12\x1c.mtshare.v1.ListRidesRequest\x1a\x1d.mtshare.v1.ListRidesResponse\x12=\n\tWatchRide\x12\x1c.mtshare.v1.WatchRideRequest\x1a\x10.mtshare.v1.Ride0\x01\x12=\n\nCancelRide\x12\x1d.mtshare.v1.CancelRideRequest\x1a\x10.mtshare.v1.Ride\x12?\n\x0b\x43onfirmRide\x12\x1e.mtshare.v1.ConfirmRideRequest\x1a\x10.mtshare.v1.Ride\x12\x46\n\x0b\x45xplainRide\x12\x1e.mtshare.v1.ExplainRideRequest\x1a\x17.mtshare.v1.Explanation\x12K\n\nReportHail\x12\x1d.mtshare.v1.ReportHailRequest\x1a\x1e.mtshare.v1.ReportHailResponse\x12=\n\nUpdateTaxi\x12\x1d.mtshare.v1.UpdateTaxiRequest\x1a\x10.mtshare.v1.Taxi\x12\x37\n\x07GetTaxi\x12\x1a.mtshare.v1.GetTaxiRequest\x1a\x10.mtshare.v1.Taxi\x12H\n\tListTaxis\x12\x1c.mtshare.v1.ListTaxisRequest\x1a\x1d.mtshare.v1.ListTaxisResponse\x12\x43\n\x0bGetTaxiPlan\x12\x1e.mtshare.v1.GetTaxiPlanRequest\x1a\x14.mtshare.v1.TaxiPlan\x12I\n\rWatchTaxiPlan\x12 .mtshare.v1.WatchTaxiPlanRequest\x1a\x14.mtshare.v1.TaxiPlan0\x01\x12=\n\tGetDemand\x12\x1c.mtshare.v1.GetDemandRequest\x1a\x12.mtshare.v1.Demand\x12=\n\tGetStatus\x12\x1c.mtshare.v1.GetStatusRequest\x1a\x12.mtshare.v1.Statusb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!mtshare/v1/dispatch_service.proto\x12\nmtshare.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16mtshare/v1/point.proto\x1a\x15mtshare/v1/ride.proto\x1a\x15mtshare/v1/taxi.proto\"=\n\x11\x43reateRideRequest\x12(\n\x07request\x18\x01 \x01(\x0b\x32\x17.mtshare.v1.RideRequest\"<\n\x10QuoteRideRequest\x12(\n\x07request\x18\x01 \x01(\x0b\x32\x17.mtshare.v1.RideRequest\"!\n\x0eGetRideRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\"q\n\x10ListRidesRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\x12%\n\x06states\x18\x03 \x03(\x0e\x32\x15.mtshare.v1.RideState\x12\x0f\n\x07taxi_id\x18\x04 \x01(\t\"M\n\x11ListRidesResponse\x12\x1f\n\x05rides\x18\x01 \x03(\x0b\x32\x10.mtshare.v1.Ride\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\";\n\x10WatchRideRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\x12\x16\n\x0e\x61\x66ter_sequence\x18\x02 \x01(\x05\"5\n\x11\x43\x61ncelRideRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\x12\x0f\n\x07taxi_id\x18\x02 \x01(\t\"Z\n\x12\x43onfirmRideRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\x12\x0f\n\x07taxi_id\x18\x02 \x01(\t\x12\"\n\x04step\x18\x03 \x01(\x0e\x32\x14.mtshare.v1.RideStep\"%\n\x12\x45xplainRideRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\"3\n\x11ReportHailRequest\x12\x1e\n\x04hail\x18\x01 \x01(\x0b\x32\x10.mtshare.v1.Hail\"^\n\x12ReportHailResponse\x12(\n\x07outcome\x18\x01 \x01(\x0e\x32\x17.mtshare.v1.HailOutcome\x12\x1e\n\x04ride\x18\x02 \x01(\x0b\x32\x10.mtshare.v1.Ride\"\x19\n\x08\x46\x65\x61tures\x12\r\n\x05names\x18\x01 \x03(\t\"\x9e\x02\n\x11UpdateTaxiRequest\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\x12#\n\x08position\x18\x02 \x01(\x0b\x32\x11.mtshare.v1.Point\x12\x12\n\x05seats\x18\x03 \x01(\x05H\x00\x88\x01\x01\x12&\n\x08\x66\x65\x61tures\x18\x04 \x01(\x0b\x32\x14.mtshare.v1.Features\x12\x1e\n\x04\x64uty\x18\x05 \x01(\x0e\x32\x10.mtshare.v1.Duty\x12!\n\x05shift\x18\x06 \x01(\x0b\x32\x12.mtshare.v1.Period\x12 \n\x04rest\x18\x07 \x01(\x0b\x32\x12.mtshare.v1.Period\x12\x18\n\x0bseeks_hails\x18\x08 \x01(\x08H\x01\x88\x01\x01\x42\x08\n\x06_seatsB\x0e\n\x0c_seeks_hails\"=\n\x12SendReportsRequest\x12\'\n\x07reports\x18\x01 \x03(\x0b\x32\x16.mtshare.v1.TaxiReport\"\x15\n\x13SendReportsResponse\"!\n\x0eGetTaxiRequest\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\"9\n\x10ListTaxisRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\"M\n\x11ListTaxisResponse\x12\x1f\n\x05taxis\x18\x01 \x03(\x0b\x32\x10.mtshare.v1.Taxi\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"%\n\x12GetTaxiPlanRequest\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\"U\n\x14WatchTaxiPlanRequest\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\x12\x1a\n\rafter_version\x18\x02 \x01(\x03H\x00\x88\x01\x01\x42\x10\n\x0e_after_version\"\x12\n\x10GetDemandRequest\"#\n\x06\x44\x65mand\x12\x19\n\x11requests_per_hour\x18\x01 \x03(\x01\"\x12\n\x10GetStatusRequest\"\xdd\x01\n\x06Status\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x14\n\x0c\x63ity_version\x18\x02 \x01(\t\x12\x0e\n\x06policy\x18\x03 \x01(\t\x12\r\n\x05taxis\x18\x04 \x01(\x05\x12\x12\n\nopen_rides\x18\x05 \x01(\x05\x12/\n\x0cresponse_p50\x18\x06 \x01(\x0b\x32\x19.google.protobuf.Duration\x12/\n\x0cresponse_p99\x18\x07 \x01(\x0b\x32\x19.google.protobuf.Duration*\x87\x01\n\x08RideStep\x12\x19\n\x15RIDE_STEP_UNSPECIFIED\x10\x00\x12\x15\n\x11RIDE_STEP_ARRIVED\x10\x01\x12\x17\n\x13RIDE_STEP_PICKED_UP\x10\x02\x12\x19\n\x15RIDE_STEP_DROPPED_OFF\x10\x03\x12\x15\n\x11RIDE_STEP_NO_SHOW\x10\x04*\x85\x01\n\x0bHailOutcome\x12\x1c\n\x18HAIL_OUTCOME_UNSPECIFIED\x10\x00\x12\x1a\n\x16HAIL_OUTCOME_TAKE_THEM\x10\x01\x12\"\n\x1eHAIL_OUTCOME_OTHER_TAXI_COMING\x10\x02\x12\x18\n\x14HAIL_OUTCOME_NO_TAXI\x10\x03\x32\x85\t\n\x0f\x44ispatchService\x12=\n\nCreateRide\x12\x1d.mtshare.v1.CreateRideRequest\x1a\x10.mtshare.v1.Ride\x12<\n\tQuoteRide\x12\x1c.mtshare.v1.QuoteRideRequest\x1a\x11.mtshare.v1.Quote\x12\x37\n\x07GetRide\x12\x1a.mtshare.v1.GetRideRequest\x1a\x10.mtshare.v1.Ride\x12H\n\tListRides\x12\x1c.mtshare.v1.ListRidesRequest\x1a\x1d.mtshare.v1.ListRidesResponse\x12=\n\tWatchRide\x12\x1c.mtshare.v1.WatchRideRequest\x1a\x10.mtshare.v1.Ride0\x01\x12=\n\nCancelRide\x12\x1d.mtshare.v1.CancelRideRequest\x1a\x10.mtshare.v1.Ride\x12?\n\x0b\x43onfirmRide\x12\x1e.mtshare.v1.ConfirmRideRequest\x1a\x10.mtshare.v1.Ride\x12\x46\n\x0b\x45xplainRide\x12\x1e.mtshare.v1.ExplainRideRequest\x1a\x17.mtshare.v1.Explanation\x12K\n\nReportHail\x12\x1d.mtshare.v1.ReportHailRequest\x1a\x1e.mtshare.v1.ReportHailResponse\x12=\n\nUpdateTaxi\x12\x1d.mtshare.v1.UpdateTaxiRequest\x1a\x10.mtshare.v1.Taxi\x12N\n\x0bSendReports\x12\x1e.mtshare.v1.SendReportsRequest\x1a\x1f.mtshare.v1.SendReportsResponse\x12\x37\n\x07GetTaxi\x12\x1a.mtshare.v1.GetTaxiRequest\x1a\x10.mtshare.v1.Taxi\x12H\n\tListTaxis\x12\x1c.mtshare.v1.ListTaxisRequest\x1a\x1d.mtshare.v1.ListTaxisResponse\x12\x43\n\x0bGetTaxiPlan\x12\x1e.mtshare.v1.GetTaxiPlanRequest\x1a\x14.mtshare.v1.TaxiPlan\x12I\n\rWatchTaxiPlan\x12 .mtshare.v1.WatchTaxiPlanRequest\x1a\x14.mtshare.v1.TaxiPlan0\x01\x12=\n\tGetDemand\x12\x1c.mtshare.v1.GetDemandRequest\x1a\x12.mtshare.v1.Demand\x12=\n\tGetStatus\x12\x1c.mtshare.v1.GetStatusRequest\x1a\x12.mtshare.v1.Statusb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'mtshare_api.v1.dispatch_service_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_RIDESTEP']._serialized_start=1851
-  _globals['_RIDESTEP']._serialized_end=1986
-  _globals['_HAILOUTCOME']._serialized_start=1989
-  _globals['_HAILOUTCOME']._serialized_end=2122
+  _globals['_RIDESTEP']._serialized_start=1937
+  _globals['_RIDESTEP']._serialized_end=2072
+  _globals['_HAILOUTCOME']._serialized_start=2075
+  _globals['_HAILOUTCOME']._serialized_end=2208
   _globals['_CREATERIDEREQUEST']._serialized_start=184
   _globals['_CREATERIDEREQUEST']._serialized_end=245
   _globals['_QUOTERIDEREQUEST']._serialized_start=247
@@ -66,24 +66,28 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_FEATURES']._serialized_end=959
   _globals['_UPDATETAXIREQUEST']._serialized_start=962
   _globals['_UPDATETAXIREQUEST']._serialized_end=1248
-  _globals['_GETTAXIREQUEST']._serialized_start=1250
-  _globals['_GETTAXIREQUEST']._serialized_end=1283
-  _globals['_LISTTAXISREQUEST']._serialized_start=1285
-  _globals['_LISTTAXISREQUEST']._serialized_end=1342
-  _globals['_LISTTAXISRESPONSE']._serialized_start=1344
-  _globals['_LISTTAXISRESPONSE']._serialized_end=1421
-  _globals['_GETTAXIPLANREQUEST']._serialized_start=1423
-  _globals['_GETTAXIPLANREQUEST']._serialized_end=1460
-  _globals['_WATCHTAXIPLANREQUEST']._serialized_start=1462
-  _globals['_WATCHTAXIPLANREQUEST']._serialized_end=1547
-  _globals['_GETDEMANDREQUEST']._serialized_start=1549
-  _globals['_GETDEMANDREQUEST']._serialized_end=1567
-  _globals['_DEMAND']._serialized_start=1569
-  _globals['_DEMAND']._serialized_end=1604
-  _globals['_GETSTATUSREQUEST']._serialized_start=1606
-  _globals['_GETSTATUSREQUEST']._serialized_end=1624
-  _globals['_STATUS']._serialized_start=1627
-  _globals['_STATUS']._serialized_end=1848
-  _globals['_DISPATCHSERVICE']._serialized_start=2125
-  _globals['_DISPATCHSERVICE']._serialized_end=3202
+  _globals['_SENDREPORTSREQUEST']._serialized_start=1250
+  _globals['_SENDREPORTSREQUEST']._serialized_end=1311
+  _globals['_SENDREPORTSRESPONSE']._serialized_start=1313
+  _globals['_SENDREPORTSRESPONSE']._serialized_end=1334
+  _globals['_GETTAXIREQUEST']._serialized_start=1336
+  _globals['_GETTAXIREQUEST']._serialized_end=1369
+  _globals['_LISTTAXISREQUEST']._serialized_start=1371
+  _globals['_LISTTAXISREQUEST']._serialized_end=1428
+  _globals['_LISTTAXISRESPONSE']._serialized_start=1430
+  _globals['_LISTTAXISRESPONSE']._serialized_end=1507
+  _globals['_GETTAXIPLANREQUEST']._serialized_start=1509
+  _globals['_GETTAXIPLANREQUEST']._serialized_end=1546
+  _globals['_WATCHTAXIPLANREQUEST']._serialized_start=1548
+  _globals['_WATCHTAXIPLANREQUEST']._serialized_end=1633
+  _globals['_GETDEMANDREQUEST']._serialized_start=1635
+  _globals['_GETDEMANDREQUEST']._serialized_end=1653
+  _globals['_DEMAND']._serialized_start=1655
+  _globals['_DEMAND']._serialized_end=1690
+  _globals['_GETSTATUSREQUEST']._serialized_start=1692
+  _globals['_GETSTATUSREQUEST']._serialized_end=1710
+  _globals['_STATUS']._serialized_start=1713
+  _globals['_STATUS']._serialized_end=1934
+  _globals['_DISPATCHSERVICE']._serialized_start=2211
+  _globals['_DISPATCHSERVICE']._serialized_end=3368
 # @@protoc_insertion_point(module_scope)

@@ -464,6 +464,47 @@ class UpdateTaxiRequest(_message.Message):
 Global___UpdateTaxiRequest: _TypeAlias = UpdateTaxiRequest  # noqa: Y015
 
 @_typing.final
+class SendReportsRequest(_message.Message):
+    """The input of SendReports."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REPORTS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def reports(self) -> _containers.RepeatedCompositeFieldContainer[_taxi_pb2.TaxiReport]:
+        """If one is malformed, none is sent."""
+
+    def __init__(
+        self,
+        *,
+        reports: _abc.Iterable[_taxi_pb2.TaxiReport] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["reports", b"reports"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SendReportsRequest: _TypeAlias = SendReportsRequest  # noqa: Y015
+
+@_typing.final
+class SendReportsResponse(_message.Message):
+    """The reports are on the topic. Whether they are believed shows in `taxi-positions`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SendReportsResponse: _TypeAlias = SendReportsResponse  # noqa: Y015
+
+@_typing.final
 class GetTaxiRequest(_message.Message):
     """The input of GetTaxi."""
 

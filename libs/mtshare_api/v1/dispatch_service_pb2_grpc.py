@@ -87,6 +87,11 @@ class DispatchServiceStub:
                 request_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.UpdateTaxiRequest.SerializeToString,
                 response_deserializer=mtshare_dot_v1_dot_taxi__pb2.Taxi.FromString,
                 _registered_method=True)
+        self.SendReports = channel.unary_unary(
+                '/mtshare.v1.DispatchService/SendReports',
+                request_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.SendReportsRequest.SerializeToString,
+                response_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.SendReportsResponse.FromString,
+                _registered_method=True)
         self.GetTaxi = channel.unary_unary(
                 '/mtshare.v1.DispatchService/GetTaxi',
                 request_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.GetTaxiRequest.SerializeToString,
@@ -193,6 +198,13 @@ class DispatchServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def SendReports(self, request, context):
+        """Put GPS reports on the `taxi-reports` topic, for senders that cannot reach it themselves.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def GetTaxi(self, request, context):
         """Get a taxi.
         """
@@ -287,6 +299,11 @@ def add_DispatchServiceServicer_to_server(servicer, server):
                     servicer.UpdateTaxi,
                     request_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.UpdateTaxiRequest.FromString,
                     response_serializer=mtshare_dot_v1_dot_taxi__pb2.Taxi.SerializeToString,
+            ),
+            'SendReports': grpc.unary_unary_rpc_method_handler(
+                    servicer.SendReports,
+                    request_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.SendReportsRequest.FromString,
+                    response_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.SendReportsResponse.SerializeToString,
             ),
             'GetTaxi': grpc.unary_unary_rpc_method_handler(
                     servicer.GetTaxi,
@@ -590,6 +607,33 @@ class DispatchService:
             '/mtshare.v1.DispatchService/UpdateTaxi',
             mtshare_dot_v1_dot_dispatch__service__pb2.UpdateTaxiRequest.SerializeToString,
             mtshare_dot_v1_dot_taxi__pb2.Taxi.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SendReports(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/mtshare.v1.DispatchService/SendReports',
+            mtshare_dot_v1_dot_dispatch__service__pb2.SendReportsRequest.SerializeToString,
+            mtshare_dot_v1_dot_dispatch__service__pb2.SendReportsResponse.FromString,
             options,
             channel_credentials,
             insecure,

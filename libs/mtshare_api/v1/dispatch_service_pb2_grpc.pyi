@@ -38,6 +38,8 @@ class DispatchServiceStub:
     """Report a rider met in the street."""
     UpdateTaxi: _grpc.UnaryUnaryMultiCallable[_dispatch_service_pb2.UpdateTaxiRequest, _taxi_pb2.Taxi]
     """Add a taxi, or change it."""
+    SendReports: _grpc.UnaryUnaryMultiCallable[_dispatch_service_pb2.SendReportsRequest, _dispatch_service_pb2.SendReportsResponse]
+    """Put GPS reports on the `taxi-reports` topic, for senders that cannot reach it themselves."""
     GetTaxi: _grpc.UnaryUnaryMultiCallable[_dispatch_service_pb2.GetTaxiRequest, _taxi_pb2.Taxi]
     """Get a taxi."""
     ListTaxis: _grpc.UnaryUnaryMultiCallable[_dispatch_service_pb2.ListTaxisRequest, _dispatch_service_pb2.ListTaxisResponse]
@@ -133,6 +135,14 @@ class DispatchServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _grpc.ServicerContext,
     ) -> _taxi_pb2.Taxi:
         """Add a taxi, or change it."""
+
+    @_abc_1.abstractmethod
+    def SendReports(
+        self,
+        request: _dispatch_service_pb2.SendReportsRequest,
+        context: _grpc.ServicerContext,
+    ) -> _dispatch_service_pb2.SendReportsResponse:
+        """Put GPS reports on the `taxi-reports` topic, for senders that cannot reach it themselves."""
 
     @_abc_1.abstractmethod
     def GetTaxi(

@@ -22,12 +22,13 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from mtshare_api.v1 import dead_letter_pb2 as mtshare_dot_v1_dot_dead__letter__pb2
 from mtshare_api.v1 import point_pb2 as mtshare_dot_v1_dot_point__pb2
 from mtshare_api.v1 import ride_pb2 as mtshare_dot_v1_dot_ride__pb2
 from mtshare_api.v1 import taxi_pb2 as mtshare_dot_v1_dot_taxi__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18mtshare/v1/journal.proto\x12\nmtshare.v1\x1a\x16mtshare/v1/point.proto\x1a\x15mtshare/v1/ride.proto\x1a\x15mtshare/v1/taxi.proto\"\x88\x02\n\x0cJournalEntry\x12\x0e\n\x06\x66ormat\x18\x01 \x01(\x05\x12\x14\n\x0c\x63ity_version\x18\x02 \x01(\t\x12\x0e\n\x06number\x18\x03 \x01(\x03\x12\x18\n\x10published_number\x18\x04 \x01(\x03\x12$\n\x07\x63hanges\x18\x05 \x03(\x0b\x32\x13.mtshare.v1.Changes\x12\r\n\x05whole\x18\x06 \x01(\x08\x12?\n\x0chandled_ends\x18\x07 \x03(\x0b\x32).mtshare.v1.JournalEntry.HandledEndsEntry\x1a\x32\n\x10HandledEndsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x03:\x02\x38\x01\"\x86\x02\n\x07\x43hanges\x12\x0e\n\x06now_ms\x18\x01 \x01(\x03\x12%\n\x05rides\x18\x02 \x03(\x0b\x32\x16.mtshare.v1.StoredRide\x12%\n\x05taxis\x18\x03 \x03(\x0b\x32\x16.mtshare.v1.StoredTaxi\x12%\n\x05plans\x18\x04 \x03(\x0b\x32\x16.mtshare.v1.StoredPlan\x12\x31\n\x07learned\x18\x05 \x03(\x0b\x32 .mtshare.v1.Changes.LearnedEntry\x1a\x43\n\x0cLearnedEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\"\n\x05value\x18\x02 \x01(\x0b\x32\x13.mtshare.v1.Learned:\x02\x38\x01\"\x19\n\x07Learned\x12\x0e\n\x06values\x18\x01 \x03(\x01\"\xd3\x05\n\nStoredRide\x12(\n\x07request\x18\x01 \x01(\x0b\x32\x17.mtshare.v1.RideRequest\x12\r\n\x05owner\x18\x02 \x01(\t\x12\x0e\n\x06number\x18\x03 \x01(\x03\x12\x10\n\x08sequence\x18\x04 \x01(\x05\x12$\n\x05state\x18\x05 \x01(\x0e\x32\x15.mtshare.v1.RideState\x12\x12\n\nupdated_ms\x18\x06 \x01(\x03\x12\x12\n\nrelease_ms\x18\x07 \x01(\x03\x12\x0e\n\x06origin\x18\x08 \x01(\x05\x12\x13\n\x0b\x64\x65stination\x18\t \x01(\x05\x12\x11\n\tdirect_ms\x18\n \x01(\x03\x12\x13\n\x0b\x65\x61rliest_ms\x18\x0b \x01(\x03\x12\x14\n\x0cpickup_by_ms\x18\x0c \x01(\x03\x12\x13\n\x0b\x64\x65\x61\x64line_ms\x18\r \x01(\x03\x12\x1a\n\rmax_aboard_ms\x18\x0e \x01(\x03H\x00\x88\x01\x01\x12\x0f\n\x07taxi_id\x18\x0f \x01(\t\x12\x16\n\tpickup_ms\x18\x10 \x01(\x03H\x01\x88\x01\x01\x12\x17\n\ndropoff_ms\x18\x11 \x01(\x03H\x02\x88\x01\x01\x12\x1f\n\x12promised_pickup_ms\x18\x12 \x01(\x03H\x03\x88\x01\x01\x12\"\n\x06reason\x18\x13 \x01(\x0e\x32\x12.mtshare.v1.Reason\x12,\n\x0b\x65xplanation\x18\x14 \x01(\x0b\x32\x17.mtshare.v1.Explanation\x12\x14\n\x0ctaxi_changes\x18\x15 \x01(\x05\x12\x13\n\x0b\x64\x65\x63lined_by\x18\x16 \x03(\t\x12\x32\n\tsightings\x18\x17 \x03(\x0b\x32\x1f.mtshare.v1.StoredRide.Sighting\x1a.\n\x08Sighting\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\x12\x11\n\twaited_ms\x18\x02 \x01(\x03\x42\x10\n\x0e_max_aboard_msB\x0c\n\n_pickup_msB\r\n\x0b_dropoff_msB\x15\n\x13_promised_pickup_ms\"<\n\nStoredTaxi\x12\x1e\n\x04taxi\x18\x01 \x01(\x0b\x32\x10.mtshare.v1.Taxi\x12\x0e\n\x06number\x18\x02 \x01(\x05\"\xa6\x02\n\nStoredPlan\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\x03\x12\x15\n\rroute_version\x18\x03 \x01(\x03\x12 \n\x05start\x18\x04 \x01(\x0b\x32\x11.mtshare.v1.Point\x12\x10\n\x08vertices\x18\x05 \x01(\x0c\x12\x10\n\x08times_ms\x18\x06 \x01(\x0c\x12*\n\x05stops\x18\x07 \x03(\x0b\x32\x1b.mtshare.v1.StoredPlan.Stop\x12\x0e\n\x06\x61\x62oard\x18\x08 \x01(\x05\x1a]\n\x04Stop\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\x12\x0e\n\x06pickup\x18\x02 \x01(\x08\x12\x12\n\npassengers\x18\x03 \x01(\x05\x12\x0c\n\x04step\x18\x04 \x01(\x05\x12\x12\n\narrival_ms\x18\x05 \x01(\x03\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18mtshare/v1/journal.proto\x12\nmtshare.v1\x1a\x1cmtshare/v1/dead_letter.proto\x1a\x16mtshare/v1/point.proto\x1a\x15mtshare/v1/ride.proto\x1a\x15mtshare/v1/taxi.proto\"\xcd\x02\n\x0cJournalEntry\x12\x0e\n\x06\x66ormat\x18\x01 \x01(\x05\x12\x14\n\x0c\x63ity_version\x18\x02 \x01(\t\x12\x0e\n\x06number\x18\x03 \x01(\x03\x12\x18\n\x10published_number\x18\x04 \x01(\x03\x12$\n\x07\x63hanges\x18\x05 \x03(\x0b\x32\x13.mtshare.v1.Changes\x12\r\n\x05whole\x18\x06 \x01(\x08\x12?\n\x0chandled_ends\x18\x07 \x03(\x0b\x32).mtshare.v1.JournalEntry.HandledEndsEntry\x12,\n\x0c\x64\x65\x61\x64_letters\x18\x08 \x03(\x0b\x32\x16.mtshare.v1.DeadLetter\x12\x15\n\rsettings_json\x18\t \x01(\t\x1a\x32\n\x10HandledEndsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x03:\x02\x38\x01\"\x86\x02\n\x07\x43hanges\x12\x0e\n\x06now_ms\x18\x01 \x01(\x03\x12%\n\x05rides\x18\x02 \x03(\x0b\x32\x16.mtshare.v1.StoredRide\x12%\n\x05taxis\x18\x03 \x03(\x0b\x32\x16.mtshare.v1.StoredTaxi\x12%\n\x05plans\x18\x04 \x03(\x0b\x32\x16.mtshare.v1.StoredPlan\x12\x31\n\x07learned\x18\x05 \x03(\x0b\x32 .mtshare.v1.Changes.LearnedEntry\x1a\x43\n\x0cLearnedEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\"\n\x05value\x18\x02 \x01(\x0b\x32\x13.mtshare.v1.Learned:\x02\x38\x01\"\x19\n\x07Learned\x12\x0e\n\x06values\x18\x01 \x03(\x01\"\xfb\x05\n\nStoredRide\x12(\n\x07request\x18\x01 \x01(\x0b\x32\x17.mtshare.v1.RideRequest\x12\r\n\x05owner\x18\x02 \x01(\t\x12\x0e\n\x06number\x18\x03 \x01(\x03\x12\x10\n\x08sequence\x18\x04 \x01(\x05\x12$\n\x05state\x18\x05 \x01(\x0e\x32\x15.mtshare.v1.RideState\x12\x12\n\nupdated_ms\x18\x06 \x01(\x03\x12\x12\n\nrelease_ms\x18\x07 \x01(\x03\x12\x0e\n\x06origin\x18\x08 \x01(\x05\x12\x13\n\x0b\x64\x65stination\x18\t \x01(\x05\x12\x11\n\tdirect_ms\x18\n \x01(\x03\x12\x13\n\x0b\x65\x61rliest_ms\x18\x0b \x01(\x03\x12\x14\n\x0cpickup_by_ms\x18\x0c \x01(\x03\x12\x13\n\x0b\x64\x65\x61\x64line_ms\x18\r \x01(\x03\x12\x1a\n\rmax_aboard_ms\x18\x0e \x01(\x03H\x00\x88\x01\x01\x12\x0f\n\x07taxi_id\x18\x0f \x01(\t\x12\x16\n\tpickup_ms\x18\x10 \x01(\x03H\x01\x88\x01\x01\x12\x17\n\ndropoff_ms\x18\x11 \x01(\x03H\x02\x88\x01\x01\x12\x1f\n\x12promised_pickup_ms\x18\x12 \x01(\x03H\x03\x88\x01\x01\x12\"\n\x06reason\x18\x13 \x01(\x0e\x32\x12.mtshare.v1.Reason\x12,\n\x0b\x65xplanation\x18\x14 \x01(\x0b\x32\x17.mtshare.v1.Explanation\x12\x14\n\x0ctaxi_changes\x18\x15 \x01(\x05\x12\x13\n\x0b\x64\x65\x63lined_by\x18\x16 \x03(\t\x12\x32\n\tsightings\x18\x17 \x03(\x0b\x32\x1f.mtshare.v1.StoredRide.Sighting\x12&\n\x0bstranded_at\x18\x18 \x01(\x0b\x32\x11.mtshare.v1.Point\x1a.\n\x08Sighting\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\x12\x11\n\twaited_ms\x18\x02 \x01(\x03\x42\x10\n\x0e_max_aboard_msB\x0c\n\n_pickup_msB\r\n\x0b_dropoff_msB\x15\n\x13_promised_pickup_ms\"<\n\nStoredTaxi\x12\x1e\n\x04taxi\x18\x01 \x01(\x0b\x32\x10.mtshare.v1.Taxi\x12\x0e\n\x06number\x18\x02 \x01(\x05\"\xa6\x02\n\nStoredPlan\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\x03\x12\x15\n\rroute_version\x18\x03 \x01(\x03\x12 \n\x05start\x18\x04 \x01(\x0b\x32\x11.mtshare.v1.Point\x12\x10\n\x08vertices\x18\x05 \x01(\x0c\x12\x10\n\x08times_ms\x18\x06 \x01(\x0c\x12*\n\x05stops\x18\x07 \x03(\x0b\x32\x1b.mtshare.v1.StoredPlan.Stop\x12\x0e\n\x06\x61\x62oard\x18\x08 \x01(\x05\x1a]\n\x04Stop\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\x12\x0e\n\x06pickup\x18\x02 \x01(\x08\x12\x12\n\npassengers\x18\x03 \x01(\x05\x12\x0c\n\x04step\x18\x04 \x01(\x05\x12\x12\n\narrival_ms\x18\x05 \x01(\x03\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -38,24 +39,24 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_JOURNALENTRY_HANDLEDENDSENTRY']._serialized_options = b'8\001'
   _globals['_CHANGES_LEARNEDENTRY']._loaded_options = None
   _globals['_CHANGES_LEARNEDENTRY']._serialized_options = b'8\001'
-  _globals['_JOURNALENTRY']._serialized_start=111
-  _globals['_JOURNALENTRY']._serialized_end=375
-  _globals['_JOURNALENTRY_HANDLEDENDSENTRY']._serialized_start=325
-  _globals['_JOURNALENTRY_HANDLEDENDSENTRY']._serialized_end=375
-  _globals['_CHANGES']._serialized_start=378
-  _globals['_CHANGES']._serialized_end=640
-  _globals['_CHANGES_LEARNEDENTRY']._serialized_start=573
-  _globals['_CHANGES_LEARNEDENTRY']._serialized_end=640
-  _globals['_LEARNED']._serialized_start=642
-  _globals['_LEARNED']._serialized_end=667
-  _globals['_STOREDRIDE']._serialized_start=670
-  _globals['_STOREDRIDE']._serialized_end=1393
-  _globals['_STOREDRIDE_SIGHTING']._serialized_start=1277
-  _globals['_STOREDRIDE_SIGHTING']._serialized_end=1323
-  _globals['_STOREDTAXI']._serialized_start=1395
-  _globals['_STOREDTAXI']._serialized_end=1455
-  _globals['_STOREDPLAN']._serialized_start=1458
-  _globals['_STOREDPLAN']._serialized_end=1752
-  _globals['_STOREDPLAN_STOP']._serialized_start=1659
-  _globals['_STOREDPLAN_STOP']._serialized_end=1752
+  _globals['_JOURNALENTRY']._serialized_start=141
+  _globals['_JOURNALENTRY']._serialized_end=474
+  _globals['_JOURNALENTRY_HANDLEDENDSENTRY']._serialized_start=424
+  _globals['_JOURNALENTRY_HANDLEDENDSENTRY']._serialized_end=474
+  _globals['_CHANGES']._serialized_start=477
+  _globals['_CHANGES']._serialized_end=739
+  _globals['_CHANGES_LEARNEDENTRY']._serialized_start=672
+  _globals['_CHANGES_LEARNEDENTRY']._serialized_end=739
+  _globals['_LEARNED']._serialized_start=741
+  _globals['_LEARNED']._serialized_end=766
+  _globals['_STOREDRIDE']._serialized_start=769
+  _globals['_STOREDRIDE']._serialized_end=1532
+  _globals['_STOREDRIDE_SIGHTING']._serialized_start=1416
+  _globals['_STOREDRIDE_SIGHTING']._serialized_end=1462
+  _globals['_STOREDTAXI']._serialized_start=1534
+  _globals['_STOREDTAXI']._serialized_end=1594
+  _globals['_STOREDPLAN']._serialized_start=1597
+  _globals['_STOREDPLAN']._serialized_end=1891
+  _globals['_STOREDPLAN_STOP']._serialized_start=1798
+  _globals['_STOREDPLAN_STOP']._serialized_end=1891
 # @@protoc_insertion_point(module_scope)

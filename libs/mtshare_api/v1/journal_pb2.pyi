@@ -7,6 +7,7 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from mtshare_api.v1 import dead_letter_pb2 as _dead_letter_pb2
 from mtshare_api.v1 import point_pb2 as _point_pb2
 from mtshare_api.v1 import ride_pb2 as _ride_pb2
 from mtshare_api.v1 import taxi_pb2 as _taxi_pb2
@@ -54,6 +55,8 @@ class JournalEntry(_message.Message):
     CHANGES_FIELD_NUMBER: _builtins.int
     WHOLE_FIELD_NUMBER: _builtins.int
     HANDLED_ENDS_FIELD_NUMBER: _builtins.int
+    DEAD_LETTERS_FIELD_NUMBER: _builtins.int
+    SETTINGS_JSON_FIELD_NUMBER: _builtins.int
     format: _builtins.int
     """The version of this format. A reader refuses one that is newer than its own."""
     city_version: _builtins.str
@@ -64,6 +67,8 @@ class JournalEntry(_message.Message):
     """The outgoing topics hold all that the entries up to this number call for."""
     whole: _builtins.bool
     """The changes lead from nothing to the present, and replace all before them: a snapshot, or a move to a new map."""
+    settings_json: _builtins.str
+    """The dispatcher's settings as a JSON object: in a snapshot, and in the first entry of each leader."""
     @_builtins.property
     def changes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Changes]:
         """In order."""
@@ -71,6 +76,10 @@ class JournalEntry(_message.Message):
     @_builtins.property
     def handled_ends(self) -> _containers.ScalarMap[_builtins.str, _builtins.int]:
         """For each incoming topic, the offset of the first message that is not yet handled."""
+
+    @_builtins.property
+    def dead_letters(self) -> _containers.RepeatedCompositeFieldContainer[_dead_letter_pb2.DeadLetter]:
+        """The incoming messages that were refused."""
 
     def __init__(
         self,
@@ -82,10 +91,12 @@ class JournalEntry(_message.Message):
         changes: _abc.Iterable[Global___Changes] | None = ...,
         whole: _builtins.bool = ...,
         handled_ends: _abc.Mapping[_builtins.str, _builtins.int] | None = ...,
+        dead_letters: _abc.Iterable[_dead_letter_pb2.DeadLetter] | None = ...,
+        settings_json: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "city_version", b"city_version", "format", b"format", "handled_ends", b"handled_ends", "number", b"number", "published_number", b"published_number", "whole", b"whole"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "city_version", b"city_version", "dead_letters", b"dead_letters", "format", b"format", "handled_ends", b"handled_ends", "number", b"number", "published_number", b"published_number", "settings_json", b"settings_json", "whole", b"whole"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -235,6 +246,7 @@ class StoredRide(_message.Message):
     TAXI_CHANGES_FIELD_NUMBER: _builtins.int
     DECLINED_BY_FIELD_NUMBER: _builtins.int
     SIGHTINGS_FIELD_NUMBER: _builtins.int
+    STRANDED_AT_FIELD_NUMBER: _builtins.int
     owner: _builtins.str
     """Who asked."""
     number: _builtins.int
@@ -289,6 +301,10 @@ class StoredRide(_message.Message):
     def sightings(self) -> _containers.RepeatedCompositeFieldContainer[Global___StoredRide.Sighting]:
         """Not empty for a street hail."""
 
+    @_builtins.property
+    def stranded_at(self) -> _point_pb2.Point:
+        """Where a taxi that broke down left the rider, who is to be fetched from there."""
+
     def __init__(
         self,
         *,
@@ -315,10 +331,11 @@ class StoredRide(_message.Message):
         taxi_changes: _builtins.int = ...,
         declined_by: _abc.Iterable[_builtins.str] | None = ...,
         sightings: _abc.Iterable[Global___StoredRide.Sighting] | None = ...,
+        stranded_at: _point_pb2.Point | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_dropoff_ms", b"_dropoff_ms", "_max_aboard_ms", b"_max_aboard_ms", "_pickup_ms", b"_pickup_ms", "_promised_pickup_ms", b"_promised_pickup_ms", "dropoff_ms", b"dropoff_ms", "explanation", b"explanation", "max_aboard_ms", b"max_aboard_ms", "pickup_ms", b"pickup_ms", "promised_pickup_ms", b"promised_pickup_ms", "request", b"request"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_dropoff_ms", b"_dropoff_ms", "_max_aboard_ms", b"_max_aboard_ms", "_pickup_ms", b"_pickup_ms", "_promised_pickup_ms", b"_promised_pickup_ms", "dropoff_ms", b"dropoff_ms", "explanation", b"explanation", "max_aboard_ms", b"max_aboard_ms", "pickup_ms", b"pickup_ms", "promised_pickup_ms", b"promised_pickup_ms", "request", b"request", "stranded_at", b"stranded_at"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_dropoff_ms", b"_dropoff_ms", "_max_aboard_ms", b"_max_aboard_ms", "_pickup_ms", b"_pickup_ms", "_promised_pickup_ms", b"_promised_pickup_ms", "deadline_ms", b"deadline_ms", "declined_by", b"declined_by", "destination", b"destination", "direct_ms", b"direct_ms", "dropoff_ms", b"dropoff_ms", "earliest_ms", b"earliest_ms", "explanation", b"explanation", "max_aboard_ms", b"max_aboard_ms", "number", b"number", "origin", b"origin", "owner", b"owner", "pickup_by_ms", b"pickup_by_ms", "pickup_ms", b"pickup_ms", "promised_pickup_ms", b"promised_pickup_ms", "reason", b"reason", "release_ms", b"release_ms", "request", b"request", "sequence", b"sequence", "sightings", b"sightings", "state", b"state", "taxi_changes", b"taxi_changes", "taxi_id", b"taxi_id", "updated_ms", b"updated_ms"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_dropoff_ms", b"_dropoff_ms", "_max_aboard_ms", b"_max_aboard_ms", "_pickup_ms", b"_pickup_ms", "_promised_pickup_ms", b"_promised_pickup_ms", "deadline_ms", b"deadline_ms", "declined_by", b"declined_by", "destination", b"destination", "direct_ms", b"direct_ms", "dropoff_ms", b"dropoff_ms", "earliest_ms", b"earliest_ms", "explanation", b"explanation", "max_aboard_ms", b"max_aboard_ms", "number", b"number", "origin", b"origin", "owner", b"owner", "pickup_by_ms", b"pickup_by_ms", "pickup_ms", b"pickup_ms", "promised_pickup_ms", b"promised_pickup_ms", "reason", b"reason", "release_ms", b"release_ms", "request", b"request", "sequence", b"sequence", "sightings", b"sightings", "state", b"state", "stranded_at", b"stranded_at", "taxi_changes", b"taxi_changes", "taxi_id", b"taxi_id", "updated_ms", b"updated_ms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__dropoff_ms: _TypeAlias = _typing.Literal["dropoff_ms"]  # noqa: Y015
     _WhichOneofArgType__dropoff_ms: _TypeAlias = _typing.Literal["_dropoff_ms", b"_dropoff_ms"]  # noqa: Y015

@@ -1,0 +1,99 @@
+"""`mtshare serve`: run one service."""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mtshare.options import flags
+from mtshare_api.city_source import CitySource
+from mtshare_console.settings import ConsoleSettings
+from mtshare_core.settings import SERVICE_DEFAULTS, DispatchSettings
+from mtshare_matching.settings import MatchingSettings, Peers
+from mtshare_runtime.settings import BusSettings, ServerSettings
+
+SUPERVISED = "MTSHARE_SUPERVISED"
+"""Set by a parent that holds the service's standard input open for as long as it lives."""
+
+serve = typer.Typer(help="Run one service. `mtshare up` runs them all.", no_args_is_help=True)
+
+
+@serve.command()
+@flags
+def partitioning(
+    city: Annotated[Path, typer.Option(envvar="MTSHARE_CITY", show_envvar=False, help="The built city's folder.")],
+    server: ServerSettings = ServerSettings(port=7401),
+) -> None:
+    """Hand a built city to the other services."""
+    from mtshare_partitioning import service
+
+    _run("partitioning", server, lambda: service.serve(city, server))
+
+
+@serve.command()
+@flags
+def indexing(
+    source: CitySource = CitySource(),
+    server: ServerSettings = ServerSettings(port=7402),
+    bus: BusSettings = BusSettings(),
+) -> None:
+    """Follow the taxis' GPS reports, and find the candidates for each request."""
+    from mtshare_indexing import service
+
+    _run("indexing", server, lambda: service.serve(source, server, bus))
+
+
+@serve.command()
+@flags
+def routing(source: CitySource = CitySource(), server: ServerSettings = ServerSettings(port=7403)) -> None:
+    """Price insertions and plan routes. Run any number of these."""
+    from mtshare_routing import service
+
+    _run("routing", server, lambda: service.serve(source, server))
+
+
+@serve.command()
+@flags
+def matching(
+    source: CitySource = CitySource(),
+    peers: Peers = Peers(),
+    settings: MatchingSettings = MatchingSettings(),
+    dispatching: DispatchSettings = SERVICE_DEFAULTS,
+    server: ServerSettings = ServerSettings(port=7400),
+    bus: BusSettings = BusSettings(),
+) -> None:
+    """Decide, keep the journal and serve the public API. On Kafka, a second one stands by."""
+    from mtshare_matching import service
+
+    _run("matching", server, lambda: service.serve(source, peers, settings, dispatching, server, bus))
+
+
+@serve.command()
+@flags
+def console(
+    settings: ConsoleSettings = ConsoleSettings(),
+    server: ServerSettings = ServerSettings(port=8080),
+    bus: BusSettings = BusSettings(),
+) -> None:
+    """Serve the live map."""
+    from mtshare_console import service
+
+    _run("console", server, lambda: service.serve(settings, server, bus))
+
+
+def _run(name: str, server: ServerSettings, main: Callable[[], Awaitable[None]]) -> None:
+    from mtshare_runtime.process import run_service
+
+    if os.environ.get(SUPERVISED):
+        threading.Thread(target=_stop_with_parent, daemon=True).start()
+    run_service(name, server, main)
+
+
+def _stop_with_parent() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os.kill(os.getpid(), signal.SIGTERM)

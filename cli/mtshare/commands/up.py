@@ -1,0 +1,88 @@
+"""`mtshare up`: run all the services of a city on this machine."""
+
+import contextlib
+import tempfile
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mtshare.interrupts import stop_on_sigterm
+from mtshare.options import flags
+from mtshare_core.settings import SERVICE_DEFAULTS, DispatchSettings
+from mtshare_matching.settings import MatchingSettings
+from mtshare_runtime.settings import BusSettings, ServerSettings
+
+if TYPE_CHECKING:
+    from mtshare.cluster import Cluster
+
+RoutingReplicas = Annotated[
+    int, typer.Option(envvar="MTSHARE_ROUTING_REPLICAS", show_envvar=False, help="How many routing processes to run.")
+]
+ConsolePort = Annotated[
+    int | None,
+    typer.Option(
+        envvar="MTSHARE_CONSOLE_PORT", show_envvar=False, help="The console's port. Default: 8080, or else a free one."
+    ),
+]
+
+_LOOK_EVERY_S = 0.5
+
+
+@flags
+def up(
+    city: Annotated[Path, typer.Argument(help="A built city's folder.", show_default=False)],
+    routing_replicas: RoutingReplicas = 1,
+    console: Annotated[bool, typer.Option(envvar="MTSHARE_CONSOLE", show_envvar=False, help="Serve the map.")] = True,
+    console_port: ConsolePort = None,
+    dispatching: DispatchSettings = SERVICE_DEFAULTS,
+    matching: MatchingSettings = MatchingSettings(),
+    server: ServerSettings = ServerSettings(port=7400, log_level="warning"),
+    bus: BusSettings = BusSettings(),
+) -> None:
+    """Start all the services on a city, until Ctrl-C. Started again, they carry on from the journal."""
+    from mtshare.cluster import Cluster, ClusterSettings, usual_console_port
+    from mtshare.compiling import compile_kernels
+    from mtshare_io.city_store import load_city
+    from mtshare_runtime.exposure import check_exposure
+
+    check_exposure(server)
+    stop_on_sigterm()
+    port = (usual_console_port() if console_port is None else console_port) if console else None
+    with contextlib.suppress(KeyboardInterrupt), tempfile.TemporaryDirectory(prefix="mtshare-") as folder:
+        settings = ClusterSettings(
+            city, Path(folder), bus, dispatching, matching, server, routing_replicas, port, False
+        )
+        compile_kernels(load_city(city))
+        typer.echo("Starting the services" + (f", once Kafka at {bus.kafka} answers." if bus.kafka else "."))
+        with Cluster(settings) as cluster:
+            _announce(cluster)
+            _supervise(cluster)
+    typer.echo("Stopped.")
+
+
+def _announce(cluster: "Cluster") -> None:
+    bus = cluster.settings.bus
+    typer.echo(f"\n{'Service':<14}{'Listens on':<24}Metrics")
+    for name, service in cluster.services.items():
+        typer.echo(f"{name:<14}{service.address:<24}http://{service.metrics}/metrics")
+    typer.echo(f"\nAPI (gRPC)    {cluster.address}")
+    if "console" in cluster.services:
+        typer.echo(f"Console       {cluster.console_url}")
+    embedded = f"the embedded log in {Path(bus.log_dir, bus.city_name)}"
+    typer.echo(f"Topics        {f'mtshare.{bus.city_name}.* on {bus.kafka}' if bus.kafka else embedded}")
+    typer.echo("\nReady. Ctrl-C stops all.")
+
+
+def _supervise(cluster: "Cluster") -> None:
+    """A service that ends is started again. One that then does not come up ends the command."""
+    while True:
+        time.sleep(_LOOK_EVERY_S)
+        ended = [service for service in cluster.services.values() if not service.running]
+        for service in ended:
+            typer.echo(f"{service.name} ended with status {service.process.returncode}; starting it again.", err=True)
+            service.wait_until_stopped()
+            service.start()
+        for service in ended:
+            service.wait_until_ready()

@@ -1,0 +1,11 @@
+"""Ending a command that has processes to stop."""
+
+import signal
+
+
+def stop_on_sigterm() -> None:
+    """Let SIGTERM and a closed terminal unwind the command as Ctrl-C does."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # nohup
+        signal.signal(signal.SIGHUP, signal.default_int_handler)

@@ -1,0 +1,132 @@
+"""A dispatcher's changes in the form in which they are stored."""
+
+import numpy as np
+
+from mtshare_api.rides import (
+    REASON_NUMBERS,
+    REASONS,
+    STATE_NUMBERS,
+    STATES,
+    read_explanation,
+    read_request,
+    write_explanation,
+    write_request,
+)
+from mtshare_api.taxis import read_taxi, taxi_message
+from mtshare_api.v1 import journal_pb2
+from mtshare_core.geometry import Point
+from mtshare_core.matching.changes import Changes
+from mtshare_core.matching.rides import Ride, Sighting
+from mtshare_core.matching.taxis import Plan, PlannedStop
+
+_VERTEX, _TIME = np.dtype("<i4"), np.dtype("<i8")
+
+
+def write_changes(message: journal_pb2.Changes, changes: Changes) -> None:
+    """Add the changes to those that the message has."""
+    message.now_ms = changes.now_ms
+    for ride in changes.rides:
+        _write_ride(message, ride)
+    for taxi in changes.taxis:
+        message.taxis.add(taxi=taxi_message(taxi), number=taxi.number)
+    for plan in changes.plans:
+        _write_plan(message, plan)
+    for name, values in changes.learned.items():
+        message.learned[name].CopyFrom(journal_pb2.Learned(values=values))
+
+
+def read_changes(message: journal_pb2.Changes) -> Changes:
+    return Changes(
+        message.now_ms,
+        [_read_ride(ride) for ride in message.rides],
+        [read_taxi(taxi.taxi, taxi.number) for taxi in message.taxis],
+        [_read_plan(plan) for plan in message.plans],
+        {name: list(learned.values) for name, learned in message.learned.items()},
+    )
+
+
+def _write_ride(message: journal_pb2.Changes, ride: Ride) -> None:
+    stored = message.rides.add(
+        owner=ride.request.owner,
+        number=ride.number,
+        sequence=ride.sequence,
+        state=STATE_NUMBERS[ride.state],
+        updated_ms=ride.updated_ms,
+        release_ms=ride.release_ms,
+        origin=ride.origin,
+        destination=ride.destination,
+        direct_ms=ride.direct_ms,
+        earliest_ms=ride.earliest_ms,
+        pickup_by_ms=ride.pickup_by_ms,
+        deadline_ms=ride.deadline_ms,
+        max_aboard_ms=ride.max_aboard_ms,
+        taxi_id=ride.taxi_id,
+        pickup_ms=ride.pickup_ms,
+        dropoff_ms=ride.dropoff_ms,
+        promised_pickup_ms=ride.promised_pickup_ms,
+        reason=REASON_NUMBERS[ride.reason],
+        taxi_changes=ride.taxi_changes,
+        declined_by=ride.declined_by or None,
+    )
+    write_request(stored.request, ride.request)
+    write_explanation(stored.explanation, ride.explanation)
+    if ride.stranded_at is not None:
+        stored.stranded_at.lon, stored.stranded_at.lat = ride.stranded_at
+    for sighting in ride.sightings:
+        stored.sightings.add(taxi_id=sighting.taxi_id, waited_ms=sighting.waited_ms)
+
+
+def _read_ride(stored: journal_pb2.StoredRide) -> Ride:
+    has = stored.HasField
+    return Ride(
+        request=read_request(stored.request, stored.owner),
+        number=stored.number,
+        sequence=stored.sequence,
+        state=STATES[stored.state],
+        updated_ms=stored.updated_ms,
+        release_ms=stored.release_ms,
+        origin=stored.origin,
+        destination=stored.destination,
+        direct_ms=stored.direct_ms,
+        earliest_ms=stored.earliest_ms,
+        pickup_by_ms=stored.pickup_by_ms,
+        deadline_ms=stored.deadline_ms,
+        max_aboard_ms=stored.max_aboard_ms if has("max_aboard_ms") else None,
+        taxi_id=stored.taxi_id,
+        pickup_ms=stored.pickup_ms if has("pickup_ms") else None,
+        dropoff_ms=stored.dropoff_ms if has("dropoff_ms") else None,
+        promised_pickup_ms=stored.promised_pickup_ms if has("promised_pickup_ms") else None,
+        reason=REASONS[stored.reason],
+        explanation=read_explanation(stored.explanation),
+        taxi_changes=stored.taxi_changes,
+        declined_by=tuple(stored.declined_by),
+        sightings=tuple([Sighting(sighting.taxi_id, sighting.waited_ms) for sighting in stored.sightings]),
+        stranded_at=Point(stored.stranded_at.lon, stored.stranded_at.lat) if has("stranded_at") else None,
+    )
+
+
+def _write_plan(message: journal_pb2.Changes, plan: Plan) -> None:
+    stored = message.plans.add(
+        taxi_id=plan.taxi_id,
+        version=plan.version,
+        route_version=plan.route_version,
+        vertices=np.asarray(plan.vertices, _VERTEX).tobytes(),
+        times_ms=np.asarray(plan.times_ms, _TIME).tobytes(),
+        aboard=plan.aboard,
+    )
+    stored.start.lon, stored.start.lat = plan.start
+    for ride_id, pickup, passengers, step, arrival_ms in plan.stops:
+        stored.stops.add(ride_id=ride_id, pickup=pickup, passengers=passengers, step=step, arrival_ms=arrival_ms)
+
+
+def _read_plan(stored: journal_pb2.StoredPlan) -> Plan:
+    return Plan(
+        taxi_id=stored.taxi_id,
+        version=stored.version,
+        route_version=stored.route_version,
+        start=Point(stored.start.lon, stored.start.lat),
+        vertices=np.frombuffer(stored.vertices, _VERTEX).astype(np.int32),
+        times_ms=np.frombuffer(stored.times_ms, _TIME).astype(np.int64),
+        stops=tuple([PlannedStop(s.ride_id, s.pickup, s.passengers, s.step, s.arrival_ms) for s in stored.stops]),
+        aboard=stored.aboard,
+    )

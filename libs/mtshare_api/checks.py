@@ -1,0 +1,64 @@
+"""What a field from outside must satisfy. Each check returns the field as the core takes it, or names the field."""
+
+from collections.abc import Sequence
+
+from google.protobuf.duration_pb2 import Duration
+from google.protobuf.timestamp_pb2 import Timestamp
+
+from mtshare_api.times import to_ms
+from mtshare_api.v1 import point_pb2
+from mtshare_core.errors import InvalidFieldError
+from mtshare_core.geometry import Point
+from mtshare_core.settings import DAY_S, MAX_SEATS
+
+MAX_ID_LENGTH = 128
+MAX_FEATURES = 16
+_YEAR_10000_S = 253_402_300_800
+_SECOND_NS = 1_000_000_000
+
+
+def checked_id(field: str, text: str) -> str:
+    if not text:
+        raise InvalidFieldError(field, "is required")
+    if len(text) > MAX_ID_LENGTH or not text.isprintable():
+        raise InvalidFieldError(field, f"must be at most {MAX_ID_LENGTH} printable characters")
+    return text
+
+
+def checked_point(field: str, point: point_pb2.Point, present: bool) -> Point:
+    if not present:
+        raise InvalidFieldError(field, "is required")
+    lon, lat = point.lon, point.lat
+    if not -180 <= lon <= 180:
+        raise InvalidFieldError(f"{field}.lon", "must be between -180 and 180")
+    if not -90 <= lat <= 90:
+        raise InvalidFieldError(f"{field}.lat", "must be between -90 and 90")
+    return Point(lon, lat)
+
+
+def checked_seats(field: str, count: int) -> int:
+    if not 1 <= count <= MAX_SEATS:
+        raise InvalidFieldError(field, f"must be between 1 and {MAX_SEATS}")
+    return count
+
+
+def checked_features(field: str, names: Sequence[str]) -> tuple[str, ...]:
+    if len(names) > MAX_FEATURES:
+        raise InvalidFieldError(field, f"must be at most {MAX_FEATURES} names")
+    return tuple(checked_id(f"{field}[{place}]", name) for place, name in enumerate(names))
+
+
+def checked_time(field: str, time: Timestamp, present: bool) -> int | None:
+    if not present:
+        return None
+    if not (0 <= time.seconds < _YEAR_10000_S and 0 <= time.nanos < _SECOND_NS):
+        raise InvalidFieldError(field, "must lie between the years 1970 and 9999")
+    return to_ms(time)
+
+
+def checked_duration(field: str, duration: Duration, present: bool) -> int | None:
+    if not present:
+        return None
+    if not (0 <= duration.seconds <= DAY_S and 0 <= duration.nanos < _SECOND_NS):
+        raise InvalidFieldError(field, "must be between 0 and 24 hours")
+    return to_ms(duration)

@@ -1,0 +1,228 @@
+"""A small blocking client of the public API."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from datetime import datetime, timedelta
+from typing import Any, Self, TypeVar
+
+import grpc
+from google.protobuf.duration_pb2 import Duration
+from google.protobuf.timestamp_pb2 import Timestamp
+
+from mtshare_api.v1 import dispatch_service_pb2 as calls
+from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
+from mtshare_api.v1.point_pb2 import Point
+from mtshare_api.v1.ride_pb2 import Explanation, Hail, Quote, Ride, RideRequest, RideState
+from mtshare_api.v1.taxi_pb2 import DUTY_UNSPECIFIED, Duty, Period, Taxi, TaxiPlan, TaxiReport
+from mtshare_runtime.channels import Credentials, open_blocking_channel
+from mtshare_runtime.errors import UnavailableError
+from mtshare_runtime.statuses import error_of
+
+T = TypeVar("T")
+LonLat = tuple[float, float]
+
+_RETRY_S = 0.1
+
+
+def ride_request(
+    ride_id: str,
+    pickup: LonLat,
+    dropoff: LonLat,
+    *,
+    passengers: int = 1,
+    private: bool = False,
+    features: Sequence[str] = (),
+    pickup_at: datetime | None = None,
+    max_wait: timedelta | None = None,
+    max_aboard: timedelta | None = None,
+) -> RideRequest:
+    """A time without a zone is taken as UTC."""
+    return RideRequest(
+        id=ride_id,
+        pickup=_point(pickup),
+        dropoff=_point(dropoff),
+        passengers=passengers,
+        private_ride=private,
+        features=features,
+        earliest_pickup_time=_time(pickup_at),
+        max_wait=_duration(max_wait),
+        max_aboard=_duration(max_aboard),
+    )
+
+
+class Client:
+    """Every call is safe to repeat, so each is retried while the service is unavailable, for up to `timeout_s`.
+
+    Failures are raised as subclasses of `MtShareError`. Threads may share a client.
+    """
+
+    def __init__(
+        self,
+        address: str = "127.0.0.1:7400",
+        *,
+        token: str = "",
+        tls: bool = False,
+        ca_file: str = "",
+        timeout_s: float = 15.0,
+    ) -> None:
+        credentials = Credentials(tls, ca_file, token)
+        self._address = address
+        self._channel = open_blocking_channel(address, credentials)
+        self._stub = DispatchServiceStub(self._channel)
+        self._metadata = credentials.metadata
+        self._timeout_s = timeout_s
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._channel.close()
+
+    def create_ride(self, request: RideRequest) -> Ride:
+        return self._call(self._stub.CreateRide, calls.CreateRideRequest(request=request))
+
+    def quote_ride(self, request: RideRequest) -> Quote:
+        return self._call(self._stub.QuoteRide, calls.QuoteRideRequest(request=request))
+
+    def get_ride(self, ride_id: str) -> Ride:
+        return self._call(self._stub.GetRide, calls.GetRideRequest(ride_id=ride_id))
+
+    def list_rides(self, *, states: Sequence[RideState.ValueType] = (), taxi_id: str = "") -> Iterator[Ride]:
+        for page in self._pages(self._stub.ListRides, calls.ListRidesRequest(states=states, taxi_id=taxi_id)):
+            yield from page.rides
+
+    def watch_ride(self, ride_id: str, after_sequence: int = 0) -> Iterator[Ride]:
+        """Each update once, up to the final one, resuming by itself after a break."""
+        request = calls.WatchRideRequest(ride_id=ride_id, after_sequence=after_sequence)
+        for ride in self._watch(self._stub.WatchRide, request):
+            request.after_sequence = ride.sequence
+            yield ride
+
+    def cancel_ride(self, ride_id: str, taxi_id: str = "") -> Ride:
+        """A driver gives the taxi's id, and another taxi is then sought."""
+        return self._call(self._stub.CancelRide, calls.CancelRideRequest(ride_id=ride_id, taxi_id=taxi_id))
+
+    def confirm_ride(self, ride_id: str, taxi_id: str, step: calls.RideStep.ValueType) -> Ride:
+        return self._call(self._stub.ConfirmRide, calls.ConfirmRideRequest(ride_id=ride_id, taxi_id=taxi_id, step=step))
+
+    def explain_ride(self, ride_id: str) -> Explanation:
+        return self._call(self._stub.ExplainRide, calls.ExplainRideRequest(ride_id=ride_id))
+
+    def report_hail(
+        self, request: RideRequest, taxi_id: str, waited: timedelta | None = None
+    ) -> calls.ReportHailResponse:
+        hail = Hail(request=request, taxi_id=taxi_id, waited=_duration(waited))
+        return self._call(self._stub.ReportHail, calls.ReportHailRequest(hail=hail))
+
+    def update_taxi(
+        self,
+        taxi_id: str,
+        position: LonLat | None = None,
+        *,
+        seats: int | None = None,
+        features: Sequence[str] | None = None,
+        duty: Duty.ValueType = DUTY_UNSPECIFIED,
+        shift: Period | None = None,
+        rest: Period | None = None,
+        seeks_hails: bool | None = None,
+    ) -> Taxi:
+        """Add a taxi, which needs its position, or change one. What is not given stays as it is."""
+        request = calls.UpdateTaxiRequest(
+            taxi_id=taxi_id,
+            position=None if position is None else _point(position),
+            seats=seats,
+            features=None if features is None else calls.Features(names=features),
+            duty=duty,
+            shift=shift,
+            rest=rest,
+            seeks_hails=seeks_hails,
+        )
+        return self._call(self._stub.UpdateTaxi, request)
+
+    def send_reports(self, reports: Sequence[TaxiReport]) -> None:
+        self._call(self._stub.SendReports, calls.SendReportsRequest(reports=reports))
+
+    def get_taxi(self, taxi_id: str) -> Taxi:
+        return self._call(self._stub.GetTaxi, calls.GetTaxiRequest(taxi_id=taxi_id))
+
+    def list_taxis(self) -> Iterator[Taxi]:
+        for page in self._pages(self._stub.ListTaxis, calls.ListTaxisRequest()):
+            yield from page.taxis
+
+    def get_taxi_plan(self, taxi_id: str) -> TaxiPlan:
+        return self._call(self._stub.GetTaxiPlan, calls.GetTaxiPlanRequest(taxi_id=taxi_id))
+
+    def watch_taxi_plan(self, taxi_id: str, after_version: int | None = None) -> Iterator[TaxiPlan]:
+        """The current plan and each later one, without end, resuming by itself after a break."""
+        request = calls.WatchTaxiPlanRequest(taxi_id=taxi_id, after_version=after_version)
+        for plan in self._watch(self._stub.WatchTaxiPlan, request):
+            request.after_version = plan.version
+            yield plan
+
+    def get_demand(self) -> calls.Demand:
+        return self._call(self._stub.GetDemand, calls.GetDemandRequest())
+
+    def get_status(self) -> calls.Status:
+        return self._call(self._stub.GetStatus, calls.GetStatusRequest())
+
+    def _call(self, method: Callable[..., T], request: object) -> T:
+        give_up = time.monotonic() + self._timeout_s
+        while True:
+            try:
+                return method(request, timeout=give_up - time.monotonic(), metadata=self._metadata)
+            except grpc.RpcError as failure:
+                self._pause_or_raise(failure, give_up)
+
+    def _pages(self, method: Callable[..., Any], request: Any) -> Iterator[Any]:
+        request.page_size = 1000
+        while True:
+            yield (page := self._call(method, request))
+            if not page.next_page_token:
+                return
+            request.page_token = page.next_page_token
+
+    def _watch(self, method: Callable[..., Iterator[T]], request: object) -> Iterator[T]:
+        while True:
+            stream: Any = method(request, metadata=self._metadata)
+            try:
+                yield from stream
+                return
+            except grpc.RpcError as failure:
+                self._pause_or_raise(failure, float("inf"))
+            finally:
+                stream.cancel()
+            self._await_service()
+
+    def _await_service(self) -> None:
+        """Raise if it stays away for `timeout_s`. A quiet watch could not tell that by itself."""
+        self.get_status()
+
+    def _pause_or_raise(self, failure: grpc.RpcError, give_up: float) -> None:
+        error = error_of(failure)
+        if not isinstance(error, UnavailableError):
+            raise error from None
+        passing = failure.code() in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED)
+        if not passing or time.monotonic() + 2 * _RETRY_S >= give_up:
+            raise UnavailableError(f"no answer from {self._address}: {error}") from None
+        time.sleep(_RETRY_S)
+
+
+def _time(moment: datetime | None) -> Timestamp | None:
+    if moment is None:
+        return None
+    (message := Timestamp()).FromDatetime(moment)
+    return message
+
+
+def _duration(span: timedelta | None) -> Duration | None:
+    if span is None:
+        return None
+    (message := Duration()).FromTimedelta(span)
+    return message
+
+
+def _point(place: LonLat) -> Point:
+    return Point(lon=place[0], lat=place[1])

@@ -1,0 +1,71 @@
+"""The entries of a journal, and its snapshots, as bytes."""
+
+import dataclasses
+import json
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from google.protobuf.message import DecodeError
+
+from mtshare_api.changes import read_changes, write_changes
+from mtshare_api.v1.dead_letter_pb2 import DeadLetter
+from mtshare_api.v1.journal_pb2 import JournalEntry
+from mtshare_core.matching.changes import Changes
+from mtshare_core.settings import DispatchSettings
+from mtshare_runtime.errors import FormatError
+
+FORMAT = 1
+
+
+class Entry(NamedTuple):
+    """The fields of a `JournalEntry`."""
+
+    city_version: str
+    number: int
+    published_number: int
+    changes: Sequence[Changes]
+    handled_ends: Mapping[str, int]
+    dead_letters: Sequence[DeadLetter] = ()
+    settings: DispatchSettings | None = None
+    whole: bool = False
+
+
+def entry_message(entry: Entry) -> JournalEntry:
+    message = JournalEntry(
+        format=FORMAT,
+        city_version=entry.city_version,
+        number=entry.number,
+        published_number=entry.published_number,
+        handled_ends=entry.handled_ends or None,
+        dead_letters=entry.dead_letters or None,
+        settings_json=json.dumps(dataclasses.asdict(entry.settings)) if entry.settings else "",
+        whole=entry.whole,
+    )
+    for changes in entry.changes:
+        write_changes(message.changes.add(), changes)
+    return message
+
+
+def read_entry(data: bytes) -> Entry:
+    try:
+        message = JournalEntry.FromString(data)
+    except DecodeError:
+        raise FormatError("The journal holds a damaged entry. Restore it from a backup.") from None
+    if not 1 <= message.format <= FORMAT:
+        raise FormatError(f"The journal is in format {message.format}, and this release reads {FORMAT}. Upgrade it.")
+    return Entry(
+        city_version=message.city_version,
+        number=message.number,
+        published_number=message.published_number,
+        changes=[read_changes(changes) for changes in message.changes],
+        handled_ends=dict(message.handled_ends),
+        dead_letters=list(message.dead_letters),
+        settings=_read_settings(message.settings_json) if message.settings_json else None,
+        whole=message.whole,
+    )
+
+
+def _read_settings(text: str) -> DispatchSettings:
+    """Another release may have had other settings."""
+    known = {field.name for field in dataclasses.fields(DispatchSettings)}
+    return DispatchSettings(**{name: value for name, value in json.loads(text).items() if name in known})

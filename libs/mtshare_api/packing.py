@@ -1,0 +1,46 @@
+"""The core's record arrays as bytes, for the calls between services of one release on one city."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+
+from mtshare_api.v1.records_pb2 import PackedPlans
+from mtshare_core.compiled import Records
+from mtshare_core.records import ORDER, POINT, STOP, TAXI, TERMS, Plans, Schedules
+from mtshare_runtime.errors import UnavailableError
+
+_LAYOUT = hashlib.sha256(repr([kind.descr for kind in (TAXI, STOP, POINT, ORDER, TERMS)]).encode()).hexdigest()[:12]
+
+
+def footing(city_version: str) -> str:
+    """What two services must have in common for their arrays to mean the same."""
+    return f"city {city_version}, records {_LAYOUT}"
+
+
+def check_footing(service: str, own: str, callers: str) -> None:
+    """Refuse as unavailable, so that during an upgrade the caller tries another replica."""
+    if own != callers:
+        raise UnavailableError(
+            f"{service} has {own}, but its caller has {callers}. Run all services on one city and one release."
+        )
+
+
+def unpack(data: bytes, kind: np.dtype[Any] | type) -> Records:
+    """A copy, because kernels are compiled for arrays that are aligned and can be written."""
+    return np.frombuffer(bytearray(data), kind)
+
+
+def write_plans(message: PackedPlans, plans: Plans | Schedules) -> None:
+    message.taxis = plans.taxis.tobytes()
+    message.stops = plans.stops.tobytes()
+    if isinstance(plans, Plans):
+        message.points = plans.points.tobytes()
+
+
+def read_plans(message: PackedPlans) -> Plans:
+    return Plans(unpack(message.taxis, TAXI), unpack(message.stops, STOP), unpack(message.points, POINT))
+
+
+def read_schedules(message: PackedPlans) -> Schedules:
+    return Schedules(unpack(message.taxis, TAXI), unpack(message.stops, STOP))

@@ -1,0 +1,119 @@
+"""Rides as messages."""
+
+from mtshare_api.checks import (
+    checked_duration,
+    checked_features,
+    checked_id,
+    checked_point,
+    checked_seats,
+    checked_time,
+)
+from mtshare_api.times import set_duration, set_time, to_ms
+from mtshare_api.v1 import ride_pb2
+from mtshare_core.matching.rides import Explanation, Reason, Ride, RideRequest, RideState
+from mtshare_core.roads.network import RoadNetwork
+
+STATE_NUMBERS = {state: ride_pb2.RideState.Value(f"RIDE_STATE_{state.name}") for state in RideState}
+REASON_NUMBERS = {None: ride_pb2.REASON_UNSPECIFIED} | {r: ride_pb2.Reason.Value(f"REASON_{r.name}") for r in Reason}
+STATES = {number: state for state, number in STATE_NUMBERS.items()}
+REASONS = {number: reason for reason, number in REASON_NUMBERS.items()}
+
+
+def read_request(message: ride_pb2.RideRequest, owner: str = "") -> RideRequest:
+    has = message.HasField
+    return RideRequest(
+        checked_id("id", message.id),
+        checked_point("pickup", message.pickup, has("pickup")),
+        checked_point("dropoff", message.dropoff, has("dropoff")),
+        checked_seats("passengers", message.passengers) if has("passengers") else 1,
+        message.private_ride,
+        checked_features("features", message.features) if message.features else (),
+        checked_time("earliest_pickup_time", message.earliest_pickup_time, has("earliest_pickup_time")),
+        checked_duration("max_wait", message.max_wait, has("max_wait")),
+        checked_duration("max_aboard", message.max_aboard, has("max_aboard")),
+        owner,
+    )
+
+
+def write_request(message: ride_pb2.RideRequest, request: RideRequest) -> None:
+    message.id = request.id
+    message.pickup.lon, message.pickup.lat = request.pickup
+    message.dropoff.lon, message.dropoff.lat = request.dropoff
+    message.passengers = request.passengers
+    if request.private:
+        message.private_ride = True
+    if request.features:
+        message.features.extend(request.features)
+    if request.pickup_at_ms is not None:
+        set_time(message.earliest_pickup_time, request.pickup_at_ms)
+    if request.max_wait_ms is not None:
+        set_duration(message.max_wait, request.max_wait_ms)
+    if request.max_aboard_ms is not None:
+        set_duration(message.max_aboard, request.max_aboard_ms)
+
+
+def ride_message(ride: Ride, roads: RoadNetwork | None) -> ride_pb2.Ride:
+    """Without the roads that the ride was planned on, its stops are shown where they were asked for."""
+    request = ride.request
+    message = ride_pb2.Ride(
+        id=request.id,
+        sequence=ride.sequence,
+        state=STATE_NUMBERS[ride.state],
+        taxi_id=ride.taxi_id,
+        reason=REASON_NUMBERS[ride.reason],
+        advice=ride.reason.advice if ride.reason else "",
+        taxi_changes=ride.taxi_changes,
+        hail=bool(ride.sightings),
+    )
+    write_request(message.request, request)
+    pickup, dropoff = message.pickup_point, message.dropoff_point
+    pickup.lon, pickup.lat = request.pickup if roads is None else roads.point(ride.origin)
+    dropoff.lon, dropoff.lat = request.dropoff if roads is None else roads.point(ride.destination)
+    set_time(message.create_time, ride.release_ms)
+    set_time(message.update_time, ride.updated_ms)
+    set_time(message.pickup_time, ride.pickup_ms)
+    set_time(message.dropoff_time, ride.dropoff_ms)
+    set_time(message.promised_pickup_time, ride.promised_pickup_ms)
+    set_time(message.pickup_deadline, ride.pickup_by_ms)
+    set_time(message.dropoff_deadline, ride.deadline_ms)
+    set_duration(message.direct_duration, ride.direct_ms)
+    return message
+
+
+def quote_message(ride: Ride) -> ride_pb2.Quote:
+    message = ride_pb2.Quote(
+        available=ride.state is not RideState.REJECTED,
+        reason=REASON_NUMBERS[ride.reason],
+        advice=ride.reason.advice if ride.reason else "",
+    )
+    set_time(message.pickup_time, ride.pickup_ms)
+    set_time(message.dropoff_time, ride.dropoff_ms)
+    set_time(message.dropoff_deadline, ride.deadline_ms)
+    set_duration(message.direct_duration, ride.direct_ms)
+    return message
+
+
+def read_explanation(message: ride_pb2.Explanation) -> Explanation:
+    return Explanation(
+        fleet=message.fleet,
+        candidates=message.candidates,
+        unsuitable=message.unsuitable,
+        too_far=message.too_far,
+        full=message.full,
+        too_late=message.too_late,
+        outbid=message.outbid,
+        feasible=message.feasible,
+        added_ms=to_ms(message.added_driving),
+    )
+
+
+def write_explanation(message: ride_pb2.Explanation, explanation: Explanation) -> None:
+    message.fleet = explanation.fleet
+    message.candidates = explanation.candidates
+    message.unsuitable = explanation.unsuitable
+    message.too_far = explanation.too_far
+    message.full = explanation.full
+    message.too_late = explanation.too_late
+    message.outbid = explanation.outbid
+    message.feasible = explanation.feasible
+    set_duration(message.added_driving, explanation.added_ms)

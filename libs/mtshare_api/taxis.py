@@ -1,0 +1,72 @@
+"""Taxis and their plans as messages."""
+
+from mtshare_api.checks import checked_time
+from mtshare_api.times import set_time
+from mtshare_api.v1 import taxi_pb2
+from mtshare_core.errors import InvalidFieldError
+from mtshare_core.matching.taxis import Duty, Period, Plan, Taxi
+from mtshare_core.roads.network import RoadNetwork
+
+DUTY_NUMBERS = {duty: taxi_pb2.Duty.Value(f"DUTY_{duty.name}") for duty in Duty}
+DUTIES = {number: duty for duty, number in DUTY_NUMBERS.items()}
+
+
+def read_period(field: str, message: taxi_pb2.Period) -> Period:
+    start_ms = checked_time(f"{field}.start_time", message.start_time, message.HasField("start_time"))
+    end_ms = checked_time(f"{field}.end_time", message.end_time, message.HasField("end_time"))
+    if start_ms is not None and end_ms is not None and end_ms < start_ms:
+        raise InvalidFieldError(f"{field}.end_time", "lies before the start")
+    return Period(start_ms, end_ms)
+
+
+def write_period(message: taxi_pb2.Period, period: Period | None) -> None:
+    if period is not None:
+        message.SetInParent()
+        set_time(message.start_time, period.start_ms)
+        set_time(message.end_time, period.end_ms)
+
+
+def read_taxi(message: taxi_pb2.Taxi, number: int) -> Taxi:
+    return Taxi(
+        id=message.id,
+        number=number,
+        seats=message.seats,
+        features=tuple(message.features),
+        duty=DUTIES[message.duty],
+        shift=read_period("shift", message.shift),
+        rest=read_period("rest", message.rest) if message.HasField("rest") else None,
+        seeks_hails=message.seeks_hails,
+        silent=message.silent,
+    )
+
+
+def taxi_message(taxi: Taxi) -> taxi_pb2.Taxi:
+    message = taxi_pb2.Taxi(
+        id=taxi.id,
+        seats=taxi.seats,
+        features=taxi.features,
+        duty=DUTY_NUMBERS[taxi.duty],
+        seeks_hails=taxi.seeks_hails,
+        silent=taxi.silent,
+    )
+    write_period(message.shift, taxi.shift)
+    write_period(message.rest, taxi.rest)
+    return message
+
+
+def plan_message(plan: Plan, roads: RoadNetwork) -> taxi_pb2.TaxiPlan:
+    message = taxi_pb2.TaxiPlan(
+        taxi_id=plan.taxi_id,
+        version=plan.version,
+        route_version=plan.route_version,
+        route_lon_lat=roads.line(plan.vertices).ravel().tolist(),
+        aboard=plan.aboard,
+    )
+    set_time(message.start_time, int(plan.times_ms[0]))
+    set_time(message.end_time, int(plan.times_ms[-1]))
+    for stop in plan.stops:
+        kind = taxi_pb2.STOP_KIND_PICKUP if stop.pickup else taxi_pb2.STOP_KIND_DROPOFF
+        shown = message.stops.add(ride_id=stop.ride_id, kind=kind, passengers=stop.passengers)
+        shown.point.lon, shown.point.lat = roads.point(plan.vertices[stop.step])
+        set_time(shown.arrival_time, stop.arrival_ms)
+    return message

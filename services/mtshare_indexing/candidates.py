@@ -1,0 +1,38 @@
+"""The taxi index, over a copy of the fleet that matching's calls keep current."""
+
+import numpy as np
+
+from mtshare_api.packing import read_plans, unpack
+from mtshare_api.v1.indexing_service_pb2 import FindCandidatesRequest, FindCandidatesResponse
+from mtshare_core.city import City
+from mtshare_core.compiled import Ints
+from mtshare_core.fleet import Fleet
+from mtshare_core.indexing.index import FleetIndex
+from mtshare_core.records import ORDER, TERMS
+
+
+class Candidates:
+    """The copy runs ahead of the journal, so it belongs to one leader's term: the next leader sends its own."""
+
+    def __init__(self, city: City) -> None:
+        self._city = city
+        self._start_over("")
+
+    def find(self, request: FindCandidatesRequest) -> FindCandidatesResponse:
+        if request.whole_fleet:
+            self._start_over(request.fleet_id)
+        elif request.fleet_id != self._fleet_id:
+            return FindCandidatesResponse(needs_whole_fleet=True)
+        if request.plans.taxis:
+            self._fleet.adopt(read_plans(request.plans))
+        found = self._index.candidates(unpack(request.orders, ORDER), unpack(request.terms, TERMS))
+        return FindCandidatesResponse(candidates=np.asarray(found, np.int32).tobytes())
+
+    def clusters(self) -> Ints:
+        """By taxi number, as of the last search."""
+        return self._index.clusters()
+
+    def _start_over(self, fleet_id: str) -> None:
+        self._fleet_id = fleet_id
+        self._fleet = Fleet(self._city.times)
+        self._index = FleetIndex(self._city, self._fleet)

@@ -1,0 +1,72 @@
+"""The rides and plans that reports are held against, rebuilt from the journal."""
+
+import asyncio
+
+import structlog
+from mtshare_core.indexing.tracker import Tracker
+
+from mtshare_api.entries import Entry, read_entry
+from mtshare_core.city import City
+from mtshare_core.matching.ledger import Ledger
+from mtshare_core.settings import SERVICE_DEFAULTS, DispatchSettings
+from mtshare_indexing.milestone import Milestone
+from mtshare_runtime.bus import Bus
+from mtshare_runtime.errors import TrimmedError, UnavailableError
+from mtshare_runtime.journal import Journal
+
+log = structlog.get_logger()
+
+_RETRY_S = 0.25
+
+
+class Replica:
+    def __init__(self, city: City) -> None:
+        self._city = city
+        self.entries = Milestone("the journal")
+        self.caught_up = asyncio.Event()
+        self._start_over(SERVICE_DEFAULTS)
+
+    async def follow(self, bus: Bus) -> None:
+        journal = Journal(bus)
+        try:
+            while True:
+                try:
+                    await self._rebuild_and_follow(journal)
+                except (UnavailableError, TrimmedError) as error:
+                    log.warning("reading the journal again", cause=str(error))
+                    await asyncio.sleep(_RETRY_S)
+        finally:
+            await journal.close()
+
+    async def _rebuild_and_follow(self, journal: Journal) -> None:
+        self.entries.move_to(0)
+        snapshot = await journal.restore()
+        self._start_over(self._settings)
+        if snapshot is not None:
+            self._apply(snapshot)
+        await journal.catch_up(self._apply)
+        self.caught_up.set()
+        await journal.follow(self._apply)
+
+    def _apply(self, data: bytes) -> None:
+        entry = read_entry(data)
+        # What was planned on another map means nothing here. A move to this one is a whole entry.
+        if entry.city_version == self._city.version:
+            self._take_settings(entry)
+            for changes in entry.changes:
+                self.ledger.apply(changes)
+        self.entries.move_to(entry.number)
+
+    def _take_settings(self, entry: Entry) -> None:
+        settings = entry.settings or self._settings
+        if entry.whole:
+            self._start_over(settings)
+        elif settings != self._settings:
+            state = self.ledger.snapshot()
+            self._start_over(settings)
+            self.ledger.apply(state)
+
+    def _start_over(self, settings: DispatchSettings) -> None:
+        self._settings = settings
+        self.ledger = Ledger(self._city, settings)
+        self.tracker = Tracker(self._city, self.ledger)

@@ -1,0 +1,86 @@
+"""Serves the taxi index, and the news that the GPS reports hold."""
+
+import asyncio
+import gc
+import uuid
+
+from mtshare_core.warming import warm_up
+
+from mtshare_api.city_download import fetch_city
+from mtshare_api.city_source import CitySource
+from mtshare_api.news import news_message
+from mtshare_api.packing import check_footing, footing
+from mtshare_api.v1 import indexing_service_pb2 as wire
+from mtshare_core.city import City
+from mtshare_indexing.candidates import Candidates
+from mtshare_indexing.inbox import Inbox
+from mtshare_indexing.positions import Positions
+from mtshare_indexing.replica import Replica
+from mtshare_runtime.bus import Bus
+from mtshare_runtime.channels import Credentials
+from mtshare_runtime.connect import open_bus
+from mtshare_runtime.errors import UnavailableError
+from mtshare_runtime.methods import Context
+from mtshare_runtime.server import Server
+from mtshare_runtime.settings import BusSettings, ServerSettings
+from mtshare_runtime.tasks import until_first_ends
+
+_MAX_UNHEARD = 100_000
+
+
+class Indexing:
+    """Matching asks for the news and brings its clock, so indexing needs neither a clock nor the leader's address."""
+
+    def __init__(self) -> None:
+        self._footing = ""
+        self._told = wire.TrackResponse()
+
+    async def run(self, city: City, bus: Bus, server: Server) -> None:
+        self._candidates = Candidates(city)
+        self._replica = Replica(city)
+        self._inbox = Inbox(bus)
+        self._positions = Positions(bus, self._replica, self._candidates)
+        self._footing = footing(city.version)
+        await until_first_ends(self._replica.follow(bus), self._inbox.read(), self._publish_once_ready(server))
+
+    def FindCandidates(self, request: wire.FindCandidatesRequest, context: Context) -> wire.FindCandidatesResponse:
+        self._admit(request.footing)
+        return self._candidates.find(request)
+
+    async def Track(self, request: wire.TrackRequest, context: Context) -> wire.TrackResponse:
+        self._admit(request.footing)
+        await self._inbox.reach(request.reports_end)
+        await self._replica.entries.reach(request.entry_number)
+        tracker, reports = self._replica.tracker, self._inbox.drain()
+        news = [] if reports is None else tracker.observe(reports, request.now_ms)
+        if request.sweep:
+            news += tracker.sweep(request.now_ms)
+        self._positions.now_ms = request.now_ms
+        unheard = () if request.receipt == self._told.receipt else self._told.news[-_MAX_UNHEARD:]
+        self._told = wire.TrackResponse(news=[*unheard, *map(news_message, news)], receipt=uuid.uuid4().hex)
+        return self._told
+
+    async def _publish_once_ready(self, server: Server) -> None:
+        await self._replica.caught_up.wait()
+        server.set_ready(True)
+        await self._positions.publish()
+
+    def _admit(self, callers_footing: str) -> None:
+        if not self._footing:
+            raise UnavailableError("indexing is starting")
+        check_footing("indexing", self._footing, callers_footing)
+
+
+async def serve(source: CitySource, settings: ServerSettings, bus_settings: BusSettings) -> None:
+    indexing = Indexing()
+    server = Server(settings)
+    server.add(wire.DESCRIPTOR.services_by_name["IndexingService"], indexing)
+    async with server:
+        city = await fetch_city(source.partitioning, Credentials.of_service(settings), source.cache_dir)
+        await asyncio.to_thread(warm_up, city)
+        gc.freeze()  # Or each full collection would walk through all of Numba, in the middle of some search.
+        bus = await open_bus(bus_settings)
+        try:
+            await indexing.run(city, bus, server)
+        finally:
+            await bus.close()

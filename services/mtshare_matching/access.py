@@ -1,0 +1,74 @@
+"""Who may do what. Operators and services may do everything."""
+
+import time
+
+from mtshare_core.matching.rides import Ride
+from mtshare_runtime.auth import Caller, Role
+from mtshare_runtime.errors import ForbiddenError, OverloadedError
+
+_RIDERS = {Role.OPERATOR, Role.RIDER}
+_DRIVERS = {Role.OPERATOR, Role.DRIVER}
+_ALL = _RIDERS | _DRIVERS
+
+ROLES = {
+    "CreateRide": _RIDERS,
+    "QuoteRide": _RIDERS,
+    "GetRide": _ALL,
+    "ListRides": _ALL,
+    "WatchRide": _ALL,
+    "CancelRide": _ALL,
+    "ConfirmRide": _DRIVERS,
+    "ExplainRide": {Role.OPERATOR},
+    "ReportHail": _DRIVERS,
+    "UpdateTaxi": _DRIVERS,
+    "SendReports": _DRIVERS,
+    "GetTaxi": _DRIVERS,
+    "ListTaxis": {Role.OPERATOR},
+    "GetTaxiPlan": _DRIVERS,
+    "WatchTaxiPlan": _DRIVERS,
+    "GetDemand": _DRIVERS,
+    "GetStatus": _ALL,
+}
+
+
+def owner_of(caller: Caller) -> str:
+    """What marks the rides that this caller creates."""
+    return caller.name if caller.role is Role.RIDER else ""
+
+
+def may_see(caller: Caller, ride: Ride) -> bool:
+    if caller.role is Role.RIDER:
+        return ride.request.owner == caller.name
+    if caller.role is Role.DRIVER:
+        met = any(sighting.taxi_id == caller.name for sighting in ride.sightings)
+        return ride.taxi_id == caller.name or caller.name in ride.declined_by or met
+    return True
+
+
+def check_ride(caller: Caller, ride: Ride) -> None:
+    if not may_see(caller, ride):
+        raise ForbiddenError(f"ride {ride.id!r} is not this {caller.role}'s")
+
+
+def check_taxi(caller: Caller, taxi_id: str) -> None:
+    """A driver acts only as its own taxi, and a rider app as none."""
+    if caller.role is Role.DRIVER and taxi_id != caller.name:
+        raise ForbiddenError(f"taxi_id: this token acts only for taxi {caller.name!r}")
+    if caller.role is Role.RIDER and taxi_id:
+        raise ForbiddenError("taxi_id: a rider app cannot act for a taxi")
+
+
+class RateLimit:
+    """A bucket for each rider app and driver, which holds one second's calls."""
+
+    def __init__(self, per_second: float) -> None:
+        self._per_second = per_second
+        self._full_at: dict[Caller, float] = {}
+
+    def admit(self, caller: Caller) -> None:
+        if caller.role in (Role.RIDER, Role.DRIVER):
+            now = time.monotonic()
+            full_at = max(self._full_at.get(caller, now), now)
+            if full_at - now >= 1:
+                raise OverloadedError(f"this token may make {self._per_second:g} calls a second")
+            self._full_at[caller] = full_at + 1 / self._per_second

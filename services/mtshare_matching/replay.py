@@ -1,0 +1,65 @@
+"""Lets `mtshare replay` move the clock, and tells it what was decided."""
+
+import contextlib
+from collections import deque
+
+from mtshare_api.changes import write_changes
+from mtshare_api.commands import read_cancel, read_confirm, read_update
+from mtshare_api.entries import Entry
+from mtshare_api.v1 import replay_service_pb2 as wire
+from mtshare_core.errors import WrongStateError
+from mtshare_core.matching.changes import Changes
+from mtshare_core.matching.commands import Command
+from mtshare_matching.leader import Leader
+from mtshare_runtime.errors import UnavailableError
+from mtshare_runtime.methods import Context
+
+SERVICE = wire.DESCRIPTOR.services_by_name["ReplayService"]
+
+_MAX_UNTOLD = 100_000
+
+
+class Replay:
+    def __init__(self) -> None:
+        self._leader: Leader | None = None
+        self._untold: deque[Changes] = deque(maxlen=_MAX_UNTOLD)
+
+    def open(self, leader: Leader) -> None:
+        self._leader = leader
+        leader.writer.listeners.append(self._notice)
+
+    def close(self) -> None:
+        self._leader = None
+
+    async def Advance(self, request: wire.AdvanceRequest, context: Context) -> wire.AdvanceResponse:
+        if (leader := self._leader) is None:
+            raise UnavailableError("this replica does not lead")
+        leader.clock.advance(request.now_ms)
+        for step in request.steps:
+            await _take(step, leader)
+        if request.steps:
+            await leader.writer.durable()
+        answer = wire.AdvanceResponse()
+        while self._untold:
+            write_changes(answer.changes.add(), self._untold.popleft())
+        return answer
+
+    def _notice(self, entry: Entry) -> None:
+        self._untold.extend(entry.changes)
+
+
+async def _take(step: wire.ReplayStep, leader: Leader) -> None:
+    if step.HasField("track_reports_end"):
+        await leader.tracking.track(sweep=False, reports_end=step.track_reports_end)
+    elif step.HasField("tick_utc_offset_s"):
+        await leader.tracking.track(sweep=True)
+        await leader.tracking.tick(step.tick_utc_offset_s)
+    else:
+        with contextlib.suppress(WrongStateError):
+            await leader.decider.handle(_command(step))
+
+
+def _command(step: wire.ReplayStep) -> Command:
+    if step.HasField("confirm"):
+        return read_confirm(step.confirm)
+    return read_cancel(step.cancel) if step.HasField("cancel") else read_update(step.update_taxi)

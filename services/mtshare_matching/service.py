@@ -1,0 +1,124 @@
+"""The matching service's life: stand by, lead, and stand by again."""
+
+import asyncio
+import contextlib
+import gc
+import sys
+
+import structlog
+from mtshare_core.warming import warm_up
+
+from mtshare_api.city_download import fetch_city
+from mtshare_api.city_source import CitySource
+from mtshare_api.incoming import MAX_INCOMING_BYTES
+from mtshare_core.settings import DispatchSettings
+from mtshare_matching import front, replay
+from mtshare_matching.access import ROLES
+from mtshare_matching.clock import time_zone
+from mtshare_matching.decider import DispatcherFailedError
+from mtshare_matching.intake import Intake
+from mtshare_matching.leader import Leader, Office
+from mtshare_matching.outcomes import Outcomes
+from mtshare_matching.remote import Links
+from mtshare_matching.settings import MatchingSettings, Peers
+from mtshare_matching.state import State
+from mtshare_runtime.channels import Credentials
+from mtshare_runtime.connect import open_bus
+from mtshare_runtime.errors import TrimmedError, UnavailableError
+from mtshare_runtime.journal import Journal
+from mtshare_runtime.server import Server
+from mtshare_runtime.settings import BusSettings, ServerSettings
+from mtshare_runtime.tasks import until_first_ends
+from mtshare_runtime.topics import Topic
+
+log = structlog.get_logger()
+
+_RETRY_S = 0.2
+_LOOK_EVERY_S = 0.1
+_SWITCH_INTERVAL_S = 0.001
+
+
+class Matching:
+    def __init__(self, settings: MatchingSettings, server_settings: ServerSettings, stands_by: bool) -> None:
+        self.server = Server(server_settings, max_request_bytes=MAX_INCOMING_BYTES)
+        self._stands_by = stands_by
+        self._front = front.Front(Credentials.of_peer(server_settings), settings.max_rate)
+        self._replay = replay.Replay() if settings.replay_clock else None
+        self.server.add(front.SERVICE, self._front, ROLES)
+        if self._replay:
+            self.server.add(replay.SERVICE, self._replay)
+
+    async def run(self, office: Office) -> None:
+        journal = Journal(office.bus)
+        if self._stands_by:
+            self._front.other_leader = lambda: "" if journal.leader == self.server.address else journal.leader
+        try:
+            await until_first_ends(self._take_turns(office, journal), self._show_readiness())
+        finally:
+            await journal.close()
+
+    async def _take_turns(self, office: Office, journal: Journal) -> None:
+        """After any failure the state is thrown away, since it may be ahead of the journal."""
+        while True:
+            try:
+                await self._lead(await self._stand_by(office, journal))
+            except (UnavailableError, TrimmedError, DispatcherFailedError) as error:
+                log.warning("recovering from the journal", cause=str(error))
+                await asyncio.sleep(_RETRY_S)
+
+    async def _stand_by(self, office: Office, journal: Journal) -> Leader:
+        state = State()
+        if (snapshot := await journal.restore()) is not None:
+            await asyncio.to_thread(state.restore, snapshot)
+        await journal.catch_up(state.follow)
+        office.check_map(state)
+        leader = Leader(office, await journal.lead(self.server.address, state.follow), state)
+        await leader.begin()
+        return leader
+
+    async def _lead(self, leader: Leader) -> None:
+        log.info(
+            "leading", entry=leader.state.number, taxis=len(leader.state.taxis), rides=leader.state.rides.open_rides
+        )
+        doors = [door for door in (self._front, self._replay) if door]
+        for door in doors:
+            door.open(leader)
+        try:
+            await leader.run()
+        finally:
+            for door in doors:
+                door.close()
+
+    async def _show_readiness(self) -> None:
+        """A standby is ready too, once it knows where to forward."""
+        shown = False
+        while True:
+            if shown != (ready := bool(self._front.leader or self._front.other_leader())):
+                self.server.set_ready(shown := ready)
+            await asyncio.sleep(_LOOK_EVERY_S)
+
+
+async def serve(
+    source: CitySource,
+    peers: Peers,
+    settings: MatchingSettings,
+    dispatching: DispatchSettings,
+    server_settings: ServerSettings,
+    bus_settings: BusSettings,
+) -> None:
+    credentials = Credentials.of_service(server_settings)
+    matching = Matching(settings, server_settings, stands_by=bool(bus_settings.kafka))
+    async with matching.server, contextlib.AsyncExitStack() as exits:
+        city = await fetch_city(source.partitioning, credentials, source.cache_dir)
+        zone = time_zone(settings.timezone or city.facts.get("timezone") or "UTC")
+        await asyncio.to_thread(warm_up, city)
+        gc.freeze()  # Or each full collection would walk through all of Numba, in the middle of some request.
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)  # The event loop and the decision thread take turns often.
+        links = exits.enter_context(
+            contextlib.closing(Links(peers, credentials, city.version, settings.call_timeout_s))
+        )
+        bus = await open_bus(bus_settings)
+        exits.push_async_callback(bus.close)
+        outcomes = Outcomes()
+        intakes = Intake(bus, Topic.RIDE_REQUESTS, outcomes), Intake(bus, Topic.HAIL_REPORTS, outcomes)
+        await matching.run(Office(city, zone, dispatching, settings, bus, links, outcomes, intakes))

@@ -1,0 +1,58 @@
+"""Takes the snapshots that bound a restart and let the journal be trimmed."""
+
+import asyncio
+
+import structlog
+
+from mtshare_api.changes import write_changes
+from mtshare_api.entries import Entry, entry_message
+from mtshare_core.matching.changes import Changes
+from mtshare_matching.state import State
+from mtshare_runtime.framing import Position
+from mtshare_runtime.term import Term
+
+log = structlog.get_logger()
+
+_AT_ONCE = 50
+_WAIT_FOR_OUTBOX_S = 0.05
+
+
+class Snapshots:
+    def __init__(self, term: Term, state: State, every: int) -> None:
+        self._term = term
+        self._state = state
+        self._every = every
+        self._due: asyncio.Queue[tuple[Entry, Position]] = asyncio.Queue()
+        self._busy = False
+
+    def notice(self, entry: Entry) -> None:
+        """Only now, just after an append, is the state sure to be that of the term's position."""
+        state = self._state
+        if self._busy or (state.updates_since_snapshot < self._every and not entry.whole):
+            return
+        self._busy, state.updates_since_snapshot = True, 0
+        ends = dict(state.handled_ends)
+        whole = Entry(state.city_version, state.number, state.number, [state.whole()], ends, (), state.settings, True)
+        self._due.put_nowait((whole, self._term.position))
+
+    async def run(self) -> None:
+        while True:
+            snapshot, position = await self._due.get()
+            data = await _encoded(snapshot)
+            # A snapshot leaves out some of a ride's updates, so they must be out first.
+            while self._state.published_number < snapshot.number:
+                await asyncio.sleep(_WAIT_FOR_OUTBOX_S)
+            await self._term.save_snapshot(data, position)
+            log.info("snapshot saved", entry=snapshot.number, bytes=len(data))
+            self._busy = False
+
+
+async def _encoded(snapshot: Entry) -> bytes:
+    """A little at a time, so that no answer waits for it."""
+    now_ms, rides, taxis, plans, learned = snapshot.changes[0]
+    message = entry_message(snapshot._replace(changes=[Changes(now_ms, [], [], [], learned)]))
+    for start in range(0, max(len(rides), len(taxis), len(plans)), _AT_ONCE):
+        some = slice(start, start + _AT_ONCE)
+        write_changes(message.changes[0], Changes(now_ms, rides[some], taxis[some], plans[some], {}))
+        await asyncio.sleep(0.001)  # Not 0: the decision thread must get the interpreter too.
+    return message.SerializeToString()

@@ -1,0 +1,61 @@
+"""Serves the core's router."""
+
+import asyncio
+
+import numpy as np
+from mtshare_core.warming import warm_up
+
+from mtshare_api.city_download import fetch_city
+from mtshare_api.city_source import CitySource
+from mtshare_api.packing import check_footing, footing, read_schedules, unpack, write_plans
+from mtshare_api.v1 import routing_service_pb2 as wire
+from mtshare_core.city import City
+from mtshare_core.errors import InvalidFieldError
+from mtshare_core.records import ORDER, TERMS, Outlook
+from mtshare_core.routing.router import CityRouter
+from mtshare_runtime.channels import Credentials
+from mtshare_runtime.errors import UnavailableError
+from mtshare_runtime.methods import Context
+from mtshare_runtime.server import Server
+from mtshare_runtime.settings import ServerSettings
+
+
+class Routing:
+    """Calls run on the event loop, one at a time: a replica is one core's worth of routing."""
+
+    def __init__(self) -> None:
+        self._footing = ""
+
+    def open(self, city: City) -> None:
+        router = CityRouter(city)
+        self._tasks = {
+            wire.ROUTING_TASK_INSERT: router.insert,
+            wire.ROUTING_TASK_MAKE_ROOM: router.make_room,
+            wire.ROUTING_TASK_IMPROVE: router.improve,
+            wire.ROUTING_TASK_ROUTE: router.route,
+        }
+        self._footing = footing(city.version)
+
+    def Propose(self, request: wire.ProposeRequest, context: Context) -> wire.Proposal:
+        if not self._footing:
+            raise UnavailableError("routing is starting")
+        check_footing("routing", self._footing, request.footing)
+        if request.task not in self._tasks:
+            raise InvalidFieldError("task", "is not one that this release knows")
+        outlook = Outlook(unpack(request.terms, TERMS), unpack(request.values, np.float64))
+        proposal = self._tasks[request.task](unpack(request.orders, ORDER), read_schedules(request.schedules), outlook)
+        answer = wire.Proposal(tally=proposal.tally.tobytes(), displaced=proposal.displaced.tobytes())
+        write_plans(answer.plans, proposal.plans)
+        return answer
+
+
+async def serve(source: CitySource, settings: ServerSettings) -> None:
+    routing = Routing()
+    server = Server(settings)
+    server.add(wire.DESCRIPTOR.services_by_name["RoutingService"], routing)
+    async with server:
+        city = await fetch_city(source.partitioning, Credentials.of_service(settings), source.cache_dir)
+        await asyncio.to_thread(warm_up, city)
+        routing.open(city)
+        server.set_ready(True)
+        await asyncio.Future()
