@@ -43,8 +43,22 @@ lint: install lint-protos
 test: lint
 	$(BIN)/pytest
 
-.PHONY: kafka
+.PHONY: kafka chaos
 PORT = 9092
 
 kafka:
 	@exec $(PYTHON) -m tools.kafka --port $(PORT)
+
+# Real trips where the benchmark's data lies beside the checkout, and generated ones otherwise.
+MANHATTAN := $(wildcard ../shared/data/manhattan)
+CHAOS = $(if $(MANHATTAN),--roads $(MANHATTAN) --trips $(MANHATTAN)/peak.csv)
+
+chaos: install
+	$(BIN)/python -m tools.chaos $(CHAOS)
+
+.PHONY: bench
+
+# PARTS and ARGS are those of `.venv/bin/python -m benchmarks --help`.
+bench: install
+	@$(BIN)/python -m benchmarks $(PARTS) $(if $(DATA),--data "$(DATA)") $(if $(KARRI),--karri "$(KARRI)") \
+		$(if $(RIDEPY),--ridepy "$(RIDEPY)") $(ARGS)
