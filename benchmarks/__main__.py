@@ -1,0 +1,132 @@
+"""The command behind `make bench`."""
+
+# ruff: noqa: RUF009 (`_flag` returns a dataclass field)
+
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from benchmarks.bench import Bench, say
+from benchmarks.errors import BenchmarkError
+from benchmarks.findings import Finding, Table, Verdict, verdict_table
+from benchmarks.live.buses import BUSES
+from benchmarks.parts import burst, decisions, growth, live, python_peer, replicas, start_up
+from benchmarks.peers.karri import Karri
+from benchmarks.peers.ridepy import RidePy
+from mtshare.options import flags
+from mtshare_core.errors import MtShareError
+
+_LOADS = {"3000": live.CITY, "30000": live.METROPOLIS}
+
+
+class Part(StrEnum):
+    DECISIONS = "decisions"
+    PROCESS = "process"
+    RIDEPY = "ridepy"
+    FLEET_GROWTH = "fleet-growth"
+    ROAD_GROWTH = "road-growth"
+    LIVE = "live"
+    BURST = "burst"
+    REPLICAS = "replicas"
+    START_UP = "start-up"
+
+
+_PARTS_HELP = f"Among {', '.join(Part)}. By default all, which takes about an hour."
+
+
+def _flag(default: Any, text: str, among: Iterable[str] = ()) -> Any:
+    listed = f" Among {', '.join(among)}; may be repeated." if among else ""
+    return field(default=default, metadata={"help": text + listed, "among": tuple(among)})
+
+
+@dataclass(frozen=True)
+class Choices:
+    data: Path = _flag(Path("../shared/data"), "The folder that holds manhattan/ and chengdu/.")
+    karri: Path | None = _flag(None, "A release build of KaRRi. Without it, a SciPy Dijkstra stands in.")
+    ridepy: Path | None = _flag(None, "A Python or virtual environment that has RidePy.")
+    work: Path | None = _flag(None, "Keep inputs, runs and logs here, instead of in a temporary folder.")
+    cities: Path | None = _flag(None, "Take the built cities from here, and build those that are missing.")
+    repeats: int = _flag(3, "Rounds of the simulated parts.")
+    seconds: float | None = _flag(None, "Length of the load: 600 for live and fleet-growth, 10 for burst and replicas.")
+    rate: float | None = _flag(None, "Requests a second: 1000 for burst, 500 for replicas.")
+    vertices: int = _flag(21_444, "The smaller town of road-growth. Ten times the default is the paper's graph.")
+    city: tuple[str, ...] = _flag(decisions.CITIES, "For decisions.", decisions.CITIES)
+    policy: tuple[str, ...] = _flag((), "For decisions and fleet-growth, in place of their own.", decisions.POLICIES)
+    bus: tuple[str, ...] = _flag(BUSES, "For live and burst; replicas takes the last.", BUSES)
+    taxis: tuple[str, ...] = _flag(tuple(_LOADS), "The loads of live.", _LOADS)
+
+    def __post_init__(self) -> None:
+        for name, declared in self.__dataclass_fields__.items():
+            value, among = getattr(self, name), declared.metadata["among"]
+            if among and not set(value) <= set(among):
+                raise BenchmarkError(f"--{name} takes {', '.join(among)}, not {', '.join(set(value) - set(among))}.")
+            if isinstance(value, int | float) and not value > 0:
+                raise BenchmarkError(f"--{name} must be above 0.")
+
+
+@flags
+def run(
+    parts: Annotated[list[Part] | None, typer.Argument(metavar="PARTS", help=_PARTS_HELP)] = None,
+    choices: Choices = Choices(),
+) -> None:
+    """Measure mT-Share against its peers and its targets, and print Markdown."""
+    with tempfile.TemporaryDirectory(prefix="mtshare-bench-") as temporary:
+        work = (choices.work or Path(temporary)).resolve()
+        bench = Bench(choices.data.resolve(), work, (choices.cities or work / "cities").resolve(), choices.repeats)
+        measures = _measures(bench, choices)
+        chosen = parts or [part for part in measures if part != Part.PROCESS]
+        if Part.RIDEPY not in measures:
+            if Part.RIDEPY in chosen:
+                raise BenchmarkError("Name a Python that has RidePy, with RIDEPY=path.")
+            if not parts:
+                say("RidePy is left out. Name a Python that has it with RIDEPY=path.")
+        print(f"{os.cpu_count()} cores, with a load average of {os.getloadavg()[0]:.1f} at the start.\n")
+        _report(measures[part] for part in chosen)
+
+
+def _measures(bench: Bench, choices: Choices) -> dict[Part, Callable[[], Iterable[Finding]]]:
+    karri = Karri.at(choices.karri) if choices.karri else None
+    ridepy = RidePy.at(choices.ridepy) if choices.ridepy else None
+    seconds, rate, policies = choices.seconds, choices.rate, choices.policy
+    return {
+        Part.DECISIONS: lambda: decisions.measure(bench, karri, choices.city, policies or decisions.POLICIES),
+        Part.PROCESS: lambda: decisions.measure(bench, karri, ["manhattan"], ["pgreedydp"]),
+        **({Part.RIDEPY: lambda: python_peer.measure(bench, ridepy)} if ridepy else {}),
+        Part.FLEET_GROWTH: lambda: growth.of_fleet(bench, seconds or live.FULL_S, policies or growth.POLICIES),
+        Part.ROAD_GROWTH: lambda: growth.of_roads(bench, choices.vertices),
+        Part.LIVE: lambda: live.measure(bench, choices.bus, [_LOADS[n] for n in choices.taxis], seconds or live.FULL_S),
+        Part.BURST: lambda: burst.measure(bench, choices.bus, rate or 1000, seconds or 10),
+        Part.REPLICAS: lambda: replicas.measure(bench, choices.bus[-1], rate or 500, seconds or 10),
+        Part.START_UP: lambda: start_up.measure(bench),
+    }
+
+
+def _report(measures: Iterable[Callable[[], Iterable[Finding]]]) -> None:
+    """Tables appear as they are measured. The verdicts so far are printed even if a later part fails."""
+    verdicts: list[Verdict] = []
+    try:
+        for measure in measures:
+            for finding in measure():
+                if isinstance(finding, Table):
+                    print(finding.markdown(), end="\n\n", flush=True)
+                else:
+                    verdicts.append(finding)
+    finally:
+        if verdicts:
+            print(verdict_table(verdicts).markdown())
+
+
+if __name__ == "__main__":
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+    app.command()(run)
+    try:
+        app()
+    except (MtShareError, OSError) as error:
+        sys.exit(f"bench: {error}")

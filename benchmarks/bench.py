@@ -1,0 +1,43 @@
+"""What all the parts share: the data, the built cities and a folder to work in."""
+
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from benchmarks import product
+from benchmarks.workload import Workload
+
+
+@dataclass(frozen=True)
+class Bench:
+    data: Path
+    work: Path
+    cities: Path
+    repeats: int
+
+    def peak(self, city: str) -> Workload:
+        return Workload.peak(self.data, city)
+
+    def city(self, workload: Workload) -> Path:
+        """The workload's built city. It is built if it is not there."""
+        city = self.cities / workload.roads.name
+        if not city.exists():
+            say(f"Building {workload.name}")
+            self.cities.mkdir(parents=True, exist_ok=True)
+            product.build_city(workload, city)
+        return city
+
+    def folder(self, *names: str) -> Path:
+        folder = self.work.joinpath(*names)
+        folder.mkdir(parents=True, exist_ok=True)
+        return folder
+
+    def warm_up(self, workload: Workload, city: Path, policy: str) -> None:
+        """Have the kernels compiled, and the city in the page cache, before anything is timed."""
+        folder = self.folder("warm-up")
+        product.simulate(workload.first(300, 100, folder), city, policy, folder / "run")
+
+
+def say(step: str) -> None:
+    """Progress goes to standard error, so that standard output is Markdown alone."""
+    print(step, file=sys.stderr, flush=True)

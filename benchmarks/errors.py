@@ -1,0 +1,7 @@
+"""The error of a benchmark that cannot be run or believed."""
+
+from mtshare_core.errors import MtShareError
+
+
+class BenchmarkError(MtShareError):
+    """An input or a peer is missing, or a measured process failed."""

@@ -1,0 +1,1 @@
+"""Load on the running services, through their public API and topics."""

@@ -1,0 +1,188 @@
+"""Start the services and a fleet, send riders, and watch what it costs."""
+
+import gc
+import os
+import time
+from collections import Counter
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import partial
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from benchmarks import generated
+from benchmarks.bench import Bench, say
+from benchmarks.errors import BenchmarkError
+from benchmarks.live import riders, usage
+from benchmarks.live.answers import ACCEPTED, Answers
+from benchmarks.live.buses import Backend
+from benchmarks.live.child import Child
+from benchmarks.live.drivers import drive
+from benchmarks.live.floor import probing
+from benchmarks.workload import FLEX, SEATS, Workload
+from mtshare.cluster import Cluster, ClusterSettings
+from mtshare_api.v1 import dispatch_service_pb2 as api
+from mtshare_api.v1 import ride_pb2
+from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
+from mtshare_core.compiled import Floats
+from mtshare_core.settings import DispatchSettings
+from mtshare_matching.settings import MatchingSettings
+from mtshare_runtime.channels import Credentials, open_blocking_channel
+
+_PEAK_HOUR = 18
+_JOIN_PATIENCE_S = 120
+_LAG_SAMPLES = 12
+_GENERATORS = ("load: drivers", "load: riders")
+
+
+@dataclass(frozen=True)
+class Load:
+    fleet: int
+    report_every_s: float
+    per_second: float
+    policy: str = DispatchSettings().policy
+    routing_replicas: int = 1
+
+    @property
+    def reports_per_second(self) -> float:
+        return self.fleet / self.report_every_s
+
+
+@dataclass(frozen=True)
+class Played:
+    workload: Workload
+    """The same input as files, with the local times at which the requests were due."""
+    answers: Answers
+    served: int
+    """Accepted, and not cancelled by the end of the load."""
+    floor_ms: list[float]
+    stages_ms: dict[str, float]
+    reports_per_second: float
+    unread_reports: list[int]
+    drivers: Counter[str]
+    cpu_ms: dict[str, float]
+    """Of each process, over the requests."""
+    memory: dict[str, usage.Memory]
+
+    @property
+    def services_cpu_ms(self) -> dict[str, float]:
+        return {name: cpu_ms for name, cpu_ms in self.cpu_ms.items() if name not in _GENERATORS}
+
+
+class _Reading(NamedTuple):
+    at_s: float
+    cpu_s: dict[str, float]
+    reports_read: float
+
+    @classmethod
+    def now(cls, cluster: Cluster, pids: Mapping[str, int]) -> "_Reading":
+        return cls(time.monotonic(), usage.cpu_seconds(pids), _reports_read(cluster))
+
+
+def play(bench: Bench, backend: Backend, load: Load, due_s: Floats) -> Played:
+    peak, bus, zone = bench.peak("manhattan"), backend.empty_city(), _zone_at_peak()
+    folder = bench.folder("live", bus.city_name)
+    workload = generated.paced(peak, due_s, load.fleet, folder)
+    requests = riders.ride_requests(workload)
+    dispatching = DispatchSettings(policy=load.policy, seats=SEATS, flex=FLEX)
+    matching = MatchingSettings(timezone=zone)
+    settings = ClusterSettings(
+        bench.city(peak), folder, bus, dispatching, matching, routing_replicas=load.routing_replicas
+    )
+    say(f"Playing {len(due_s):,} requests to {load.fleet:,} taxis on {backend.name} for {due_s[-1]:.0f} s")
+    with (
+        Cluster(settings) as cluster,
+        probing(bus, per_second=2) as floor,
+        Child("fleet", partial(drive, workload, load.report_every_s, cluster.address, bus)) as fleet,
+        open_blocking_channel(cluster.address, Credentials()) as channel,
+    ):
+        stub = DispatchServiceStub(channel)
+        fleet.receive()
+        _await_fleet(stub, load.fleet)
+        stub.QuoteRide(api.QuoteRideRequest(request=requests[0]))
+        pids = _processes(cluster, backend, fleet)
+        floor.ask()
+        before, start = _Reading.now(cluster, pids), datetime.now(ZoneInfo(zone)).replace(tzinfo=None)
+        answers, unread = _send_and_watch(stub, requests, due_s, cluster, fleet)
+        after = _Reading.now(cluster, pids)
+        cluster.check()
+        return Played(
+            floor_ms=floor.finish(),
+            answers=answers,
+            served=answers.count(ACCEPTED) - _cancelled(stub),
+            stages_ms=_stages_ms(cluster),
+            reports_per_second=(after.reports_read - before.reports_read) / (after.at_s - before.at_s),
+            unread_reports=unread,
+            cpu_ms={name: (after.cpu_s[name] - before.cpu_s[name]) * 1000 / len(due_s) for name in pids},
+            memory={name: usage.memory(pid) for name, pid in pids.items()},
+            drivers=fleet.finish(),
+            workload=generated.paced(peak, due_s, load.fleet, folder, start),
+        )
+
+
+def quiet_floor_ms(backend: Backend, seconds: float = 4) -> float:
+    """The median with no service running. Taken after a load, it finds Kafka's Java warm."""
+    with probing(backend.empty_city(), per_second=10) as floor:
+        time.sleep(seconds)
+        return float(np.median(floor.finish()))
+
+
+def _zone_at_peak() -> str:
+    """A time zone in which it is now the peak hour, so that the history that the policy sees fits the trips."""
+    behind_utc = (datetime.now(UTC).hour - _PEAK_HOUR + 12) % 24 - 12
+    return f"Etc/GMT{behind_utc:+d}"
+
+
+def _await_fleet(stub: DispatchServiceStub, fleet: int) -> None:
+    give_up = time.monotonic() + _JOIN_PATIENCE_S
+    while (known := stub.GetStatus(api.GetStatusRequest(), timeout=_JOIN_PATIENCE_S).taxis) < fleet:
+        if time.monotonic() > give_up:
+            raise BenchmarkError(f"After {_JOIN_PATIENCE_S} s of reports, matching knows {known:,} of {fleet:,} taxis.")
+        time.sleep(0.2)
+
+
+def _processes(cluster: Cluster, backend: Backend, fleet: Child) -> dict[str, int]:
+    services = {name: service.process.pid for name, service in cluster.services.items()}
+    broker = {"Kafka": backend.kafka_pid} if backend.kafka else {}
+    return services | broker | dict(zip(_GENERATORS, (fleet.pid, os.getpid()), strict=True))
+
+
+def _send_and_watch(
+    stub: DispatchServiceStub, requests: list[ride_pb2.RideRequest], due_s: Floats, cluster: Cluster, fleet: Child
+) -> tuple[Answers, list[int]]:
+    """Lag is what the fleet has sent less what indexing has read. It is sampled seldom, since asking costs them CPU."""
+    unread: list[int] = []
+    gc.disable()
+    try:
+        with ThreadPoolExecutor(1) as thread:
+            sending = thread.submit(riders.send, stub, requests, due_s)
+            while not (unread and sending.done()):
+                wait([sending], timeout=max(1.0, due_s[-1] / _LAG_SAMPLES))
+                unread.append(max(0, fleet.ask() - int(_reports_read(cluster))))
+            return sending.result(), unread
+    finally:
+        gc.enable()
+
+
+def _reports_read(cluster: Cluster) -> float:
+    return usage.scrape(cluster.services["indexing"].metrics, "mtshare_reports_total")[""]
+
+
+def _stages_ms(cluster: Cluster) -> dict[str, float]:
+    address = cluster.services["matching"].metrics
+    sums, counts = (usage.scrape(address, f"mtshare_stage_seconds_{part}") for part in ("sum", "count"))
+    return {stage: sums[stage] / count * 1000 for stage, count in counts.items() if count}
+
+
+def _cancelled(stub: DispatchServiceStub) -> int:
+    request, count = api.ListRidesRequest(page_size=1000, states=[ride_pb2.RIDE_STATE_CANCELLED]), 0
+    while True:
+        page = stub.ListRides(request)
+        count += len(page.rides)
+        if not page.next_page_token:
+            return count
+        request.page_token = page.next_page_token

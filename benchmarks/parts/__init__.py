@@ -1,0 +1,1 @@
+"""The parts of `make bench`. Each measures one thing and returns its findings."""

@@ -1,0 +1,94 @@
+"""The live path under steady load, against the floor and against `simulate`."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from benchmarks import generated, product
+from benchmarks.bench import Bench
+from benchmarks.capacity import capacity_table
+from benchmarks.findings import Finding, Table, Verdict
+from benchmarks.live.answers import FAILED, SHED
+from benchmarks.live.buses import Backend, backends
+from benchmarks.live.playing import Load, Played, play, quiet_floor_ms
+from benchmarks.spread import rounded
+
+CITY = Load(fleet=3000, report_every_s=3, per_second=10)
+METROPOLIS = Load(fleet=30_000, report_every_s=15, per_second=100)
+FULL_S = 600
+"""How long the targets ask a load to be played."""
+
+
+class Measured:
+    """One load on one bus, with what it is compared to."""
+
+    def __init__(self, bench: Bench, backend: Backend, load: Load, seconds: float) -> None:
+        self.load, self.seconds = load, seconds
+        self.name = f"{load.fleet:,} taxis, {backend.name}"
+        self.played: Played = play(bench, backend, load, generated.arrivals_s(load.per_second, seconds))
+        self.floor_ms = quiet_floor_ms(backend)
+        workload = self.played.workload
+        self.simulated = product.simulate(workload, bench.city(workload), load.policy, workload.trips.parent / "run")
+
+    def times(self) -> dict[str, str]:
+        played, answers = self.played, self.played.answers
+        return {
+            "Requests": f"{len(answers.due_s):,}",
+            "p50 ms": rounded(answers.percentile_ms(50)),
+            "p99 ms": rounded(answers.percentile_ms(99)),
+            "Slowest ms": rounded(answers.percentile_ms(100, decided_only=True)),
+            "Shed / failed": f"{answers.count(SHED):,} / {answers.count(FAILED):,}",
+            "Floor p50 ms, idle machine": rounded(self.floor_ms),
+            "Floor p50 / p99 ms, beside the load": " / ".join(map(rounded, np.percentile(played.floor_ms, [50, 99]))),
+            "Sent late by, p50 / p99 ms": " / ".join(map(rounded, np.percentile(answers.late_ms, [50, 99]))),
+            **{f"In matching: {stage}, mean ms": rounded(mean) for stage, mean in played.stages_ms.items()},
+            "Served, live / `simulate`": f"{played.served:,} / {self.simulated.served:,}",
+            "GPS reports read a second": f"{played.reports_per_second:,.0f}",
+            "Most reports unread": f"{max(played.unread_reports):,}",
+            **{f"Drivers: {what}": f"{count:,}" for what, count in sorted(played.drivers.items())},
+        }
+
+    def costs(self) -> dict[str, str]:
+        played = self.played
+        return {
+            name: f"{rounded(cpu_ms)} ms, {played.memory[name].resident_mib:,.0f} MiB"
+            for name, cpu_ms in played.cpu_ms.items()
+        }
+
+    def verdicts(self) -> Iterator[Verdict]:
+        subject = f"Live, {self.name}" + (f", only {self.seconds:g} s" if self.seconds < FULL_S else "")
+        p50, p99 = (self.played.answers.percentile_ms(percent) for percent in (50, 99))
+        if self.load == CITY:
+            floors = p50 / self.floor_ms
+            required, measured = "p50 within 2× the floor, p99 under 35 ms", f"{rounded(floors)}×, {rounded(p99)} ms"
+            yield Verdict(subject, required, measured, floors <= 2 and p99 < 35, "1.3×", floors <= 1.3)
+        else:
+            growth_s = lag_growth(self.played.unread_reports) / self.load.reports_per_second
+            required, measured = "p99 under 140 ms, lag does not grow", f"{rounded(p99)} ms, lag {growth_s:+.2f} s"
+            yield Verdict(subject, required, measured, p99 < 140 and growth_s < 1, "35 ms", p99 < 35)
+        gap = self.played.served / self.simulated.served - 1
+        yield Verdict(subject, "serves within 3% of `simulate`", f"{gap:+.1%}", abs(gap) <= 0.03)
+
+
+def measure(bench: Bench, buses: Sequence[str], loads: Sequence[Load], seconds: float) -> Iterator[Finding]:
+    runs = [Measured(bench, backend, load, seconds) for backend in backends(bench, buses) for load in loads]
+    yield _by_column(f"Live for {seconds:g} s", {run.name: run.times() for run in runs})
+    title = "CPU for one request, with its share of GPS, confirmations and ticks; and resident memory"
+    yield _by_column(title, {run.name: run.costs() for run in runs})
+    largest = max(runs, key=lambda run: (run.load.fleet, "Kafka" in run.played.cpu_ms))
+    yield capacity_table(largest.played.services_cpu_ms, largest.load.fleet, largest.load.per_second)
+    for run in runs:
+        yield from run.verdicts()
+
+
+def lag_growth(unread: Sequence[int]) -> float:
+    """The median of the last third of the samples, less that of the first."""
+    third = max(1, len(unread) // 3)
+    return float(np.median(unread[-third:]) - np.median(unread[:third]))
+
+
+def _by_column(title: str, columns: dict[str, dict[str, str]]) -> Table:
+    names = dict.fromkeys(name for cells in columns.values() for name in cells)
+    return Table(
+        title, ["", *columns], [[name, *(cells.get(name, "") for cells in columns.values())] for name in names]
+    )

@@ -1,0 +1,1 @@
+"""What mT-Share is measured against."""
