@@ -1,3 +1,4 @@
+import gc
 import uuid
 
 import pytest
@@ -7,6 +8,11 @@ from tests.needs import need
 from tests.secured_kafka import secure_broker
 from tools.kafka.broker import Broker
 from tools.kafka.jars import missing_tools
+
+
+def pytest_sessionfinish():
+    """Python 3.11 crashes if the collector logs an abandoned future's traceback while pytest's summary parses code."""
+    gc.collect()
 
 
 @pytest.fixture(scope="session")

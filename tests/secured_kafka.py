@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from mtshare_runtime.settings import BusSettings
 from tests.certificates import make_certificates
-from tools.kafka.broker import Broker
+from tools.kafka.broker import Broker, Listener
 from tools.ports import free_port
 
 USER = "dispatch"
@@ -17,32 +17,25 @@ class SecuredKafka(NamedTuple):
 
 
 def secure_broker(folder):
-    """Not yet started. The broker talks to itself on a listener of its own."""
+    """Not yet started. The settings name the secured listener."""
     certificates = make_certificates(folder)
     (folder / "keystore.pem").write_text(certificates.key.read_text() + certificates.cert.read_text())
     (folder / "password").write_text(PASSWORD + "\n")
-    port, inner = free_port(), free_port()
+    port = free_port()
     scram = "org.apache.kafka.common.security.scram.ScramLoginModule required;"
     plain = f'org.apache.kafka.common.security.plain.PlainLoginModule required user_{USER}="{PASSWORD}";'
-    controller = free_port()
-    listeners = f"CLIENT://127.0.0.1:{port},INNER://127.0.0.1:{inner}"
     properties = {
-        "controller.quorum.voters": f"1@127.0.0.1:{controller}",
-        "listeners": f"{listeners},CONTROLLER://127.0.0.1:{controller}",
-        "advertised.listeners": listeners,
-        "listener.security.protocol.map": "CLIENT:SASL_SSL,INNER:PLAINTEXT,CONTROLLER:PLAINTEXT",
-        "inter.broker.listener.name": "INNER",
         "ssl.keystore.type": "PEM",
         "ssl.keystore.location": str(folder / "keystore.pem"),
         "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512",
-        "listener.name.client.plain.sasl.jaas.config": plain,
-        "listener.name.client.scram-sha-256.sasl.jaas.config": scram,
-        "listener.name.client.scram-sha-512.sasl.jaas.config": scram,
+        "listener.name.secure.plain.sasl.jaas.config": plain,
+        "listener.name.secure.scram-sha-256.sasl.jaas.config": scram,
+        "listener.name.secure.scram-sha-512.sasl.jaas.config": scram,
     }
     users = [f"--add-scram=SCRAM-SHA-{bits}=[name={USER},password={PASSWORD}]" for bits in (256, 512)]
-    broker = Broker(folder, port, properties, users)
+    broker = Broker(folder, 0, [Listener("SECURE", port, port, "SASL_SSL")], properties, users)
     settings = BusSettings(
-        kafka=broker.address,
+        kafka=f"127.0.0.1:{port}",
         kafka_ca=str(certificates.ca),
         kafka_user=USER,
         kafka_password_file=str(folder / "password"),

@@ -1,5 +1,6 @@
 """One line of JSON for each event, on standard error, from our code and from libraries alike."""
 
+import contextlib
 import logging
 import sys
 
@@ -30,13 +31,23 @@ def configure_logs(service: str, level: str) -> None:
     structlog.configure(
         processors=[*steps, render],
         wrapper_class=structlog.make_filtering_bound_logger(threshold),
-        logger_factory=structlog.WriteLoggerFactory(sys.stderr),
+        logger_factory=lambda *_: _Stderr(sys.stderr),
     )
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(structlog.stdlib.ProcessorFormatter(render, foreign_pre_chain=steps))
     handler.addFilter(_Repeats())
     # Never below WARNING: at DEBUG aiokafka prints whole requests, with passwords and riders' places in them.
     logging.basicConfig(handlers=[handler], level=max(threshold, logging.WARNING), force=True)
+
+
+class _Stderr(structlog.WriteLogger):
+    """Drops a line that cannot be written. A full disk, or a closed pipe, must not end a service by way of its log."""
+
+    def msg(self, message: str) -> None:
+        with contextlib.suppress(OSError):
+            super().msg(message)
+
+    debug = info = warning = error = critical = exception = msg
 
 
 class _Repeats(logging.Filter):

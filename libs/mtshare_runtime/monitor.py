@@ -1,5 +1,6 @@
 """Plain HTTP for Prometheus and for probes, which cannot speak gRPC over TLS. It holds no ride and no place."""
 
+import asyncio
 import socket
 import socketserver
 import threading
@@ -14,6 +15,8 @@ from mtshare_runtime.errors import SettingsError
 from mtshare_runtime.metrics import READY
 from mtshare_runtime.settings import ServerSettings
 
+HUNG_AFTER_S = 4.0
+
 
 class _Handler(MetricsHandler):
     server: "Monitor"
@@ -24,11 +27,11 @@ class _Handler(MetricsHandler):
         if path == "/metrics":
             super().do_GET()
             return
-        passing = {"/healthz": True, "/readyz": self.server.ready}
-        if path not in passing:
+        if path not in ("/healthz", "/readyz"):
             self.send_error(HTTPStatus.NOT_FOUND)
             return
-        self.send_response(HTTPStatus.OK if passing[path] else HTTPStatus.SERVICE_UNAVAILABLE)
+        passing = (path == "/healthz" or self.server.ready) and self.server.loop_responds()
+        self.send_response(HTTPStatus.OK if passing else HTTPStatus.SERVICE_UNAVAILABLE)
         self.send_header("Content-Length", "0")
         self.end_headers()
 
@@ -38,6 +41,7 @@ class Monitor(ThreadingHTTPServer):
 
     def __init__(self, settings: ServerSettings) -> None:
         self.ready = False
+        self._loop = asyncio.get_running_loop()
         self.address_family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
         try:
             super().__init__((settings.host, settings.metrics_port), _Handler)
@@ -47,12 +51,17 @@ class Monitor(ThreadingHTTPServer):
         self.address = join_address(settings.host, self.socket.getsockname()[1])
         READY.set_function(lambda: self.ready)
 
+    def loop_responds(self) -> bool:
+        responded = threading.Event()
+        self._loop.call_soon_threadsafe(responded.set)
+        return responded.wait(HUNG_AFTER_S)
+
     def server_bind(self) -> None:
         """Skips the base class's look-up of the host's name, which can hang where there is no DNS."""
         socketserver.TCPServer.server_bind(self)
 
     def __enter__(self) -> Self:
-        threading.Thread(target=self.serve_forever, name="monitor", daemon=True).start()
+        threading.Thread(target=self.serve_forever, args=(0.2,), name="monitor", daemon=True).start()
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -10,6 +10,7 @@ from grpc import StatusCode
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection_pb2, reflection_pb2_grpc
 
+from mtshare_runtime import monitor
 from mtshare_runtime.channels import Credentials, open_channel
 from mtshare_runtime.errors import SettingsError
 from mtshare_runtime.exposure import check_exposure
@@ -130,3 +131,9 @@ def test_beyond_loopback_needs_both_tls_and_tokens_or_insecure(host):
             check_exposure(ServerSettings(host=host, **too_little))
     check_exposure(ServerSettings(host=host, **tls, **tokens))
     check_exposure(ServerSettings(host=host, insecure=True))
+
+
+async def test_probe_fails_while_the_event_loop_hangs(monkeypatch):
+    monkeypatch.setattr(monitor, "HUNG_AFTER_S", 0.05)
+    with monitor.Monitor(ServerSettings()) as probed, pytest.raises(urllib.error.HTTPError, match="503"):
+        urllib.request.urlopen(f"http://{probed.address}/healthz")  # It blocks the loop itself.

@@ -6,7 +6,7 @@ import time
 import uuid
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 from tools.kafka.jars import BrokerError, classpath
 from tools.ports import free_port, is_free
@@ -25,11 +25,25 @@ _STARTED = b"Kafka Server started"
 _START_TIMEOUT_S = 180
 
 
+class Listener(NamedTuple):
+    """A further way in. Clients are told to come back to the advertised port, which may be a proxy's."""
+
+    name: str
+    port: int
+    advertised_port: int
+    protocol: str = "PLAINTEXT"
+
+
 class Broker:
     """Keeps its data and `broker.log` in a folder. It runs while entered, and can be killed and started again."""
 
     def __init__(
-        self, folder: Path, port: int = 0, properties: Mapping[str, str] | None = None, formatting: Sequence[str] = ()
+        self,
+        folder: Path,
+        port: int = 0,
+        listeners: Sequence[Listener] = (),
+        properties: Mapping[str, str] | None = None,
+        formatting: Sequence[str] = (),
     ) -> None:
         self.port = port or free_port()
         self.address = f"127.0.0.1:{self.port}"
@@ -39,18 +53,20 @@ class Broker:
         self._formatting = formatting
         self._process: subprocess.Popen[bytes] | None = None
         folder.mkdir(parents=True, exist_ok=True)
-        chosen = {**self._properties(free_port()), **(properties or {})}
+        chosen = {**self._properties([Listener("CLIENT", self.port, self.port), *listeners]), **(properties or {})}
         self._config.write_text("".join(f"{key}={value}\n" for key, value in chosen.items()))
 
-    def _properties(self, controller_port: int) -> dict[str, str]:
+    def _properties(self, listeners: list[Listener]) -> dict[str, str]:
+        controller = Listener("CONTROLLER", free_port(), 0)
+        bound = [*listeners, controller]
         return {
             "process.roles": "broker,controller",
             "node.id": "1",
-            "controller.quorum.voters": f"1@127.0.0.1:{controller_port}",
-            "controller.listener.names": "CONTROLLER",
-            "listeners": f"CLIENT://{self.address},CONTROLLER://127.0.0.1:{controller_port}",
-            "advertised.listeners": f"CLIENT://{self.address}",
-            "listener.security.protocol.map": "CLIENT:PLAINTEXT,CONTROLLER:PLAINTEXT",
+            "controller.quorum.voters": f"1@127.0.0.1:{controller.port}",
+            "controller.listener.names": controller.name,
+            "listeners": ",".join(f"{one.name}://127.0.0.1:{one.port}" for one in bound),
+            "advertised.listeners": ",".join(f"{one.name}://127.0.0.1:{one.advertised_port}" for one in listeners),
+            "listener.security.protocol.map": ",".join(f"{one.name}:{one.protocol}" for one in bound),
             "inter.broker.listener.name": "CLIENT",
             "log.dirs": self._data.resolve().as_posix(),
             "log.cleaner.dedupe.buffer.size": str(2**22),

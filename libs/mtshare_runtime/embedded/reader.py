@@ -56,3 +56,4 @@ class EmbeddedReader(Place):
         if not self._closed:
             self._closed = True
             self._bell.close()
+            self._lag_gauge.set(0)

@@ -64,4 +64,5 @@ class KafkaReader(Place):
         self._consumer.seek(self._partition, self.position)
 
     async def close(self) -> None:
+        self._lag_gauge.set(0)
         await stop_soon(self._consumer.stop())
