@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from mtshare.commands import city, demand
+from mtshare.commands import city, demand, serve, up
 from mtshare_core.errors import InvalidFieldError, MtShareError
 
 app = typer.Typer(
@@ -15,6 +15,8 @@ app = typer.Typer(
 )
 app.add_typer(city.app, name="city")
 app.command()(demand.demand)
+app.command()(up.up)
+app.add_typer(serve.serve, name="serve")
 
 
 def main() -> None:

@@ -86,15 +86,16 @@ class Cluster:
         inner = _inner(settings.server)
         partitioning = self._launch("partitioning", ["partitioning", "--city", str(settings.city)], [inner])
         source = CitySource(_addresses([partitioning]), str(settings.folder / "cities"))
-        indexing = self._launch("indexing", ["indexing"], [source, inner, settings.bus])
+        policy = f"--policy={settings.dispatching.policy}"
+        indexing = self._launch("indexing", ["indexing", policy], [source, inner, settings.bus])
         numbers = range(1, settings.routing_replicas + 1)
-        routing = [self._launch(f"routing-{number}", ["routing"], [source, inner]) for number in numbers]
+        routing = [self._launch(f"routing-{number}", ["routing", policy], [source, inner]) for number in numbers]
         peers = Peers(_addresses([indexing]), _addresses(routing))
         groups = [source, peers, settings.matching, _spelt_out(settings.dispatching), settings.server, settings.bus]
         matching = self._launch("matching", ["matching"], groups)
         if settings.console_port is not None:
             console = ConsoleSettings(
-                _addresses([matching]), source.partitioning, peers.indexing, peers.routing, source.cache_dir
+                _addresses([matching]), source.partitioning, peers.indexing, peers.routers, source.cache_dir
             )
             server = dataclasses.replace(settings.server, port=settings.console_port, metrics_port=0)
             self._launch("console", ["console"], [console, server, settings.bus])

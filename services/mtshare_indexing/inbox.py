@@ -6,12 +6,12 @@ from collections import deque
 
 import numpy as np
 import structlog
-from mtshare_core.indexing.tracker import Reports
 
 from mtshare_api.incoming import dead_letter, parse
 from mtshare_api.reports import Fix, read_fix
 from mtshare_api.v1.taxi_pb2 import TaxiReport
 from mtshare_core.errors import InvalidFieldError
+from mtshare_core.indexing.reports import Reports
 from mtshare_indexing.milestone import Milestone
 from mtshare_runtime.bus import Bus, Message, Record
 from mtshare_runtime.errors import UnavailableError

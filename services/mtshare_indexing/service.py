@@ -4,13 +4,12 @@ import asyncio
 import gc
 import uuid
 
-from mtshare_core.warming import warm_up
-
 from mtshare_api.city_download import fetch_city
 from mtshare_api.city_source import CitySource
 from mtshare_api.news import news_message
 from mtshare_api.packing import check_footing, footing
 from mtshare_api.v1 import indexing_service_pb2 as wire
+from mtshare_api.warming import settings_to_expect, warm_up_service
 from mtshare_core.city import City
 from mtshare_indexing.candidates import Candidates
 from mtshare_indexing.inbox import Inbox
@@ -71,13 +70,14 @@ class Indexing:
         check_footing("indexing", self._footing, callers_footing)
 
 
-async def serve(source: CitySource, settings: ServerSettings, bus_settings: BusSettings) -> None:
+async def serve(source: CitySource, policy: str, settings: ServerSettings, bus_settings: BusSettings) -> None:
     indexing = Indexing()
+    expected = settings_to_expect(policy)
     server = Server(settings)
     server.add(wire.DESCRIPTOR.services_by_name["IndexingService"], indexing)
     async with server:
         city = await fetch_city(source.partitioning, Credentials.of_service(settings), source.cache_dir)
-        await asyncio.to_thread(warm_up, city)
+        await asyncio.to_thread(warm_up_service, city, expected)
         gc.freeze()  # Or each full collection would walk through all of Numba, in the middle of some search.
         bus = await open_bus(bus_settings)
         try:

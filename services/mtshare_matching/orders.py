@@ -9,7 +9,7 @@ from mtshare_api.rides import quote_message, read_request, ride_message
 from mtshare_api.taxis import taxi_message
 from mtshare_api.v1 import dispatch_service_pb2 as calls
 from mtshare_api.v1 import ride_pb2, taxi_pb2
-from mtshare_core.matching.commands import Cancel, Confirm, RequestRide
+from mtshare_core.matching import commands
 from mtshare_core.matching.dispatcher import Dispatcher
 from mtshare_core.matching.rides import FINAL_STATES, Ride, RideState
 from mtshare_core.matching.taxis import Taxi
@@ -31,7 +31,7 @@ class Orders:
         self._outcomes = leader.office.outcomes
 
     async def CreateRide(self, call: calls.CreateRideRequest, caller: Caller) -> ride_pb2.Ride:
-        ride = await self._request(RequestRide(read_request(call.request, owner_of(caller))))
+        ride = await self._request(commands.RequestRide(read_request(call.request, owner_of(caller))))
         return ride_message(ride, self._roads)
 
     async def QuoteRide(self, call: calls.QuoteRideRequest, caller: Caller) -> ride_pb2.Quote:
@@ -75,7 +75,7 @@ class Orders:
         self._outcomes.answered(ride, began)
         return ride
 
-    async def _change_ride(self, command: Confirm | Cancel, caller: Caller) -> ride_pb2.Ride:
+    async def _change_ride(self, command: commands.Confirm | commands.Cancel, caller: Caller) -> ride_pb2.Ride:
         check_taxi(caller, command.taxi_id)
 
         def work(dispatcher: Dispatcher, now_ms: int) -> Ride:

@@ -34,7 +34,7 @@ class Links:
         self._footing = footing(city_version)
         self._timeout_s = timeout_s
         self._indexing = Replicas(peers.indexing, IndexingServiceStub, credentials)
-        self._routing = Replicas(peers.routing, RoutingServiceStub, credentials)
+        self._routing = Replicas(peers.routers, RoutingServiceStub, credentials)
 
     def find_candidates(self, request: FindCandidatesRequest) -> FindCandidatesResponse:
         request.footing = self._footing

@@ -6,11 +6,11 @@ import gc
 import sys
 
 import structlog
-from mtshare_core.warming import warm_up
 
 from mtshare_api.city_download import fetch_city
 from mtshare_api.city_source import CitySource
 from mtshare_api.incoming import MAX_INCOMING_BYTES
+from mtshare_api.warming import warm_up_service
 from mtshare_core.settings import DispatchSettings
 from mtshare_matching import front, replay
 from mtshare_matching.access import ROLES
@@ -77,9 +77,8 @@ class Matching:
         return leader
 
     async def _lead(self, leader: Leader) -> None:
-        log.info(
-            "leading", entry=leader.state.number, taxis=len(leader.state.taxis), rides=leader.state.rides.open_rides
-        )
+        state = leader.state
+        log.info("leading", entry=state.number, taxis=len(state.taxis), open_rides=state.rides.open_rides)
         doors = [door for door in (self._front, self._replay) if door]
         for door in doors:
             door.open(leader)
@@ -111,7 +110,7 @@ async def serve(
     async with matching.server, contextlib.AsyncExitStack() as exits:
         city = await fetch_city(source.partitioning, credentials, source.cache_dir)
         zone = time_zone(settings.timezone or city.facts.get("timezone") or "UTC")
-        await asyncio.to_thread(warm_up, city)
+        await asyncio.to_thread(warm_up_service, city, [dispatching])
         gc.freeze()  # Or each full collection would walk through all of Numba, in the middle of some request.
         sys.setswitchinterval(_SWITCH_INTERVAL_S)  # The event loop and the decision thread take turns often.
         links = exits.enter_context(

@@ -15,7 +15,7 @@ def _setting(default: T, help_text: str) -> T:
 @dataclass(frozen=True)
 class Peers:
     indexing: str = _setting("127.0.0.1:7402", "The indexing service, as HOST:PORT.")
-    routing: str = _setting("127.0.0.1:7403", "The routing replicas, as HOST:PORT,... Every address of a name is used.")
+    routers: str = _setting("127.0.0.1:7403", "The routing replicas, as HOST:PORT,... Every address of a name is used.")
 
 
 @dataclass(frozen=True)

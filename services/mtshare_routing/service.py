@@ -3,12 +3,12 @@
 import asyncio
 
 import numpy as np
-from mtshare_core.warming import warm_up
 
 from mtshare_api.city_download import fetch_city
 from mtshare_api.city_source import CitySource
 from mtshare_api.packing import check_footing, footing, read_schedules, unpack, write_plans
 from mtshare_api.v1 import routing_service_pb2 as wire
+from mtshare_api.warming import settings_to_expect, warm_up_service
 from mtshare_core.city import City
 from mtshare_core.errors import InvalidFieldError
 from mtshare_core.records import ORDER, TERMS, Outlook
@@ -49,13 +49,14 @@ class Routing:
         return answer
 
 
-async def serve(source: CitySource, settings: ServerSettings) -> None:
+async def serve(source: CitySource, policy: str, settings: ServerSettings) -> None:
     routing = Routing()
+    expected = settings_to_expect(policy)
     server = Server(settings)
     server.add(wire.DESCRIPTOR.services_by_name["RoutingService"], routing)
     async with server:
         city = await fetch_city(source.partitioning, Credentials.of_service(settings), source.cache_dir)
-        await asyncio.to_thread(warm_up, city)
+        await asyncio.to_thread(warm_up_service, city, expected)
         routing.open(city)
         server.set_ready(True)
         await asyncio.Future()

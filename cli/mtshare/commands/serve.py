@@ -20,6 +20,11 @@ from mtshare_runtime.settings import BusSettings, ServerSettings
 SUPERVISED = "MTSHARE_SUPERVISED"
 """Set by a parent that holds the service's standard input open for as long as it lives."""
 
+Policy = Annotated[
+    str,
+    typer.Option(envvar="MTSHARE_POLICY", show_envvar=False, help="Load only this policy's kernels before ready."),
+]
+
 serve = typer.Typer(help="Run one service. `mtshare up` runs them all.", no_args_is_help=True)
 
 
@@ -38,6 +43,7 @@ def partitioning(
 @serve.command()
 @flags
 def indexing(
+    policy: Policy = "",
     source: CitySource = CitySource(),
     server: ServerSettings = ServerSettings(port=7402),
     bus: BusSettings = BusSettings(),
@@ -45,16 +51,18 @@ def indexing(
     """Follow the taxis' GPS reports, and find the candidates for each request."""
     from mtshare_indexing import service
 
-    _run("indexing", server, lambda: service.serve(source, server, bus))
+    _run("indexing", server, lambda: service.serve(source, policy, server, bus))
 
 
 @serve.command()
 @flags
-def routing(source: CitySource = CitySource(), server: ServerSettings = ServerSettings(port=7403)) -> None:
+def routing(
+    policy: Policy = "", source: CitySource = CitySource(), server: ServerSettings = ServerSettings(port=7403)
+) -> None:
     """Price insertions and plan routes. Run any number of these."""
     from mtshare_routing import service
 
-    _run("routing", server, lambda: service.serve(source, server))
+    _run("routing", server, lambda: service.serve(source, policy, server))
 
 
 @serve.command()

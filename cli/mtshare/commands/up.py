@@ -43,7 +43,7 @@ def up(
 ) -> None:
     """Start all the services on a city, until Ctrl-C. Started again, they carry on from the journal."""
     from mtshare.cluster import Cluster, ClusterSettings, usual_console_port
-    from mtshare.compiling import compile_kernels
+    from mtshare_api.warming import warm_up_service
     from mtshare_io.city_store import load_city
     from mtshare_runtime.exposure import check_exposure
 
@@ -54,7 +54,7 @@ def up(
         settings = ClusterSettings(
             city, Path(folder), bus, dispatching, matching, server, routing_replicas, port, False
         )
-        compile_kernels(load_city(city))
+        warm_up_service(load_city(city), [dispatching])  # Or each service would compile the kernels for itself.
         typer.echo("Starting the services" + (f", once Kafka at {bus.kafka} answers." if bus.kafka else "."))
         with Cluster(settings) as cluster:
             _announce(cluster)

@@ -1,0 +1,136 @@
+"""The simulated world's dispatcher, when that is the real services."""
+
+import asyncio
+import itertools
+import time
+from collections.abc import Callable, Sequence
+from typing import Self, TypeVar
+
+import grpc
+
+from mtshare_api.changes import read_changes
+from mtshare_api.commands import cancel_message, confirm_message, update_message, write_hail
+from mtshare_api.replaying import CLOCK_HEADER
+from mtshare_api.reports import Fix, report_message
+from mtshare_api.rides import write_request
+from mtshare_api.v1.dispatch_service_pb2 import CreateRideRequest, ReportHailRequest
+from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
+from mtshare_api.v1.replay_service_pb2 import AdvanceRequest, ReplayStep
+from mtshare_api.v1.replay_service_pb2_grpc import ReplayServiceStub
+from mtshare_core.indexing.reports import Reports
+from mtshare_core.matching.changes import Changes
+from mtshare_core.matching.commands import Cancel, Command, Confirm, ReportHail, RequestRide, Tick, UpdateTaxi
+from mtshare_runtime.bus import Message
+from mtshare_runtime.channels import Credentials, open_blocking_channel
+from mtshare_runtime.connect import open_bus
+from mtshare_runtime.errors import SettingsError
+from mtshare_runtime.settings import BusSettings
+from mtshare_runtime.statuses import error_of
+from mtshare_runtime.topics import Topic
+from mtshare_sim.dispatch import Timings
+
+T = TypeVar("T")
+
+PATIENCE_S = 120.0
+_STEPS_AT_ONCE = 100
+"""So few that a call stays within the API's limit on size."""
+
+
+class RemoteDispatch:
+    """Riders call the public API, and GPS goes by its topic. The drivers' steps ride along with the clock."""
+
+    def __init__(self, address: str, credentials: Credentials, bus: BusSettings) -> None:
+        self._channel = open_blocking_channel(address, credentials)
+        self._api, self._replay = DispatchServiceStub(self._channel), ReplayServiceStub(self._channel)
+        self._metadata = credentials.metadata
+        self._runner = asyncio.Runner()
+        self._bus = self._runner.run(open_bus(bus))
+        self._heard: list[Changes] = []
+        self._taxi_numbers: dict[str, int] = {}
+        self._response_ns: list[int] = []
+        self._total_ns = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._channel.close()
+        with self._runner:
+            self._runner.run(self._bus.close())
+
+    def submit(self, commands: Sequence[Command], now_ms: int) -> Changes:
+        began_ns = time.perf_counter_ns()
+        steps: list[ReplayStep] = []
+        for command in commands:
+            is_request = isinstance(command, RequestRide | ReportHail)
+            if steps and (is_request or len(steps) == _STEPS_AT_ONCE):
+                self.advance(now_ms, steps)
+                steps = []
+            if isinstance(command, RequestRide | ReportHail):
+                self._ask(command, now_ms)
+            else:
+                steps.append(_step(command))
+        self.advance(now_ms, steps)
+        self._total_ns += time.perf_counter_ns() - began_ns
+        return self._drain(now_ms)
+
+    def report(self, reports: Reports, now_ms: int) -> Changes:
+        columns = reports.ids, *reports.points.T.tolist(), reports.heading_deg.tolist(), reports.time_ms.tolist()
+        fixes = itertools.starmap(Fix, zip(*columns, strict=True))
+        messages = [Message(report_message(fix).SerializeToString()) for fix in fixes]
+        steps = []
+        if messages:
+            steps.append(
+                ReplayStep(track_reports_end=self._runner.run(self._bus.publish(Topic.TAXI_REPORTS, messages)))
+            )
+        self.advance(now_ms, steps)
+        return self._drain(now_ms)
+
+    def timings(self) -> Timings:
+        return Timings(self._response_ns, self._total_ns)
+
+    def advance(self, now_ms: int, steps: Sequence[ReplayStep] = ()) -> None:
+        answer = self._call(self._replay.Advance, AdvanceRequest(now_ms=now_ms, steps=steps), self._metadata)
+        self._heard += map(read_changes, answer.changes)
+
+    def _ask(self, command: RequestRide | ReportHail, now_ms: int) -> None:
+        began_ns = time.perf_counter_ns()
+        metadata = (*self._metadata, (CLOCK_HEADER, str(now_ms)))
+        if isinstance(command, RequestRide):
+            write_request((create := CreateRideRequest()).request, command.request)
+            self._call(self._api.CreateRide, create, metadata)
+        else:
+            write_hail((report := ReportHailRequest()).hail, command)
+            self._call(self._api.ReportHail, report, metadata)
+        self._response_ns.append(time.perf_counter_ns() - began_ns)
+
+    def _call(self, method: Callable[..., T], request: object, metadata: object) -> T:
+        try:
+            return method(request, timeout=PATIENCE_S, metadata=metadata)
+        except grpc.RpcError as failure:
+            if failure.code() is grpc.StatusCode.UNIMPLEMENTED:
+                raise SettingsError("matching runs on the wall's clock. Start it with --replay-clock.") from None
+            raise error_of(failure) from None
+
+    def _drain(self, now_ms: int) -> Changes:
+        """As a dispatcher's own: every update of a ride, but only each taxi's last plan, in the taxis' order."""
+        heard, self._heard = self._heard, []
+        taxis = [taxi for changes in heard for taxi in changes.taxis]
+        self._taxi_numbers.update((taxi.id, taxi.number) for taxi in taxis)
+        plans = {self._taxi_numbers[plan.taxi_id]: plan for changes in heard for plan in changes.plans}
+        rides = [ride for changes in heard for ride in changes.rides]
+        learned = {name: values for changes in heard for name, values in changes.learned.items()}
+        return Changes(now_ms, rides, taxis, [plans[number] for number in sorted(plans)], learned)
+
+
+def _step(command: Command) -> ReplayStep:
+    match command:
+        case Confirm():
+            return ReplayStep(confirm=confirm_message(command))
+        case Cancel():
+            return ReplayStep(cancel=cancel_message(command))
+        case UpdateTaxi():
+            return ReplayStep(update_taxi=update_message(command))
+        case Tick():
+            return ReplayStep(tick_utc_offset_s=command.utc_offset_s)
+    raise TypeError(f"only the tracker may say {command}")

@@ -1,0 +1,57 @@
+import uuid
+
+import pytest
+
+from mtshare import Client
+from mtshare_api.v1.taxi_pb2 import DUTY_OFF_DUTY
+from mtshare_api.warming import warm_up_service
+from mtshare_io.city_store import load_city
+from mtshare_runtime.settings import BusSettings, ServerSettings
+from tests.end_to_end.town import SETTINGS, cluster_of, corner, save_town
+
+CALLERS = {
+    "service": ("service", "inner"),
+    "operator": ("operator", "desk"),
+    "app": ("rider", "app"),
+    "other-app": ("rider", "other-app"),
+    "cab": ("driver", "cab"),
+    "other-cab": ("driver", "other-cab"),
+}
+TOKENS = {name: f"{name}-token-of-the-tests" for name in CALLERS}
+
+
+@pytest.fixture(scope="session")
+def town(tmp_path_factory):
+    folder = save_town(tmp_path_factory.mktemp("town") / "city")
+    warm_up_service(load_city(folder), [SETTINGS])  # Or each service might compile the kernels for itself.
+    return folder
+
+
+@pytest.fixture(scope="package")
+def guarded(town, tmp_path_factory):
+    """The services on the embedded log, with tokens. Tests share them, and leave no taxi on duty."""
+    folder = tmp_path_factory.mktemp("guarded")
+    (folder / "tokens").write_text("".join(f"{role} {who} {TOKENS[name]}\n" for name, (role, who) in CALLERS.items()))
+    server = ServerSettings(tokens_file=str(folder / "tokens"))
+    with cluster_of(town, folder, BusSettings(log_dir=str(folder / "log")), server=server) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def client(guarded):
+    with Client(guarded.address, token=TOKENS["operator"]) as client:
+        yield client
+        for taxi in client.list_taxis():
+            client.update_taxi(taxi.id, duty=DUTY_OFF_DUTY)
+
+
+@pytest.fixture
+def name():
+    """An id that no other test uses."""
+    return uuid.uuid4().hex[:12]
+
+
+@pytest.fixture
+def taxi(client, name):
+    """The only taxi on duty."""
+    return client.update_taxi(f"taxi-{name}", corner(0, 0)).id
