@@ -24,6 +24,8 @@ FORMAT = 1
 MANIFEST = "city.json"
 _KIND = "mtshare city"
 _ARRAY_FILE = re.compile(r"\w[\w.-]*\.npy")
+_BINDING_FACTS = ("timezone", "snap_limit_m")
+"""The facts that change what a city does. The others only describe it."""
 _REBUILD = "Build it again with `mtshare city build`."
 _CHUNK_BYTES = 2**20
 
@@ -50,7 +52,8 @@ def save_city(city: City, folder: Path) -> City:
         facts = json.loads(json.dumps(city.facts))
         version = _version(facts, files)
         manifest = {"kind": _KIND, "format": FORMAT, "version": version, "facts": facts}
-        text = json.dumps(manifest | {"files": [file._asdict() for file in files]}, indent=2)
+        manifest |= {"seal": _digest(version, facts, files), "files": [file._asdict() for file in files]}
+        text = json.dumps(manifest, indent=2)
         (staging / MANIFEST).write_text(text + "\n", encoding="utf-8")
     return dataclasses.replace(city, facts=facts, version=version)
 
@@ -87,6 +90,10 @@ def check_destination(folder: Path) -> None:
             return
         if not folder.is_dir():
             raise FileError(folder, "this is a file, and a city is a folder. Choose another place.")
+        if folder.is_mount() or folder.samefile(Path.cwd()):
+            raise FileError(
+                folder, f"a city takes the place of its folder. Name one inside, such as {folder / 'city'}."
+            )
         others = sorted({path.name for path in folder.iterdir()} - _own_files(folder))
     except OSError as error:
         raise _unwritable(folder, error) from error
@@ -159,7 +166,12 @@ def _describe(path: Path) -> CityFile:
 
 
 def _version(facts: dict[str, Any], files: list[CityFile]) -> str:
-    return hashlib.sha256(json.dumps([FORMAT, facts, files], sort_keys=True).encode()).hexdigest()[:16]
+    """The same map gives the same version, whatever its files were called and however untidy they were."""
+    return _digest(FORMAT, {name: facts.get(name) for name in _BINDING_FACTS}, files)
+
+
+def _digest(*content: object) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def _read_manifest(folder: Path) -> _Manifest:
@@ -167,6 +179,7 @@ def _read_manifest(folder: Path) -> _Manifest:
         content = json.loads((folder / MANIFEST).read_bytes())
         _check_format(folder, content["format"])
         manifest = _Manifest(content["version"], content["facts"], [CityFile(**file) for file in content["files"]])
+        sealed = content["seal"] == _digest(manifest.version, manifest.facts, manifest.files)
         well_named = all(_ARRAY_FILE.fullmatch(file.name) for file in manifest.files)
     except (FileNotFoundError, NotADirectoryError) as error:
         raise _no_manifest(folder) from error
@@ -174,7 +187,7 @@ def _read_manifest(folder: Path) -> _Manifest:
         raise FileError(folder, f"the city cannot be read: {error.strerror}.") from error
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise _damaged(folder, f"{MANIFEST} cannot be understood") from error
-    if not well_named or manifest.version != _version(manifest.facts, manifest.files):
+    if not (sealed and well_named):
         raise _damaged(folder, f"{MANIFEST} has been changed")
     return manifest
 

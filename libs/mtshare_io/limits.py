@@ -11,6 +11,10 @@ RATIO_FREE_BYTES = 64 * MIB
 """What unpacks to less than this may have any ratio."""
 IN_MEMORY_BYTES = 2 * GIB
 """For the kinds that are read whole, once unpacked: workbooks, GraphML, JSON and zones."""
+PBF_BYTES = GIB
+OSM_XML_BYTES = 16 * GIB
+"""Once unpacked. Either holds about 100 million nodes, whose places must fit in memory."""
+SHEET_CELLS = 100_000_000
 LINE_BYTES = MIB
 COLUMNS = 2_000
 RUN_ROWS = 20_000_000

@@ -15,7 +15,7 @@ from mtshare_io.errors import FileError, LimitError, listed
 
 ZIP_MARK = b"PK\x03\x04"
 _BZIP2_BLOCK_MARK = b"1AY&SY"
-_BROKEN = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, UnicodeDecodeError)
+_BROKEN = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError)
 
 
 class Unpacked:
@@ -98,7 +98,7 @@ def zip_archive(path: Path, most_bytes: int, raw: IO[bytes] | None = None) -> It
         with zipfile.ZipFile(raw or path) as archive:
             check_unpacked(path, path.stat().st_size, sum(item.file_size for item in archive.infolist()), most_bytes)
             yield archive
-    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError) as error:
+    except _BROKEN as error:
         raise damaged(path, error) from error
 
 

@@ -16,9 +16,7 @@ def demand(
     minutes: Annotated[float, typer.Option(help="Over how long.")] = 60.0,
     start: Annotated[
         datetime | None,
-        typer.Option(
-            help="From this local time.", formats=_TIME_FORMATS, metavar="TIME", show_default="a Monday, 8:00"
-        ),
+        typer.Option(help="The local time to start at; else a Monday at 8:00.", formats=_TIME_FORMATS, metavar="TIME"),
     ] = None,
     hail_share: Annotated[float, typer.Option(help="The share of trips that are street hails.")] = 0.0,
     seed: Annotated[int, typer.Option(help="Another seed gives other trips, between the same hot spots.")] = 0,

@@ -57,7 +57,7 @@ def segments_of(path: Path, labels: Sequence[str], xy: Floats, edges: Sequence[E
     tags = [_plain_tags(edge.tags) for edge in edges]
     # A hair is added so that an edge whose ends coincide still shares out its length.
     straight_m = distances_m(points[source], points[target]) + 1e-9
-    drawn_m = np.bincount(owner, straight_m)
+    drawn_m = np.bincount(owner, straight_m).astype(np.float64)
     length_m = _given([edge.length_m for edge in edges], drawn_m)
     speed_kmh = _given([edge.speed_kmh or math.nan for edge in edges], np.array(list(map(car_profile.speed_kmh, tags))))
     travel_ms = _given([edge.seconds * 1000 for edge in edges], driving_ms(length_m, speed_kmh))

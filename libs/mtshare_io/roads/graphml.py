@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from io import BytesIO
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
@@ -10,18 +9,20 @@ from xml.etree.ElementTree import ParseError
 import networkx as nx
 import numpy as np
 
+from mtshare_io import limits
 from mtshare_io.errors import FileError, counted, shown
 from mtshare_io.options import WGS84
 from mtshare_io.roads.edge_list import Edge, is_for_cars, segments_of
 from mtshare_io.roads.segments import Segments
-from mtshare_io.unpacking import damaged, read_whole
+from mtshare_io.roads.xml_text import xml_blocks
+from mtshare_io.unpacking import damaged
 
 _AXES = (("x", "y"), ("lon", "lat"), ("longitude", "latitude"), ("lng", "lat"))
 
 
 def read_graphml(path: Path, crs: str | None) -> tuple[Segments, list[str]]:
     try:
-        graph = nx.read_graphml(BytesIO(read_whole(path).lstrip()), force_multigraph=True)
+        graph = nx.parse_graphml("".join(xml_blocks(path, limits.IN_MEMORY_BYTES)), force_multigraph=True)
     except (ParseError, nx.NetworkXError, LookupError, ValueError, TypeError) as error:
         raise damaged(path, error) from error
     # NetworkX makes up a bare node for each end of an edge that the file does not have.

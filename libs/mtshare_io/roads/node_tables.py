@@ -16,8 +16,11 @@ from mtshare_io.sheets.columns import LAT, LON, Vocabulary, describe, missing
 from mtshare_io.sheets.opening import open_sheet
 
 _NODE = "(?:node|vertex)?(?:id|index)?"
-_NODES = {"id": ["id", "osmid", f"(?=.){_NODE}"], "lon": ["lon", f"(?:pos)?{LON}(?:coord)?"]}
-_NODES["lat"] = ["lat", f"(?:pos)?{LAT}(?:coord)?"]
+_NODES = {
+    "id": ["id", "osmid", _NODE],
+    "lon": ["lon", f"(?:pos)?{LON}(?:coord)?"],
+    "lat": ["lat", f"(?:pos)?{LAT}(?:coord)?"],
+}
 _EDGES = {
     "source": [f"(?:source|u|from|start|src|origin){_NODE}", "node1"],
     "target": [f"(?:target|v|to|end|dst|destination){_NODE}", "node2"],
@@ -38,14 +41,20 @@ def read_tables(folder: Path, options: RoadOptions) -> tuple[Segments, list[str]
     nodes_path, edges_path = _find(folder, "nodes"), _find(folder, "edges")
     nodes, node_notes = _read(nodes_path, _NODES, ("id", "lon", "lat"), options)
     edges, edge_notes = _read(edges_path, _EDGES, ("source", "target"), options)
-    nodes = _checked_nodes(nodes_path, nodes)
-    ends = {end: _rows_of(edges[end], nodes["id"]) for end in ("source", "target")}
-    amounts = {name: _amounts(edges_path, edges, name) for name in ("metres", "seconds", "speed_kmh")}
-    edges = edges.with_columns(**ends, **amounts)
+    nodes, spare = _checked_nodes(
+        nodes_path, nodes, pl.concat([cells.keys(edges[end]) for end in ("source", "target")])
+    )
+    if spare:
+        node_notes.append(f"{nodes_path.name}: Left out {counted(spare, 'row')} that no edge names.")
+    edges = edges.with_columns(**{end: _rows_of(edges[end], nodes["id"]) for end in ("source", "target")})
     known = pl.col("source").is_not_null() & pl.col("target").is_not_null()
     if len(loose := edges.filter(~known)):
         edge_notes.append(f"Left out {counted(len(loose), 'edge')} with an unknown end, from line {loose['line'][0]}.")
-    roads = list(filter(is_for_cars, _edges(edges.filter(known))))
+    edges = edges.filter(known)
+    amounts = {name: _amounts(edges_path, edges, name) for name in ("metres", "seconds", "speed_kmh")}
+    roads = list(filter(is_for_cars, _edges(edges.with_columns(**amounts))))
+    if untimed := sum(math.isnan(edge.seconds) and math.isnan(edge.speed_kmh) for edge in roads):
+        edge_notes.append(f"With no seconds and no speed, {counted(untimed, 'edge')} got the car profile's speed.")
     xy = nodes.select("lon", "lat").to_numpy()
     segments = segments_of(folder, nodes["id"].to_list(), xy, roads, options.roads_crs or WGS84)
     return segments, [*node_notes, *edge_notes]
@@ -77,20 +86,24 @@ def _read(
     if not batches:
         raise FileError(path, "the table has no rows. Export it again.")
     table = pl.concat(batches)
-    notes = [describe(sheet, places), *sheet.notes]
+    renamed = any(sheet.header.names[place] != role for role, place in places.items())
+    notes = [describe(sheet, places), *sheet.notes] if renamed else [*sheet.notes]
     if table["cut"].any():
         notes.append(f"Left out line {table['line'][-1]}, within which the file ends.")
     return table.filter(~pl.col("cut")), [f"{path.name}: {note}" for note in notes]
 
 
-def _checked_nodes(path: Path, nodes: pl.DataFrame) -> pl.DataFrame:
+def _checked_nodes(path: Path, rows: pl.DataFrame, ends: pl.Series) -> tuple[pl.DataFrame, int]:
+    """The nodes that edges name, and the number of other rows, such as totals or units."""
+    nodes = rows.filter(cells.keys(rows["id"]).is_in(ends.drop_nulls().implode()))
+    spare = len(rows) - len(nodes)
     nodes = nodes.with_columns(cells.labels(nodes["id"]).alias("id"), *map(cells.numbers, nodes.select("lon", "lat")))
     for line in nodes.filter(pl.any_horizontal(pl.col("id", "lon", "lat").is_null()))["line"].head(1):
         raise FileError(path, "a node needs an id and two numbers for its place. Mend or remove the row.", line)
     nodes = nodes.unique(["id", "lon", "lat"], keep="first", maintain_order=True)
     for label, line in nodes.filter(~pl.col("id").is_first_distinct()).select("id", "line").head(1).iter_rows():
         raise FileError(path, f"node {shown(label)} is given again, at another place. Give each node its own id.", line)
-    return nodes
+    return nodes, spare
 
 
 def _rows_of(ends: pl.Series, ids: pl.Series) -> pl.Series:

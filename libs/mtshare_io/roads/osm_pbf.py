@@ -6,13 +6,15 @@ from typing import cast
 import osmium
 from osmium.osm import Node, Way
 
+from mtshare_io import limits
 from mtshare_io.roads.car_profile import road_for_cars
 from mtshare_io.roads.osm_extract import Extract
-from mtshare_io.unpacking import damaged
+from mtshare_io.unpacking import check_unpacked, damaged
 
 
 def read_pbf(path: Path) -> Extract:
     """Nodes are read in a pass of their own, since a file need not put them before the ways."""
+    check_unpacked(path, path.stat().st_size, path.stat().st_size, limits.PBF_BYTES)
     extract = Extract(path)
     # An absolute path, because osmium would take a name that starts with "http:" for an address to fetch.
     file = osmium.io.File(str(path.absolute()), "pbf")

@@ -8,25 +8,21 @@ from pathlib import Path
 from typing import Any
 from xml.parsers import expat
 
+from mtshare_io import limits
 from mtshare_io.errors import FileError, shown
 from mtshare_io.roads.car_profile import road_for_cars
 from mtshare_io.roads.osm_extract import Extract
-from mtshare_io.unpacking import damaged, read_whole, unpacked
+from mtshare_io.roads.xml_text import xml_blocks
+from mtshare_io.unpacking import damaged, read_whole
 
 
 def read_xml(path: Path) -> Extract:
-    reader = _XmlReader(path)
     parser = expat.ParserCreate()
-    parser.StartElementHandler = reader.start
-    parser.EndElementHandler = reader.end
-    parser.EntityDeclHandler = reader.refuse_entity
-    reader.parser = parser
+    reader = _XmlReader(path, parser)
     try:
-        with unpacked(path) as content:
-            parser.Parse(content.read(4096).lstrip())
-            for block in content.blocks():
-                parser.Parse(block)
-        parser.Parse(b"", True)
+        for block in xml_blocks(path, limits.OSM_XML_BYTES):
+            parser.Parse(block)
+        parser.Parse("", True)
     except expat.ExpatError as error:
         raise damaged(path, error) from error
     except (LookupError, ValueError, OverflowError) as error:
@@ -51,17 +47,16 @@ def read_overpass_json(path: Path) -> Extract:
 
 
 class _XmlReader:
-    parser: expat.XMLParserType
-
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, parser: expat.XMLParserType) -> None:
+        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
+        self._parser = parser
         self.extract = Extract(path)
         self.remark = ""
-        self._path = path
         self._attributes: dict[str, str] = {}
         self._tags: dict[str, str] = {}
         self._refs: list[int] = []
 
-    def start(self, name: str, attributes: dict[str, str]) -> None:
+    def _start(self, name: str, attributes: dict[str, str]) -> None:
         if name == "tag":
             self._tags[attributes.get("k", "")] = attributes.get("v", "")
         elif name == "nd" and "ref" in attributes:
@@ -70,9 +65,9 @@ class _XmlReader:
         elif name in ("node", "way", "relation"):
             self._attributes, self._tags, self._refs = attributes, {}, []
         elif name == "remark":
-            self.parser.CharacterDataHandler = self._add_remark
+            self._parser.CharacterDataHandler = self._add_remark
 
-    def end(self, name: str) -> None:
+    def _end(self, name: str) -> None:
         if name == "node" and not self._deleted():
             self._add_point(int(self._attributes["id"]), self._attributes)
             if self._tags:
@@ -80,10 +75,7 @@ class _XmlReader:
         elif name == "way" and not self._deleted() and (road := road_for_cars(self._tags)):
             self.extract.add_way(self._refs, road)
         elif name == "remark":
-            self.parser.CharacterDataHandler = None
-
-    def refuse_entity(self, *_: object) -> None:
-        raise FileError(self._path, "the XML declares entities, which no map does. Export the map again.")
+            self._parser.CharacterDataHandler = None
 
     def _deleted(self) -> bool:
         return self._attributes.get("action") == "delete" or self._attributes.get("visible") == "false"

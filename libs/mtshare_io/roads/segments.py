@@ -61,7 +61,7 @@ class Segments:
 
     def pairs(self) -> Longs:
         """A number for each segment that it shares with its opposite."""
-        return np.minimum(self.source, self.target) * len(self.ids) + np.maximum(self.source, self.target)
+        return np.asarray(np.minimum(self.source, self.target) * len(self.ids) + np.maximum(self.source, self.target))
 
     def road_km(self) -> float:
         """The length of all roads, counting a two-way street once."""

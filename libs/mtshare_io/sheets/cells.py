@@ -65,8 +65,10 @@ def labels(cells: pl.Series) -> pl.Series:
 
 
 def keys(cells: pl.Series) -> pl.Series:
-    """Ids that refer to another file, where 7, 07 and 7.0 are the same and letter case does not count."""
-    return labels(cells).str.replace(r"^0*(\d+)(?:[.,]0*)?$", "${1}").str.to_lowercase()
+    """Ids that refer to another file, where 7, 07 and 7.0 are the same, and digit grouping and case do not count."""
+    text = labels(cells).str.to_lowercase()
+    grouped = text.str.contains(r"^\d{1,3}(\W\d{3})+$") & ~text.str.contains(r"^\d+\.\d+$")
+    return text.str.replace_all(r"\D", "").zip_with(grouped, text).str.replace(r"^0*(\d+)(?:[.,]0*)?$", "${1}")
 
 
 def points(x: pl.Series, y: pl.Series) -> Floats:
@@ -92,6 +94,7 @@ def _pairs(text: pl.Series, pattern: str) -> Floats:
 def _spelt_numbers(cells: pl.Series) -> pl.Series:
     text = pl.col("text").str.normalize("NFKC").str.to_uppercase().str.replace_all("[−–]", "-")
     text = text.str.replace_all(rf'{_GROUPING}|[°"=\p{{Cf}}]', "")
+    text = text.str.replace(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", "-${1}${2}")
     sign = pl.when(text.str.contains("^[SW]|[SW]$")).then(-1).otherwise(1)
     digits = text.str.replace(r"^[NSEW]([\d.,]+)$|^([\d.,]+)[NSEW]$", "${1}${2}")
     plain = (

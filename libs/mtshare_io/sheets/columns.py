@@ -30,12 +30,16 @@ class Vocabulary:
 
     def knows(self, name: str) -> bool:
         could_be_name = 0 < len(name) <= _LONGEST_NAME and not name.lstrip("-")[:1].isdigit()
-        return could_be_name and any(key and self._any_name.fullmatch(key) for key in _keys(name))
+        return name in self.patterns or (could_be_name and any(map(self._any_name.fullmatch, _keys(name))))
 
     def match(self, sheet: Sheet) -> dict[str, int]:
         """The place of each role that the sheet has. Roles choose in order, and no column is guessed twice."""
         places = {role: _place(sheet, name) for role, name in self.given.items() if name}
-        keys = [_keys(name) for name in sheet.header.names]
+        names = sheet.header.names
+        # A role's own name comes first, which also spares the clean layout the compiling of any pattern.
+        own = {role: names.index(role) for role in self.patterns if role in names and role not in self.given}
+        places |= {role: place for role, place in own.items() if place not in places.values()}
+        keys = [_keys(name) for name in names]
         for role, patterns in self.patterns.items():
             matches = (
                 place
@@ -43,7 +47,7 @@ class Vocabulary:
                 for place, spellings in enumerate(keys)
                 if place not in places.values() and any(re.fullmatch(pattern, key) for key in spellings)
             )
-            if role not in self.given and (place := next(matches, None)) is not None:
+            if role not in {*self.given, *places} and (place := next(matches, None)) is not None:
                 places[role] = place
         return {role: places[role] for role in self.patterns if role in places}
 
@@ -80,7 +84,7 @@ def missing(sheet: Sheet, what: str, way_out: str) -> FileError:
 
 
 def _keys(name: str) -> set[str]:
-    return {squashed(name), squashed(_UNITS.sub("", name))}
+    return {squashed(name), squashed(_UNITS.sub("", name))} - {""}
 
 
 def _place(sheet: Sheet, name: str) -> int:
@@ -88,6 +92,6 @@ def _place(sheet: Sheet, name: str) -> int:
     if name in names:
         return names.index(name)
     for place, other in enumerate(names):
-        if squashed(name) in _keys(other) - {""} or name == str(place + 1):
+        if squashed(name) in _keys(other) or name == str(place + 1):
             return place
     raise missing(sheet, f"'{shown(name)}'", "Check its spelling, or give the column's number.")

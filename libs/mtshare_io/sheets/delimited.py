@@ -25,9 +25,12 @@ class DelimitedSheet:
             _refuse_other_kinds(path, "\n".join(lines).strip())
 
     def batches(self, columns: Mapping[str, int]) -> Iterator[pl.DataFrame]:
-        for batch in records(self._text.blocks(), self._separator, self.header.rows_before_data):
-            if len(batch):
-                yield self._split(batch, columns)
+        before = None
+        for batch in filter(len, records(self._text.blocks(), self._separator, self.header.rows_before_data)):
+            cells = self._split(batch, columns)
+            cut = batch["unended"][-1] and self._is_cut(batch["text"][-1], cells if before is None else before, columns)
+            yield cells.hstack(batch.select("line", "text", cut=pl.col("unended") & cut))
+            before = cells
 
     def _first_lines(self) -> list[str]:
         text = ""
@@ -47,16 +50,30 @@ class DelimitedSheet:
             truncate_ragged_lines=True,
         ).select(trimmed(pl.col(f"c{place}")).alias(name) for name, place in columns.items())
         self._note_guess(cells)
-        cut = batch["unended"][-1] and self._ends_early(batch["text"][-1], max(columns.values()))
-        return cells.hstack(batch.select("line", "text", cut=pl.col("unended") & cut))
+        return cells
 
-    def _ends_early(self, line: str, last_needed: int) -> bool:
-        """Whether a line stops short of the header's width, in or before the last column that is needed."""
-        return len(split(line, self._separator)) < min(len(self.header.names), last_needed + 2)
+    def _is_cut(self, line: str, others: pl.DataFrame, columns: Mapping[str, int]) -> bool:
+        """Whether a last line with no line end seems to stop in or before the last column that is needed."""
+        fields = split(line, self._separator)
+        name, place = max(columns.items(), key=lambda column: column[1])
+        if len(fields) > place + 1:
+            return False
+        if len(fields) < len(self.header.names) and not others[name].has_nulls():
+            return True
+        return _looks_cut(fields[place].strip() if len(fields) > place else "", others[name]) or len(fields) < place
 
     def _note_guess(self, cells: pl.DataFrame) -> None:
         if self._text.guessed and not self.notes and any(cell.str.contains(r"[^\x00-\x7f]").any() for cell in cells):
             self.notes.append("The file is not UTF-8, and was read as Windows-1252. If ids look wrong, use --encoding.")
+
+
+def _looks_cut(cell: str, column: pl.Series) -> bool:
+    """Empty where no other cell is, or a number with far fewer decimals than the others, and too few for a place."""
+    if not cell:
+        return not column.has_nulls()
+    decimals = pl.Series([cell]).append(column).str.extract(r"^-?\d*[.,]?(\d*)$").str.len_bytes()
+    own, usual = decimals[0], decimals[1:].quantile(0.05, "lower")
+    return own is not None and isinstance(usual, float) and own < min(4, usual - 1)
 
 
 def _dialect(lines: list[str], knows: Recogniser) -> tuple[str, Header]:

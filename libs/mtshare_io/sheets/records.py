@@ -46,7 +46,7 @@ def split(line: str, separator: str) -> list[str]:
 
 def _lines(block: Block, lines_before: int) -> pl.DataFrame:
     ended = block.text.endswith("\n")
-    lines = pl.Series("text", [block.text.removesuffix("\n")]).str.split("\n")[0].alias("text")
+    lines = pl.Series("text", block.text.removesuffix("\n").split("\n"), dtype=pl.String)
     return pl.DataFrame(lines).with_columns(line=pl.int_range(pl.len()) + lines_before + 1, unended=not ended)
 
 

@@ -46,7 +46,11 @@ class Sheet(Protocol):
 def find_header(rows: Sequence[Sequence[str]], knows: Recogniser) -> Header:
     """The row with the most known names. Failing that, the first row of the usual width, if it is not data."""
     rows = [[cell.strip() for cell in row] for row in rows]
-    scores = [sum(map(knows, set(row[: limits.COLUMNS]))) for row in rows]
+    scores = []
+    for row in rows:
+        scores.append(sum(map(knows, set(row[: limits.COLUMNS]))))
+        if scores[-1] == len(row) > 2:
+            break
     if max(scores, default=0) >= 2:
         best = scores.index(max(scores))
         return Header(_without_spares(rows[best]), best + 1, best + 1, scores[best])

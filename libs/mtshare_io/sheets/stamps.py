@@ -119,6 +119,8 @@ def _parts(text: pl.Series) -> pl.DataFrame:
     tidy = text.str.normalize("NFKC").str.to_lowercase().str.strip_chars("'\"= ")
     tidy = tidy.str.replace_all(r"\s+", " ").str.replace_all("[年月]", "-").str.replace(r"日 ?", " ")
     tidy = tidy.str.replace(r"(\d)(?:st|nd|rd|th)\b", "${1}").str.strip_chars_end()
+    # A spreadsheet keeps a bare time of day on its day zero.
+    tidy = tidy.str.replace(r"^1899-12-3[01][ t]", "")
     tidy = tidy.str.replace(_COMPACT, "${1}-${2}-${3} ${4}:${5}:${6}${7}").str.replace(r" ::$|:$", "")
     return tidy.str.extract_groups(_STAMP).struct.unnest()
 

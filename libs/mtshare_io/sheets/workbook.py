@@ -1,14 +1,17 @@
 """Spreadsheets. The sheet with the most known column names is taken."""
 
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import polars as pl
 
 from mtshare_io import limits
-from mtshare_io.errors import FileError, shown
+from mtshare_io.errors import FileError, LimitError, shown
 from mtshare_io.sheets.sheet import HEADER_SEARCH_ROWS, Recogniser, find_header, trimmed
 from mtshare_io.unpacking import ZIP_MARK, damaged, first_bytes, zip_archive
+
+_EXTENT = re.compile(rb'<dimension ref="(?:\w+:)?([A-Z]{1,3})(\d{1,9})"')
 
 
 class WorkbookSheet:
@@ -42,11 +45,22 @@ def _load(path: Path) -> dict[str, pl.DataFrame]:
     import fastexcel
 
     if first_bytes(path).startswith(ZIP_MARK):
-        with zip_archive(path, limits.IN_MEMORY_BYTES):
-            pass
+        _check_size(path)
     try:
         book = fastexcel.read_excel(path.read_bytes())
         sheets = [book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string") for name in book.sheet_names]
         return {sheet.name: sheet.to_polars().select(trimmed(pl.all())) for sheet in sheets if sheet.height}
     except (fastexcel.FastExcelError, pl.exceptions.PolarsError) as error:
         raise damaged(path, error) from error
+
+
+def _check_size(path: Path) -> None:
+    """A sheet is loaded as a full grid, so one stray cell far down and to the right would take all memory."""
+    with zip_archive(path, limits.IN_MEMORY_BYTES) as archive:
+        for name in archive.namelist():
+            with archive.open(name) as part:
+                extent = _EXTENT.search(part.read(4096))
+            columns = sum((letter - 64) * 26**place for place, letter in enumerate(extent[1][::-1])) if extent else 0
+            if extent and columns * int(extent[2]) > limits.SHEET_CELLS:
+                problem = f"a sheet spans more than the limit of {limits.SHEET_CELLS:,} cells. Save the table as CSV."
+                raise LimitError(path, problem)

@@ -2,6 +2,7 @@
 
 import re
 
+from mtshare_io.errors import listed
 from mtshare_io.sheets.columns import LAT, LON, Vocabulary, missing, squashed
 from mtshare_io.sheets.sheet import Sheet
 
@@ -26,9 +27,9 @@ TRIP_COLUMNS = {
         f"(?:request|requested|req|rq|release|order|booking|booked|call|created)(?:{_WHEN}|at)",
         f"{_TRIP}(?:{_PICKUP}|depart|开始|开始计费){_WHEN}",
         f"{_TRIP}{_WHEN}",
-        f"{_WHEN}{_PICKUP}|startedat|treq|release|departure|pickupat",
+        f"{_WHEN}{_PICKUP}|startedat|treq|release|departure",
     ],
-    "date": [f"{_TRIP}{_PICKUP}?date", "day"],
+    "date": [f"{_TRIP}{_PICKUP}?date"],
     "pickup_lon": _axis(_PICKUP, LON, 1),
     "pickup_lat": _axis(_PICKUP, LAT, 1),
     "dropoff_lon": _axis(_DROPOFF, LON, 2),
@@ -69,8 +70,9 @@ def trip_places(sheet: Sheet, vocabulary: Vocabulary, has_zones: bool) -> dict[s
     if is_didi(sheet) and "time" not in vocabulary.given:
         free = {role: at for at, role in enumerate(_DIDI) if role not in vocabulary.given and at not in places.values()}
         places = free | places
-    if "time" not in places and "date" in places:
-        places = {"time": places.pop("date")} | places
+    for stand_in in ("pickup_at", "date"):
+        if "time" not in places and stand_in in places:
+            places = {"time": places.pop(stand_in)} | places
     if "time" not in places:
         raise missing(sheet, "pickup time", f"Name it with --column time={_example(sheet, places)}.")
     way = _way(sheet, places, vocabulary, has_zones)
@@ -96,6 +98,9 @@ def _way(sheet: Sheet, places: dict[str, int], vocabulary: Vocabulary, has_zones
         return whole[0]
     nearest = max(_WAYS, key=lambda way: sum(role in places for role in way))
     role = next(role for role in nearest if role not in places)
+    if role == POINTS[0] and places.keys().isdisjoint(POINTS):
+        way_out = f"Name four columns with --column ROLE=NAME, for {listed(POINTS)}; or two, for {listed(ZONES)}."
+        raise missing(sheet, "points, zones or polyline", way_out)
     raise missing(sheet, role, f"Name it with --column {role}=NAME.")
 
 

@@ -14,7 +14,7 @@ def with_distinct_ids(rows: pl.DataFrame, prefix: str, tally: Tally) -> tuple[pl
     A row without an id is named by the prefix and its `number`.
     """
     name = pl.col("id")
-    tidy = name.str.replace_all(r"\p{Cc}", " ").str.head(_LONGEST_ID)
+    tidy = name.str.replace_all(r"\p{Cc}", " ").str.strip_chars().replace("", None).str.head(_LONGEST_ID)
     rows = rows.with_columns(id=tidy.fill_null(prefix + pl.col("number").cast(pl.String)))
     if rows["id"].n_unique() == len(rows):
         return rows, []

@@ -1,5 +1,6 @@
 """The usable rows of a trips file, a batch at a time. Runs and histories are both read through this."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -28,6 +29,8 @@ _RUN_ONLY = ("id", "hail", "passengers", "pickup_at", "cancel_at")
 _HISTORY_ONLY = ("duration", "dropoff_time")
 _POLYLINE_STEP_MS = 15_000
 """Porto's taxis report this often."""
+_COARSE_MS = 300_000
+_ENOUGH_TO_TELL = 20
 _FORM_NOTES = {
     DAY_NUMBER: "Times were read as a spreadsheet's day numbers.",
     SECONDS: "Times were read as seconds after a midnight.",
@@ -50,7 +53,7 @@ class TripRows:
         self._placer = Placer(roads, snapper, options)
         self._zones = self._open_zones(roads) if "pickup_zone" in places else None
         self._forms: set[str] = set()
-        self._outside = self._no_party = 0
+        self._outside = self._no_party = self._timed = self._step_ms = 0
         self._span_ms: list[int] = []
         self.tally = Tally(keep_rows=not history)
 
@@ -77,7 +80,7 @@ class TripRows:
 
     def nothing_usable(self) -> FileError:
         remarks = self._remarks()
-        if self.tally.rows():
+        if len(self.tally):
             remarks.append(describe(self._sheet, self._places))
         return self.tally.nothing_usable(self._sheet.path, remarks)
 
@@ -88,6 +91,8 @@ class TripRows:
         if self._outside:
             span = " to ".join(f"{moment(end(self._span_ms)):%Y-%m-%d %H:%M}" for end in (min, max))
             notes.append(f"--from and --until left out {counted(self._outside, 'row')}. The file runs from {span}.")
+        if self._step_ms >= _COARSE_MS and self._timed >= _ENOUGH_TO_TELL:
+            notes.append(f"Every time is a multiple of {self._step_ms // 60_000:,} minutes: requests come in bursts.")
         if self._no_party:
             notes.append(f"Took one passenger for {counted(self._no_party, 'row')} with none.")
         if is_didi(self._sheet) and self._options.crs == WGS84:
@@ -105,7 +110,9 @@ class TripRows:
         stamps = self._times.stamps(batch["time"])
         undated = stamps["form"].is_in([SECONDS, TIME_OF_DAY]).fill_null(False)
         if undated.any() and "date" in batch.columns:
-            return _on_day(stamps, undated, self._times.stamps(batch["date"])["ms"])
+            real = pl.col("form").is_null() | pl.col("form").is_in([UNIX, DAY_NUMBER])
+            days = self._times.stamps(batch["date"]).select(pl.when(real).then(pl.col("ms") // DAY_MS)).to_series()
+            return _on_day(stamps, undated, days * DAY_MS)
         if undated.sum() > stamps["ms"].count() / 2:
             stamps = _on_day(stamps, undated, pl.lit(NOMINAL_DAY * DAY_MS))
         else:
@@ -121,6 +128,8 @@ class TripRows:
         wanted = rows.select(local_ms.is_null() | self._window.holds(local_ms)).to_series()
         self._outside += len(rows) - int(wanted.sum())
         self._span_ms += [end for end in rows.select(local_ms.min(), last=local_ms.max()).row(0) if end is not None]
+        self._timed += len(known := rows["local_ms"].drop_nulls().to_numpy())
+        self._step_ms = math.gcd(self._step_ms, DAY_MS, int(np.gcd.reduce(known)))
         return wanted
 
     def _usable(self, batch: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:

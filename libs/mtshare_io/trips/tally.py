@@ -16,7 +16,7 @@ class Tally:
 
     def __init__(self, keep_rows: bool) -> None:
         self._keep_rows = keep_rows
-        self._rows: list[SkippedRow] = []
+        self._rows: list[pl.DataFrame] = []
         self._reasons: Counter[str] = Counter()
 
     def __len__(self) -> int:
@@ -27,12 +27,12 @@ class Tally:
         judged = rows.with_columns(reason=reason)
         bad = judged.filter(pl.col("reason").is_not_null())
         self._reasons.update(dict(bad["reason"].value_counts().iter_rows()))
-        kept = bad if self._keep_rows else bad.head(0 if self._rows else 1)
-        self._rows += map(SkippedRow._make, kept.select("line", "reason", pl.col("text").str.head(_MOST_TEXT)).rows())
+        if len(bad) and (self._keep_rows or not self._rows):
+            self._rows.append(bad.select("line", "reason", pl.col("text").str.head(_MOST_TEXT)))
         return judged.filter(pl.col("reason").is_null()).drop("reason")
 
     def rows(self) -> tuple[SkippedRow, ...]:
-        return tuple(sorted(self._rows))
+        return tuple(map(SkippedRow._make, pl.concat(self._rows).sort("line").iter_rows())) if self._rows else ()
 
     def notes(self, used: int) -> list[str]:
         skipped = len(self)
@@ -41,7 +41,7 @@ class Tally:
     def nothing_usable(self, path: Path, hints: list[str]) -> FileError:
         if not self._rows:
             return FileError(path, " ".join(["no usable row.", *(hints or ["The table has only its header."])]))
-        first = min(self._rows)
+        first = SkippedRow(*self._rows[0].row(0))
         example = f"Line {first.line} ({first.reason}) is: {shown(first.text, 160)}"
         problem = f"no usable row among {len(self):,} ({self._by_reason()})."
         return FileError(path, "\n".join([problem, example, *hints]))

@@ -55,6 +55,8 @@ def read_zone_shapes(path: Path, field: str | None) -> tuple[str, list[tuple[str
     except InvalidFieldError as error:
         raise FileError(path, "its projection is not known. Export the zones in WGS 84.") from error
     shapes = [(str(attributes.get(field)).strip(), list(map(convert, polygon))) for attributes, polygon in features]
+    if not all(np.isfinite(ring).all() for _, polygon in features for ring in polygon):
+        raise FileError(path, "a point of a zone is not a pair of numbers. Export the zones again.")
     if not all(on_globe(ring).all() for _, polygon in shapes for ring in polygon):
         raise FileError(path, "its points are not degrees, and their projection is not given. Add the .prj file.")
     return field, shapes

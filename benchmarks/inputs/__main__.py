@@ -1,0 +1,37 @@
+"""Measure the figures of docs/inputs.md."""
+
+import argparse
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks.errors import BenchmarkError
+from benchmarks.inputs import long_history, porto, published_files
+
+_PARTS = {
+    "files": published_files.measure,
+    "porto": porto.measure_simplified,
+    "unsimplified": porto.measure_unsimplified,
+    "history": long_history.measure,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.inputs", description=__doc__)
+    parser.add_argument("part", choices=_PARTS)
+    parser.add_argument("--shared", type=Path, default=Path("../shared"), help="the folder with inputs/ and data/")
+    parser.add_argument("--work", type=Path, help="keep cities and runs here, in place of a temporary folder")
+    arguments = parser.parse_args()
+    if not (arguments.shared / "inputs").is_dir():
+        sys.exit(f"{arguments.shared} has no inputs/ folder. Name the right one with --shared.")
+    with tempfile.TemporaryDirectory() as scratch:
+        work = arguments.work or Path(scratch)
+        work.mkdir(parents=True, exist_ok=True)
+        try:
+            _PARTS[arguments.part](arguments.shared, work)
+        except BenchmarkError as error:
+            sys.exit(str(error))
+
+
+if __name__ == "__main__":
+    main()
