@@ -169,12 +169,14 @@ class Client:
         return self._call(self._stub.GetStatus, calls.GetStatusRequest())
 
     def _call(self, method: Callable[..., T], request: object) -> T:
-        give_up = time.monotonic() + self._timeout_s
-        while True:
+        give_up, cause = time.monotonic() + self._timeout_s, "the call timed out"
+        while (left_s := give_up - time.monotonic()) > 0:
             try:
-                return method(request, timeout=give_up - time.monotonic(), metadata=self._metadata)
+                return method(request, timeout=left_s, metadata=self._metadata)
             except grpc.RpcError as failure:
-                self._pause_or_raise(failure, give_up)
+                if failure.code() is not grpc.StatusCode.DEADLINE_EXCEEDED:
+                    cause = _pause_or_raise(failure)
+        raise UnavailableError(f"no answer from {self._address}: {cause}")
 
     def _pages(self, method: Callable[..., Any], request: Any) -> Iterator[Any]:
         request.page_size = 1000
@@ -191,23 +193,18 @@ class Client:
                 yield from stream
                 return
             except grpc.RpcError as failure:
-                self._pause_or_raise(failure, float("inf"))
+                _pause_or_raise(failure)
             finally:
                 stream.cancel()
-            self._await_service()
+            self.get_status()  # Raises if the service stays away, which a quiet watch could not tell by itself.
 
-    def _await_service(self) -> None:
-        """Raise if it stays away for `timeout_s`. A quiet watch could not tell that by itself."""
-        self.get_status()
 
-    def _pause_or_raise(self, failure: grpc.RpcError, give_up: float) -> None:
-        error = error_of(failure)
-        if not isinstance(error, UnavailableError):
-            raise error from None
-        passing = failure.code() in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED)
-        if not passing or time.monotonic() + 2 * _RETRY_S >= give_up:
-            raise UnavailableError(f"no answer from {self._address}: {error}") from None
-        time.sleep(_RETRY_S)
+def _pause_or_raise(failure: grpc.RpcError) -> str:
+    """Wait before a failure that may pass, and say what it was."""
+    if failure.code() not in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED):
+        raise error_of(failure) from None
+    time.sleep(_RETRY_S)
+    return failure.details() or failure.code().name
 
 
 def _time(moment: datetime | None) -> Timestamp | None:

@@ -65,7 +65,7 @@ class Orders:
             await self._bus.publish(Topic.TAXI_REPORTS, messages)
         return calls.SendReportsResponse()
 
-    async def _request(self, command: RequestRide | ReportHail) -> Ride:
+    async def _request(self, command: commands.RequestRide | commands.ReportHail) -> Ride:
         began = time.perf_counter()
         try:
             ride = await self._decider.answer(ride_after(command), sheddable=True)

@@ -32,7 +32,7 @@ from tests.end_to_end.town import (
 @pytest.fixture(scope="module")
 def cluster(town, tmp_path_factory):
     folder = tmp_path_factory.mktemp("recovery")
-    bus, matching = BusSettings(log_dir=str(folder / "log")), MatchingSettings(snapshot_every=10, call_timeout_s=2)
+    bus, matching = BusSettings(log_dir=str(folder / "log")), MatchingSettings(snapshot_every=10, call_timeout_s=1)
     with cluster_of(save_town(folder / "city"), folder, bus, matching=matching) as cluster:
         yield cluster
 
@@ -94,7 +94,7 @@ def test_a_fleet_moves_to_a_new_map_with_its_rides(cluster, client, taxi, name):
     save_town(cluster.settings.city, side=16)
     restart(services["partitioning"])
     restart(services["indexing"], services["routing-1"])
-    with Client(cluster.address, timeout_s=4) as impatient, pytest.raises(UnavailableError, match=old_version):
+    with Client(cluster.address, timeout_s=5) as impatient, pytest.raises(UnavailableError, match=old_version):
         impatient.create_ride(trip(f"mixed-{name}"))
     with pytest.raises(ServiceFailedError, match="--new-map"):
         restart(services["matching"])

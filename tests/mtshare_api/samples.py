@@ -1,0 +1,40 @@
+"""Values in which no field has its default, so that a conversion that leaves one out is caught."""
+
+import numpy as np
+
+from mtshare_core.geometry import Point
+from mtshare_core.matching.changes import Changes
+from mtshare_core.matching.rides import Explanation, Reason, Ride, RideRequest, RideState, Sighting
+from mtshare_core.matching.taxis import Duty, Period, Plan, PlannedStop, Taxi
+
+NOW_MS = 1_700_000_000_123
+REQUEST = RideRequest("r", Point(1.5, -2.25), Point(3.0, 4.0), 2, True, ("ramp",), NOW_MS + 1, 0, 600_001, "app")
+RIDE = Ride(
+    REQUEST,
+    number=7,
+    sequence=3,
+    state=RideState.SCHEDULED,
+    updated_ms=NOW_MS,
+    release_ms=NOW_MS - 5,
+    origin=11,
+    destination=12,
+    direct_ms=90_001,
+    earliest_ms=NOW_MS + 1,
+    pickup_by_ms=NOW_MS + 2,
+    deadline_ms=NOW_MS + 3,
+    max_aboard_ms=600_001,
+    taxi_id="t",
+    pickup_ms=0,
+    dropoff_ms=NOW_MS + 4,
+    promised_pickup_ms=NOW_MS + 5,
+    reason=Reason.TAXI_LOST,
+    explanation=Explanation(*range(1, 9), -1001),
+    taxi_changes=2,
+    declined_by=("u",),
+    sightings=(Sighting("v", 1500),),
+    stranded_at=Point(0.0, 0.0),
+)
+TAXI = Taxi("t", 4, 5, ("ramp",), Duty.BROKEN_DOWN, Period(None, NOW_MS), Period(0, None), False, True)
+ROUTE = np.array([3, 2, 1], np.int32), np.array([NOW_MS, NOW_MS + 1, NOW_MS + 2])
+PLAN = Plan("t", 9, 8, Point(1.0, 2.0), *ROUTE, (PlannedStop("r", True, 2, 1, NOW_MS + 1),), 1)
+CHANGES = Changes(NOW_MS, [RIDE], [TAXI], [PLAN], {"pace": [1.25, 0.1]})

@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+from mtshare_api.entries import FORMAT, Entry, entry_message, read_entry
+from mtshare_api.v1.dead_letter_pb2 import DeadLetter
+from mtshare_core.matching.rides import Ride, RideRequest
+from mtshare_core.settings import SERVICE_DEFAULTS
+from mtshare_runtime.errors import FormatError
+from tests.mtshare_api.samples import CHANGES, PLAN, REQUEST, RIDE, TAXI
+
+ENTRY = Entry("city", 5, 3, [CHANGES], {"ride-requests": 9}, [DeadLetter(reason="bad")], SERVICE_DEFAULTS, True)
+
+
+@pytest.mark.parametrize("sample", [REQUEST, RIDE, RIDE.explanation, TAXI, PLAN, ENTRY], ids=lambda s: type(s).__name__)
+def test_the_samples_set_every_field(sample):
+    # A field added to the core fails this, and then the next test, until the journal stores it.
+    assert [name for name, default in sample._field_defaults.items() if getattr(sample, name) == default] == []
+
+
+def test_an_entry_is_read_as_it_was_written():
+    np.testing.assert_equal(read_entry(entry_message(ENTRY).SerializeToString()), ENTRY)
+
+
+def test_what_is_not_set_stays_unset():
+    plain = Ride(RideRequest(*REQUEST[:3]), *RIDE[1:12], max_aboard_ms=None)
+    entry = Entry("city", 1, 0, [CHANGES._replace(rides=[plain], plans=[])], {}, [])
+    assert read_entry(entry_message(entry).SerializeToString()) == entry
+
+
+def test_a_newer_format_is_refused():
+    message = entry_message(ENTRY)
+    message.format = FORMAT + 1
+    with pytest.raises(FormatError, match="Upgrade"):
+        read_entry(message.SerializeToString())
+
+
+def test_a_setting_of_another_release_is_ignored():
+    message = entry_message(ENTRY)
+    message.settings_json = '{"seats": 6, "colour": "yellow"}'
+    assert read_entry(message.SerializeToString()).settings.seats == 6

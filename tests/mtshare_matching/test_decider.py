@@ -1,0 +1,108 @@
+"""The queue, the dispatcher and the writer together, on a real journal."""
+
+import asyncio
+import threading
+from types import SimpleNamespace
+
+import pytest
+
+from mtshare_core.matching.commands import RequestRide
+from mtshare_matching.clock import Clock
+from mtshare_matching.decider import MAX_QUEUED, Decider, DispatcherFailedError, ride_after
+from mtshare_matching.state import State
+from mtshare_matching.writer import Writer
+from mtshare_runtime.bus import Message
+from mtshare_runtime.connect import open_bus
+from mtshare_runtime.errors import OverloadedError, UnavailableError
+from mtshare_runtime.framing import Frame, Kind
+from mtshare_runtime.journal import Journal
+from mtshare_runtime.settings import BusSettings
+from mtshare_runtime.tasks import until_first_ends
+from mtshare_runtime.topics import Topic
+from tests.mtshare_core.grids import NOON_MS, city_of, dispatcher_with, districts, grid_roads, trip
+
+
+@pytest.fixture
+async def desk(tmp_path):
+    bus = await open_bus(BusSettings(log_dir=str(tmp_path)))
+    journal, state = Journal(bus), State()
+    await journal.restore()
+    writer = Writer(await journal.lead("here", state.follow), state, "city")
+    dispatcher = dispatcher_with(city_of(grid_roads(6, 6), districts(6, 6, 3)), [0], policy="pgreedydp")
+    decider = Decider(dispatcher, Clock(True, NOON_MS), writer, max_queue_s=60)
+
+    async def lead():
+        try:
+            await until_first_ends(decider.run(), writer.run())
+        finally:
+            decider.close()
+            writer.close()
+
+    def ask(ride_id):
+        work = ride_after(RequestRide(trip(dispatcher, 0, 5)._replace(id=ride_id)))
+        return asyncio.ensure_future(decider.answer(work, sheddable=True))
+
+    term = asyncio.create_task(lead())
+    yield SimpleNamespace(bus=bus, state=state, decider=decider, ask=ask, term=term)
+    term.cancel()
+    await asyncio.gather(term, return_exceptions=True)
+    await journal.close()
+    await bus.close()
+
+
+async def test_an_answer_is_in_the_journal_when_it_is_given(desk):
+    ride = await desk.ask("r")
+    await (follower := Journal(desk.bus)).restore()
+    await follower.catch_up((journalled := State()).follow)
+    await follower.close()
+    assert journalled.rides.latest("r") == desk.state.rides.latest("r") == ride
+
+
+async def test_a_deposed_leader_neither_answers_nor_shows_its_decision(desk):
+    await desk.bus.publish(Topic.JOURNAL, [Message(b"elsewhere", Frame(Kind.CLAIM).key())])
+    # The repeat changes nothing, and so writes nothing; it must not be answered from memory.
+    answers = await asyncio.gather(desk.ask("r"), desk.ask("r"), return_exceptions=True)
+    assert [isinstance(answer, UnavailableError) for answer in answers] == [True, True]
+    assert desk.state.rides.latest("r") is None
+
+
+async def test_decisions_made_while_the_loop_is_busy_share_one_write(desk):
+    decided = threading.Event()
+    answers = [desk.ask(f"r{number}") for number in range(20)]
+    answers.append(asyncio.ensure_future(desk.decider.decide(lambda *_: decided.set())))
+    await asyncio.sleep(0)
+    decided.wait()
+    await asyncio.gather(*answers)
+    assert desk.state.number == 1
+    assert len(list(desk.state.rides.starting_at(0))) == 20
+
+
+async def test_a_full_queue_sheds_new_rides_and_still_takes_other_work(desk):
+    gate = threading.Event()
+    held = [asyncio.ensure_future(desk.decider.decide(lambda *_: gate.wait())) for _ in range(MAX_QUEUED // 2)]
+    with pytest.raises(OverloadedError):
+        await desk.ask("r")
+    other = asyncio.ensure_future(desk.decider.decide(lambda *_: "done"))
+    await asyncio.sleep(0)
+    gate.set()
+    assert (await asyncio.gather(*held, other))[-1] == "done"
+    assert desk.state.rides.latest("r") is None
+
+
+async def test_a_request_that_has_waited_too_long_is_shed_undecided(desk):
+    desk.decider._max_queue_s = 0
+    with pytest.raises(OverloadedError):
+        await desk.ask("r")
+    assert await desk.decider.decide(lambda dispatcher, _: dispatcher.ledger.rides) == {}
+
+
+async def test_a_bug_in_a_decision_ends_the_term_and_journals_none_of_it(desk):
+    def half_done(dispatcher, now_ms):
+        dispatcher.handle(RequestRide(trip(dispatcher, 0, 5)), now_ms)
+        raise IndexError
+
+    with pytest.raises(DispatcherFailedError):
+        await desk.decider.answer(half_done)
+    with pytest.raises(DispatcherFailedError):
+        await desk.term
+    assert desk.state.number == 0

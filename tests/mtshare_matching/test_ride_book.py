@@ -1,0 +1,40 @@
+from mtshare_core.matching.rides import RideState
+from mtshare_matching.ride_book import UPDATES_KEPT, RideBook
+from tests.mtshare_api.samples import REQUEST, RIDE
+
+
+def tell(book, number, *states, at_ms=0, ride_id=None):
+    request = REQUEST._replace(id=ride_id or f"r{number}")
+    for sequence, state in enumerate(states, 1):
+        book.add(RIDE._replace(request=request, number=number, sequence=sequence, state=state, updated_ms=at_ms))
+
+
+def test_a_long_story_keeps_its_first_answer():
+    tell(book := RideBook(), 0, RideState.REJECTED, *[RideState.ASSIGNED] * 99)
+    sequences = [ride.sequence for ride in book.updates("r0", 0)]
+    assert sequences == [2, *range(102 - UPDATES_KEPT, 101)]
+
+
+def test_a_snapshot_has_open_stories_whole_and_the_two_ends_of_others():
+    tell(book := RideBook(), 0, RideState.ASSIGNED, RideState.ABOARD, RideState.COMPLETED, at_ms=2)
+    tell(book, 1, RideState.ASSIGNED, RideState.ARRIVED, RideState.ABOARD, at_ms=3)
+    tell(book, 2, RideState.REJECTED, RideState.REJECTED, at_ms=1)
+    kept = [(ride.number, ride.sequence) for ride in book.essentials()]
+    assert kept == [(2, 2), (0, 1), (0, 3), (1, 1), (1, 2), (1, 3)]
+    assert book.open_rides == 1
+
+
+def test_only_rides_that_ended_long_ago_are_forgotten():
+    tell(book := RideBook(), 0, RideState.SCHEDULED)
+    tell(book, 1, RideState.REJECTED, RideState.ASSIGNED)
+    for number in range(2, 20):
+        tell(book, number, RideState.REJECTED, at_ms=number)
+    book.forget(ended_before_ms=19)
+    assert [ride.number for ride in book.starting_at(0)] == [0, 1, 19]
+    assert [ride.number for ride in book.starting_at(2)] == [19]
+
+
+def test_an_id_used_again_starts_a_new_story():
+    tell(book := RideBook(), 0, RideState.ASSIGNED, RideState.CANCELLED, ride_id="same")
+    tell(book, 1, RideState.ASSIGNED, ride_id="same")
+    assert [ride.number for ride in book.updates("same", 0)] == [ride.number for ride in book.starting_at(0)] == [1]
