@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from mtshare.commands import city, demand, serve, up
+from mtshare.commands import city, compare, demand, serve, simulate, size, sweep, up
 from mtshare_core.errors import InvalidFieldError, MtShareError
 
 app = typer.Typer(
@@ -15,6 +15,10 @@ app = typer.Typer(
 )
 app.add_typer(city.app, name="city")
 app.command()(demand.demand)
+app.command()(simulate.simulate)
+app.command()(compare.compare)
+app.command()(sweep.sweep)
+app.command()(size.size)
 app.command()(up.up)
 app.add_typer(serve.serve, name="serve")
 

@@ -1,0 +1,1 @@
+"""What the console costs: its page's script and feed, and the dispatcher's p99 while pages are open."""

@@ -1,0 +1,84 @@
+"""The search for the smallest fleet that serves a share of the requests."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mtshare_core.errors import InvalidFieldError
+from mtshare_io.tables import Trips
+from mtshare_sim.experiments.results import Outcome, Results
+from mtshare_sim.experiments.runner import run_experiment
+from mtshare_sim.experiments.variants import grid
+from mtshare_sim.run import Progress
+from mtshare_sim.scenario import Scenario
+
+_HOUR_MS = 3_600_000
+
+
+class Sizing(NamedTuple):
+    target: float
+    fleet: int | None
+    """None if all the scenario's taxis fall short."""
+    results: Results
+    """Every fleet tried, smallest first."""
+
+    @property
+    def outcome(self) -> Outcome:
+        """That of the fleet found, or else of the largest."""
+        outcomes = self.results.outcomes
+        return next((outcome for outcome in outcomes if outcome.variant["fleet"] == self.fleet), outcomes[-1])
+
+
+def find_fleet_size(
+    scenario: Scenario,
+    target: float,
+    folder: Path,
+    repeats: int = 1,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Sizing:
+    """Search among the first N of the scenario's taxis, judging each N by its mean over the repeats."""
+    if not 0 < target <= 1:
+        raise InvalidFieldError("serve", f"{target:g} is not a share. Give one above 0 and up to 1, such as 0.95.")
+    tried: dict[int, Outcome] = {}
+
+    def shares_served(fleets: Sequence[int]) -> dict[int, float]:
+        stage = f"Trying {' and '.join(f'{fleet:,}' for fleet in fleets)} taxis"
+        shown = progress and (lambda _, share: progress(stage, share))
+        outcomes = run_experiment(scenario, grid(fleet=fleets), folder, repeats, jobs, progress=shown).outcomes
+        tried.update(zip(fleets, outcomes, strict=True))
+        return {fleet: tried[fleet].mean("served_share") for fleet in fleets}
+
+    fleet = smallest_enough(shares_served, target, max(busiest_hour(scenario.trips) // 16, 1), len(scenario.taxis))
+    results = Results(scenario, [tried[size] for size in sorted(tried)])
+    results.write(folder, {"serve": target, "fleet": fleet})
+    return Sizing(target, fleet, results)
+
+
+def busiest_hour(trips: Trips) -> int:
+    """The most requests in any sixty minutes."""
+    return int((np.searchsorted(trips.release_ms, trips.release_ms + _HOUR_MS) - np.arange(len(trips))).max())
+
+
+def smallest_enough(
+    measure: Callable[[Sequence[int]], Mapping[int, float]], target: float, guess: int, most: int
+) -> int | None:
+    """A size that reaches the target while one less does not, and no smaller one that was tried does.
+
+    It doubles until one is enough, then cuts the gap in three. Each round measures two sizes however many cores
+    there are, since the share served is not quite monotone and the answer must not depend on the machine.
+    """
+    short, enough = 0, None
+    while short < (most if enough is None else enough - 1):
+        if enough is None:
+            sizes = {min(max(2 * short, guess) * factor, most) for factor in (1, 2)}
+        else:
+            sizes = {short + max((enough - short) * third // 3, 1) for third in (1, 2)}
+        for size, share in sorted(measure(sorted(sizes)).items()):
+            if share >= target:
+                enough = size
+                break
+            short = size
+    return enough

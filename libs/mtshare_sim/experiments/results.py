@@ -1,0 +1,114 @@
+"""What an experiment found, and the files in which it is handed over."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from statistics import fmean
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from mtshare_sim.experiments.variants import Variant
+from mtshare_sim.scenario import Scenario
+
+_FORMAT = 1
+_NOT_FIGURES = ("format", "settings", "troubles", "seed")
+_MEANS_OF_SERVED = ("mean_wait_s", "mean_detour_s")
+_COUNTED_BY_REASON = ("rejections_", "skipped_rows_")
+
+
+class Spread(NamedTuple):
+    """A figure over the repeats."""
+
+    mean: float
+    least: float
+    most: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The runs of one variant."""
+
+    variant: Variant
+    summaries: list[dict[str, Any]]
+    """By repeat."""
+
+    @cached_property
+    def figures(self) -> list[dict[str, float]]:
+        """Every number of each summary, under a flat name such as `response_us_p99`."""
+        return [_figures(summary) for summary in self.summaries]
+
+    def spread(self, name: str) -> Spread | None:
+        """None if no run has the figure, as with the mean wait when nobody was served."""
+        values = [value for run in self.figures if (value := _value(run, name)) is not None]
+        return Spread(fmean(values), min(values), max(values)) if values else None
+
+    def mean(self, name: str) -> float:
+        """The mean of a figure that every run has."""
+        return fmean(run[name] for run in self.figures)
+
+
+@dataclass(frozen=True)
+class Results:
+    scenario: Scenario
+    outcomes: list[Outcome]
+
+    @property
+    def repeats(self) -> int:
+        return len(self.outcomes[0].summaries)
+
+    @property
+    def varied(self) -> list[str]:
+        """The names that any variant sets."""
+        return list(dict.fromkeys(name for outcome in self.outcomes for name in outcome.variant))
+
+    @property
+    def figure_names(self) -> list[str]:
+        return list(dict.fromkeys(name for outcome in self.outcomes for run in outcome.figures for name in run))
+
+    @cached_property
+    def table(self) -> pl.DataFrame:
+        """One row a run: what was varied, the repeat and its seed, then the figures."""
+        varied, names = self.varied, self.figure_names
+        rows = [
+            dict.fromkeys(varied)
+            | {"repeat": repeat, "seed": self.scenario.seed + repeat}
+            | {name: _value(run, name) for name in names}
+            | dict(outcome.variant)
+            for outcome in self.outcomes
+            for repeat, run in enumerate(outcome.figures)
+        ]
+        return pl.DataFrame(rows, infer_schema_length=None, strict=False)
+
+    def write(self, folder: Path, answer: Mapping[str, object] | None = None) -> None:
+        """Write `results.csv` and `summary.json`; the latter begins with the answer, if there is one."""
+        self.table.write_csv(folder / "results.csv")
+        variants = [self._described(outcome) for outcome in self.outcomes]
+        summary = {"format": _FORMAT, **(answer or {}), "repeats": self.repeats, "variants": variants}
+        (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
+
+    def _described(self, outcome: Outcome) -> dict[str, object]:
+        spreads = {name: spread._asdict() for name in self.figure_names if (spread := outcome.spread(name))}
+        return {"variant": dict(outcome.variant), "figures": spreads}
+
+
+def _value(run: Mapping[str, float], name: str) -> float | None:
+    return run.get(name, 0 if name.startswith(_COUNTED_BY_REASON) else None)
+
+
+def _figures(summary: Mapping[str, Any]) -> dict[str, float]:
+    left_out = _NOT_FIGURES if summary["served"] else _NOT_FIGURES + _MEANS_OF_SERVED
+    figures = dict(_numbers("", {key: value for key, value in summary.items() if key not in left_out}))
+    return figures | {"served_share": figures["served"] / max(figures["requests"], 1)}
+
+
+def _numbers(name: str, value: object) -> Iterator[tuple[str, float]]:
+    if isinstance(value, list):
+        value = dict(enumerate(value, start=1))
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from _numbers(f"{name}_{key}" if name else key, inner)
+    elif isinstance(value, int | float):
+        yield name, value

@@ -1,0 +1,142 @@
+"""The reports of `compare`, `sweep` and `size`. Each also leaves its plots in `plots/`."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from mtshare_sim.experiments.fleet_size import Sizing
+from mtshare_sim.experiments.results import Outcome, Results
+from mtshare_sim.report import wording
+from mtshare_sim.report.input_notes import inputs_section, settings_of, subject
+from mtshare_sim.report.markup import Content, Markup, tag
+from mtshare_sim.report.metrics import MAIN_FIGURES, METRICS, metric
+from mtshare_sim.report.page import card, cards, figure, how_to_repeat, section, table, tiles, write_page
+from mtshare_sim.report.plots import bars, curve, name_of, worded
+
+_PLOTTED = {
+    "served": "Requests delivered, street hails included.",
+    "response_us_mean": "From a request's arrival to its answer. It depends on the machine and its load.",
+    "mean_wait_s": "From request to pickup.",
+    "mean_detour_s": "Time aboard beyond the direct time.",
+    "driven_hours": "All driving, with riders or without.",
+    "empty_hours": "Driving with nobody aboard.",
+}
+
+
+def write_comparison_report(results: Results, folder: Path, command: str) -> Path:
+    best, *others = sorted(results.outcomes, key=lambda outcome: -outcome.mean("served"))
+    tied = [outcome for outcome in results.outcomes if outcome.mean("served") == best.mean("served")]
+    return write_page(
+        folder,
+        subject("Comparison", results.scenario),
+        f"{' and '.join(map(name_of, tied))} served {'the most: ' * (len(tied) <= len(others))}{_served(best)}",
+        (_experience(results, best), _margins(best, others)),
+        section("Side by side", _side_by_side(results), _repeats_note(results)),
+        _plots(folder, _PLOTTED, lambda name: bars(results, name)),
+        _closing(results, command),
+    )
+
+
+def write_sweep_report(results: Results, varied: str, folder: Path, command: str) -> Path:
+    best = max(results.outcomes, key=lambda outcome: outcome.mean("served"))
+    worst = min(results.outcomes, key=lambda outcome: outcome.mean("served"))
+    span = f"{wording.share(worst.mean('served_share'))} to {wording.share(best.mean('served_share'))}"
+    return write_page(
+        folder,
+        subject(f"Sweep of {varied.replace('_', ' ')}", results.scenario),
+        f"From {span} of the requests were served",
+        (f"The most, {_served(best)}, came with {name_of(best)}. ", _experience(results, best)),
+        _plots(folder, _PLOTTED, lambda name: curve(results, varied, name), _repeats_note(results)),
+        section("Every setting tried", _one_under_another(results)),
+        _closing(results, command),
+    )
+
+
+def write_size_report(sizing: Sizing, folder: Path, command: str) -> Path:
+    results, outcome = sizing.results, sizing.outcome
+    taxis, target = wording.counted(outcome.mean("fleet"), "taxi"), f"{100 * sizing.target:g}% of the requests"
+    notes = {"served_share": f"The aim is {target}."} | {name: _PLOTTED[name] for name in list(_PLOTTED)[2:5]}
+    return write_page(
+        folder,
+        subject(f"Fleet size for {results.scenario.settings.policy}", results.scenario),
+        f"It takes {taxis} to serve {target}" if sizing.fleet else f"Even {taxis} cannot serve {target}",
+        (f"That fleet served {_served(outcome)}. ", _experience(results, outcome)),
+        tiles((metric(name).title, _mean(results, outcome, name), f"with {taxis}") for name in MAIN_FIGURES[1:5]),
+        _plots(folder, notes, lambda name: curve(results, "fleet", name), _repeats_note(results)),
+        section("Every fleet tried", _one_under_another(results)),
+        _closing(results, command),
+    )
+
+
+def _served(outcome: Outcome) -> str:
+    return f"{wording.count(outcome.mean('served'))} of {wording.counted(outcome.mean('requests'), 'request')}"
+
+
+def _mean(results: Results, outcome: Outcome, name: str) -> Markup:
+    return figure(f"variants.{results.outcomes.index(outcome)}.figures.{name}.mean", worded(outcome, name))
+
+
+def _experience(results: Results, outcome: Outcome) -> Content:
+    if not outcome.mean("direct_hours_served"):
+        return None
+    saving = 1 - outcome.mean("driven_hours") / outcome.mean("direct_hours_served")
+    return (
+        "Its riders waited ",
+        _mean(results, outcome, "mean_wait_s"),
+        " on average, and spent ",
+        _mean(results, outcome, "mean_detour_s"),
+        " longer aboard than on a direct trip. Its taxis drove ",
+        tag("span", f"{wording.share(abs(saving))} {'less' if saving >= 0 else 'more'}"),
+        " than the same rides take one by one. ",
+    )
+
+
+def _margins(best: Outcome, others: list[Outcome]) -> str:
+    """Over the runner-up and over the last."""
+    behind = [other for other in others if 0 < other.mean("served") < best.mean("served")]
+    margins = [
+        f"{wording.share(best.mean('served') / other.mean('served') - 1)} more than {name_of(other)}"
+        for other in behind[:1] + behind[1:][-1:]
+    ]
+    return f"It served {' and '.join(margins)}." if margins else ""
+
+
+def _cell(results: Results, outcome: Outcome, name: str) -> Content:
+    spread, word = outcome.spread(name), metric(name).word
+    varies = spread is not None and word(spread.least) != word(spread.most)
+    below = tag("small", f"{word(spread.least)} to {word(spread.most)}") if spread and varies else None
+    return _mean(results, outcome, name), below
+
+
+def _side_by_side(results: Results) -> Markup:
+    names = [name for name in METRICS if name in MAIN_FIGURES or _ever_seen(results, name)]
+    rows = ([METRICS[name].title, *(_cell(results, outcome, name) for outcome in results.outcomes)] for name in names)
+    return table("Figures side by side", ["Figure", *map(name_of, results.outcomes)], rows)
+
+
+def _ever_seen(results: Results, name: str) -> bool:
+    return any(spread and spread.most for spread in (outcome.spread(name) for outcome in results.outcomes))
+
+
+def _one_under_another(results: Results) -> Markup:
+    rows = ([name_of(o), *(_cell(results, o, name) for name in MAIN_FIGURES)] for o in results.outcomes)
+    return table("Figures of every run", ["Setting", *(METRICS[name].title for name in MAIN_FIGURES)], rows)
+
+
+def _repeats_note(results: Results) -> Markup:
+    if results.repeats == 1:
+        return tag("p", "Each figure is of one run. With --repeats, the report shows their spread.", class_="note")
+    text = f"Each figure is the mean of {results.repeats} seeded runs. Ranges and whiskers span them all."
+    return tag("p", text, class_="note")
+
+
+def _plots(folder: Path, notes: dict[str, str], draw: Callable[[str], Markup], remark: Content = None) -> Markup:
+    (folder / "plots").mkdir(parents=True, exist_ok=True)
+    plots = {name: draw(name) for name in notes}
+    for name, plot in plots.items():
+        (folder / "plots" / f"{name}.svg").write_text(plot, encoding="utf-8")
+    return section("Plots", cards(card(metric(name).title, notes[name], plots[name]) for name in notes), remark)
+
+
+def _closing(results: Results, command: str) -> Iterator[Markup]:
+    yield inputs_section(results.scenario)
+    yield how_to_repeat(command, settings_of(results.scenario) | dict.fromkeys(results.varied, "varied"))

@@ -1,0 +1,42 @@
+"""How each figure of an experiment is named, worded and plotted."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from mtshare_sim.report import wording
+
+
+class Metric(NamedTuple):
+    title: str
+    word: Callable[[float], str] = wording.amount
+    unit: str = ""
+    """On an axis."""
+    scale: float = 1
+    """From the figure's own unit to that of an axis."""
+
+    @property
+    def axis_title(self) -> str:
+        return f"{self.title} ({self.unit})" if self.unit else self.title
+
+
+METRICS = {
+    "served": Metric("Rides served", wording.count),
+    "served_share": Metric("Share served", wording.share, "%", 100),
+    "hails_served": Metric("Hails served", wording.count),
+    "mean_wait_s": Metric("Mean wait", wording.duration, "min", 1 / 60),
+    "mean_detour_s": Metric("Mean detour", wording.duration, "min", 1 / 60),
+    "driven_hours": Metric("Driving", wording.hours, "hours"),
+    "empty_hours": Metric("Empty driving", wording.hours, "hours"),
+    "direct_hours_served": Metric("Direct time served", wording.hours, "hours"),
+    "worst_tenth_served": Metric("Served in the worst tenth of districts", wording.share, "%", 100),
+    "late_rides": Metric("Rides delivered late", wording.count),
+    "response_us_mean": Metric("Mean response", wording.microseconds, "µs"),
+    "response_us_p99": Metric("Response, p99", wording.microseconds, "µs"),
+}
+MAIN_FIGURES = ("served", "served_share", "mean_wait_s", "mean_detour_s", "driven_hours", "response_us_mean")
+_SETTINGS = {"fleet": Metric("Taxis", wording.count), "partitions": Metric("Partitions, κ", wording.count)}
+
+
+def metric(name: str) -> Metric:
+    """Any figure or setting."""
+    return METRICS.get(name) or _SETTINGS.get(name) or Metric(wording.sentence_case(name), wording.setting)

@@ -1,0 +1,70 @@
+"""The parts from which every report's page is put together."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from mtshare_sim.report import wording
+from mtshare_sim.report.markup import Content, Markup, join, tag
+
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+_HEAD = Markup(
+    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+    f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+    '<link rel="icon" href="data:,">'
+)
+
+
+def write_page(folder: Path, subject: str, headline: str, lead: Content, *sections: Content) -> Path:
+    """Write `report.html`: what it is about, the answer, a few sentences more, and then the detail."""
+    style = Markup(Path(__file__).with_name("style.css").read_text(encoding="utf-8"))
+    head = tag("head", _HEAD, tag("title", f"mT-Share: {headline}"), tag("style", style))
+    masthead = tag("p", tag("b", "mT-Share"), " ", subject, class_="masthead")
+    header = tag("header", masthead, tag("h1", headline), tag("p", lead, class_="lead"))
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder / "report.html"
+    html = tag("html", head, tag("body", tag("main", header, sections)), lang="en")
+    path.write_text(f"<!doctype html>\n{html}\n", encoding="utf-8")
+    return path
+
+
+def section(title: str, *contents: Content) -> Markup:
+    return tag("section", tag("h2", title), contents)
+
+
+def cards(*contents: Content) -> Markup:
+    """Two abreast where there is room."""
+    return tag("div", contents, class_="cards")
+
+
+def card(title: str, note: Content, *contents: Content) -> Markup:
+    return tag("figure", tag("figcaption", tag("h3", title), tag("p", note)), contents)
+
+
+def figure(key: str, text: str) -> Markup:
+    """A number on the page, marked with its key in `summary.json`."""
+    return tag("span", text, data_figure=key)
+
+
+def tiles(entries: Iterable[tuple[str, Content, Content]]) -> Markup:
+    """Headline numbers, each with its name above and a remark below."""
+    boxes = (
+        tag("div", tag("dt", name), tag("dd", value), tag("dd", remark, class_="remark"))
+        for name, value, remark in entries
+    )
+    return tag("dl", boxes, class_="tiles")
+
+
+def table(name: str, headings: Sequence[str], rows: Iterable[Sequence[Content]], kind: str = "numbers") -> Markup:
+    """A table whose first column names the rows. One of `numbers` is set to the right, one of `text` to the left."""
+    head = tag("thead", tag("tr", (tag("th", heading, scope="col") for heading in headings)))
+    body = tag("tbody", (tag("tr", tag("th", row[0], scope="row"), (tag("td", c) for c in row[1:])) for row in rows))
+    return tag("div", tag("table", head, body, class_=kind), class_="scroll", tabindex=0, role="group", aria_label=name)
+
+
+def facts(entries: Iterable[tuple[str, Content]]) -> Markup:
+    return tag("dl", (tag("div", tag("dt", name), tag("dd", value)) for name, value in entries), class_="facts")
+
+
+def how_to_repeat(command: str, settings: Mapping[str, object]) -> Markup:
+    listed = facts((name.replace("_", " "), wording.setting(value)) for name, value in settings.items())
+    return section("Repeat it", join(tag("pre", tag("code", command))) if command else None, listed)

@@ -1,0 +1,153 @@
+"""The report of `simulate` and `replay`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+
+from mtshare_core.compiled import Floats
+from mtshare_sim.report import wording
+from mtshare_sim.report.charts import BLUE, VERMILION, Bar, bar_chart
+from mtshare_sim.report.input_notes import inputs_section, settings_of, subject
+from mtshare_sim.report.markup import Content, Markup, tag
+from mtshare_sim.report.page import card, cards, facts, figure, how_to_repeat, section, tiles, write_page
+from mtshare_sim.report.road_map import road_map
+from mtshare_sim.report.run_charts import SERVED, demand_chart, occupancy_chart, spread_chart
+
+if TYPE_CHECKING:
+    from mtshare_sim.run import Run
+
+Summary = Mapping[str, Any]
+
+_QUARTERS = ("Shortest quarter of trips", "Second quarter", "Third quarter", "Longest quarter")
+
+
+def write_report(run: Run, folder: Path, command: str) -> Path:
+    summary = run.summary
+    served = run.rides.filter(SERVED)
+    return write_page(
+        folder,
+        subject(f"Run of {run.scenario.settings.policy}", run.scenario),
+        f"{wording.counted(summary['fleet'], 'taxi')} served {wording.count(summary['served'])} of "
+        f"{wording.counted(summary['requests'], 'request')}",
+        _in_words(summary),
+        _headline_figures(summary),
+        _over_time(run),
+        _waits_and_detours(served, run.scenario.settings.dwell_s) if len(served) else None,
+        _not_served(run) if len(served) < len(run.rides) else None,
+        section("More figures", _more_figures(summary)),
+        inputs_section(run.scenario),
+        how_to_repeat(command, settings_of(run.scenario)),
+    )
+
+
+def _figure(summary: Summary, key: str, word: Callable[[float], str]) -> Markup:
+    """`key` may lead into the summary, as in `response_us.p99`."""
+    value: Any = summary
+    for part in key.split("."):
+        value = value[part]
+    return figure(key, wording.MISSING if key.startswith("mean_") and not summary["served"] else word(value))
+
+
+def _saving(summary: Summary) -> float:
+    return 1 - float(summary["driven_hours"] / (summary["direct_hours_served"] or 1))
+
+
+def _in_words(summary: Summary) -> Content:
+    if not summary["served"]:
+        return "No ride was delivered. The reasons are below."
+    saving = _saving(summary)
+    return (
+        "Riders waited ",
+        _figure(summary, "mean_wait_s", wording.duration),
+        " on average, and spent ",
+        _figure(summary, "mean_detour_s", wording.duration),
+        " longer aboard than on a direct trip. The fleet drove ",
+        _figure(summary, "driven_hours", wording.hours),
+        ", empty driving included: ",
+        tag("span", f"{wording.share(abs(saving))} {'less' if saving >= 0 else 'more'}"),
+        " than the ",
+        _figure(summary, "direct_hours_served", wording.hours),
+        " that the same rides take one by one, from door to door.",
+    )
+
+
+def _headline_figures(summary: Summary) -> Markup:
+    served = _figure(summary, "served", wording.count), " of ", _figure(summary, "requests", wording.count)
+    saving = _saving(summary)
+    return tiles(
+        [
+            ("Served", wording.share(summary["served"] / max(summary["requests"], 1)), served),
+            ("Mean wait", _figure(summary, "mean_wait_s", wording.duration), "from request to pickup"),
+            ("Mean detour", _figure(summary, "mean_detour_s", wording.duration), "beyond the direct time"),
+            (
+                "Driving saved" if saving >= 0 else "Driving added",
+                wording.share(abs(saving)) if summary["served"] else wording.MISSING,
+                "against solo rides",
+            ),
+        ]
+    )
+
+
+def _over_time(run: Run) -> Markup:
+    demand = card("Demand and service", "Requests by the time at which they were made.", demand_chart(run))
+    occupancy = card("Occupancy", "Taxis by riders aboard, until the last is delivered.", occupancy_chart(run))
+    return section("Over time", cards(demand, occupancy))
+
+
+def _waits_and_detours(served: pl.DataFrame, dwell_s: float) -> Markup:
+    waits_s = (served["pickup_s"] - served["earliest_s"]).to_numpy()
+    detours_s = (served["dropoff_s"] - served["pickup_s"] - served["direct_s"]).to_numpy() - dwell_s
+    return section("What riders got", cards(_spread("Wait", waits_s), _spread("Detour", detours_s)))
+
+
+def _spread(title: str, seconds: Floats) -> Markup:
+    ranked = np.sort(seconds)
+    half, most, all_ = (wording.duration(ranked[int(np.ceil(share * len(ranked))) - 1]) for share in (0.5, 0.9, 1))
+    note = f"Half within {half}, nine in ten within {most}, all within {all_}."
+    return card(title, note, spread_chart(title, seconds))
+
+
+def _not_served(run: Run) -> Markup:
+    missed = run.rides.filter(~SERVED)
+    points = missed.select("pickup_lon", "pickup_lat").to_numpy()
+    drawn = road_map("Map of the pickups that were not served", run.scenario.city.roads, points, "request")
+    where = card("Where", "Pickups that were not served. A circle's area counts those near it.", drawn)
+    why = card("Why", f"{wording.counted(len(missed), 'request')} by reason.", _reasons(missed))
+    return section("Who was not served", cards(tag("div", why, _fairness(run.summary), class_="stack"), where))
+
+
+def _reasons(missed: pl.DataFrame) -> Markup:
+    why = pl.coalesce("reason", pl.col("state").replace("unseen", "hail_that_no_taxi_met"))
+    counts = missed.group_by(why.alias("why")).len().sort("len", "why", descending=True).rows()
+    bars = [Bar(wording.sentence_case(reason), VERMILION, times, wording.count(times)) for reason, times in counts]
+    return bar_chart("Requests not served, by reason", bars, full=len(missed))
+
+
+def _fairness(summary: Summary) -> Markup:
+    names = (*_QUARTERS, "Worst-served tenth of the districts")
+    shares = (*summary["served_by_length_quartile"], summary["worst_tenth_served"])
+    bars = [Bar(name, BLUE, s, wording.share(s)) for name, s in zip(names, shares, strict=True)]
+    return card("Fairness", "The share served, by length of trip and by place.", bar_chart("Share served", bars, 1))
+
+
+def _more_figures(summary: Summary) -> Markup:
+    listed: list[tuple[str, str, Callable[[float], str]]] = [
+        ("Street hails served", "hails_served", wording.count),
+        ("Cancelled", "cancelled", wording.count),
+        ("No-shows", "no_shows", wording.count),
+        ("Rides delivered late", "late_rides", wording.count),
+        ("Mean error of the promised pickup", "pickup_error_s.mean", wording.duration),
+        ("Changes of taxi", "taxi_changes", wording.count),
+        ("All driving", "driven_hours", wording.hours),
+        ("Empty driving", "empty_hours", wording.hours),
+        ("Dispatch work per request", "dispatch_us_per_request", wording.microseconds),
+        ("Response, mean", "response_us.mean", wording.microseconds),
+        ("Response, p50", "response_us.p50", wording.microseconds),
+        ("Response, p99", "response_us.p99", wording.microseconds),
+    ]
+    return facts((name, _figure(summary, key, word)) for name, key, word in listed)

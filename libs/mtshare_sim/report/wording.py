@@ -1,0 +1,48 @@
+"""Numbers as a report words them."""
+
+MISSING = "–"
+
+
+def count(value: float) -> str:
+    return f"{value:,.0f}"
+
+
+def counted(value: float, noun: str) -> str:
+    return f"{count(value)} {noun}{'' if round(value) == 1 else 's'}"
+
+
+def share(value: float) -> str:
+    return f"{value:.1%}"
+
+
+def amount(value: float) -> str:
+    """Three significant digits, or all before the point."""
+    size = abs(value)
+    return f"{value:,.{0 if size >= 100 or not size else 1 if size >= 10 else 2}f}"
+
+
+def hours(value: float) -> str:
+    return f"{amount(value)} h"
+
+
+def duration(seconds: float) -> str:
+    minutes, rest = divmod(abs(round(seconds)), 60)
+    parts = [f"{minutes:,} min"] * bool(minutes) + [f"{rest} s"] * bool(rest or not minutes)
+    return "−" * (round(seconds) < 0) + " ".join(parts)
+
+
+def microseconds(value: float) -> str:
+    return f"{amount(value)} µs" if value < 1000 else f"{amount(value / 1000)} ms"
+
+
+def setting(value: object) -> str:
+    if isinstance(value, bool):
+        return "on" if value else "off"
+    if isinstance(value, float):
+        return f"{value:g}"
+    return "not set" if value is None else str(value)
+
+
+def sentence_case(name: str) -> str:
+    """Turn a name such as `no_free_seats` into a label."""
+    return name[:1].upper() + name[1:].replace("_", " ")

@@ -1,0 +1,157 @@
+// All that moves, on one canvas over the roads. It is painted only while something changes.
+
+import { toLeaflet } from "./city.js";
+import { Fleet } from "./fleet.js";
+import { ARROWS, DEMAND, INK, LANDMARK, RIDERS, TAXIS, UNCLUSTERED, sprite } from "./symbols.js";
+
+const REACH_PX = 16;
+
+export class Overlay {
+  fleet = new Fleet();
+  riders = [];
+  demand = [];
+  layers = { partitions: false, clusters: false, demand: false };
+  /** What is selected: a taxi's id, its route as [x, y] pairs, and pins as { place, label }. */
+  highlight = {};
+  /** The pins of a ride that is being requested. */
+  draft = [];
+
+  #canvas = document.createElement("canvas");
+  #pen = this.#canvas.getContext("2d");
+  #sprites = new Map();
+  #due = false;
+  #view = {};
+
+  constructor(map, city) {
+    Object.assign(this, { map, city });
+    map.getContainer().append(this.#canvas);
+    map.on("move zoom resize", () => this.repaint());
+  }
+
+  update({ taxis, riders, demand }) {
+    this.fleet.update(taxis, performance.now());
+    this.riders = riders.id.map((id, row) => ({ id, x: riders.x[row], y: riders.y[row], kind: riders.kind[row] }));
+    this.demand = demand;
+    this.repaint();
+  }
+
+  repaint() {
+    if (this.#due) return;
+    this.#due = true;
+    requestAnimationFrame(() => {
+      this.#due = false;
+      if (this.fleet.advance(performance.now())) this.repaint();
+      this.#paint();
+    });
+  }
+
+  /** The ride or taxi that is drawn nearest to a place, if any is within a finger's width. */
+  at([x, y]) {
+    let [found, reach] = [null, REACH_PX / 2 ** this.map.getZoom()];
+    for (const [kind, things] of [["ride", this.riders], ["taxi", this.fleet.taxis.values()]]) {
+      for (const thing of things) {
+        const distance = Math.hypot(thing.x - x, thing.y - y);
+        if (distance <= reach) [found, reach] = [{ kind, id: thing.id }, distance];
+      }
+    }
+    return found;
+  }
+
+  #paint() {
+    this.#measure();
+    this.#pen.clearRect(0, 0, this.#canvas.width, this.#canvas.height);
+    const { taxiId, route, pins = [] } = this.highlight;
+    const chosen = this.fleet.taxis.get(taxiId);
+    if (this.layers.demand) this.#paintDemand();
+    this.#pen.globalAlpha = pins.length || chosen ? 0.55 : 1;
+    for (const rider of this.riders) this.#stamp(RIDERS[rider.kind], rider.x, rider.y);
+    for (const taxi of this.fleet.taxis.values()) this.#paintTaxi(taxi);
+    this.#pen.globalAlpha = 1;
+    if (this.layers.partitions) for (const [x, y] of this.city.landmarks) this.#stamp(LANDMARK, x, y);
+    if (route) this.#paintRoute(route);
+    for (const { place, label } of [...pins, ...this.draft].reverse()) this.#paintPin(place, label);
+    if (chosen) this.#paintChosen(chosen);
+  }
+
+  /** Work out the view in the canvas's own pixels. Symbols shrink as the map zooms out. */
+  #measure() {
+    const ratio = devicePixelRatio;
+    const size = this.map.getSize().multiplyBy(ratio).round();
+    if (this.#canvas.width !== size.x || this.#canvas.height !== size.y) {
+      Object.assign(this.#canvas, { width: size.x, height: size.y });
+    }
+    const zoom = this.map.getZoom();
+    const symbolScale = (ratio * Math.round(10 * Math.min(Math.max(1.45 + 0.17 * zoom, 0.5), 1.3))) / 10;
+    if (symbolScale !== this.#view.symbolScale) this.#sprites.clear();
+    const origin = this.map.latLngToContainerPoint(toLeaflet([0, 0])).multiplyBy(ratio);
+    this.#view = { ratio, symbolScale, scale: ratio * 2 ** zoom, left: origin.x, top: origin.y, ...size };
+  }
+
+  #pixel([x, y]) {
+    return [this.#view.left + x * this.#view.scale, this.#view.top - y * this.#view.scale];
+  }
+
+  #stamp(symbol, x, y, headingDeg = 0) {
+    const [pen, view] = [this.#pen, this.#view];
+    const [left, top] = [view.left + x * view.scale, view.top - y * view.scale];
+    if (left < -20 || top < -20 || left > view.x + 20 || top > view.y + 20) return;
+    if (!this.#sprites.has(symbol)) this.#sprites.set(symbol, sprite(symbol, view.symbolScale));
+    const image = this.#sprites.get(symbol);
+    const half = image.width / 2;
+    if (!headingDeg) return pen.drawImage(image, left - half, top - half);
+    const [cos, sin] = [Math.cos((headingDeg * Math.PI) / 180), Math.sin((headingDeg * Math.PI) / 180)];
+    pen.setTransform(cos, sin, -sin, cos, left, top);
+    pen.drawImage(image, -half, -half);
+    pen.resetTransform();
+  }
+
+  #paintTaxi({ x, y, state, cluster, heading }) {
+    if (!this.layers.clusters) this.#stamp(TAXIS[state], x, y);
+    else if (cluster < 0) this.#stamp(UNCLUSTERED, x, y);
+    else this.#stamp(ARROWS[cluster % ARROWS.length], x, y, heading);
+  }
+
+  #paintChosen(taxi) {
+    this.#disc([taxi.x, taxi.y], 12 * this.#view.ratio, "#fff", INK, 2.5);
+    this.#paintTaxi(taxi);
+  }
+
+  #paintDemand() {
+    const most = Math.max(...this.demand, 1e-9);
+    const widest = Math.min(0.7 * this.city.partitionWidthM * this.#view.scale, 70 * this.#view.ratio);
+    this.demand.forEach((perHour, partition) => {
+      const [place, radius] = [this.city.landmarks[partition], widest * Math.sqrt(perHour / most)];
+      this.#disc(place, radius, `${DEMAND}44`, DEMAND, 1);
+      if (radius > 15 * this.#view.ratio) this.#write(place, Math.round(perHour), "#7a2a58");
+    });
+  }
+
+  #paintRoute(route) {
+    const pen = this.#pen;
+    pen.beginPath();
+    for (const place of route) pen.lineTo(...this.#pixel(place));
+    pen.lineJoin = pen.lineCap = "round";
+    for (const [strokeStyle, width] of [["#fff", 7], [INK, 3]]) {
+      Object.assign(pen, { strokeStyle, lineWidth: width * this.#view.ratio }).stroke();
+    }
+  }
+
+  #paintPin(place, label) {
+    this.#disc(place, 10.5 * this.#view.ratio, INK, "#fff", 2);
+    this.#write(place, label, "#fff");
+  }
+
+  #disc(place, radius, fillStyle, strokeStyle, width) {
+    const pen = Object.assign(this.#pen, { fillStyle, strokeStyle, lineWidth: width * this.#view.ratio });
+    pen.beginPath();
+    pen.arc(...this.#pixel(place), radius, 0, 2 * Math.PI);
+    pen.fill();
+    pen.stroke();
+  }
+
+  #write(place, text, fillStyle) {
+    const font = `600 ${12 * this.#view.ratio}px Arial, sans-serif`;
+    Object.assign(this.#pen, { fillStyle, font, textAlign: "center", textBaseline: "middle" });
+    this.#pen.fillText(text, ...this.#pixel(place));
+  }
+}

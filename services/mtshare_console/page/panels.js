@@ -1,0 +1,43 @@
+// The parts of the page that describe the whole fleet.
+
+import { byId, element, link, pill, row, show } from "./dom.js";
+import { ARROWS, DEMAND_KEY, LANDMARK, RIDERS, TAXIS, UNCLUSTERED, sprite } from "./symbols.js";
+import * as words from "./words.js";
+
+const FIGURES = [
+  ["servedShare", "Served", words.share],
+  ["meanWaitS", "Mean wait", words.duration],
+  ["meanDetourS", "Mean detour", words.duration],
+  ["ridersPerTaxi", "Riders now", words.perTaxi],
+  ["responseP50Ms", "Response p50", words.milliseconds],
+  ["responseP99Ms", "Response p99", words.milliseconds],
+];
+
+export function showFrame({ nowMs, policy, taxis, figures, health, latest }) {
+  words.setClock(nowMs);
+  show(byId("clock"), words.time(nowMs));
+  show(byId("fleet"), [words.counted(taxis.id.length, "taxi"), policy].filter(Boolean).join(" · "));
+  show(
+    byId("figures"),
+    FIGURES.map(([key, name, word]) =>
+      element("div", {}, element("dt", {}, name), element("dd", { "data-figure": key }, word(figures[key]))),
+    ),
+  );
+  show(byId("health"), health.map(healthOf));
+  // The list holds still under the pointer and the keyboard, so that what is aimed at is what gets picked.
+  if (!byId("latest").matches(":hover, :focus-within")) show(byId("latest"), latestRides(latest));
+}
+
+const healthOf = ({ name, problem }) =>
+  element("li", { class: `pill ${problem ? "bad" : "good"}` }, problem ? `✕ ${name}: ${problem}` : `✓ ${name}`);
+
+const latestRides = (rides) =>
+  rides.length
+    ? rides.map(({ id, state }) => row(link("ride", id), pill(...words.state(state))))
+    : element("li", { class: "quiet" }, "None yet.");
+
+export function showLegend({ partitions, clusters, demand }) {
+  const taxis = clusters ? [ARROWS[0], UNCLUSTERED] : [...TAXIS.slice(1), TAXIS[0]];
+  const symbols = [...taxis, ...RIDERS, partitions && LANDMARK, demand && DEMAND_KEY].filter(Boolean);
+  byId("legend").replaceChildren(...symbols.map((symbol) => element("li", {}, sprite(symbol, 3), symbol.name)));
+}

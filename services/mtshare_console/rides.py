@@ -1,0 +1,138 @@
+"""What the console remembers of `ride-updates`: the rides under way, and those that ended in the last hour."""
+
+from collections import Counter, OrderedDict, deque
+from collections.abc import Iterator
+from itertools import takewhile
+from typing import NamedTuple
+
+from mtshare_api.times import to_ms
+from mtshare_api.v1 import ride_pb2 as pb
+
+REMEMBER_MS = 3_600_000
+_LATEST = 8
+_LONGEST_STORY = 40
+_FAILED = (pb.RIDE_STATE_REJECTED, pb.RIDE_STATE_CANCELLED, pb.RIDE_STATE_NO_SHOW)
+_PICKED_UP = (pb.RIDE_STATE_ABOARD, pb.RIDE_STATE_COMPLETED)
+
+
+class Chapter(NamedTuple):
+    """A change of state or of taxi."""
+
+    state: pb.RideState.ValueType
+    taxi_id: str
+    time_ms: int
+
+
+class SeenRide(NamedTuple):
+    id: str
+    sequence: int
+    updated_ms: int
+    state: pb.RideState.ValueType
+    taxi_id: str
+    passengers: int
+    hail: bool
+    lon: float
+    lat: float
+    wait_ms: int | None
+    """Once the rider is aboard."""
+    detour_ms: int | None
+    """Once the rider is delivered."""
+    story: tuple[Chapter, ...]
+
+
+class RideBoard:
+    def __init__(self) -> None:
+        self.open: dict[str, SeenRide] = {}
+        self._ended: OrderedDict[str, SeenRide] = OrderedDict()
+        self._latest: deque[str] = deque(maxlen=_LATEST)
+        self._totals: Counter[str] = Counter()
+
+    def get(self, ride_id: str) -> SeenRide | None:
+        return self.open.get(ride_id) or self._ended.get(ride_id)
+
+    def hear(self, update: pb.Ride) -> None:
+        """Take an update, unless it is a repeat. An id that the dispatcher has forgotten may start a new ride."""
+        before = self.get(update.id)
+        continues = before is not None and update.sequence > before.sequence
+        if before is not None:
+            if not continues and to_ms(update.update_time) <= before.updated_ms:
+                return
+            self._drop(before)
+        ride = _seen(update, before.story if before and continues else ())
+        ended = ride.state in _FAILED or ride.state == pb.RIDE_STATE_COMPLETED
+        (self._ended if ended else self.open)[ride.id] = ride
+        self._count(ride, 1)
+        if before is None:
+            self._latest.appendleft(ride.id)
+        self.forget(ride.updated_ms)
+
+    def forget(self, now_ms: int) -> None:
+        while self._ended and (oldest := next(iter(self._ended.values()))).updated_ms < now_ms - REMEMBER_MS:
+            self._drop(oldest)
+
+    def latest(self) -> list[SeenRide]:
+        return [ride for ride_id in self._latest if (ride := self.get(ride_id))]
+
+    def rejected_since(self, time_ms: int) -> Iterator[SeenRide]:
+        recent = takewhile(lambda ride: ride.updated_ms >= time_ms, reversed(self._ended.values()))
+        return (ride for ride in recent if ride.state == pb.RIDE_STATE_REJECTED)
+
+    @property
+    def served_share(self) -> float | None:
+        """Of all requests, those that are delivered or on their way to be."""
+        return self._mean("served", "rides")
+
+    @property
+    def mean_wait_s(self) -> float | None:
+        return self._mean("wait_ms", "picked_up", 1000)
+
+    @property
+    def mean_detour_s(self) -> float | None:
+        return self._mean("detour_ms", "delivered", 1000)
+
+    def _mean(self, total: str, count: str, unit: int = 1) -> float | None:
+        return self._totals[total] / self._totals[count] / unit if self._totals[count] else None
+
+    def _drop(self, ride: SeenRide) -> None:
+        del (self.open if ride.id in self.open else self._ended)[ride.id]
+        self._count(ride, -1)
+
+    def _count(self, ride: SeenRide, sign: int) -> None:
+        totals = self._totals
+        totals["rides"] += sign
+        totals["served"] += sign * (ride.state not in _FAILED)
+        if ride.wait_ms is not None:
+            totals["picked_up"] += sign
+            totals["wait_ms"] += sign * ride.wait_ms
+        if ride.detour_ms is not None:
+            totals["delivered"] += sign
+            totals["detour_ms"] += sign * ride.detour_ms
+
+
+def _seen(update: pb.Ride, story: tuple[Chapter, ...]) -> SeenRide:
+    chapter = Chapter(update.state, update.taxi_id, to_ms(update.update_time))
+    if not story or story[-1][:2] != chapter[:2]:
+        story = (*story[1 - _LONGEST_STORY :], chapter)
+    return SeenRide(
+        id=update.id,
+        sequence=update.sequence,
+        updated_ms=chapter.time_ms,
+        state=update.state,
+        taxi_id=update.taxi_id,
+        passengers=update.request.passengers or 1,
+        hail=update.hail,
+        lon=update.pickup_point.lon,
+        lat=update.pickup_point.lat,
+        wait_ms=_wait_ms(update) if update.state in _PICKED_UP else None,
+        detour_ms=_detour_ms(update) if update.state == pb.RIDE_STATE_COMPLETED else None,
+        story=story,
+    )
+
+
+def _wait_ms(ride: pb.Ride) -> int:
+    """A rider who booked ahead waits only from the time booked."""
+    return to_ms(ride.pickup_time) - max(to_ms(ride.create_time), to_ms(ride.request.earliest_pickup_time))
+
+
+def _detour_ms(ride: pb.Ride) -> int:
+    return to_ms(ride.dropoff_time) - to_ms(ride.pickup_time) - ride.direct_duration.ToMilliseconds()

@@ -1,0 +1,124 @@
+"""All that the console knows of a city, and the frame that it shows of it."""
+
+import gzip
+import json
+import math
+import time
+from collections import Counter
+from collections.abc import Iterable
+from enum import IntEnum
+
+import numpy as np
+from google.protobuf.duration_pb2 import Duration
+
+from mtshare_api.times import to_ms
+from mtshare_api.v1 import dispatch_service_pb2, ride_pb2
+from mtshare_console.atlas import Atlas
+from mtshare_console.rides import RideBoard, SeenRide
+from mtshare_console.taxis import SeenTaxi, TaxiBoard
+
+FRESH_S = 0.5
+"""Pages that ask within this time of each other share a frame."""
+_SILENT_AFTER_MS = 120_000
+_SHOW_REJECTION_MS = 60_000
+_AT_THE_KERB = (ride_pb2.RIDE_STATE_ASSIGNED, ride_pb2.RIDE_STATE_ARRIVED)
+
+
+class TaxiLook(IntEnum):
+    """In the order of the page's symbols."""
+
+    SILENT = 0
+    EMPTY = 1
+    FETCHING = 2
+    ONE_RIDER = 3
+    TWO_RIDERS = 4
+    MORE_RIDERS = 5
+
+
+class RiderLook(IntEnum):
+    WAITING = 0
+    HAIL = 1
+    REJECTED = 2
+
+
+class Scene:
+    def __init__(self, atlas: Atlas) -> None:
+        self.atlas = atlas
+        self.rides = RideBoard()
+        self.taxis = TaxiBoard()
+        self.status = dispatch_service_pb2.Status()
+        self.demand: list[float] = []
+        self.problems: dict[str, str] = {}
+        """By service; empty for one that is well."""
+        self._packed = b""
+        self._packed_at = -math.inf
+
+    def frame_gzip(self) -> bytes:
+        if time.monotonic() - self._packed_at > FRESH_S:
+            self._packed = gzip.compress(json.dumps(self.frame(), separators=(",", ":")).encode(), 1)
+            self._packed_at = time.monotonic()
+        return self._packed
+
+    def frame(self) -> dict[str, object]:
+        """The whole picture, never a difference, so that a page needs no earlier frame and any replica can answer."""
+        now_ms = to_ms(self.status.time)
+        aboard: Counter[str] = Counter()
+        for ride in self.rides.open.values():
+            aboard[ride.taxi_id] += ride.passengers if ride.state == ride_pb2.RIDE_STATE_ABOARD else 0
+        return {
+            "city": self.atlas.version,
+            "nowMs": now_ms,
+            "policy": self.status.policy,
+            "taxis": self._taxis(aboard, now_ms),
+            "riders": self._riders(now_ms),
+            "latest": [{"id": ride.id, "state": ride_pb2.RideState.Name(ride.state)} for ride in self.rides.latest()],
+            "demand": [round(per_hour, 1) for per_hour in self.demand[: self.atlas.partitions]],
+            "figures": self._figures(aboard.total()),
+            "health": [{"name": name, "problem": problem} for name, problem in self.problems.items()],
+        }
+
+    def _taxis(self, aboard: Counter[str], now_ms: int) -> dict[str, object]:
+        taxis = self.taxis.taxis
+        return {
+            "id": list(taxis),
+            **self._places(taxis.values()),
+            "state": [_look(taxi, aboard.get(taxi_id), now_ms) for taxi_id, taxi in taxis.items()],
+            "cluster": [taxi.cluster for taxi in taxis.values()],
+            "heading": [round(taxi.heading_deg) for taxi in taxis.values()],
+        }
+
+    def _riders(self, now_ms: int) -> dict[str, object]:
+        waiting = [ride for ride in self.rides.open.values() if ride.state in _AT_THE_KERB]
+        rejected = list(self.rides.rejected_since(now_ms - _SHOW_REJECTION_MS))
+        looks = [RiderLook.HAIL if ride.hail else RiderLook.WAITING for ride in waiting]
+        return {
+            "id": [ride.id for ride in rejected + waiting],
+            **self._places(rejected + waiting),
+            "kind": [RiderLook.REJECTED] * len(rejected) + looks,
+        }
+
+    def _places(self, things: Iterable[SeenTaxi | SeenRide]) -> dict[str, list[int]]:
+        points = np.array([(thing.lon, thing.lat) for thing in things]).reshape(-1, 2)
+        x, y = self.atlas.projection.metres(points).round().astype(np.int64).T.tolist()
+        return {"x": x, "y": y}
+
+    def _figures(self, riders: int) -> dict[str, float | None]:
+        return {
+            "servedShare": self.rides.served_share,
+            "meanWaitS": self.rides.mean_wait_s,
+            "meanDetourS": self.rides.mean_detour_s,
+            "ridersPerTaxi": riders / len(self.taxis.taxis) if self.taxis.taxis else None,
+            "responseP50Ms": _milliseconds(self.status.response_p50),
+            "responseP99Ms": _milliseconds(self.status.response_p99),
+        }
+
+
+def _look(taxi: SeenTaxi, aboard: int | None, now_ms: int) -> int:
+    """`aboard` is None for a taxi that has no ride at all."""
+    if taxi.heard_ms < now_ms - _SILENT_AFTER_MS:
+        return TaxiLook.SILENT
+    return TaxiLook.EMPTY if aboard is None else min(TaxiLook.FETCHING + aboard, TaxiLook.MORE_RIDERS)
+
+
+def _milliseconds(duration: Duration) -> float | None:
+    return duration.ToMicroseconds() / 1000 or None

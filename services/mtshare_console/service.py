@@ -1,0 +1,112 @@
+"""The console's process: a live map for people, beside the four services that dispatch."""
+
+import asyncio
+import contextlib
+import os
+import ssl
+from collections.abc import AsyncIterator, Awaitable, Callable
+from functools import partial
+from typing import cast
+
+import grpc
+from aiohttp import web
+
+from mtshare_api.city_download import fetch_city
+from mtshare_api.v1 import ride_pb2, taxi_pb2
+from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
+from mtshare_console.atlas import Atlas
+from mtshare_console.following import ask_dispatcher, check_bus, check_replicas, follow, watch
+from mtshare_console.scene import Scene
+from mtshare_console.settings import ConsoleSettings
+from mtshare_console.site import make_site
+from mtshare_runtime.addresses import join_address, split_address
+from mtshare_runtime.channels import Credentials, open_channel
+from mtshare_runtime.connect import open_bus
+from mtshare_runtime.errors import SettingsError
+from mtshare_runtime.monitor import Monitor
+from mtshare_runtime.server import write_addresses
+from mtshare_runtime.settings import BusSettings, ServerSettings
+from mtshare_runtime.topics import Topic
+
+_NICENESS = 10
+_NEW_MAP_CHECK_S = 5.0
+
+
+async def serve(console: ConsoleSettings, server: ServerSettings, bus: BusSettings) -> None:
+    # On a machine that it shares with the dispatcher, the map can wait and a rider cannot.
+    os.nice(_NICENESS)
+    credentials, tls = Credentials.of_service(server), _tls(server)
+    async with contextlib.AsyncExitStack() as exits:
+        channels = await _open_channels(console, credentials, exits)
+        monitor = exits.enter_context(Monitor(server))
+        log = await open_bus(bus)
+        exits.push_async_callback(log.close)
+        scene = Scene(await _fetch_atlas(console, credentials))
+        dispatcher = DispatchServiceStub(cast(grpc.Channel, channels.pop("matching")[0]))
+        checks: dict[str, Callable[[], Awaitable[str]]] = {
+            "matching": partial(ask_dispatcher, scene, dispatcher, credentials),
+            **{name: partial(check_replicas, replicas) for name, replicas in channels.items()},
+            "Kafka" if bus.kafka else "log": partial(check_bus, log),
+        }
+        address = await exits.enter_async_context(_listening(make_site(scene, dispatcher, server), server, tls))
+        write_addresses(server, address, monitor.address)
+        monitor.ready = True
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(follow(log, Topic.RIDE_UPDATES, ride_pb2.Ride, scene.rides.hear))
+            tasks.create_task(follow(log, Topic.TAXI_POSITIONS, taxi_pb2.TaxiPositions, scene.taxis.hear))
+            tasks.create_task(_follow_the_map(scene, console, credentials))
+            for name, check in checks.items():
+                tasks.create_task(watch(scene, name, check))
+
+
+async def _open_channels(
+    console: ConsoleSettings, credentials: Credentials, exits: contextlib.AsyncExitStack
+) -> dict[str, list[grpc.aio.Channel]]:
+    needed = {"matching": console.matching, "partitioning": console.partitioning}
+    optional = {"indexing": console.indexing, "routing": console.routers}
+    return {
+        name: [
+            await exits.enter_async_context(open_channel(join_address(*split_address(address)), credentials))
+            for address in addresses.split(",")
+        ]
+        for name, addresses in (needed | optional).items()
+        if addresses or name in needed
+    }
+
+
+async def _fetch_atlas(console: ConsoleSettings, credentials: Credentials) -> Atlas:
+    return await asyncio.to_thread(Atlas.of, await fetch_city(console.partitioning, credentials, console.cache_dir))
+
+
+async def _follow_the_map(scene: Scene, console: ConsoleSettings, credentials: Credentials) -> None:
+    """When the fleet moves to a new map, so does the console, and its pages then load themselves again."""
+    while True:
+        await asyncio.sleep(_NEW_MAP_CHECK_S)
+        if scene.status.city_version not in ("", scene.atlas.version):
+            scene.atlas = await _fetch_atlas(console, credentials)
+
+
+@contextlib.asynccontextmanager
+async def _listening(site: web.Application, settings: ServerSettings, tls: ssl.SSLContext | None) -> AsyncIterator[str]:
+    runner = web.AppRunner(site, access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, settings.host, settings.port, ssl_context=tls).start()
+        except (OSError, OverflowError) as error:
+            wanted = join_address(settings.host, settings.port)
+            raise SettingsError(f"Cannot listen on {wanted}: {error}. Choose another --port.") from None
+        yield join_address(settings.advertise or settings.host, runner.addresses[0][1])
+    finally:
+        await runner.cleanup()
+
+
+def _tls(settings: ServerSettings) -> ssl.SSLContext | None:
+    if not settings.tls_cert:
+        return None
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        context.load_cert_chain(settings.tls_cert, settings.tls_key, password="")
+    except OSError as error:
+        raise SettingsError(f"--tls-cert {settings.tls_cert} with --tls-key {settings.tls_key}: {error}") from None
+    return context

@@ -1,0 +1,38 @@
+"""Pages in a real Chromium, watched for errors and for requests that leave the machine."""
+
+import contextlib
+from urllib.parse import urlsplit
+
+from tests.needs import need
+from tools.browser import chromium, find_chromium
+
+DESKTOP = {"width": 1280, "height": 800}
+PHONE = {"width": 360, "height": 740}
+
+
+@contextlib.contextmanager
+def opened_browser():
+    """Keep it for no longer than a module: while it is open, asyncio tests cannot run."""
+    need(find_chromium(), "needs Chromium on the path, or named by CHROMIUM")
+    with chromium() as browser:
+        yield browser
+
+
+@contextlib.contextmanager
+def watched_page(browser, url, viewport=DESKTOP, failed_calls=False, **options):
+    """With `failed_calls`, the browser's own note of a refused or lost call is no fault."""
+    errors, requests = [], []
+    with browser.new_context(viewport=viewport, **options) as context:
+        page = context.new_page()
+        page.set_default_timeout(60_000)
+        page.on("console", lambda message: message.type in ("error", "warning") and errors.append(message.text))
+        page.on("pageerror", lambda error: errors.append(str(error)))
+        page.on("request", lambda request: requests.append(urlsplit(request.url)))
+        page.goto(url)
+        yield page
+    assert [error for error in errors if not (failed_calls and error.startswith("Failed to load resource"))] == []
+    assert {request.netloc for request in requests if request.scheme != "data"} == {urlsplit(url).netloc}
+
+
+def fits_its_width(page):
+    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")

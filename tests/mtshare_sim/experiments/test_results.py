@@ -1,0 +1,16 @@
+from mtshare_sim.experiments.results import Outcome
+
+
+def summary(served, wait_s, **rejections):
+    return {"requests": 10, "served": served, "mean_wait_s": wait_s, "rejections": rejections}
+
+
+def test_reason_that_one_repeat_never_gave_counts_as_zero_there():
+    outcome = Outcome({}, [summary(4, 30, no_free_seats=6), summary(10, 50)])
+    assert outcome.spread("rejections_no_free_seats") == (3, 0, 6)
+    assert outcome.spread("served_share") == (0.7, 0.4, 1)
+
+
+def test_run_that_served_nobody_does_not_pull_the_mean_wait_down():
+    assert Outcome({}, [summary(0, 0.0), summary(5, 40)]).spread("mean_wait_s") == (40, 40, 40)
+    assert Outcome({}, [summary(0, 0.0)]).spread("mean_wait_s") is None
