@@ -121,6 +121,8 @@ TERMS = _record(
     choice="i4",
     planner="i4",
     horizon_ms="i4",  # how far ahead the partitions' lists reach
+    freeze_ms="i4",  # a rider's taxi is fixed this long before the pickup
+    displace="i4",  # how many waiting riders a failed insertion may name
     range_m="f8",  # a fixed γ, or 0
     min_cosine="f8",  # λ
     spare_cost="f8",  # ε
@@ -160,3 +162,19 @@ class Proposal(NamedTuple):
     """The fields of an `Explanation`, from `unsuitable` on."""
     displaced: Records
     """Orders: waiting riders, each of whom alone stands in the way of the order."""
+
+
+NO_ORDERS = np.empty(0, ORDER)
+NO_PLANS = Plans(np.empty(0, TAXI), np.empty(0, STOP), np.empty(0, POINT))
+UNSUITABLE, TOO_FAR, FULL, TOO_LATE, OUTBID, FEASIBLE, ADDED_MS = range(7)
+"""The places in a tally."""
+NOTHING_FOUND = Proposal(NO_PLANS, np.zeros(ADDED_MS + 1, np.int64), NO_ORDERS)
+
+
+def with_room(array: Records, size: int) -> Records:
+    """The array itself if it has at least this many rows, or else a copy with zeros after it and room to spare."""
+    if size <= len(array):
+        return array
+    grown = np.zeros((2 * size, *array.shape[1:]), array.dtype)
+    grown[: len(array)] = array
+    return grown

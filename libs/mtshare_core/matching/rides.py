@@ -135,6 +135,8 @@ class Ride(NamedTuple):
     """The taxis whose drivers cancelled this ride."""
     sightings: tuple[Sighting, ...] = ()
     """Not empty for a street hail."""
+    stranded_at: Point | None = None
+    """Where a breakdown left the rider, which is then the place of `origin`."""
 
     @property
     def id(self) -> str:

@@ -1,0 +1,47 @@
+"""The index of a fleet: a `TaxiIndex` that keeps up with the fleet's changes by itself."""
+
+from functools import cached_property
+
+import numpy as np
+
+from mtshare_core.city import City
+from mtshare_core.compiled import Ints, Records
+from mtshare_core.fleet import Fleet
+from mtshare_core.indexing.candidates import PartitionSearch
+from mtshare_core.indexing.dual_side import DualSideSearch
+from mtshare_core.indexing.mobility import MobilityClusters
+from mtshare_core.records import TERMS, Search
+
+
+class FleetIndex:
+    def __init__(self, city: City, fleet: Fleet) -> None:
+        self._city, self._fleet = city, fleet
+        self._unclustered = fleet.watch()
+        self._mobility = MobilityClusters(city.roads.xy_m)
+        self._partitions = PartitionSearch(city.partitions.of_vertex, city.times, fleet, self._mobility)
+        self._terms = np.zeros(1, TERMS)
+
+    def candidates(self, orders: Records, terms: Records) -> Ints:
+        """The result is overwritten by the next call."""
+        self._terms = terms
+        search, now_ms = terms["search"].item(), terms["now_ms"].item()
+        if search == Search.DUAL_SIDE:
+            return self._grid.candidates(orders, terms, now_ms)
+        if search == Search.MOBILITY:
+            self._update_clusters()
+        return self._partitions.candidates(orders, terms, now_ms)
+
+    def clusters(self) -> Ints:
+        """Each taxi's mobility cluster, or -1, for showing."""
+        # Clusters depend on the order of updates. Where they steer the search, only the search may update them.
+        if self._terms["now_ms"].item() and self._terms["search"].item() != Search.MOBILITY:
+            self._update_clusters()
+        return self._mobility.of_taxis(len(self._fleet))
+
+    @cached_property
+    def _grid(self) -> DualSideSearch:
+        return DualSideSearch(self._city, self._fleet)
+
+    def _update_clusters(self) -> None:
+        if self._unclustered.changed:
+            self._mobility.update(self._fleet.table, self._unclustered.take(), self._terms)

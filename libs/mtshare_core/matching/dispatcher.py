@@ -1,0 +1,139 @@
+"""The decision code, as the simulator and the matching service both run it."""
+
+from collections.abc import Callable
+from typing import Any
+
+from mtshare_core.city import City
+from mtshare_core.compiled import Floats
+from mtshare_core.fleet import Fleet
+from mtshare_core.indexing.index import FleetIndex
+from mtshare_core.matching import commands
+from mtshare_core.matching.assembly import assemble
+from mtshare_core.matching.changes import Changes
+from mtshare_core.matching.conditions import Conditions
+from mtshare_core.matching.forecast import Forecast
+from mtshare_core.matching.ledger import Ledger
+from mtshare_core.matching.pace import Pace
+from mtshare_core.matching.planning import Planning
+from mtshare_core.matching.policies import Parts
+from mtshare_core.matching.progress import ProgressDesk
+from mtshare_core.matching.requests import RequestDesk
+from mtshare_core.matching.rides import Ride, RideRequest, RideState
+from mtshare_core.matching.shifts import TaxiDesk
+from mtshare_core.matching.taxis import Taxi
+from mtshare_core.protocols import Router, TaxiIndex
+from mtshare_core.routing.router import CityRouter
+from mtshare_core.settings import DispatchSettings
+
+_LEARN_EVERY_MS = 30_000
+
+
+class Dispatcher:
+    """The same commands at the same times give the same decisions."""
+
+    def __init__(
+        self,
+        city: City,
+        settings: DispatchSettings,
+        index: Callable[[Fleet], TaxiIndex] | None = None,
+        router: Router | None = None,
+    ) -> None:
+        self.settings = settings
+        self.ledger = Ledger(city, settings)
+        self._conditions = Conditions(settings, len(city.partitions))
+        self._forecast, self._pace = Forecast(city), Pace()
+        self._next_lesson_ms = 0
+        fleet = self.ledger.fleet
+        taxi_index = index(fleet) if index else FleetIndex(city, fleet)
+        parts = Parts(city, settings, fleet, taxi_index, router or CityRouter(city), self._conditions, self._forecast)
+        policy, self._chores = assemble(parts)
+        self._planning = Planning(self.ledger, self._conditions)
+        self._requests = RequestDesk(parts, policy, self.ledger, self._planning)
+        self._progress = ProgressDesk(parts, self.ledger, self._planning)
+        taxis = TaxiDesk(parts, self.ledger, self._planning, self._requests, self._progress)
+        self._handlers: dict[type, Callable[[Any], Ride | Taxi | None]] = {
+            commands.RequestRide: self._requests.request,
+            commands.ReportHail: self._requests.hail,
+            commands.Confirm: self._progress.confirm,
+            commands.Cancel: self._cancel,
+            commands.UpdateTaxi: taxis.update,
+            commands.TaxiSeen: taxis.seen,
+            commands.TaxiSilent: taxis.silent,
+            commands.PaceSeen: self._pace_seen,
+            commands.Tick: self._tick,
+        }
+
+    @property
+    def pace(self) -> int:
+        """The real milliseconds that a second on the map is now expected to take."""
+        return self._conditions.pace
+
+    def handle(self, command: commands.Command, now_ms: int) -> Ride | Taxi | None:
+        """Carry out a command, and return the ride or taxi that it is about.
+
+        An `MtShareError` of the core's own means that nothing has changed. An error from the index or the router
+        passes through, and leaves a consistent state whose changes must still be drained.
+        """
+        self._set_time(now_ms)
+        return self._handlers[type(command)](command)
+
+    def quote(self, request: RideRequest, now_ms: int) -> Ride:
+        """The answer that a request would get now. Nothing is booked."""
+        self._set_time(now_ms)
+        return self._requests.quote(request)
+
+    def drain(self) -> Changes:
+        """What has changed since the last call."""
+        return self.ledger.drain()
+
+    def expected_demand(self, now_ms: int) -> Floats:
+        """Requests an hour in each partition, as last forecast."""
+        self._set_time(now_ms)
+        return self._forecast.per_hour
+
+    def _set_time(self, now_ms: int) -> None:
+        ledger = self.ledger
+        if ledger.restored:
+            ledger.restored = False
+            self._forecast.load(ledger.learned)
+            self._pace.load(ledger.learned)
+            self._conditions.set_time(ledger.now_ms)
+            self._set_pace()
+        if now_ms > ledger.now_ms:
+            ledger.now_ms = now_ms
+            self._conditions.set_time(now_ms)
+
+    def _set_pace(self) -> None:
+        self._conditions.set_pace(self._pace.at(self.ledger.now_ms))
+
+    def _cancel(self, command: commands.Cancel) -> Ride:
+        before = self.ledger.rides.get(command.ride_id)
+        ride = self._progress.cancel(command)
+        if ride is not before and ride.state is RideState.SCHEDULED:
+            self._requests.seek(ride)
+        return self.ledger.rides[ride.id]
+
+    def _pace_seen(self, news: commands.PaceSeen) -> None:
+        if self.settings.learn_pace:
+            self._pace.observe(news, self.ledger.now_ms)
+            self._set_pace()
+            self._remember(self._pace.save())
+
+    def _tick(self, tick: commands.Tick) -> None:
+        now_ms = self.ledger.now_ms
+        self._conditions.utc_offset_s = tick.utc_offset_s
+        self._conditions.set_time(now_ms)
+        self.ledger.keep_time()
+        self._set_pace()
+        if now_ms >= self._next_lesson_ms:
+            self._next_lesson_ms = now_ms + _LEARN_EVERY_MS
+            self._forecast.update(now_ms, self._conditions.second_of_day)
+            self._remember(self._forecast.save())
+        self._requests.seek_again()
+        for chore in self._chores:
+            for plans in chore.run():
+                self._planning.commit(plans)
+
+    def _remember(self, learned: dict[str, list[float]]) -> None:
+        for name, values in learned.items():
+            self.ledger.learn(name, values)

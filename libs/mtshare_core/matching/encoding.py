@@ -1,0 +1,121 @@
+"""Between the rides, taxis and plans that are journalled and the records that kernels see."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mtshare_core.city import City
+from mtshare_core.compiled import Ints, Records, kernel
+from mtshare_core.errors import InvalidFieldError
+from mtshare_core.matching.promises import dwell_ms
+from mtshare_core.matching.rides import Ride, RideState
+from mtshare_core.matching.taxis import Duty, Plan, Taxi
+from mtshare_core.records import NEVER_MS, NO_LIMIT_MS, ORDER, POINT, STOP, TAXI, Plans
+from mtshare_core.roads.network import Graph, edge_between
+from mtshare_core.roads.travel_times import Times, between
+from mtshare_core.routing.editing import write_stop
+from mtshare_core.settings import DispatchSettings
+
+MAX_FEATURES = 62
+_UNKNOWN_FEATURE = 1 << MAX_FEATURES
+
+
+class Encoder:
+    def __init__(self, city: City, settings: DispatchSettings) -> None:
+        self._city = city
+        self._dwell_ms = dwell_ms(settings)
+        self._bits: dict[str, int] = {}
+
+    def learn_features(self, features: tuple[str, ...]) -> None:
+        if len(self._bits.keys() | set(features)) > MAX_FEATURES:
+            raise InvalidFieldError("features", f"a fleet can have at most {MAX_FEATURES} different ones")
+        for name in features:
+            self._bits.setdefault(name, 1 << len(self._bits))
+
+    def order(self, ride: Ride, map_ms: int, taxi: int = -1) -> tuple[int, ...]:
+        """The fields of an `ORDER`."""
+        request = ride.request
+        return (
+            ride.number,
+            ride.earliest_ms,
+            ride.pickup_by_ms,
+            ride.deadline_ms - self._dwell_ms,
+            self._feature_bits(request.features) if request.features else 0,
+            ride.origin,
+            ride.destination,
+            map_ms,
+            self._dwell_ms,
+            ride.max_aboard_ms or NO_LIMIT_MS,
+            taxi,
+            request.passengers,
+            request.private,
+            not ride.declined_by,
+        )
+
+    def taxi_fields(self, taxi: Taxi, now_ms: int) -> dict[str, int]:
+        """What a `TAXI` record says of a taxi at this moment, apart from its plan."""
+        on_call = taxi.duty is Duty.ON_DUTY and not taxi.silent
+        on_call &= taxi.shift.start_ms is None or taxi.shift.start_ms <= now_ms
+        until_ms = NEVER_MS if taxi.shift.end_ms is None else taxi.shift.end_ms
+        if taxi.rest is not None and (taxi.rest.end_ms is None or now_ms < taxi.rest.end_ms):
+            until_ms = min(until_ms, taxi.rest.start_ms or 0)
+        return {
+            "on_call": on_call and now_ms < until_ms,
+            "until_ms": until_ms,
+            "seats": taxi.seats,
+            "features": self._feature_bits(taxi.features),
+            "seeks_hails": taxi.seeks_hails,
+        }
+
+    def plans(self, plan: Plan, taxi: Taxi, rides: Mapping[str, Ride], now_ms: int) -> Plans:
+        """The records of one plan."""
+        points = np.zeros(len(plan.vertices), POINT)
+        points["vertex"], points["time_ms"] = plan.vertices, plan.times_ms
+        orders = np.array([self.order(rides[stop.ride_id], 0) for stop in plan.stops], ORDER)
+        places = np.zeros((len(plan.stops), 3), np.int64)
+        for row, stop in enumerate(plan.stops):
+            ride = rides[stop.ride_id]
+            places[row] = stop.pickup, stop.step, stop.arrival_ms
+            if ride.state is RideState.ABOARD and ride.max_aboard_ms and ride.pickup_ms is not None:
+                orders[row]["dropoff_by_ms"] = min(orders[row]["dropoff_by_ms"], ride.pickup_ms + ride.max_aboard_ms)
+
+        taxis = np.zeros(1, TAXI)
+        fields = self.taxi_fields(taxi, now_ms) | {
+            "number": taxi.number,
+            "version": plan.version,
+            "route_version": plan.route_version,
+            "held": bool(plan.stops) and rides[plan.stops[0].ride_id].state is RideState.ARRIVED,
+        }
+        for name, value in fields.items():
+            taxis[name] = value
+        plans = Plans(taxis, np.zeros(len(plan.stops), STOP), points)
+        _complete(self._city.roads.forward, self._city.times.index, plans, orders, places)
+        return plans
+
+    def _feature_bits(self, features: tuple[str, ...]) -> int:
+        return sum({self._bits.get(name, _UNKNOWN_FEATURE) for name in features})
+
+
+def next_change_ms(taxi: Taxi, now_ms: int) -> int | None:
+    """When a taxi's shift or break next starts or ends."""
+    return min((time for time in (*taxi.shift, *(taxi.rest or ())) if time is not None and time > now_ms), default=None)
+
+
+@kernel
+def _complete(graph: Graph, times: Times, plans: Plans, orders: Records, places: Ints) -> None:
+    """Fill in all that follows from a route's vertices and each stop's order, kind, step and arrival."""
+    taxi, stops, points = plans.taxis[0], plans.stops, plans.points
+    for step in range(1, len(points)):
+        edge = edge_between(graph, points[step - 1].vertex, points[step].vertex)
+        points[step].map_ms = points[step - 1].map_ms + graph.travel_ms[edge]
+    taxi.stops, taxi.points, taxi.vertex, taxi.ready_ms = len(stops), len(points), points[0].vertex, points[0].time_ms
+    taxi.target = points[-1].vertex if len(stops) == 0 and len(points) > 1 else -1
+    before = points[0]
+    for place in range(len(stops)):
+        stop = stops[place]
+        write_stop(stop, orders[place], taxi.seats, places[place, 0] > 0)
+        stop.step, stop.arrival_ms = places[place, 1], places[place, 2]
+        stop.leg_ms = between(times, before.vertex, stop.vertex)
+        taxi.wanders |= points[stop.step].map_ms - before.map_ms > stop.leg_ms
+        taxi.load -= stop.load
+        before = points[stop.step]

@@ -1,0 +1,197 @@
+"""Finding rides a taxi: at their request, at a sighting, as a booking falls due, or after their taxi has failed."""
+
+import numpy as np
+
+from mtshare_core.compiled import Records
+from mtshare_core.errors import AlreadyExistsError, InvalidFieldError, NotFoundError
+from mtshare_core.matching.commands import ReportHail, RequestRide
+from mtshare_core.matching.ledger import Ledger
+from mtshare_core.matching.planning import Planning, assigned
+from mtshare_core.matching.policies import Parts, Policy
+from mtshare_core.matching.promises import draft
+from mtshare_core.matching.rides import Explanation, Reason, Ride, RideRequest, RideState
+from mtshare_core.records import ADDED_MS, NOTHING_FOUND, ORDER, Plans, Proposal
+from mtshare_core.routing.editing import measure
+
+GIVE_UP_MS = 1_800_000
+"""An accepted ride that has had no taxi for this long past its pickup deadline is cancelled."""
+MAX_SIGHTINGS = 64
+_MAX_HAIL_WAIT_MS = 7_200_000
+_AT_THE_HAIL_M = 400.0
+_BOOKING_IDLE_MS = 120_000
+"""A booking takes no taxi that would stand waiting for longer than this: that one can as well come later."""
+_GRACE_MS = 600_000
+"""When a promise can no longer be kept, a taxi is sought that comes within this time."""
+
+
+class RequestDesk:
+    def __init__(self, parts: Parts, policy: Policy, ledger: Ledger, planning: Planning) -> None:
+        self._parts, self._policy, self._ledger, self._planning = parts, policy, ledger, planning
+        self._lead_ms = int(parts.settings.booking_lead_s * 1000)
+        self._order = np.zeros(1, ORDER)
+
+    def request(self, command: RequestRide) -> Ride:
+        request, ledger = command.request, self._ledger
+        if request.id in ledger.rides:
+            return self._repeated(request, hail=False)
+        ride, map_ms = self._draft(request, ledger.now_ms)
+        booked_for_ms = ride.earliest_ms if request.pickup_at_ms else ledger.now_ms - command.queued_ms
+        if booked_for_ms + ride.pickup_by_ms - ride.earliest_ms < ledger.now_ms:
+            return ledger.update_ride(ride, state=RideState.REJECTED, reason=Reason.EXPIRED)
+        ride, plans = self._answer(ride, map_ms)
+        self._parts.forecast.observe(ride.origin, hail=False)
+        return self._settle(ride, plans)
+
+    def quote(self, request: RideRequest) -> Ride:
+        ride, plans = self._answer(*self._draft(request, self._ledger.now_ms))
+        if plans is not None:
+            pickup, dropoff = np.flatnonzero(plans.stops["ride"] == ride.number).tolist()
+            row = np.flatnonzero((plans.taxis["first_stop"] <= pickup) & (pickup < _stop_ends(plans)))[0]
+            pickup_ms, dropoff_ms = plans.stops["arrival_ms"][[pickup, dropoff]].tolist()
+            taxi_id = self._ledger.taxi_ids[plans.taxis["number"][row]]
+            times = max(pickup_ms, ride.earliest_ms), ride.earliest_ms, dropoff_ms
+            ride = assigned(ride, taxi_id, *times, self._ledger.now_ms)
+        return ride._replace(sequence=0)
+
+    def hail(self, command: ReportHail) -> Ride:
+        request, sighting, ledger = command.request, command.sighting, self._ledger
+        known = ledger.rides.get(request.id)
+        if known is not None:
+            answer = self._repeated(request, hail=True)
+            if known.state is not RideState.REJECTED or sighting in known.sightings:
+                return answer
+        if sighting.taxi_id not in ledger.taxis:
+            raise NotFoundError(f"No taxi has the id {sighting.taxi_id!r}.")
+        if not 0 <= sighting.waited_ms <= _MAX_HAIL_WAIT_MS:
+            raise InvalidFieldError("waited", "must be from 0 s to 2 hours")
+        if request.pickup_at_ms is not None:
+            raise InvalidFieldError("pickup_at", "a street hail cannot be booked ahead")
+        ride, map_ms = self._draft(request, ledger.now_ms - sighting.waited_ms)
+        if known is not None:
+            ride = ride._replace(number=known.number, sequence=known.sequence)
+        sightings = (*known.sightings, sighting)[-MAX_SIGHTINGS:] if known else (sighting,)
+
+        number = ledger.taxis[sighting.taxi_id].number
+        self._order[0] = ledger.encoder.order(ride, map_ms)
+        proposal = self._take_on_the_spot(number, ride.origin)
+        if not len(proposal.plans.taxis) and self._parts.settings.hand_off:
+            proposal = self._policy.decide(self._order, ())
+        if known is None:
+            self._parts.forecast.observe(ride.origin, hail=True)
+        return self._settle(*self._outcome(ride._replace(sightings=sightings), proposal))
+
+    def seek_again(self) -> None:
+        """Look for a taxi for each accepted ride that has none and is due."""
+        for number in sorted(self._ledger.without_taxi):
+            ride = self._ledger.under_way[number]
+            if ride.earliest_ms - self._lead_ms <= self._ledger.now_ms:
+                self.seek(ride)
+
+    def seek(self, ride: Ride) -> None:
+        """Look for a taxi for an accepted ride that has none: one that keeps the promise, or else one that comes soon."""
+        ledger = self._ledger
+        barred = [ledger.taxis[taxi_id].number for taxi_id in ride.declined_by]
+        order = self._order_again(ride, -1)
+        proposal = self._policy.decide(order, barred) if ledger.now_ms <= ride.pickup_by_ms else NOTHING_FOUND
+        if not len(proposal.plans.taxis) and ledger.now_ms >= ride.earliest_ms:
+            overdue_ms = max(ledger.now_ms - ride.pickup_by_ms, 0)
+            extra_ms = max(ledger.now_ms + _GRACE_MS + overdue_ms - ride.pickup_by_ms, 0)
+            order["pickup_by_ms"] += extra_ms
+            order["dropoff_by_ms"] += extra_ms
+            proposal = self._policy.decide(order, barred)
+        found, plans = self._outcome(ride, proposal)
+        if plans is not None and not _too_early(ride, plans):
+            self._planning.commit(plans, found)
+        elif ledger.now_ms > max(ride.pickup_by_ms, ride.updated_ms) + GIVE_UP_MS:
+            reason = ride.reason or found.reason
+            ledger.update_ride(ride, state=RideState.CANCELLED, reason=reason, explanation=found.explanation)
+
+    def rescue(self, ride: Ride) -> None:
+        """Move a waiting rider whom their taxi would make late to one that keeps the promise, if there is one."""
+        number = self._ledger.taxis[ride.taxi_id].number
+        barred = [number, *(self._ledger.taxis[taxi_id].number for taxi_id in ride.declined_by)]
+        order = self._order_again(ride, number)
+        found, plans = self._outcome(ride, self._parts.insert(order, self._parts.candidates(order, barred)))
+        if plans is not None:
+            # A router's plans last only until its next call.
+            plans = Plans(*(part.copy() for part in plans))
+            self._planning.drop(ride)
+            self._planning.commit(plans, found)
+
+    def _draft(self, request: RideRequest, release_ms: int) -> tuple[Ride, int]:
+        parts = self._parts
+        return draft(request, self._ledger.next_ride, release_ms, parts.conditions.pace, parts.city, parts.settings)
+
+    def _repeated(self, request: RideRequest, hail: bool) -> Ride:
+        answer = self._ledger.answers[request.id]
+        # Each driver who meets a hail reports it under their own name.
+        same = answer.request._replace(owner=request.owner) if hail else answer.request
+        if same != request or bool(answer.sightings) != hail:
+            raise AlreadyExistsError(f"The id {request.id!r} belongs to another request. Choose a new one.")
+        return answer
+
+    def _answer(self, ride: Ride, map_ms: int) -> tuple[Ride, Plans | None]:
+        """What a new ride is to be told, and the plans that go with that. Nothing is changed yet."""
+        if ride.max_aboard_ms is not None and ride.direct_ms > ride.max_aboard_ms:
+            return ride._replace(state=RideState.REJECTED, reason=Reason.LIMITS_TOO_TIGHT), None
+        ahead_ms = ride.earliest_ms - self._ledger.now_ms
+        if ahead_ms > self._lead_ms:
+            return self._booked(ride), None
+        self._order[0] = self._ledger.encoder.order(ride, map_ms)
+        answer, plans = self._outcome(ride, self._policy.decide(self._order, ()))
+        if ahead_ms > _BOOKING_IDLE_MS and plans is not None and _too_early(ride, plans):
+            return self._booked(ride), None
+        return answer, plans
+
+    def _booked(self, ride: Ride) -> Ride:
+        request = ride.request
+        if not any(
+            taxi.seats >= request.passengers and set(request.features) <= set(taxi.features)
+            for taxi in self._ledger.taxis.values()
+        ):
+            return ride._replace(state=RideState.REJECTED, reason=Reason.NO_SUITABLE_TAXI)
+        return ride._replace(pickup_ms=ride.earliest_ms, dropoff_ms=ride.earliest_ms + ride.direct_ms)
+
+    def _outcome(self, ride: Ride, proposal: Proposal) -> tuple[Ride, Plans | None]:
+        tally = proposal.tally.tolist()
+        why = Explanation(len(self._ledger.taxi_ids), sum(tally[:ADDED_MS]), *tally)
+        if len(proposal.plans.taxis):
+            return ride._replace(explanation=why), proposal.plans
+        return ride._replace(state=RideState.REJECTED, reason=_reason(why), explanation=why), None
+
+    def _settle(self, ride: Ride, plans: Plans | None) -> Ride:
+        if plans is None:
+            return self._ledger.update_ride(ride)
+        self._planning.commit(plans, ride)
+        return self._ledger.rides[ride.request.id]
+
+    def _take_on_the_spot(self, number: int, origin: int) -> Proposal:
+        """The driver's word that they are at the hail counts for more than a plan that has them a little way off."""
+        parts = self._parts
+        taxis, stops = schedules = parts.fleet.schedules(np.array([number], np.int32), parts.conditions.terms)
+        vertex, xy_m = taxis["vertex"].item(), parts.city.roads.xy_m
+        if vertex != origin and not taxis["held"].item() and np.hypot(*(xy_m[vertex] - xy_m[origin])) <= _AT_THE_HAIL_M:
+            taxis["vertex"], taxis["ready_ms"], stops["leg_ms"] = origin, self._ledger.now_ms, -1
+            measure(parts.city.times.index, parts.conditions.terms, taxis[0], stops)
+        return parts.router.insert(self._order, schedules, parts.conditions.outlook)
+
+    def _order_again(self, ride: Ride, taxi: int) -> Records:
+        map_ms = self._parts.city.times.between(ride.origin, ride.destination)
+        self._order[0] = self._ledger.encoder.order(ride, map_ms, taxi)
+        return self._order
+
+
+def _stop_ends(plans: Plans) -> Records:
+    return np.asarray(plans.taxis["first_stop"] + plans.taxis["stops"])
+
+
+def _too_early(ride: Ride, plans: Plans) -> bool:
+    return bool(plans.stops["arrival_ms"][plans.stops["ride"] == ride.number][0] < ride.earliest_ms - _BOOKING_IDLE_MS)
+
+
+def _reason(why: Explanation) -> Reason:
+    if why.too_late:
+        return Reason.DEADLINES_TOO_TIGHT
+    if why.full:
+        return Reason.NO_FREE_SEATS
+    return Reason.NO_SUITABLE_TAXI if why.unsuitable else Reason.NO_TAXI_IN_RANGE

@@ -1,0 +1,152 @@
+"""Algorithm 1: the best way to put one order into one schedule, and the best schedule to put it in."""
+
+from typing import NamedTuple
+
+from mtshare_core.compiled import Floats, Ints, Longs, Record, Records, kernel
+from mtshare_core.records import ADDED_MS, FEASIBLE, FULL, OUTBID, TOO_FAR, TOO_LATE, UNSUITABLE, Choice
+from mtshare_core.roads.travel_times import INTO, OUT_OF, Times, spread, with_spread
+from mtshare_core.timing import departure, paced
+
+NO_BID = 2**50
+"""Dearer than any insertion."""
+_NEAREST_VACANT, _FIRST_VALID = int(Choice.NEAREST_VACANT), int(Choice.FIRST_VALID)
+_LOOK_AHEAD = int(Choice.LOOK_AHEAD)
+
+
+class Pricing(NamedTuple):
+    """What an insertion is priced by."""
+
+    times: Times
+    rows: Ints
+    """The order's labels, spread: out of and into its origin, then its destination."""
+    partition_of: Ints
+    terms: Records
+    values: Floats
+
+
+class Bid(NamedTuple):
+    """The pickup goes before the stop at `pickup`, the drop-off before that at `dropoff`, counted from 0."""
+
+    outcome: int
+    """A place in a tally. The other fields hold only if it is FEASIBLE."""
+    cost: int
+    added_ms: int
+    pickup: int
+    dropoff: int
+
+
+@kernel
+def focus(pricing: Pricing, order: Record, keep: bool) -> None:
+    """Spread an order's labels, which `bid` needs; or wipe them."""
+    for side in range(2):
+        spread(pricing.times, order.origin, side, pricing.rows[side], keep)
+        spread(pricing.times, order.destination, side, pricing.rows[2 + side], keep)
+
+
+@kernel
+def auction(pricing: Pricing, order: Record, taxis: Records, stops: Records, tally: Longs) -> tuple[int, Bid]:
+    """The row of the taxi with the best bid, or -1, and that bid. Of equal bids, the lower taxi number wins."""
+    winner, best = -1, Bid(TOO_FAR, NO_BID, 0, 0, 0)
+    for place in range(len(tally)):
+        tally[place] = 0
+    focus(pricing, order, True)
+    for row in range(len(taxis)):
+        if taxis[row].number == order.taxi:
+            continue
+        if winner >= 0 and pricing.terms[0].choice == _FIRST_VALID:
+            tally[OUTBID] += 1
+            continue
+        offer = bid(pricing, order, taxis[row], stops, best.cost)
+        tally[offer.outcome] += 1
+        if offer.outcome == FEASIBLE and (
+            offer.cost < best.cost or (offer.cost == best.cost and taxis[row].number < taxis[winner].number)
+        ):
+            winner, best = row, offer
+    focus(pricing, order, False)
+    tally[ADDED_MS] = paced(best.added_ms, pricing.terms[0].pace)
+    return winner, best
+
+
+@kernel
+def bid(pricing: Pricing, order: Record, taxi: Record, stops: Records, to_beat: int) -> Bid:
+    """A taxi's cheapest valid insertion; of equal ones, the earliest. The schedule must be timed, the order in focus.
+
+    A taxi that reaches a vertex too late from one stop does so from every later stop, hence each `break`.
+    """
+    times, rows, terms = pricing.times, pricing.rows, pricing.terms[0]
+    now_ms, pace, first, count = terms.now_ms, terms.pace, taxi.first_stop, taxi.stops
+    if not taxi.on_call or order.passengers > taxi.seats or order.features & ~taxi.features:
+        return Bid(UNSUITABLE, NO_BID, 0, 0, 0)
+    if max(order.earliest_ms, now_ms) + paced(order.direct_ms, pace) > taxi.until_ms:
+        return Bid(UNSUITABLE, NO_BID, 0, 0, 0)
+    if count > 0 and terms.choice == _NEAREST_VACANT:
+        return Bid(FULL, NO_BID, 0, 0, 0)
+    if count == 0 and order.direct_ms > to_beat and terms.choice != _LOOK_AHEAD:
+        return Bid(OUTBID, NO_BID, 0, 0, 0)
+
+    most = 0 if order.private else taxi.seats - order.passengers
+    best, outcome = Bid(FEASIBLE, NO_BID, 0, 0, 0), TOO_FAR
+    load, vertex, leave_ms = taxi.load, taxi.vertex, taxi.ready_ms
+    for pickup in range(count + 1):
+        if pickup > 0:
+            before = stops[first + pickup - 1]
+            load, vertex, leave_ms = load + before.load, before.vertex, departure(before, before.arrival_ms, now_ms)
+        elif taxi.held:
+            continue
+        if leave_ms > order.pickup_by_ms:
+            break
+        if load > most:
+            outcome = max(outcome, FULL)
+            continue
+        to_pickup_ms = with_spread(times, order.origin, INTO, rows[INTO], vertex)
+        arrival_ms = leave_ms + paced(to_pickup_ms, pace)
+        if arrival_ms > order.pickup_by_ms:
+            break
+        outcome = TOO_LATE
+        boarded_ms = max(arrival_ms, order.earliest_ms) + order.dwell_ms
+        due_ms = min(order.dropoff_by_ms, boarded_ms + order.max_aboard_ms)
+
+        # Walk on with the rider aboard, trying the drop-off before each further stop.
+        detour_ms, to_dropoff_ms, on_ms, aboard = to_pickup_ms, order.direct_ms, boarded_ms, load
+        for dropoff in range(pickup, count + 1):
+            alighted_ms = on_ms + paced(to_dropoff_ms, pace) + order.dwell_ms
+            if alighted_ms - order.dwell_ms > due_ms:
+                break
+            if dropoff == count:
+                if alighted_ms <= taxi.until_ms:
+                    added_ms = detour_ms + to_dropoff_ms
+                    cost = _cost(pricing, order, taxi, stops, added_ms, alighted_ms, True)
+                    if cost < best.cost:
+                        best = Bid(FEASIBLE, cost, added_ms, pickup, dropoff)
+                break
+            stop = stops[first + dropoff]
+            latest_ms = stop.arrival_ms + stop.slack_ms
+            if alighted_ms <= latest_ms:
+                rejoin_ms = with_spread(times, order.destination, OUT_OF, rows[2 + OUT_OF], stop.vertex)
+                if alighted_ms + paced(rejoin_ms, pace) <= latest_ms:
+                    added_ms = detour_ms + to_dropoff_ms + rejoin_ms - stop.leg_ms
+                    cost = _cost(pricing, order, taxi, stops, added_ms, alighted_ms, False)
+                    if cost < best.cost:
+                        best = Bid(FEASIBLE, cost, added_ms, pickup, dropoff)
+            aboard += stop.load
+            if aboard > most or on_ms > latest_ms:
+                break
+            leg_ms = stop.leg_ms
+            if dropoff == pickup:
+                leg_ms = with_spread(times, order.origin, OUT_OF, rows[OUT_OF], stop.vertex)
+            detour_ms += leg_ms - stop.leg_ms
+            if on_ms + paced(leg_ms, pace) > latest_ms:
+                break
+            on_ms = departure(stop, on_ms + paced(leg_ms, pace), now_ms)
+            to_dropoff_ms = with_spread(times, order.destination, INTO, rows[2 + INTO], stop.vertex)
+    return best if best.cost < NO_BID else Bid(outcome, NO_BID, 0, 0, 0)
+
+
+@kernel
+def _cost(
+    pricing: Pricing, order: Record, taxi: Record, stops: Records, added_ms: int, alighted_ms: int, last: bool
+) -> int:
+    """Equation 4, unless the policy says otherwise. `last` is true if the drop-off would end the schedule."""
+    if pricing.terms[0].choice == _NEAREST_VACANT:
+        return int(alighted_ms - pricing.terms[0].now_ms + order.direct_ms)
+    return added_ms

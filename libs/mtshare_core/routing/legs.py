@@ -1,0 +1,60 @@
+"""Algorithms 3 and 4, for one leg. Each leaves its way in `sub.path` and returns the size, or 0 if it found none."""
+
+from typing import NamedTuple
+
+from mtshare_core.city import City
+from mtshare_core.compiled import Records, kernel
+from mtshare_core.routing.partition_filter import Landmarks, filter_partitions, landmarks_of
+from mtshare_core.routing.partition_paths import ATTEMPTS, PartitionPaths, keep_path, partition_paths_for, rank_paths
+from mtshare_core.routing.subgraph import Leg, Subgraph, search, subgraph_of
+from mtshare_core.routing.suitable_demand import SuitableDemand, suitable_demand_of, weigh_partitions
+
+
+class Atlas(NamedTuple):
+    """What legs are planned on, and scratch space."""
+
+    marks: Landmarks
+    sub: Subgraph
+    demand: SuitableDemand
+    paths: PartitionPaths
+
+
+def atlas_of(city: City) -> Atlas:
+    paths = partition_paths_for(len(city.partitions))
+    return Atlas(landmarks_of(city), subgraph_of(city), suitable_demand_of(city), paths)
+
+
+@kernel
+def basic_leg(atlas: Atlas, leg: Leg, terms: Records) -> int:
+    """Algorithm 3: the shortest way within the filtered partitions."""
+    filter_partitions(atlas.marks, leg.source, leg.target, terms, atlas.sub.kept)
+    return search(atlas.sub, leg, atlas.demand, False)
+
+
+@kernel
+def probabilistic_leg(atlas: Atlas, leg: Leg, east: float, north: float, terms: Records) -> int:
+    """Algorithm 4: the way on which a taxi with some mobility vector is likeliest to meet riders who suit it."""
+    marks, sub, demand, paths = atlas
+    filter_partitions(marks, leg.source, leg.target, terms, sub.kept)
+    demand.knobs[10] += 1
+    if not weigh_partitions(demand, sub.kept, east, north, terms):
+        return 0
+    if demand.knobs[4] == 1:
+        size = search(sub, leg, demand, True)
+        demand.knobs[11] += size > 0
+        return size
+    start = marks.partition_of[leg.source]
+    rank_paths(paths, marks, sub.kept, demand.chance, start, marks.partition_of[leg.target])
+    for attempt in range(ATTEMPTS):
+        if not keep_path(paths, start, attempt, sub.kept):
+            break
+        size = search(sub, leg, demand, True)
+        if size > 0:
+            demand.knobs[11 + (attempt > 0)] += 1
+            return size
+    if demand.knobs[4] == 2:
+        filter_partitions(marks, leg.source, leg.target, terms, sub.kept)
+        size = search(sub, leg, demand, True)
+        demand.knobs[13] += size > 0
+        return size
+    return 0

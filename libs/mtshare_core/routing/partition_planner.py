@@ -1,0 +1,102 @@
+"""The paper's two-phase route planning, basic or probabilistic as the terms say.
+
+A leg for which it finds no way in time gets the shortest, by which the schedule was priced.
+"""
+
+import numpy as np
+
+from mtshare_core.city import City
+from mtshare_core.compiled import Floats, Record, Records, kernel
+from mtshare_core.records import EVEN_PACE, POINT, Planner, Plans, Schedules
+from mtshare_core.roads.travel_times import between, unpack
+from mtshare_core.routing.legs import Atlas, atlas_of, basic_leg, probabilistic_leg
+from mtshare_core.routing.planners import extend_route, start_route
+from mtshare_core.routing.subgraph import Leg
+from mtshare_core.timing import departure, paced, time_route
+
+_PARTITION = int(Planner.PARTITION)
+
+
+class PartitionPlanner:
+    def __init__(self, city: City) -> None:
+        self._atlas = atlas_of(city)
+        self._xy_m = np.array(city.roads.xy_m)
+        self._points = np.empty(4096, POINT)
+
+    def route(self, schedules: Schedules, terms: Records) -> Plans:
+        taxis, stops = schedules
+        while (used := _lay_routes(self._atlas, self._xy_m, taxis, stops, terms, self._points)) < 0:
+            self._points = np.empty(2 * len(self._points), POINT)
+        return Plans(taxis, stops, self._points[:used])
+
+
+@kernel
+def _lay_routes(atlas: Atlas, xy_m: Floats, taxis: Records, stops: Records, terms: Records, points: Records) -> int:
+    """Returns the points used, or -1 if they are too few."""
+    used = 0
+    for row in range(len(taxis)):
+        if not (start_route(taxis[row], points, used) and _lay_route(atlas, xy_m, taxis[row], stops, terms, points)):
+            return -1
+        used += taxis[row].points
+    # Only now are the arrivals overwritten: a second try with more points needs them as they came.
+    for row in range(len(taxis)):
+        time_route(taxis[row], stops, points, terms[0].pace, terms[0].now_ms)
+    return used
+
+
+@kernel
+def _lay_route(atlas: Atlas, xy_m: Floats, taxi: Record, stops: Records, terms: Records, points: Records) -> bool:
+    pace, vertex, leave_ms, load = terms[0].pace, taxi.vertex, taxi.ready_ms, taxi.load
+    if taxi.stops == 0 and taxi.target >= 0:
+        direct_ms = between(atlas.sub.times, vertex, taxi.target)
+        size = _plan_leg(atlas, vertex, taxi.target, int(direct_ms * atlas.demand.knobs[2]), taxi, 0, 0.0, 0.0, terms)
+        return extend_route(taxi, points, atlas.sub.path, size)
+    for place in range(taxi.first_stop, taxi.first_stop + taxi.stops):
+        stop = stops[place]
+        spare_ms = (
+            stop.arrival_ms
+            + int(stop.slack_ms * (1.0 if terms[0].planner == _PARTITION else atlas.demand.knobs[0]))
+            - leave_ms
+        )
+        east, north = _mobility_vector(xy_m, vertex, stops, place, taxi.first_stop + taxi.stops)
+        size = _plan_leg(atlas, vertex, stop.vertex, spare_ms * EVEN_PACE // pace, taxi, load, east, north, terms)
+        if not extend_route(taxi, points, atlas.sub.path, size):
+            return False
+        stop.step = taxi.points - 1
+        leave_ms = departure(stop, leave_ms + paced(atlas.sub.path[size - 1, 1], pace), terms[0].now_ms)
+        vertex, load = stop.vertex, load + stop.load
+    return True
+
+
+@kernel
+def _plan_leg(
+    atlas: Atlas,
+    source: int,
+    target: int,
+    most_ms: int,
+    taxi: Record,
+    load: int,
+    east: float,
+    north: float,
+    terms: Records,
+) -> int:
+    size, times, leg = 0, atlas.sub.times, Leg(source, target, most_ms)
+    if terms[0].planner == _PARTITION:
+        size = basic_leg(atlas, leg, terms)
+    elif taxi.seeks_hails and 2 * load < taxi.seats:
+        size = probabilistic_leg(atlas, leg, east, north, terms)
+    if size == 0:
+        return unpack(times, leg.source, leg.target, atlas.sub.path)
+    taxi.wanders |= atlas.sub.path[size - 1, 1] > between(times, leg.source, leg.target)
+    return size
+
+
+@kernel
+def _mobility_vector(xy_m: Floats, vertex: int, stops: Records, first: int, end: int) -> tuple[float, float]:
+    """From a vertex to the centre of the drop-offs still to come."""
+    east, north, riders = 0.0, 0.0, 0
+    for place in range(first, end):
+        if stops[place].load < 0:
+            east, north = east + xy_m[stops[place].vertex, 0], north + xy_m[stops[place].vertex, 1]
+            riders += 1
+    return east / riders - xy_m[vertex, 0], north / riders - xy_m[vertex, 1]

@@ -1,0 +1,75 @@
+"""Route planners: given a taxi's stops, the vertices that it drives through."""
+
+from typing import Protocol
+
+import numpy as np
+
+from mtshare_core.compiled import Ints, Record, Records, kernel
+from mtshare_core.records import POINT, Plans, Schedules
+from mtshare_core.roads.travel_times import Times, TravelTimes, unpack
+from mtshare_core.timing import time_route
+
+
+class RoutePlanner(Protocol):
+    def route(self, schedules: Schedules, terms: Records) -> Plans:
+        """Route each taxi through its stops, or to its target if it has none.
+
+        The schedules come timed by the shortest ways, with their slack, and are changed in place: each stop gets
+        its `step` and `arrival_ms`, each taxi its `first_point`, `points`, `cursor` and `wanders`. No stop may be
+        later than its slack allows. The points are overwritten by the next call.
+        """
+
+
+class ShortestPlanner:
+    def __init__(self, times: TravelTimes) -> None:
+        self._times = times.index
+        self._path = np.empty((len(times.index.beacons), 2), np.int32)
+        self._points = np.empty(4096, POINT)
+
+    def route(self, schedules: Schedules, terms: Records) -> Plans:
+        taxis, stops = schedules
+        while (used := _route_all(self._times, taxis, stops, terms, self._path, self._points)) < 0:
+            self._points = np.empty(2 * len(self._points), POINT)
+        return Plans(taxis, stops, self._points[:used])
+
+
+@kernel
+def _route_all(times: Times, taxis: Records, stops: Records, terms: Records, path: Ints, points: Records) -> int:
+    """Returns the points used, or -1 if they are too few."""
+    used = 0
+    for row in range(len(taxis)):
+        taxi = taxis[row]
+        if not start_route(taxi, points, used):
+            return -1
+        for leg in range(taxi.stops if taxi.stops > 0 or taxi.target < 0 else 1):
+            goal = stops[taxi.first_stop + leg].vertex if taxi.stops > 0 else taxi.target
+            size = unpack(times, points[used + taxi.points - 1].vertex, goal, path)
+            if not extend_route(taxi, points, path, size):
+                return -1
+            if taxi.stops > 0:
+                stops[taxi.first_stop + leg].step = taxi.points - 1
+        time_route(taxi, stops, points, terms[0].pace, terms[0].now_ms)
+        used += taxi.points
+    return used
+
+
+@kernel
+def start_route(taxi: Record, points: Records, used: int) -> bool:
+    """Begin a route of one point, the taxi's vertex, at `points[used]`. False if there is no room."""
+    if used >= len(points):
+        return False
+    taxi.first_point, taxi.points, taxi.cursor, taxi.wanders = used, 1, 0, False
+    points[used].vertex, points[used].map_ms = taxi.vertex, 0
+    return True
+
+
+@kernel
+def extend_route(taxi: Record, points: Records, path: Ints, size: int) -> bool:
+    """Add a path, as rows of vertex and time, that starts where the route ends. False if there is no room."""
+    end = taxi.first_point + taxi.points - 1
+    if end + size > len(points):
+        return False
+    for step in range(1, size):
+        points[end + step].vertex, points[end + step].map_ms = path[step, 0], points[end].map_ms + path[step, 1]
+    taxi.points += size - 1
+    return True

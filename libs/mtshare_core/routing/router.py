@@ -1,0 +1,85 @@
+"""The `Router` itself. It keeps nothing between calls but scratch space, so each thread needs its own."""
+
+import numpy as np
+
+from mtshare_core.city import City
+from mtshare_core.compiled import Floats, Ints, Longs, Records, kernel
+from mtshare_core.records import (
+    NO_ORDERS,
+    NO_PLANS,
+    NOTHING_FOUND,
+    STOP,
+    TAXI,
+    Outlook,
+    Planner,
+    Plans,
+    Proposal,
+    Schedules,
+)
+from mtshare_core.roads.travel_times import Times
+from mtshare_core.routing.editing import add_ride, measure
+from mtshare_core.routing.insertion import Pricing, auction
+from mtshare_core.routing.partition_planner import PartitionPlanner
+from mtshare_core.routing.planners import RoutePlanner, ShortestPlanner
+
+
+class CityRouter:
+    """What a call returns is overwritten by the next."""
+
+    def __init__(self, city: City) -> None:
+        self._city = city
+        self._times = city.times.index
+        self._rows = city.times.scratch(2)
+        self._partition_of = np.array(city.partitions.of_vertex, np.int32)
+        self._planners: dict[int, RoutePlanner] = {}
+        self._tally = NOTHING_FOUND.tally.copy()
+        self._winner = np.empty(1, TAXI)
+        self._stops = np.empty(1024, STOP)
+
+    def insert(self, orders: Records, schedules: Schedules, outlook: Outlook) -> Proposal:
+        taxis, stops = schedules
+        if len(stops) + 2 > len(self._stops):
+            self._stops = np.empty(2 * len(stops) + 2, STOP)
+        terms, values = outlook
+        used = _insert(
+            self._times, self._rows, self._partition_of, terms, values,
+            orders, taxis, stops, self._tally, self._winner, self._stops,
+        )  # fmt: skip
+        if used:
+            return Proposal(self._plan(Schedules(self._winner, self._stops[:used]), terms), self._tally, NO_ORDERS)
+        return Proposal(NO_PLANS, self._tally, NO_ORDERS)
+
+    def make_room(self, orders: Records, schedules: Schedules, outlook: Outlook) -> Proposal:
+        return NOTHING_FOUND
+
+    def improve(self, orders: Records, schedules: Schedules, outlook: Outlook) -> Proposal:
+        return NOTHING_FOUND
+
+    def route(self, orders: Records, schedules: Schedules, outlook: Outlook) -> Proposal:
+        _measure_all(self._times, outlook.terms, schedules.taxis, schedules.stops)
+        return NOTHING_FOUND._replace(plans=self._plan(schedules, outlook.terms))
+
+    def _plan(self, schedules: Schedules, terms: Records) -> Plans:
+        kind, city = terms["planner"].item(), self._city
+        if kind not in self._planners:
+            self._planners[kind] = ShortestPlanner(city.times) if kind == Planner.SHORTEST else PartitionPlanner(city)
+        return self._planners[kind].route(schedules, terms)
+
+
+@kernel
+def _insert(
+    times: Times, rows: Ints, partition_of: Ints, terms: Records, values: Floats,
+    orders: Records, taxis: Records, stops: Records, tally: Longs, winner: Records, new_stops: Records,
+) -> int:  # fmt: skip
+    """Write the winner and its new stops, and return how many those are; 0 if no taxi can take the order."""
+    row, best = auction(Pricing(times, rows, partition_of, terms, values), orders[0], taxis, stops, tally)
+    if row < 0:
+        return 0
+    winner[0] = taxis[row]
+    return add_ride(times, terms, orders[0], best.pickup, best.dropoff, winner[0], stops, new_stops, 0)
+
+
+@kernel
+def _measure_all(times: Times, terms: Records, taxis: Records, stops: Records) -> None:
+    for row in range(len(taxis)):
+        measure(times, terms, taxis[row], stops)

@@ -1,0 +1,60 @@
+"""The dispatcher as the simulated world sees it: in this process, or behind the services."""
+
+import time
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+from mtshare_core.city import City
+from mtshare_core.errors import WrongStateError
+from mtshare_core.indexing.reports import Reports
+from mtshare_core.matching.changes import Changes
+from mtshare_core.matching.commands import Command, ReportHail, RequestRide
+from mtshare_core.matching.dispatcher import Dispatcher
+from mtshare_core.settings import DispatchSettings
+
+
+class Timings(NamedTuple):
+    response_ns: list[int]
+    """Of each request and each reported hail."""
+    total_ns: int
+
+
+class Dispatch(Protocol):
+    def submit(self, commands: Sequence[Command], now_ms: int) -> Changes:
+        """Carry out commands in order, skipping any refused with `WrongStateError`, and return all that they changed.
+
+        A `Tick` means: sweep the tracker, handle its news, then tick.
+        """
+
+    def report(self, reports: Reports, now_ms: int) -> Changes:
+        """Hand GPS reports to the tracker, and its news to the dispatcher."""
+
+    def timings(self) -> Timings: ...
+
+
+class LocalDispatch:
+    def __init__(self, city: City, settings: DispatchSettings) -> None:
+        self.dispatcher = Dispatcher(city, settings)
+        self._response_ns: list[int] = []
+        self._total_ns = 0
+
+    def submit(self, commands: Sequence[Command], now_ms: int) -> Changes:
+        start_ns = mark_ns = time.perf_counter_ns()
+        for command in commands:
+            try:
+                self.dispatcher.handle(command, now_ms)
+            except WrongStateError:
+                continue
+            finally:
+                before_ns, mark_ns = mark_ns, time.perf_counter_ns()
+            if isinstance(command, RequestRide | ReportHail):
+                self._response_ns.append(mark_ns - before_ns)
+        changes = self.dispatcher.drain()
+        self._total_ns += time.perf_counter_ns() - start_ns
+        return changes
+
+    def report(self, reports: Reports, now_ms: int) -> Changes:
+        return self.dispatcher.drain()
+
+    def timings(self) -> Timings:
+        return Timings(self._response_ns, self._total_ns)

@@ -1,0 +1,52 @@
+"""All that a run is made from."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from datetime import UTC
+
+import numpy as np
+
+from mtshare_core.city import City
+from mtshare_core.errors import InvalidFieldError
+from mtshare_core.settings import DispatchSettings
+from mtshare_io.tables import NOT_SET, Taxis, Trips
+from mtshare_sim.troubles import Troubles
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    city: City
+    trips: Trips
+    taxis: Taxis
+    settings: DispatchSettings = field(default_factory=DispatchSettings)
+    troubles: Troubles = field(default_factory=Troubles)
+    seed: int = 0
+
+    @property
+    def start_ms(self) -> int:
+        """The dispatcher's clock at the first request: its local time, read as Unix time."""
+        return round(self.trips.start.replace(tzinfo=UTC).timestamp() * 1000)
+
+
+def random_taxis(city: City, count: int, seed: int) -> Taxis:
+    """Taxis at seeded random vertices. A smaller fleet is the start of a larger one."""
+    vertices = np.flatnonzero(city.roads.stoppable)
+    starts = vertices[(np.random.default_rng([seed, 1]).random(count) * len(vertices)).astype(np.int64)]
+    open_ended = np.full(count, NOT_SET, np.int64)
+    ids = [f"t{number}" for number in range(count)]
+    return Taxis(ids, city.roads.points[starts], np.zeros(count, np.int32), open_ended, open_ended)
+
+
+def first_taxis(taxis: Taxis, count: int) -> Taxis:
+    if count > len(taxis):
+        raise InvalidFieldError("fleet", f"{count} taxis are asked for, but the file has only {len(taxis)}")
+    columns = "ids", "points", "seats", "shift_start_ms", "shift_end_ms"
+    return dataclasses.replace(taxis, **{name: getattr(taxis, name)[:count] for name in columns})
+
+
+def with_hails(trips: Trips, share: float, seed: int) -> Trips:
+    """The same trips, of which a seeded share, and no others, are street hails. A booking is never one."""
+    if not 0 <= share <= 1:
+        raise InvalidFieldError("hail_share", f"{share:g} is not between 0 and 1")
+    drawn = np.random.default_rng([seed, 2]).random(len(trips)) < share
+    return dataclasses.replace(trips, hail=drawn & (trips.pickup_at_ms == NOT_SET))
