@@ -7,7 +7,7 @@ from tests.certificates import make_certificates
 from tools.kafka.broker import Broker, Listener
 from tools.ports import free_port
 
-USER = "dispatch"
+USER = "mtshare"
 PASSWORD = "a-password-for-tests"
 
 

@@ -1,6 +1,5 @@
 """A city's journal: a snapshot, and the entries after it. Both are opaque bytes here."""
 
-import asyncio
 from collections.abc import Callable
 
 from mtshare_runtime.bus import Bus, Election, Message, Reader, Record
@@ -9,6 +8,7 @@ from mtshare_runtime.framing import Assembler, Frame, Kind, Position
 from mtshare_runtime.metrics import ENTRIES_SINCE_SNAPSHOT
 from mtshare_runtime.scanning import read_known
 from mtshare_runtime.snapshots import read_snapshot
+from mtshare_runtime.tasks import until_first_ends
 from mtshare_runtime.term import Term
 from mtshare_runtime.topics import Topic
 
@@ -59,7 +59,7 @@ class Journal:
         if self._election is None:
             self._election = await self._bus.election()
         await self.catch_up(apply)
-        await self._follow_until_won(self._election, apply)
+        await until_first_ends(self.follow(apply), self._election.won())
         end = await self._bus.publish(Topic.JOURNAL, [Message(address.encode(), Frame(Kind.CLAIM).key())])
         await self._read_to(end, apply)
         if self._assembler.epoch != end - 1:
@@ -73,17 +73,6 @@ class Journal:
         if self._election is not None:
             await self._election.close()
             self._election = None
-
-    async def _follow_until_won(self, election: Election, apply: Apply) -> None:
-        tasks = [asyncio.create_task(self.follow(apply)), asyncio.create_task(election.won())]
-        try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-        finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.wait(tasks)
-        for task in done:
-            task.result()
 
     async def _read_to(self, end: int, apply: Apply) -> None:
         reader = await self._open()

@@ -11,6 +11,7 @@ from mtshare_runtime.bus import Message
 from mtshare_runtime.embedded import patience, reader
 from mtshare_runtime.embedded.bus import EmbeddedBus
 from mtshare_runtime.errors import FormatError, JournalBusyError, UnavailableError
+from mtshare_runtime.journal import Journal
 from mtshare_runtime.settings import BusSettings
 from mtshare_runtime.topics import Topic
 from tests.mtshare_runtime.waiting import closing
@@ -110,3 +111,22 @@ async def test_file_of_a_later_release_is_refused(tmp_path):
 
 async def test_other_users_cannot_enter_the_folder(bus, tmp_path):
     assert not (tmp_path / "default").stat().st_mode & (os.R_OK | os.X_OK)
+
+
+async def test_backup_by_the_manual_restores_though_the_leader_went_on_writing(bus, tmp_path):
+    def copy(topic):
+        with closing_file(sqlite3.connect(tmp_path / f"default/{topic}.sqlite")) as live:
+            live.execute("VACUUM INTO ?", [str(tmp_path / f"backup/{topic}.sqlite")])
+
+    (tmp_path / "backup").mkdir()
+    async with closing(Journal(bus)) as journal:
+        await journal.restore()
+        term = await journal.lead("here", print)
+        for topic in ("snapshots", "journal"):
+            await term.append(b"before the copy of " + topic.encode())
+            await term.save_snapshot(b"state at " + topic.encode(), term.position)
+            copy(topic)
+    async with closing(EmbeddedBus(tmp_path / "backup")) as restored, closing(Journal(restored)) as journal:
+        found = [await journal.restore()]
+        await journal.lead("there", found.append)
+    assert found == [b"state at snapshots", b"before the copy of journal"]
