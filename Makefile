@@ -21,7 +21,16 @@ lock:
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-header --no-annotate \
 		pyproject.toml --output-file requirements.lock
 
-.PHONY: protos lint-protos
+.PHONY: run protos lint-protos
+
+ROADS ?= demo
+DEMO := build/demo
+
+run: install
+	@$(BIN)/mtshare city build '$(ROADS)' --out $(DEMO)/city
+	@$(BIN)/mtshare demand $(DEMO)/city --count 600 --minutes 15 --hail-share 0.15 --out $(DEMO)/trips.csv
+	@$(BIN)/mtshare replay $(DEMO)/city --trips $(DEMO)/trips.csv --fleet 200 --min-spare-s 300 --speed 15 --demo \
+		--out $(DEMO)/run
 
 protos: install
 	proto/generate.sh libs/mtshare_api/v1

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from mtshare.commands import city, compare, demand, serve, simulate, size, sweep, up
+from mtshare.commands import city, compare, demand, replay, serve, simulate, size, sweep, up
 from mtshare_core.errors import InvalidFieldError, MtShareError
 
 app = typer.Typer(
@@ -19,6 +19,7 @@ app.command()(simulate.simulate)
 app.command()(compare.compare)
 app.command()(sweep.sweep)
 app.command()(size.size)
+app.command()(replay.replay)
 app.command()(up.up)
 app.add_typer(serve.serve, name="serve")
 

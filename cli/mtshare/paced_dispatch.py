@@ -19,9 +19,9 @@ class PacedDispatch:
     def __init__(self, dispatch: RemoteDispatch, speed: float | None, show: Callable[[Ride], None] | None) -> None:
         self.lost_s = 0.0
         """By how much it has fallen behind."""
-        self.show = show
+        self._show = show
         self._dispatch = dispatch
-        self._speed = speed
+        self.speed = speed
         self._last: tuple[int, float] | None = None
         """The last step's time, and when it was due."""
 
@@ -37,10 +37,10 @@ class PacedDispatch:
         return self._dispatch.timings()
 
     def _wait_for(self, now_ms: int) -> None:
-        if self._speed is None:
+        if self.speed is None:
             return
         last_ms, last_due = self._last or (now_ms, time.monotonic())
-        due = last_due + (now_ms - last_ms) / 1000 / self._speed
+        due = last_due + (now_ms - last_ms) / 1000 / self.speed
         lost_s = max(0.0, time.monotonic() - due - _CATCH_UP_S)
         self.lost_s += lost_s
         self._last = now_ms, due + lost_s
@@ -50,7 +50,7 @@ class PacedDispatch:
             time.sleep(max(0.0, due - time.monotonic()))
 
     def _shown(self, changes: Changes) -> Changes:
-        if self.show:
+        if self._show:
             for ride in changes.rides:
-                self.show(ride)
+                self._show(ride)
         return changes

@@ -10,20 +10,22 @@ import grpc
 
 from mtshare_api.changes import read_changes
 from mtshare_api.commands import cancel_message, confirm_message, update_message, write_hail
+from mtshare_api.entries import read_settings
 from mtshare_api.replaying import CLOCK_HEADER
 from mtshare_api.reports import Fix, report_message
 from mtshare_api.rides import write_request
 from mtshare_api.v1.dispatch_service_pb2 import CreateRideRequest, ReportHailRequest
 from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
-from mtshare_api.v1.replay_service_pb2 import AdvanceRequest, ReplayStep
+from mtshare_api.v1.replay_service_pb2 import AdvanceRequest, BeginRequest, ReplayStep
 from mtshare_api.v1.replay_service_pb2_grpc import ReplayServiceStub
 from mtshare_core.indexing.reports import Reports
 from mtshare_core.matching.changes import Changes
 from mtshare_core.matching.commands import Cancel, Command, Confirm, ReportHail, RequestRide, Tick, UpdateTaxi
+from mtshare_core.settings import DispatchSettings
 from mtshare_runtime.bus import Message
 from mtshare_runtime.channels import Credentials, open_blocking_channel
 from mtshare_runtime.connect import open_bus
-from mtshare_runtime.errors import SettingsError
+from mtshare_runtime.errors import SettingsError, UnavailableError
 from mtshare_runtime.settings import BusSettings
 from mtshare_runtime.statuses import error_of
 from mtshare_runtime.topics import Topic
@@ -32,6 +34,7 @@ from mtshare_sim.dispatch import Timings
 T = TypeVar("T")
 
 PATIENCE_S = 120.0
+_RETRY_S = 0.25
 _STEPS_AT_ONCE = 100
 """So few that a call stays within the API's limit on size."""
 
@@ -57,6 +60,18 @@ class RemoteDispatch:
         self._channel.close()
         with self._runner:
             self._runner.run(self._bus.close())
+
+    def begin(self, city_version: str) -> DispatchSettings:
+        """Wait for the services, and learn their settings."""
+        give_up = time.monotonic() + PATIENCE_S
+        while True:
+            try:
+                answer = self._call(self._replay.Begin, BeginRequest(city_version=city_version), self._metadata)
+                return read_settings(answer.settings_json)
+            except UnavailableError:
+                if time.monotonic() > give_up:
+                    raise
+                time.sleep(_RETRY_S)
 
     def submit(self, commands: Sequence[Command], now_ms: int) -> Changes:
         began_ns = time.perf_counter_ns()

@@ -38,7 +38,7 @@ def entry_message(entry: Entry) -> JournalEntry:
         published_number=entry.published_number,
         handled_ends=entry.handled_ends or None,
         dead_letters=entry.dead_letters or None,
-        settings_json=json.dumps(dataclasses.asdict(entry.settings)) if entry.settings else "",
+        settings_json=settings_json(entry.settings) if entry.settings else "",
         whole=entry.whole,
     )
     for changes in entry.changes:
@@ -60,12 +60,16 @@ def read_entry(data: bytes) -> Entry:
         changes=[read_changes(changes) for changes in message.changes],
         handled_ends=dict(message.handled_ends),
         dead_letters=list(message.dead_letters),
-        settings=_read_settings(message.settings_json) if message.settings_json else None,
+        settings=read_settings(message.settings_json) if message.settings_json else None,
         whole=message.whole,
     )
 
 
-def _read_settings(text: str) -> DispatchSettings:
+def settings_json(settings: DispatchSettings) -> str:
+    return json.dumps(dataclasses.asdict(settings))
+
+
+def read_settings(text: str) -> DispatchSettings:
     """Another release may have had other settings."""
     known = {field.name for field in dataclasses.fields(DispatchSettings)}
     return DispatchSettings(**{name: value for name, value in json.loads(text).items() if name in known})

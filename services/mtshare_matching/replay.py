@@ -5,7 +5,7 @@ from collections import deque
 
 from mtshare_api.changes import write_changes
 from mtshare_api.commands import read_cancel, read_confirm, read_update
-from mtshare_api.entries import Entry
+from mtshare_api.entries import Entry, settings_json
 from mtshare_api.v1 import replay_service_pb2 as wire
 from mtshare_core.errors import WrongStateError
 from mtshare_core.matching.changes import Changes
@@ -31,9 +31,16 @@ class Replay:
     def close(self) -> None:
         self._leader = None
 
+    def Begin(self, request: wire.BeginRequest, context: Context) -> wire.BeginResponse:
+        leader = self._leading()
+        if request.city_version != (version := leader.office.city.version):
+            raise WrongStateError(f"The services run on city {version}, and the replay on {request.city_version}.")
+        if leader.state.taxis or leader.state.now_ms:
+            raise WrongStateError("The services have been played against before. Start them with another --city-name.")
+        return wire.BeginResponse(settings_json=settings_json(leader.office.dispatching))
+
     async def Advance(self, request: wire.AdvanceRequest, context: Context) -> wire.AdvanceResponse:
-        if (leader := self._leader) is None:
-            raise UnavailableError("this replica does not lead")
+        leader = self._leading()
         leader.clock.advance(request.now_ms)
         for step in request.steps:
             await _take(step, leader)
@@ -43,6 +50,11 @@ class Replay:
         while self._untold:
             write_changes(answer.changes.add(), self._untold.popleft())
         return answer
+
+    def _leading(self) -> Leader:
+        if self._leader is None:
+            raise UnavailableError("this replica does not lead")
+        return self._leader
 
     def _notice(self, entry: Entry) -> None:
         self._untold.extend(entry.changes)

@@ -35,6 +35,11 @@ class ReplayServiceStub:
         Args:
             channel: A grpc.Channel.
         """
+        self.Begin = channel.unary_unary(
+                '/mtshare.v1.ReplayService/Begin',
+                request_serializer=mtshare_dot_v1_dot_replay__service__pb2.BeginRequest.SerializeToString,
+                response_deserializer=mtshare_dot_v1_dot_replay__service__pb2.BeginResponse.FromString,
+                _registered_method=True)
         self.Advance = channel.unary_unary(
                 '/mtshare.v1.ReplayService/Advance',
                 request_serializer=mtshare_dot_v1_dot_replay__service__pb2.AdvanceRequest.SerializeToString,
@@ -46,6 +51,13 @@ class ReplayServiceServicer:
     """Internal. Served by matching only under `mtshare replay`, whose replayer moves the clock.
     """
 
+    def Begin(self, request, context):
+        """Make sure that the city is the replayer's, and has no fleet yet.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Advance(self, request, context):
         """Move the clock, take some steps in order, and return all that has been journalled since the last call.
         """
@@ -56,6 +68,11 @@ class ReplayServiceServicer:
 
 def add_ReplayServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
+            'Begin': grpc.unary_unary_rpc_method_handler(
+                    servicer.Begin,
+                    request_deserializer=mtshare_dot_v1_dot_replay__service__pb2.BeginRequest.FromString,
+                    response_serializer=mtshare_dot_v1_dot_replay__service__pb2.BeginResponse.SerializeToString,
+            ),
             'Advance': grpc.unary_unary_rpc_method_handler(
                     servicer.Advance,
                     request_deserializer=mtshare_dot_v1_dot_replay__service__pb2.AdvanceRequest.FromString,
@@ -72,6 +89,33 @@ def add_ReplayServiceServicer_to_server(servicer, server):
 class ReplayService:
     """Internal. Served by matching only under `mtshare replay`, whose replayer moves the clock.
     """
+
+    @staticmethod
+    def Begin(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/mtshare.v1.ReplayService/Begin',
+            mtshare_dot_v1_dot_replay__service__pb2.BeginRequest.SerializeToString,
+            mtshare_dot_v1_dot_replay__service__pb2.BeginResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
 
     @staticmethod
     def Advance(request,

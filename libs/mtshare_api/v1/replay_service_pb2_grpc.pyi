@@ -16,11 +16,21 @@ class ReplayServiceStub:
     """Internal. Served by matching only under `mtshare replay`, whose replayer moves the clock."""
 
     def __init__(self, channel: _grpc.Channel) -> None: ...
+    Begin: _grpc.UnaryUnaryMultiCallable[_replay_service_pb2.BeginRequest, _replay_service_pb2.BeginResponse]
+    """Make sure that the city is the replayer's, and has no fleet yet."""
     Advance: _grpc.UnaryUnaryMultiCallable[_replay_service_pb2.AdvanceRequest, _replay_service_pb2.AdvanceResponse]
     """Move the clock, take some steps in order, and return all that has been journalled since the last call."""
 
 class ReplayServiceServicer(metaclass=_abc_1.ABCMeta):
     """Internal. Served by matching only under `mtshare replay`, whose replayer moves the clock."""
+
+    @_abc_1.abstractmethod
+    def Begin(
+        self,
+        request: _replay_service_pb2.BeginRequest,
+        context: _grpc.ServicerContext,
+    ) -> _replay_service_pb2.BeginResponse:
+        """Make sure that the city is the replayer's, and has no fleet yet."""
 
     @_abc_1.abstractmethod
     def Advance(
