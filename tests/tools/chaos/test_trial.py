@@ -1,0 +1,48 @@
+"""The short form of `make chaos`, and the proof that it can fail."""
+
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.needs import need
+from tools.chaos import faults
+from tools.chaos.rig import MTSHARE, Rig
+from tools.chaos.trial import run_trial
+from tools.chaos.verdict import PROMISES, judge
+from tools.chaos.workload import make_workload
+from tools.kafka.jars import missing_tools
+
+LOST = next(iter(PROMISES))
+SHORT_FORM = {
+    "embedded": [faults.repeat_messages, faults.kill_routing, faults.cut_connection, faults.kill_all_services]
+    + [faults.fill_disk] * (sys.platform == "linux"),
+    "kafka": [faults.send_malformed, faults.pause_leader, faults.kill_broker],
+}
+
+
+@pytest.fixture(scope="module")
+def workload(tmp_path_factory):
+    return make_workload(tmp_path_factory.mktemp("chaos") / "city", Path("demo"), None, fleet=150, rate=8)
+
+
+async def broken_promises(workload, folder, bus, chosen, without=None):
+    need(bus == "embedded" or not missing_tools(), missing_tools())
+    program = (sys.executable, str(Path(__file__).with_name("sabotaged.py")), without) if without else MTSHARE
+    trial = await run_trial(Rig(workload.city, folder, bus == "kafka", program), workload, chosen, 1, print)
+    assert len(trial.blows) == len(chosen), trial.seen.surprises
+    assert any(ride.taxi_id for ride in trial.seen.answers)
+    return {promise: breaches for promise, breaches in judge(trial.seen).items() if breaches}
+
+
+@pytest.mark.parametrize("bus", SHORT_FORM)
+async def test_every_promise_is_kept_through_faults(workload, tmp_path, bus):
+    assert await broken_promises(workload, tmp_path, bus, SHORT_FORM[bus]) == {}
+
+
+async def test_rides_are_lost_without_the_journal_write(workload, tmp_path):
+    assert LOST in await broken_promises(workload, tmp_path, "embedded", [faults.kill_leader], without="journal")
+
+
+async def test_rides_are_lost_without_the_fence(workload, tmp_path):
+    assert LOST in await broken_promises(workload, tmp_path, "kafka", [faults.pause_leader], without="fence")

@@ -1,0 +1,82 @@
+"""Taxis follow the plans on their topic, report where they are, and confirm their stops."""
+
+import asyncio
+import itertools
+import time
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+from grpc import StatusCode
+
+from mtshare_api.v1 import dispatch_service_pb2 as api
+from mtshare_api.v1.point_pb2 import Point
+from mtshare_api.v1.taxi_pb2 import STOP_KIND_PICKUP, Stop, TaxiPlan, TaxiReport
+from mtshare_runtime.topics import Topic
+from tools.chaos.clients import Clients
+
+_ROUNDS_PER_REPORT = 10
+_ROUND_S = 0.5
+_JOINING_AT_ONCE = 50
+
+
+class Drivers:
+    def __init__(self, clients: Clients, starts: Sequence[Point]) -> None:
+        self.starts = {f"taxi-{number}": start for number, start in enumerate(starts)}
+        self._clients = clients
+        self._plans: dict[str, TaxiPlan] = {}
+        self._confirming: set[str] = set()
+        self._reports: deque[bytes] = deque(maxlen=3 * len(starts))
+
+    async def join(self) -> None:
+        requests = [api.UpdateTaxiRequest(taxi_id=taxi, position=start) for taxi, start in self.starts.items()]
+        for first in range(0, len(requests), _JOINING_AT_ONCE):
+            some = requests[first : first + _JOINING_AT_ONCE]
+            await asyncio.gather(*(self._clients.call("UpdateTaxi", request) for request in some))
+
+    def hear(self, plan: TaxiPlan) -> None:
+        if plan.version >= self._plans.get(plan.taxi_id, plan).version:
+            self._plans[plan.taxi_id] = plan
+
+    async def keep_driving(self) -> None:
+        taxis = list(self.starts)
+        for turn in itertools.cycle(range(_ROUNDS_PER_REPORT)):
+            await asyncio.sleep(_ROUND_S)
+            now_ms = time.time_ns() // 1_000_000
+            for taxi, plan in self._plans.items():
+                if (
+                    plan.stops
+                    and plan.stops[0].arrival_time.ToMilliseconds() <= now_ms
+                    and taxi not in self._confirming
+                ):
+                    self._confirming.add(taxi)
+                    self._clients.begin(self._confirm(taxi, plan.stops[0]))
+            if reports := [self._report(taxi, now_ms) for taxi in taxis[turn::_ROUNDS_PER_REPORT]]:
+                self._reports.extend(reports)
+                await self._clients.publish(Topic.TAXI_REPORTS, reports)
+
+    async def repeat(self) -> None:
+        """Send the last reports again, newest first."""
+        if self._reports:
+            await self._clients.publish(Topic.TAXI_REPORTS, list(reversed(self._reports)))
+
+    async def _confirm(self, taxi: str, stop: Stop) -> None:
+        step = api.RIDE_STEP_PICKED_UP if stop.kind == STOP_KIND_PICKUP else api.RIDE_STEP_DROPPED_OFF
+        request = api.ConfirmRideRequest(ride_id=stop.ride_id, taxi_id=taxi, step=step)
+        if (ride := await self._clients.call("ConfirmRide", request, [StatusCode.FAILED_PRECONDITION])) is not None:
+            self._clients.seen.told.append(ride)
+        self._confirming.discard(taxi)
+
+    def _report(self, taxi: str, now_ms: int) -> bytes:
+        point = _place(self._plans[taxi], now_ms) if taxi in self._plans else self.starts[taxi]
+        report = TaxiReport(taxi_id=taxi, point=point)
+        report.time.FromMilliseconds(now_ms)
+        return report.SerializeToString()
+
+
+def _place(plan: TaxiPlan, now_ms: int) -> Point:
+    """At an even speed along the route. Real speeds vary, so the dispatcher finds these taxis early and late."""
+    line = np.reshape(plan.route_lon_lat, (-1, 2))
+    along = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(line, axis=0).T))])
+    reached = np.interp(now_ms, [plan.start_time.ToMilliseconds(), plan.end_time.ToMilliseconds()], [0, along[-1]])
+    return Point(lon=float(np.interp(reached, along, line[:, 0])), lat=float(np.interp(reached, along, line[:, 1])))

@@ -1,0 +1,64 @@
+"""A service's process, which comes back on the same ports after it is killed."""
+
+import asyncio
+import os
+import resource
+import signal
+import subprocess
+import urllib.request
+from collections.abc import Sequence
+from pathlib import Path
+
+from mtshare.commands.serve import SUPERVISED
+from tools.ports import free_port
+
+
+class Node:
+    def __init__(self, name: str, folder: Path) -> None:
+        self.name = name
+        self.port = free_port()
+        self.address = f"127.0.0.1:{self.port}"
+        self.log = folder / f"{name}.log"
+        self.command: Sequence[str] = ()
+        self._metrics_port = free_port()
+        self._process: subprocess.Popen[bytes] | None = None
+
+    @property
+    def crashed(self) -> bool:
+        """Whether it ended without being killed."""
+        return self._process is not None and self._process.poll() is not None
+
+    def start(self) -> None:
+        with self.log.open("ab") as log:
+            command = [*self.command, f"--port={self.port}", f"--metrics-port={self._metrics_port}"]
+            variables = {name: value for name, value in os.environ.items() if not name.startswith("MTSHARE_")}
+            variables[SUPERVISED] = "1"
+            self._process = subprocess.Popen(command, env=variables, stdin=subprocess.PIPE, stdout=log, stderr=log)
+
+    def kill(self) -> None:
+        if self._process is not None:
+            self._process.kill()
+            self._process.communicate()
+            self._process = None
+
+    def pause(self, paused: bool) -> None:
+        if self._process is not None:
+            self._process.send_signal(signal.SIGSTOP if paused else signal.SIGCONT)
+
+    def fill_disk(self, full: bool) -> None:
+        """Make its every write to a file fail, as on a full disk. Only Linux can."""
+        if self._process is not None:
+            _, most = resource.getrlimit(resource.RLIMIT_FSIZE)
+            resource.prlimit(self._process.pid, resource.RLIMIT_FSIZE, (0 if full else most, most))
+
+    async def shows(self, metric: str) -> bool:
+        """Whether one of its gauges is at 1."""
+        return f"\n{metric} 1.0\n" in await asyncio.to_thread(self._scrape, metric)
+
+    def _scrape(self, metric: str) -> str:
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        try:
+            with direct.open(f"http://127.0.0.1:{self._metrics_port}/metrics?name[]={metric}", timeout=5) as page:
+                return str(page.read().decode())
+        except OSError:
+            return ""
