@@ -47,11 +47,11 @@ def _write_history(real: pl.DataFrame, rows: int, path: Path) -> None:
     with path.open("wb") as file:
         for block in range(rows // _BLOCK_ROWS):
             drawn = real[rng.integers(len(real), size=_BLOCK_ROWS)]
-            pickup = pl.col("time").cast(pl.Datetime) + pl.duration(days=pl.Series(rng.integers(30, size=_BLOCK_ROWS)))
+            pickup = pl.col("time").cast(pl.Datetime) + pl.duration(days=pl.lit(rng.integers(30, size=_BLOCK_ROWS)))
             drawn.select(
                 VendorID=1,
                 tpep_pickup_datetime=pickup,
-                tpep_dropoff_datetime=pickup + pl.duration(seconds=pl.Series(rng.integers(120, 1800, _BLOCK_ROWS))),
+                tpep_dropoff_datetime=pickup + pl.duration(seconds=pl.lit(rng.integers(120, 1800, _BLOCK_ROWS))),
                 passenger_count=1,
                 **{
                     f"{end}_{axis}": drawn[f"{end}_{short}"] + rng.normal(0, 2e-4, _BLOCK_ROWS)

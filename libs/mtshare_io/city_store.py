@@ -18,6 +18,7 @@ import xxhash
 from numpy.typing import NDArray
 
 from mtshare_core.city import City
+from mtshare_core.roads.hourly import HOURLY_PACE
 from mtshare_io.errors import CityFormatError, DamagedCityError, FileError
 
 FORMAT = 1
@@ -167,7 +168,8 @@ def _describe(path: Path) -> CityFile:
 
 def _version(facts: dict[str, Any], files: list[CityFile]) -> str:
     """The same map gives the same version, whatever its files were called and however untidy they were."""
-    return _digest(FORMAT, {name: facts.get(name) for name in _BINDING_FACTS}, files)
+    binding = {name: facts.get(name) for name in _BINDING_FACTS}
+    return _digest(FORMAT, binding | {name: facts[name] for name in facts.keys() & {HOURLY_PACE}}, files)
 
 
 def _digest(*content: object) -> str:

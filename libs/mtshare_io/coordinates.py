@@ -84,7 +84,7 @@ def _gcj02_offset(points: Floats) -> Floats:
     flattening = 1 - _KRASOVSKY_ECCENTRICITY_SQUARED * np.sin(lat) ** 2
     parallel_radius_m = _KRASOVSKY_RADIUS_M / np.sqrt(flattening) * np.cos(lat)
     meridian_radius_m = _KRASOVSKY_RADIUS_M * (1 - _KRASOVSKY_ECCENTRICITY_SQUARED) / flattening**1.5
-    return np.column_stack([np.degrees(east_m / parallel_radius_m), np.degrees(north_m / meridian_radius_m)])
+    return np.asarray(np.degrees(np.column_stack([east_m / parallel_radius_m, north_m / meridian_radius_m])))
 
 
 def _bd09_to_gcj02(points: Floats) -> Floats:

@@ -7,7 +7,7 @@ import polars as pl
 
 from mtshare_io.errors import FileError
 from mtshare_io.sheets.decoding import Text
-from mtshare_io.sheets.records import records, split
+from mtshare_io.sheets.records import records, split, split_lines
 from mtshare_io.sheets.sheet import HEADER_SEARCH_ROWS, Header, Recogniser, find_header, trimmed
 
 _SEPARATORS = ",;\t|"
@@ -82,7 +82,7 @@ def _dialect(lines: list[str], knows: Recogniser) -> tuple[str, Header]:
     candidates = [mark for mark in _SEPARATORS if mark in sample] or [" " if " " in sample else ","]
     choices = []
     for separator in candidates:
-        rows = [split(line, separator) for line in lines]
+        rows = split_lines(lines, separator)
         header = find_header(rows, knows)
         even_rows = sum(len(row) >= len(header.names) > 1 for row in rows)
         # Decimal commas make even rows too, so a comma loses a tie.

@@ -23,6 +23,8 @@ def records(blocks: Iterable[Block], separator: str, skipped_lines: int) -> Iter
         batch = _lines(block, lines_before)
         lines_before += len(batch)
         batch = batch.filter(pl.col("line") > skipped_lines)
+        if separator == " ":
+            batch = batch.with_columns(pl.col("text").str.strip_chars().str.replace_all(" +", " "))
         if held is not None:
             batch, held = pl.concat([held, batch]), None
         elif '"' not in block.text:
@@ -32,6 +34,15 @@ def records(blocks: Iterable[Block], separator: str, skipped_lines: int) -> Iter
         if odd:
             batch, held = _mend(batch, odd, separator, block.last)
         yield batch.filter(pl.col("text").str.contains(filled))
+
+
+def split_lines(lines: list[str], separator: str) -> list[list[str]]:
+    """The fields at each line. A record of several lines has them all at its last."""
+    rows: list[list[str]] = []
+    while len(rows) < len(lines):
+        fields, count = _record(lines[len(rows) :], separator)
+        rows += [[]] * (count - 1) + [fields]
+    return rows
 
 
 def split(line: str, separator: str) -> list[str]:
