@@ -19,6 +19,8 @@ def print_summary(summary: Mapping[str, Any], report: Path) -> None:
         "Cancelled": summary["cancelled"] and f"{summary['cancelled']:,}",
         "No-shows": summary["no_shows"] and f"{summary['no_shows']:,}",
         "Delivered late": summary["late_rides"] and f"{summary['late_rides']:,}, by {summary['late_s']['mean']:.0f} s",
+        "Pickups off their promise": (off := summary["pickup_error_s"])["max"] and f"by {off['mean']:.0f} s on average",
+        "Speed factor at the end": summary["speed_factor"] != 1 and f"{summary['speed_factor']:.2f} × the map's times",
         "Response": f"mean {response['mean']:,.0f} µs, p99 {response['p99']:,.0f} µs",
         "Skipped rows": ", ".join(f"{count:,} {reason}" for reason, count in summary["skipped_rows"].items()),
         "Report": str(report),

@@ -12,6 +12,7 @@ from mtshare_core.partitioning.counting import count_trips, demand_by_partition
 from mtshare_core.partitioning.demand import PastTrips
 from mtshare_core.partitioning.landmarks import with_landmarks
 from mtshare_core.partitioning.settings import PartitionSettings
+from mtshare_core.roads.hourly import hourly_facts
 from mtshare_core.roads.network import RoadNetwork
 from mtshare_core.roads.travel_times import TravelTimes
 
@@ -28,7 +29,8 @@ def build_city(
 ) -> City:
     """`times` spares the building of an index that the caller already has for these roads."""
     times = times or TravelTimes.build(roads, progress)
-    return _partitioned(roads, times, count_trips(history, len(roads)), {}, settings or PartitionSettings(), progress)
+    past, facts = count_trips(history, len(roads)), hourly_facts(history, times)
+    return _partitioned(roads, times, past, facts, settings or PartitionSettings(), progress)
 
 
 def repartition(city: City, settings: PartitionSettings, progress: Progress = lambda *_: None) -> City:

@@ -58,6 +58,10 @@ class DispatchSettings:
     )
     no_show_s: float = _setting(120.0, _FLEET, "How long a driver waits before a no-show.", within=(0, 3600))
     learn_pace: bool = _setting(True, _FLEET, "Correct travel times by how fast the taxis really move.")
+    hourly_pace: bool = _setting(False, _FLEET, "Scale travel times by how long the history's trips took at this hour.")
+    silence_s: float = _setting(
+        60.0, _FLEET, "A taxi that has sent no usable report for this long gets no rides.", within=(30, DAY_S)
+    )
     max_snap_m: float = _setting(250.0, _FLEET, "How far from a road a pickup or drop-off may be.", within=(1, 1e5))
     remember_s: float = _setting(
         3600.0, _FLEET, "How long a ride's id and last state are kept after its end.", within=(60, 30 * DAY_S)
@@ -76,5 +80,5 @@ class DispatchSettings:
                     raise InvalidFieldError(field.name, f"{value:g} is not between {low:g} and {high:g}")
 
 
-SERVICE_DEFAULTS = DispatchSettings(flex=1.4, min_spare_s=480.0, max_wait_s=600.0, dwell_s=20.0)
+SERVICE_DEFAULTS = DispatchSettings(flex=1.4, min_spare_s=480.0, max_wait_s=600.0, dwell_s=20.0, hourly_pace=True)
 """For a real service. With flex alone, a 3-minute trip would allow under a minute for the pickup."""

@@ -25,8 +25,8 @@ FORMAT = 1
 MANIFEST = "city.json"
 _KIND = "mtshare city"
 _ARRAY_FILE = re.compile(r"\w[\w.-]*\.npy")
-_BINDING_FACTS = ("timezone", "snap_limit_m")
-"""The facts that change what a city does. The others only describe it."""
+_PROVENANCE = ("source", "kind", "road_km", "left_out_km", "notes", "history")
+"""The facts that only say where a city came from, and change nothing that it does."""
 _REBUILD = "Build it again with `mtshare city build`."
 _CHUNK_BYTES = 2**20
 
@@ -168,7 +168,7 @@ def _describe(path: Path) -> CityFile:
 
 def _version(facts: dict[str, Any], files: list[CityFile]) -> str:
     """The same map gives the same version, whatever its files were called and however untidy they were."""
-    binding = {name: facts.get(name) for name in _BINDING_FACTS}
+    binding = {name: fact for name, fact in facts.items() if name not in _PROVENANCE}
     return _digest(FORMAT, binding | {name: facts[name] for name in facts.keys() & {HOURLY_PACE}}, files)
 
 

@@ -11,6 +11,7 @@ from mtshare_core.records import NEVER_MS
 from mtshare_core.roads.heap import pop, push
 from mtshare_core.roads.network import Graph, edge_between
 from mtshare_core.roads.travel_times import Times, between, unpack
+from mtshare_sim.troubles import Troubles
 
 CAB = np.dtype(
     [
@@ -29,10 +30,11 @@ CAB = np.dtype(
     ],
     align=True,
 )
-VIA, AT_STOP, AT_HAIL = 0, 1, 2
+VIA, AT_STOP, AT_HAIL, WRONG_TURN = range(4)
 _CAB_BITS = 18
 MAX_CABS = 1 << _CAB_BITS
 _QUEUED, _NOTED = 0, 1
+_SLOWDOWN, _NOISE, _WRONG_TURNS, _SEED = range(4)
 _CATCH_UP_MS = 90_000
 _NEGLIGIBLE_MS = 10_000
 
@@ -49,14 +51,15 @@ class Streets(NamedTuple):
     hails_at: Ints
     """How many hails wait at each vertex."""
     traffic: Floats
-    """The slowdown, the noise and its seed."""
+    """The slowdown, the noise, the share of wrong turns, and the seed."""
 
 
 class Driving:
     """Times count from the start of the run."""
 
-    def __init__(self, city: City, starts: Ints, slowdown: float, noise: float, seed: int) -> None:
+    def __init__(self, city: City, starts: Ints, troubles: Troubles, seed: int) -> None:
         self._graph, self._times = city.roads.forward, city.times.index
+        self._path_between = city.times.path
         self._path = np.empty((len(city.roads), 2), np.int32)
         cabs, legs = np.zeros(len(starts), CAB), np.zeros((len(starts), 256), np.int32)
         cabs["next_ms"], cabs["mark"], legs[:, 0] = NEVER_MS, starts, starts
@@ -64,10 +67,10 @@ class Driving:
             cabs,
             legs,
             np.empty(2 * len(starts) + 64, np.int64),
-            np.empty((3 * len(starts) + 64, 4), np.int64),
+            np.empty((4 * len(starts) + 64, 4), np.int64),
             np.zeros(2, np.int64),
             np.zeros(len(city.roads), np.int32),
-            np.array([slowdown, noise, seed % 2**31], np.float64),
+            np.array([troubles.slowdown, troubles.travel_noise, troubles.wrong_turn_share, seed % 2**31], np.float64),
         )
 
     def drive(self, until_ms: int) -> tuple[int, list[list[int]]]:
@@ -92,6 +95,19 @@ class Driving:
             else:
                 self.streets = self.streets._replace(legs=np.concatenate([legs, legs], axis=1))
 
+    def set_traffic(self, slowdown: float) -> None:
+        self.streets.traffic[_SLOWDOWN] = slowdown
+
+    def turn_wrongly(self, cab: int, now_ms: int) -> None:
+        """A cab that has just reached a junction leaves it by another road, and then heads for its goal again."""
+        record, own, graph = self.streets.cabs[cab], self.streets.legs[cab], self._graph
+        came_from, here, meant = own[record["cursor"] - 1 : record["cursor"] + 2].tolist()
+        others = [to for to in graph.target[graph.first[here] : graph.first[here + 1]] if to not in (came_from, meant)]
+        if others:
+            way, _ = self._path_between(int(others[now_ms % len(others)]), int(own[record["last"]]))
+            leg = np.insert(way, 0, here)
+            self.follow(cab, leg, bool(record["to_stop"]), bool(record["loaded"]), False, now_ms)
+
     def vertex(self, cab: int) -> int:
         """The vertex at which a cab stands, or that it last passed."""
         return int(self.streets.legs[cab, self.streets.cabs["cursor"][cab]])
@@ -113,7 +129,7 @@ def _drive(streets: Streets, graph: Graph, times: Times, until_ms: int) -> tuple
     streets.counts[_NOTED] = 0
     while streets.counts[_QUEUED] > 0 and streets.heap[0] >> _CAB_BITS <= until_ms:
         time_ms, number = streets.heap[0] >> _CAB_BITS, streets.heap[0] & (MAX_CABS - 1)
-        # With the notes a third full, this moment is finished, in which each cab adds at most two.
+        # With the notes a quarter full, this moment is finished, in which each cab adds at most three.
         if streets.counts[_NOTED] > len(streets.cabs):
             until_ms = time_ms
         streets.counts[_QUEUED] = pop(streets.heap, streets.counts[_QUEUED])
@@ -135,6 +151,9 @@ def _drive(streets: Streets, graph: Graph, times: Times, until_ms: int) -> tuple
         elif cab.cursor == cab.last:
             _note(streets, VIA, time_ms, number, vertex)
             cab.mark, cab.since_ms = vertex, 0
+        elif streets.traffic[_WRONG_TURNS] > 0 and _lot(streets, -1, number, time_ms) < streets.traffic[_WRONG_TURNS]:
+            _note(streets, WRONG_TURN, time_ms, number, vertex)
+            until_ms = time_ms
         if streets.hails_at[vertex] > 0:
             _note(streets, AT_HAIL, time_ms, number, vertex)
             until_ms = time_ms
@@ -156,22 +175,25 @@ def _set_off(streets: Streets, graph: Graph, number: int, now_ms: int) -> None:
         return
     edge = edge_between(graph, streets.legs[number, cab.cursor], streets.legs[number, cab.cursor + 1])
     cab.edge_ms = graph.travel_ms[edge]
-    factor = streets.traffic[0]
-    if streets.traffic[1] > 0:
-        factor *= max(1 + streets.traffic[1] * _normal(int(streets.traffic[2]), edge, number, now_ms), 0.2)
+    factor = streets.traffic[_SLOWDOWN]
+    if streets.traffic[_NOISE] > 0:
+        radius = math.sqrt(-2 * math.log(_lot(streets, 2 * edge, number, now_ms)))
+        normal = radius * math.cos(2 * math.pi * _lot(streets, 2 * edge + 1, number, now_ms))
+        # Log-normal with a mean of 1: never negative, and with the long tail on the slow side.
+        variance = math.log(1 + streets.traffic[_NOISE] ** 2)
+        factor *= math.exp(math.sqrt(variance) * normal - variance / 2)
     cab.next_ms = now_ms + max(int(cab.edge_ms * factor + 0.5), 1)
     streets.counts[_QUEUED] = push(streets.heap, streets.counts[_QUEUED], (cab.next_ms << _CAB_BITS) | number)
 
 
 @kernel
-def _normal(seed: int, edge: int, cab: int, time_ms: int) -> float:
-    """A standard normal number that depends on its arguments alone, whatever else has happened in the run."""
-    bits = seed
-    for part in (edge, cab, time_ms, seed):
+def _lot(streets: Streets, key: int, cab: int, time_ms: int) -> float:
+    """A number above 0 and up to 1 that depends on the seed and its arguments alone, whatever else has happened."""
+    bits = int(streets.traffic[_SEED])
+    for part in (key, cab, time_ms, bits):
         bits = (bits ^ part) * 0x2545F4914F6CDD1D + 1
         bits ^= (bits >> 29) & (2**35 - 1)
-    uniform, turn = ((bits >> 8 & 0xFFFFFF) + 1) / 2**24, (bits >> 32 & 0xFFFFFF) / 2**24
-    return math.sqrt(-2 * math.log(uniform)) * math.cos(2 * math.pi * turn)
+    return ((bits >> 8 & 0xFFFFFF) + 1) / 2**24
 
 
 @kernel
@@ -193,6 +215,9 @@ def _follow(
         behind = gap_ms + between(times, leg[0], goal) <= between(times, turn, goal) + _NEGLIGIBLE_MS
         joins = 0 if behind and gap_ms <= _CATCH_UP_MS else len(leg) - 1
         link = unpack(times, turn, leg[joins], path) - 1
+        # Nobody drives round the block only to stand at the corner that they have just passed.
+        if len(leg) == 1 and not to_stop and gap_ms > _NEGLIGIBLE_MS:
+            path[0, 0], link, joins, goal = turn, 1, 1, turn
     if under_way + link + len(leg) - joins > len(own) or streets.counts[_QUEUED] == len(streets.heap):
         return -2
 

@@ -35,7 +35,7 @@ def ride_table(scenario: Scenario, world: World, events: pl.DataFrame) -> pl.Dat
             "earliest_s": np.maximum(trips.release_ms, trips.pickup_at_ms) / 1000,
             "hail": trips.hail,
             "passengers": trips.passengers,
-            "direct_s": riders.direct_ms * scenario.troubles.slowdown / 1000,
+            "direct_s": riders.direct_ms / 1000,
             "pickup_lon": trips.pickup[:, 0],
             "pickup_lat": trips.pickup[:, 1],
             "dropoff_lon": trips.dropoff[:, 0],
@@ -82,6 +82,7 @@ def summarise(scenario: Scenario, world: World, rides: pl.DataFrame, timings: Ti
         "taxi_changes": int(rides["taxi_changes"].sum()),
         **_fairness(rides),
         **_punctuality(served, scenario.settings.dwell_s),
+        "speed_factor": world.speed_factor,
         "response_us": {
             "mean": round(float(response_us.mean()), 1),
             "p50": round(float(np.percentile(response_us, 50)), 1),

@@ -1,27 +1,47 @@
-"""The trips as riders: what each asks for, and when."""
+"""The trips as riders: what each asks for and when, and who changes their mind."""
 
+import heapq
 import math
 
 import numpy as np
 
 from mtshare_core.geometry import Point
 from mtshare_core.matching.promises import wait_limit_ms
-from mtshare_core.matching.rides import RideRequest
+from mtshare_core.matching.rides import Ride, RideRequest, RideState
+from mtshare_core.records import NEVER_MS
 from mtshare_io.tables import NOT_SET
-from mtshare_sim.scenario import Scenario
+from mtshare_sim.scenario import Lots, Scenario
 
 
 class Riders:
     """Riders are known by their row in the trips. Times count from the start of the run."""
 
-    def __init__(self, scenario: Scenario, start_ms: int) -> None:
-        self._trips, self._settings, self._start_ms = scenario.trips, scenario.settings, start_ms
-        trips, city = scenario.trips, scenario.city
+    def __init__(self, scenario: Scenario) -> None:
+        self._trips, self._settings, self._start_ms = scenario.trips, scenario.settings, scenario.start_ms
+        trips, city, troubles = scenario.trips, scenario.city, scenario.troubles
         self.origins = city.snapper.nearest_many(trips.pickup, math.inf)
-        self.direct_ms = city.times.between_many(self.origins, city.snapper.nearest_many(trips.dropoff, math.inf))
+        map_ms = city.times.between_many(self.origins, city.snapper.nearest_many(trips.dropoff, math.inf))
+        setting_out_ms = np.maximum(trips.release_ms, trips.pickup_at_ms).tolist()
+        traffic = list(map(scenario.traffic, setting_out_ms)) if scenario.hourly else troubles.slowdown
+        self.direct_ms = np.rint(map_ms * np.asarray(traffic)).astype(np.int64)
+        """In the traffic that there really is."""
         self.release_ms: list[int] = trips.release_ms.tolist()
         self.hail: list[bool] = trips.hail.tolist()
         self._ends = np.hstack([trips.pickup, trips.dropoff])
+
+        cancels, patience, stays_away = scenario.lots(Lots.RIDERS).random((len(trips), 3)).T
+        self.absent = {trips.ids[row] for row in np.flatnonzero((stays_away < troubles.no_show_share) & ~trips.hail)}
+        """Those who will not be at the pickup."""
+        self._patience = {trips.ids[row]: patience[row] for row in np.flatnonzero(cancels < troubles.cancel_share)}
+        """The share of the promised wait after which a rider cancels."""
+        rows = np.flatnonzero(trips.cancel_at_ms != NOT_SET).tolist()
+        self._cancels = sorted(
+            (max(trips.cancel_at_ms.item(row), self.release_ms[row]), trips.ids[row]) for row in rows
+        )
+
+    @property
+    def next_cancel_ms(self) -> int:
+        return self._cancels[0][0] if self._cancels else NEVER_MS
 
     def request(self, row: int) -> RideRequest:
         trips = self._trips
@@ -32,4 +52,19 @@ class Riders:
         return RideRequest(trips.ids[row], Point(lon, lat), Point(to_lon, to_lat), passengers, pickup_at_ms=booked_ms)
 
     def waits_until_ms(self, row: int) -> int:
-        return self.release_ms[row] + wait_limit_ms(self._settings, self.direct_ms.item(row))
+        """When a hail leaves its corner."""
+        until_ms = self.release_ms[row] + wait_limit_ms(self._settings, self.direct_ms.item(row))
+        cancel_ms: int = self._trips.cancel_at_ms.item(row)
+        return until_ms if cancel_ms == NOT_SET else min(until_ms, max(cancel_ms, self.release_ms[row]))
+
+    def hear(self, ride: Ride, now_ms: int) -> None:
+        if self._patience and ride.state is not RideState.REJECTED and ride.id in self._patience:
+            wait_ms = max((ride.pickup_ms or 0) - self._start_ms - now_ms, 0)
+            heapq.heappush(self._cancels, (now_ms + int(self._patience.pop(ride.id) * wait_ms), ride.id))
+
+    def cancelling(self, now_ms: int) -> list[str]:
+        """The rides whose riders give up by now."""
+        due = []
+        while self._cancels and self._cancels[0][0] <= now_ms:
+            due.append(heapq.heappop(self._cancels)[1])
+        return due

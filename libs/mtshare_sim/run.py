@@ -9,6 +9,7 @@ from typing import Any
 
 import polars as pl
 
+from mtshare_core.indexing.tracker import warm_up_tracker
 from mtshare_core.matching.warming import warm_up
 from mtshare_io.writing import write_csv, write_skipped, write_taxis, write_trips
 from mtshare_sim.dispatch import Dispatch, LocalDispatch
@@ -32,11 +33,13 @@ class Run:
 def simulate(scenario: Scenario, progress: Progress | None = None) -> Run:
     """Run a scenario in this process."""
     warm_up(scenario.city, scenario.settings)
+    if scenario.needs_gps:
+        warm_up_tracker(scenario.city)
     return play(scenario, LocalDispatch(scenario.city, scenario.settings), progress)
 
 
 def play(scenario: Scenario, dispatch: Dispatch, progress: Progress | None = None, report_every_ms: int = 0) -> Run:
-    """Run a scenario against any dispatcher. With `report_every_ms` the taxis send GPS reports."""
+    """Run a scenario against any dispatcher. With `report_every_ms`, even an untroubled fleet sends GPS reports."""
     world = World(scenario, dispatch, report_every_ms)
     # A run makes no cycles, and the collector would only stall decisions while it walks the log.
     collecting = gc.isenabled()

@@ -3,14 +3,30 @@
 import dataclasses
 from dataclasses import dataclass, field
 from datetime import UTC
+from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
 from mtshare_core.city import City
+from mtshare_core.compiled import Longs
 from mtshare_core.errors import InvalidFieldError
-from mtshare_core.settings import DispatchSettings
+from mtshare_core.records import NEVER_MS
+from mtshare_core.roads.hourly import HourlyPace
+from mtshare_core.settings import DAY_S, DispatchSettings
 from mtshare_io.tables import NOT_SET, Taxis, Trips
 from mtshare_sim.troubles import Troubles
+
+
+class Lots(IntEnum):
+    """Each kind of chance has its own stream, so that one trouble does not reshuffle another."""
+
+    STARTS = 1
+    HAILS = 2
+    RIDERS = 3
+    GPS = 4
+    DROPOUTS = 5
+    BREAKDOWNS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,16 +38,36 @@ class Scenario:
     troubles: Troubles = field(default_factory=Troubles)
     seed: int = 0
 
-    @property
+    @cached_property
     def start_ms(self) -> int:
         """The dispatcher's clock at the first request: its local time, read as Unix time."""
         return round(self.trips.start.replace(tzinfo=UTC).timestamp() * 1000)
+
+    @cached_property
+    def hourly(self) -> HourlyPace:
+        return HourlyPace(self.city.facts, self.settings.hourly_pace)
+
+    @property
+    def needs_gps(self) -> bool:
+        return self.troubles.need_gps or bool(self.hourly)
+
+    def traffic(self, time_ms: int) -> float:
+        """The multiple of the map's times that the roads really take, this long after the start."""
+        return self.troubles.slowdown * self.hourly.at((self.start_ms + time_ms) // 1000 % DAY_S)
+
+    def lots(self, stream: Lots) -> np.random.Generator:
+        return np.random.default_rng([self.seed, stream])
+
+    def mishaps_ms(self, stream: Lots, share: float) -> Longs:
+        """For a seeded share of the taxis, a time while trips are being asked for; for the others, never."""
+        struck, when = self.lots(stream).random((len(self.taxis), 2)).T
+        return np.where(struck < share, (when * self.trips.release_ms.max(initial=0)).astype(np.int64), NEVER_MS)
 
 
 def random_taxis(city: City, count: int, seed: int) -> Taxis:
     """Taxis at seeded random vertices. A smaller fleet is the start of a larger one."""
     vertices = np.flatnonzero(city.roads.stoppable)
-    starts = vertices[(np.random.default_rng([seed, 1]).random(count) * len(vertices)).astype(np.int64)]
+    starts = vertices[(np.random.default_rng([seed, Lots.STARTS]).random(count) * len(vertices)).astype(np.int64)]
     open_ended = np.full(count, NOT_SET, np.int64)
     ids = [f"t{number}" for number in range(count)]
     return Taxis(ids, city.roads.points[starts], np.zeros(count, np.int32), open_ended, open_ended)
@@ -48,5 +84,5 @@ def with_hails(trips: Trips, share: float, seed: int) -> Trips:
     """The same trips, of which a seeded share, and no others, are street hails. A booking is never one."""
     if not 0 <= share <= 1:
         raise InvalidFieldError("hail_share", f"{share:g} is not between 0 and 1")
-    drawn = np.random.default_rng([seed, 2]).random(len(trips)) < share
+    drawn = np.random.default_rng([seed, Lots.HAILS]).random(len(trips)) < share
     return dataclasses.replace(trips, hail=drawn & (trips.pickup_at_ms == NOT_SET))

@@ -11,6 +11,7 @@ from mtshare_api.packing import check_footing, footing
 from mtshare_api.v1 import indexing_service_pb2 as wire
 from mtshare_api.warming import settings_to_expect, warm_up_service
 from mtshare_core.city import City
+from mtshare_core.indexing.tracker import warm_up_tracker
 from mtshare_indexing.candidates import Candidates
 from mtshare_indexing.inbox import Inbox
 from mtshare_indexing.positions import Positions
@@ -78,6 +79,7 @@ async def serve(source: CitySource, policy: str, settings: ServerSettings, bus_s
     async with server:
         city = await fetch_city(source.partitioning, Credentials.of_service(settings), source.cache_dir)
         await asyncio.to_thread(warm_up_service, city, expected)
+        await asyncio.to_thread(warm_up_tracker, city)
         gc.freeze()  # Or each full collection would walk through all of Numba, in the middle of some search.
         bus = await open_bus(bus_settings)
         try:

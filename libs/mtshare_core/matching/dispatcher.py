@@ -13,7 +13,7 @@ from mtshare_core.matching.changes import Changes
 from mtshare_core.matching.conditions import Conditions
 from mtshare_core.matching.forecast import Forecast
 from mtshare_core.matching.ledger import Ledger
-from mtshare_core.matching.pace import Pace
+from mtshare_core.matching.pace import Pace, last_pace, pace_lesson
 from mtshare_core.matching.planning import Planning
 from mtshare_core.matching.policies import Parts
 from mtshare_core.matching.progress import ProgressDesk
@@ -41,7 +41,7 @@ class Dispatcher:
         self.settings = settings
         self.ledger = Ledger(city, settings)
         self._conditions = Conditions(settings, len(city.partitions))
-        self._forecast, self._pace = Forecast(city), Pace()
+        self._forecast, self._pace = Forecast(city), Pace(city, settings)
         self._next_lesson_ms = 0
         fleet = self.ledger.fleet
         taxi_index = index(fleet) if index else FleetIndex(city, fleet)
@@ -98,13 +98,16 @@ class Dispatcher:
             self._forecast.load(ledger.learned)
             self._pace.load(ledger.learned)
             self._conditions.set_time(ledger.now_ms)
-            self._set_pace()
+            self._conditions.set_pace(last_pace(ledger.learned))
         if now_ms > ledger.now_ms:
             ledger.now_ms = now_ms
             self._conditions.set_time(now_ms)
 
     def _set_pace(self) -> None:
-        self._conditions.set_pace(self._pace.at(self.ledger.now_ms))
+        pace = self._pace.at(self.ledger.now_ms, self._conditions.second_of_day)
+        if pace != self._conditions.pace:
+            self._conditions.set_pace(pace)
+            self._remember(pace_lesson(pace))
 
     def _cancel(self, command: commands.Cancel) -> Ride:
         before = self.ledger.rides.get(command.ride_id)
@@ -115,7 +118,7 @@ class Dispatcher:
 
     def _pace_seen(self, news: commands.PaceSeen) -> None:
         if self.settings.learn_pace:
-            self._pace.observe(news, self.ledger.now_ms)
+            self._pace.observe(news, self.ledger.now_ms, self._conditions.second_of_day)
             self._set_pace()
             self._remember(self._pace.save())
 

@@ -16,7 +16,7 @@ _RIDES_NUMBERED = "rides_numbered"
 
 class Ledger:
     def __init__(self, city: City, settings: DispatchSettings) -> None:
-        self.city = city
+        self.city, self.settings = city, settings
         self.now_ms = 0
         self.fleet = Fleet(city.times)
         self.encoder = Encoder(city, settings)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mtshare_core.errors import InvalidFieldError, WrongStateError
+from mtshare_core.indexing.map_matching import MAX_TAXI_SNAP_M
 from mtshare_core.matching.commands import TaxiSeen, TaxiSilent, UpdateTaxi
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.planning import Planning
@@ -16,8 +17,6 @@ from mtshare_core.matching.rides import Reason, Ride, RideState
 from mtshare_core.matching.taxis import Duty, Period, Plan, Taxi
 from mtshare_core.settings import MAX_SEATS
 
-MAX_TAXI_SNAP_M = 2_000.0
-"""A taxi may join from a depot or a car park, farther from the roads than a rider may stand."""
 _LATE_MS = 15_000
 """A waiting rider who would be later than this is worth the trouble of another taxi."""
 
