@@ -6,13 +6,18 @@ import numpy as np
 from mtshare_core.city import City
 from mtshare_core.geometry import METRES_PER_DEGREE
 from mtshare_core.history import History
+from mtshare_core.matching.commands import RequestRide, UpdateTaxi
+from mtshare_core.matching.dispatcher import Dispatcher
+from mtshare_core.matching.rides import RideRequest
 from mtshare_core.partitioning.counting import count_trips, demand_by_partition
 from mtshare_core.partitioning.landmarks import with_landmarks
 from mtshare_core.roads.travel_times import TravelTimes
+from mtshare_core.settings import DispatchSettings
 from mtshare_io.roads.assembly import make_network
 
 BLOCK_M = 200
 BLOCK_MS = 20_000
+NOON_MS = 43_200_000
 
 
 def grid_roads(columns, rows, seed=None):
@@ -51,3 +56,20 @@ def city_of(roads, of_vertex, history=None):
     times, of_vertex = TravelTimes.build(roads), np.array(of_vertex, np.int32)
     partitions = with_landmarks(of_vertex, roads, times, lambda _: None)
     return City(roads, times, partitions, demand_by_partition(count_trips(history, len(roads)), of_vertex))
+
+
+def dispatcher_with(city, starts, **settings):
+    """At noon, with a taxi `t0`, `t1`... at each of some vertices."""
+    dispatcher = Dispatcher(city, DispatchSettings(**settings))
+    for number, vertex in enumerate(starts):
+        dispatcher.handle(UpdateTaxi(f"t{number}", city.roads.point(vertex)), NOON_MS)
+    return dispatcher
+
+
+def trip(dispatcher, origin, destination, **more):
+    roads = dispatcher.ledger.city.roads
+    return RideRequest(f"r{len(dispatcher.ledger.rides)}", roads.point(origin), roads.point(destination), **more)
+
+
+def book(dispatcher, origin, destination, **more):
+    return dispatcher.handle(RequestRide(trip(dispatcher, origin, destination, **more)), NOON_MS)

@@ -4,17 +4,19 @@ It drives to a corner in the partition with the most hails for each empty taxi t
 nowhere has enough hails to share, it stands.
 """
 
-import os
 from collections.abc import Iterator
 
 import numpy as np
 
-from mtshare_core.compiled import Floats, Ints, kernel
+from mtshare_core.compiled import Floats, Ints, Longs, kernel
 from mtshare_core.matching.policies import Parts
 from mtshare_core.records import Plans
 
 _EVERY_MS = 30_000
-_LEAST_HAILS_PER_HOUR, _HALF_WORTH_MS, _POWER = eval(os.environ.get("CRUISE", "2.0, 600_000, 1"))
+_LEAST_HAILS_PER_HOUR = 2.0
+"""For each empty taxi. So at most half as many taxis cruise as there are hails in an hour."""
+_HALF_WORTH_MS = 1_800_000
+"""Hails this far away count half."""
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -25,40 +27,37 @@ class Cruising:
         self._worth = 1 / (1 + partitions.landmark_ms / _HALF_WORTH_MS)
         self._corners = np.argsort(partitions.of_vertex, kind="stable").astype(np.int32)
         # Corners are drawn by their past pickups, or evenly in a partition that has had none.
-        odds = (pickups**_POWER + 1e-3) * parts.city.roads.stoppable
+        odds = (pickups + 1e-3) * parts.city.roads.stoppable
         odds[partitions.landmarks] += 1e-3
         self._odds = np.cumsum((odds / np.bincount(partitions.of_vertex, odds)[partitions.of_vertex])[self._corners])
         self._round = -1
 
     def run(self) -> Iterator[Plans]:
         parts, now_ms = self._parts, self._parts.conditions.now_ms
-        if now_ms // _EVERY_MS == self._round:
+        hails = parts.forecast.per_hour * parts.forecast.hail_share
+        if now_ms // _EVERY_MS == self._round or hails.max() <= _LEAST_HAILS_PER_HOUR:
             return
         self._round = now_ms // _EVERY_MS
-        hails = parts.forecast.per_hour * parts.forecast.hail_share
         taxis = parts.fleet.located(now_ms)
         empty = taxis[taxis["on_call"] & (taxis["stops"] == 0)]
-        moving = empty["cursor"] < empty["points"] - 1
-        places = parts.city.partitions.of_vertex[
-            np.where(moving & (empty["target"] >= 0), empty["target"], empty["vertex"])
-        ]
-        rivals = np.bincount(places, minlength=len(hails)).astype(np.int32)
+        moving = (empty["cursor"] < empty["points"] - 1) & (empty["target"] >= 0)
+        places = parts.city.partitions.of_vertex[np.where(moving, empty["target"], empty["vertex"])]
         free = ~moving & empty["seeks_hails"]
-        goals = np.array(places[free], np.int32)
-        _choose_partitions(hails, self._worth, rivals, goals)
-        numbers, here = empty["number"][free][goals >= 0], empty["vertex"][free][goals >= 0]
-        targets = self._corners_in(goals[goals >= 0], numbers)
-        if (away := targets != here).any():
-            yield parts.empty_moves(numbers[away], targets[away])
+        goals = places[free]
+        _choose_partitions(hails, self._worth, np.bincount(places, minlength=len(hails)), goals)
+        cruisers = empty[free][goals >= 0]
+        targets = self._corners_in(goals[goals >= 0], cruisers["number"])
+        if (away := targets != cruisers["vertex"]).any():
+            yield parts.empty_moves(cruisers["number"][away], targets[away])
 
     def _corners_in(self, partitions: Ints, numbers: Ints) -> Ints:
         """Multiples of the golden ratio spread the taxis as lots would, with no state to keep."""
         lots = ((numbers.astype(np.int64) + self._round % 10_007 * 89) * _GOLDEN_RATIO % 1).clip(1e-9, 1 - 1e-9)
-        return self._corners[np.searchsorted(self._odds, partitions + lots)]
+        return self._corners.take(np.searchsorted(self._odds, partitions + lots))
 
 
 @kernel
-def _choose_partitions(hails: Floats, worth: Floats, rivals: Ints, places: Ints) -> None:
+def _choose_partitions(hails: Floats, worth: Floats, rivals: Longs, places: Ints) -> None:
     """Replace each taxi's partition, in turn, by the one that it should cruise in, or by -1."""
     for taxi in range(len(places)):
         here, best, best_share = places[taxi], -1, _LEAST_HAILS_PER_HOUR

@@ -36,25 +36,11 @@ def probabilistic_leg(atlas: Atlas, leg: Leg, east: float, north: float, terms: 
     """Algorithm 4: the way on which a taxi with some mobility vector is likeliest to meet riders who suit it."""
     marks, sub, demand, paths = atlas
     filter_partitions(marks, leg.source, leg.target, terms, sub.kept)
-    demand.knobs[10] += 1
     if not weigh_partitions(demand, sub.kept, east, north, terms):
         return 0
-    if demand.knobs[4] == 1:
-        size = search(sub, leg, demand, True)
-        demand.knobs[11] += size > 0
-        return size
     start = marks.partition_of[leg.source]
     rank_paths(paths, marks, sub.kept, demand.chance, start, marks.partition_of[leg.target])
-    for attempt in range(ATTEMPTS):
-        if not keep_path(paths, start, attempt, sub.kept):
-            break
-        size = search(sub, leg, demand, True)
-        if size > 0:
-            demand.knobs[11 + (attempt > 0)] += 1
-            return size
-    if demand.knobs[4] == 2:
-        filter_partitions(marks, leg.source, leg.target, terms, sub.kept)
-        size = search(sub, leg, demand, True)
-        demand.knobs[13] += size > 0
-        return size
-    return 0
+    size, attempt = 0, 0
+    while size == 0 and attempt < ATTEMPTS and keep_path(paths, start, attempt, sub.kept):
+        size, attempt = search(sub, leg, demand, True), attempt + 1
+    return size

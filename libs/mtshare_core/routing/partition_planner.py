@@ -15,6 +15,10 @@ from mtshare_core.routing.subgraph import Leg
 from mtshare_core.timing import departure, paced, time_route
 
 _PARTITION = int(Planner.PARTITION)
+_SEEKING_SLACK = 0.5
+"""The share of its slack that a taxi may spend on seeking hails: it needs the rest to take those that it meets."""
+_EMPTY_STRETCH = 1.3
+"""An empty move has no deadline, and may take this many times its shortest way."""
 
 
 class PartitionPlanner:
@@ -48,18 +52,15 @@ def _lay_routes(atlas: Atlas, xy_m: Floats, taxis: Records, stops: Records, term
 def _lay_route(atlas: Atlas, xy_m: Floats, taxi: Record, stops: Records, terms: Records, points: Records) -> bool:
     pace, vertex, leave_ms, load = terms[0].pace, taxi.vertex, taxi.ready_ms, taxi.load
     if taxi.stops == 0 and taxi.target >= 0:
-        direct_ms = between(atlas.sub.times, vertex, taxi.target)
-        size = _plan_leg(atlas, vertex, taxi.target, int(direct_ms * atlas.demand.knobs[2]), taxi, 0, 0.0, 0.0, terms)
+        most_ms = int(_EMPTY_STRETCH * between(atlas.sub.times, vertex, taxi.target))
+        size = _plan_leg(atlas, vertex, taxi.target, most_ms, taxi, 0, 0.0, 0.0, terms)
         return extend_route(taxi, points, atlas.sub.path, size)
     for place in range(taxi.first_stop, taxi.first_stop + taxi.stops):
         stop = stops[place]
-        spare_ms = (
-            stop.arrival_ms
-            + int(stop.slack_ms * (1.0 if terms[0].planner == _PARTITION else atlas.demand.knobs[0]))
-            - leave_ms
-        )
+        latest_ms = stop.arrival_ms + int(stop.slack_ms * (1.0 if terms[0].planner == _PARTITION else _SEEKING_SLACK))
+        most_ms = (latest_ms - leave_ms) * EVEN_PACE // pace
         east, north = _mobility_vector(xy_m, vertex, stops, place, taxi.first_stop + taxi.stops)
-        size = _plan_leg(atlas, vertex, stop.vertex, spare_ms * EVEN_PACE // pace, taxi, load, east, north, terms)
+        size = _plan_leg(atlas, vertex, stop.vertex, most_ms, taxi, load, east, north, terms)
         if not extend_route(taxi, points, atlas.sub.path, size):
             return False
         stop.step = taxi.points - 1

@@ -11,10 +11,7 @@ from mtshare_core.roads.network import Graph
 from mtshare_core.roads.travel_times import INTO, Times, spread, with_spread
 from mtshare_core.routing.suitable_demand import SuitableDemand, vertex_weight
 
-_VISIT = np.dtype(
-    [("search", "i8"), ("cost", "i8"), ("weight", "i8")]
-    + [(name, "i4") for name in ("time_ms", "left_ms", "parent", "settled")]
-)
+_VISIT = np.dtype([(name, "i8") for name in ("search", "cost", "weight", "time_ms", "left_ms", "parent", "settled")])
 
 
 class Leg(NamedTuple):
@@ -87,11 +84,7 @@ def search(sub: Subgraph, leg: Leg, demand: SuitableDemand, by_demand: bool) -> 
                 continue
             if by_demand and there.weight < 0:
                 there.weight = vertex_weight(demand, other, sub.partition_of[other])
-            cost = (
-                here.cost + (there.weight * graph.travel_ms[edge] // 20000 if demand.knobs[3] else there.weight)
-                if by_demand
-                else time_ms + there.left_ms
-            )
+            cost = here.cost + there.weight if by_demand else time_ms + there.left_ms
             if there.parent < 0 or cost < there.cost:
                 there.cost, there.time_ms, there.parent = cost, time_ms, vertex
                 size = push(sub.heap, size, cost << ITEM_BITS | other)

@@ -5,7 +5,6 @@ busy corner.
 """
 
 import math
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +38,6 @@ class SuitableDemand(NamedTuple):
     """(κ) `per_hour`, over the mean ψ of the partitions weighed."""
     chance: Floats
     """(κ) π."""
-    knobs: Floats
 
 
 def suitable_demand_of(city: City) -> SuitableDemand:
@@ -64,7 +62,6 @@ def suitable_demand_of(city: City) -> SuitableDemand:
         suits=np.zeros((count, count), np.bool_),
         scale=np.zeros(count),
         chance=np.zeros(count),
-        knobs=np.array(eval(os.environ.get("KNOBS", "[0.5, 1.0, 1.3, 0, 0]")) + [0] * 10, float),
     )
 
 
@@ -97,4 +94,4 @@ def vertex_weight(demand: SuitableDemand, vertex: int, partition: int) -> int:
     trips = 0
     for entry in range(demand.first[vertex], demand.first[vertex + 1]):
         trips += demand.trips[entry] * demand.suits[partition, demand.destination[entry]]
-    return 1 + int(_UNIT_WEIGHT / (demand.knobs[1] + trips * demand.scale[partition]))
+    return 1 + int(_UNIT_WEIGHT / (1 + trips * demand.scale[partition]))
