@@ -70,6 +70,7 @@ def summarise(scenario: Scenario, world: World, rides: pl.DataFrame, timings: Ti
         "requests": len(rides),
         "served": len(served),
         "hails": int(rides["hail"].sum()),
+        "hails_sighted": len(rides.filter(pl.col("hail") & (pl.col("state") != "unseen"))),
         "hails_served": int(served["hail"].sum()),
         "cancelled": len(rides.filter(state="cancelled")),
         "no_shows": len(rides.filter(state="no_show")),
