@@ -71,3 +71,9 @@ chaos: install
 bench: install
 	@$(BIN)/python -m benchmarks $(PARTS) $(if $(DATA),--data "$(DATA)") $(if $(KARRI),--karri "$(KARRI)") \
 		$(if $(RIDEPY),--ridepy "$(RIDEPY)") $(ARGS)
+
+.PHONY: paper
+
+# ARGS are those of `.venv/bin/python -m tools.paper --help`.
+paper: install
+	@$(BIN)/python -m tools.paper "$(or $(DATA),../shared/data)" $(ARGS)

@@ -1,0 +1,59 @@
+"""Repeat the paper's evaluation on each city of a data folder. Run again, it carries on where it was stopped."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from mtshare.interrupts import stop_on_sigterm
+from mtshare.progress import progress_bars
+from mtshare_core.errors import MtShareError
+from mtshare_sim.experiments.results import Results
+from mtshare_sim.experiments.runner import run_experiment
+from tools.paper.data import city_folders, load
+from tools.paper.likeness import likeness
+from tools.paper.report import write_city_report
+from tools.paper.studies import Study, studies
+
+
+def main() -> None:
+    options = _options()
+    stop_on_sigterm()
+    try:
+        for folder in city_folders(options.data):
+            print(f"Report: {_evaluate(folder, options.out / folder.name, options)}", flush=True)
+    except (MtShareError, OSError) as error:
+        sys.exit(str(error))
+    except KeyboardInterrupt:
+        sys.exit("Stopped. The same command carries on from here.")
+
+
+def _evaluate(folder: Path, out: Path, options: argparse.Namespace) -> Path:
+    data = load(folder, out / "city")
+    done: list[tuple[Study, Results]] = []
+    for study in studies(len(data.peak.taxis), options.full):
+        print(f"{folder.name}: {study.title}", flush=True)
+        scenario = data.off_peak if study.with_hails else data.peak
+        repeats = max(options.repeats, study.least_repeats)
+        with progress_bars() as progress:
+            # One folder for all studies, so that a run which several need is made once.
+            results = run_experiment(scenario, study.variants, out / "runs", repeats, options.jobs, progress=progress)
+        results.table.write_csv(out / f"{study.name}.csv")
+        done.append((study, results))
+    return write_city_report(out, done, likeness(data.peak.city, data.unseen) if data.unseen else None)
+
+
+def _options() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m tools.paper", description=__doc__)
+    parser.add_argument("data", type=Path, help="a folder with a folder for each city: see docs/method.md")
+    parser.add_argument("--out", type=Path, default=Path("build/paper"), help="default: %(default)s")
+    parser.add_argument("--full", action="store_true", help="every value of the paper's table II, not a few of each")
+    parser.add_argument("--repeats", type=int, default=1, help="seeded runs of each setting; the paper makes 10")
+    parser.add_argument("--jobs", type=int, help="runs at a time; by default one a core. Use 1 for response times")
+    options = parser.parse_args()
+    if options.repeats < 1:
+        parser.error("--repeats must be at least 1")
+    return options
+
+
+if __name__ == "__main__":
+    main()
