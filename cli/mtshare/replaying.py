@@ -1,5 +1,6 @@
 """Playing a scenario against the real services."""
 
+import asyncio
 import contextlib
 import dataclasses
 import gc
@@ -20,6 +21,7 @@ from mtshare.summary_table import print_summary
 from mtshare_api.warming import warm_up_service
 from mtshare_matching.settings import MatchingSettings
 from mtshare_runtime.channels import Credentials
+from mtshare_runtime.connect import open_bus
 from mtshare_runtime.errors import UnavailableError
 from mtshare_runtime.settings import BusSettings, ServerSettings
 from mtshare_sim.run import conclude, write_run
@@ -27,6 +29,7 @@ from mtshare_sim.scenario import Scenario
 from mtshare_sim.world import World
 
 _REPORT_EVERY_MS = 15_000
+_KAFKA_PATIENCE_S = 30
 # On a busy machine a replay is to be slow, not shed.
 _MATCHING = MatchingSettings(replay_clock=True, call_timeout_s=PATIENCE_S / 2, max_queue_s=PATIENCE_S)
 
@@ -61,6 +64,7 @@ def _services(scenario: Scenario, city: Path, options: ReplayOptions, bus: BusSe
             routing_replicas=options.routing_replicas,
             console_port=console_port,
         )
+        asyncio.run(_check_bus(bus))
         warm_up_service(scenario.city, [scenario.settings])  # Or each service would compile the kernels for itself.
         where = f"Kafka at {bus.kafka}, topics mtshare.{bus.city_name}.*" if bus.kafka else "the embedded log"
         print(f"Starting the services on {where}", file=sys.stderr)
@@ -71,6 +75,15 @@ def _services(scenario: Scenario, city: Path, options: ReplayOptions, bus: BusSe
             except UnavailableError:
                 cluster.check()  # A service's last words say more than a failed call does.
                 raise
+
+
+async def _check_bus(settings: BusSettings) -> None:
+    """The services would wait for a broker for ever."""
+    try:
+        bus = await asyncio.wait_for(open_bus(settings), _KAFKA_PATIENCE_S)
+    except TimeoutError:
+        raise UnavailableError(f"no Kafka broker answers at {settings.kafka}. `make kafka` starts one.") from None
+    await bus.close()
 
 
 def _filled_in(bus: BusSettings, log_dir: str, city_name: str) -> BusSettings:

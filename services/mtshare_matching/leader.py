@@ -11,11 +11,12 @@ from mtshare_core.matching.changes import Changes
 from mtshare_core.matching.dispatcher import Dispatcher
 from mtshare_core.matching.new_map import carry_over
 from mtshare_core.settings import DispatchSettings
+from mtshare_matching.census import Census
 from mtshare_matching.clock import Clock
 from mtshare_matching.decider import Decider
 from mtshare_matching.intake import Intake
 from mtshare_matching.outbox import Outbox
-from mtshare_matching.outcomes import Outcomes, count_taxis
+from mtshare_matching.outcomes import Outcomes
 from mtshare_matching.remote import Links, RemoteIndex, RemoteRouter
 from mtshare_matching.settings import MatchingSettings
 from mtshare_matching.snapshots import Snapshots
@@ -78,6 +79,9 @@ class Leader:
 
     async def run(self) -> None:
         """Until the term ends, or any part fails."""
+        census = Census(self.state)
+        census.open()
+        self.writer.listeners.append(census.notice)
         parts = [self.term.ended(), self.decider.run(), self.writer.run(), self._outbox.run(), self._snapshots.run()]
         for intake in self.office.intakes:
             parts.append(intake.run(self.state.handled_ends, self.decider, self.writer))
@@ -89,7 +93,7 @@ class Leader:
             self.decider.close()
             self.writer.close()
             self.watches.close()
-            count_taxis(None)
+            census.close()
 
     def _dispatcher(self, state: Changes) -> Dispatcher:
         city, links = self.office.city, self.office.links

@@ -9,7 +9,7 @@ from mtshare_api.entries import Entry, settings_json
 from mtshare_api.v1 import replay_service_pb2 as wire
 from mtshare_core.errors import WrongStateError
 from mtshare_core.matching.changes import Changes
-from mtshare_core.matching.commands import Command
+from mtshare_core.matching.commands import Command, Tick
 from mtshare_matching.leader import Leader
 from mtshare_runtime.errors import UnavailableError
 from mtshare_runtime.methods import Context
@@ -65,7 +65,7 @@ async def _take(step: wire.ReplayStep, leader: Leader) -> None:
         await leader.tracking.track(sweep=False, reports_end=step.track_reports_end)
     elif step.HasField("tick_utc_offset_s"):
         await leader.tracking.track(sweep=True)
-        await leader.tracking.tick(step.tick_utc_offset_s)
+        await leader.decider.handle(Tick(step.tick_utc_offset_s))
     else:
         with contextlib.suppress(WrongStateError):
             await leader.decider.handle(_command(step))

@@ -14,7 +14,6 @@ from mtshare_core.matching.commands import TICK_MS, News, Tick
 from mtshare_core.matching.dispatcher import Dispatcher
 from mtshare_matching.clock import Clock, utc_offset_s
 from mtshare_matching.decider import Decider
-from mtshare_matching.outcomes import count_taxis
 from mtshare_matching.remote import Links
 from mtshare_matching.state import State
 from mtshare_matching.writer import Writer
@@ -49,7 +48,7 @@ class Tracking:
             if due:
                 next_tick = max(next_tick + TICK_MS / 1000, time.monotonic())
                 try:
-                    await self.tick(utc_offset_s(zone))
+                    await self._decider.handle(Tick(utc_offset_s(zone)))
                 except MtShareError as error:
                     log.warning("a tick was cut short", cause=str(error))
             await asyncio.sleep(_TRACK_EVERY_S)
@@ -69,10 +68,6 @@ class Tracking:
         self._receipt = answer.receipt
         self._news.extend(map(read_news, answer.news))
         await self._handle_news()
-
-    async def tick(self, offset_s: int) -> None:
-        await self._decider.handle(Tick(offset_s))
-        count_taxis(self._state)
 
     async def _handle_news(self) -> None:
         while self._news:

@@ -1,5 +1,7 @@
 """The public API, against the real services."""
 
+import contextlib
+import http.client
 import json
 import re
 from concurrent.futures import ThreadPoolExecutor
@@ -165,6 +167,21 @@ def test_every_service_has_health_and_reflection(guarded):
             offered = ProtoReflectionDescriptorDatabase(channel).get_services()
         assert health.status == health.SERVING, name
         assert any(each.startswith("mtshare.v1.") for each in offered), name
+
+
+def test_metrics_count_the_taxis_and_the_answers(guarded, client, taxi, name):
+    def metrics():
+        connection = http.client.HTTPConnection(guarded.services["matching"].metrics)
+        connection.request("GET", "/metrics")
+        with contextlib.closing(connection):
+            lines = connection.getresponse().read().decode().splitlines()
+        return {key: float(value) for key, value in (line.rsplit(" ", 1) for line in lines if line[0] != "#")}
+
+    before = metrics()
+    client.create_ride(trip(name))
+    after = metrics()
+    keys = 'mtshare_taxis{state="vacant"}', 'mtshare_taxis{state="fetching"}', "mtshare_response_seconds_count"
+    assert [after[key] - before[key] for key in keys] == [-1, 1, 1]
 
 
 def test_logs_are_json_with_no_secret_and_no_riders_place(guarded, client, taxi, name):

@@ -108,3 +108,10 @@ def test_a_fleet_moves_to_a_new_map_with_its_rides(cluster, client, taxi, name):
     assert client.get_taxi_plan(taxi).route_lon_lat[-2:] == list(corner(8, 0))
     assert client.create_ride(trip(f"new-{name}")).taxi_id == taxi
     assert client.confirm_ride(name, taxi, RIDE_STEP_DROPPED_OFF).state == RIDE_STATE_COMPLETED
+
+
+def test_sigterm_stops_each_service_cleanly(cluster):
+    cluster.stop()
+    assert {name: service.process.returncode for name, service in cluster.services.items()} == dict.fromkeys(
+        ["partitioning", "indexing", "routing-1", "matching"], 0
+    )

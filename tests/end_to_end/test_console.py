@@ -1,0 +1,190 @@
+"""The console's page in Chromium, against the real services."""
+
+import contextlib
+import re
+import subprocess
+import sys
+
+import pytest
+from playwright.sync_api import expect
+
+from mtshare.service_process import ServiceProcess
+from mtshare_api.v1.ride_pb2 import RIDE_STATE_CANCELLED
+from mtshare_api.v1.taxi_pb2 import TaxiReport
+from mtshare_console.settings import ConsoleSettings
+from mtshare_io.city_store import load_city
+from mtshare_io.generated.demand import generate_trips
+from mtshare_io.writing import write_trips
+from tests.browser import PHONE, fits_its_width, opened_browser, watched_page
+from tests.end_to_end.conftest import TOKENS
+from tests.end_to_end.town import PATIENCE_S, corner, kill, trip
+
+expect.set_options(timeout=PATIENCE_S * 1000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with opened_browser() as browser:
+        yield browser
+
+
+@pytest.fixture
+def replayed(town, tmp_path):
+    """The address of the console of a fleet that drives."""
+    write_trips(generate_trips(load_city(town), 10, minutes=2), tmp_path / "trips.csv")
+    scenario = [town, "--trips", tmp_path / "trips.csv", "--out", tmp_path, "--policy", "mt-share", "--fleet", "20"]
+    flags = ["--min-spare-s", "600", "--speed", "30", "--console", "--console-port", "0", "--stay"]
+    command = [sys.executable, "-m", "mtshare", "replay", *scenario, *flags]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as replay:
+        try:
+            yield re.match(r"Console: (\S+)", replay.stdout.readline())[1]
+        finally:
+            replay.terminate()
+
+
+@pytest.fixture(scope="module")
+def console(guarded, tmp_path_factory):
+    """A console beside the services that have tokens. Their taxis move only when a test says so."""
+    folder = tmp_path_factory.mktemp("console")
+    routers = guarded.services["routing-1"].address
+    peers = ConsoleSettings(guarded.address, guarded.services["partitioning"].address, "", routers, str(folder))
+    service = ServiceProcess(
+        "console", ["console"], [peers, guarded.settings.server, guarded.settings.bus], folder, True
+    )
+    service.start()
+    try:
+        service.wait_until_ready()
+        yield service
+    finally:
+        kill(service)
+
+
+def sign_in(page, caller):
+    page.get_by_label("Token").fill(TOKENS[caller])
+    page.keyboard.press("Enter")
+
+
+@contextlib.contextmanager
+def operators_page(browser, console, failed_calls=False, **options):
+    url = f"http://{console.address}/"
+    with watched_page(browser, f"{url}page/icon.svg", failed_calls=failed_calls, **options) as page:
+        page.evaluate("token => sessionStorage.setItem('token', token)", TOKENS["operator"])
+        page.goto(url)
+        expect(page.locator("#connection")).to_have_text("Live")
+        yield page
+
+
+def click_map(page, across, down):
+    box = page.locator("#map").bounding_box()
+    page.mouse.click(box["x"] + across * box["width"], box["y"] + down * box["height"])
+
+
+def find(page, wanted):
+    page.get_by_role("searchbox").fill(wanted)
+    page.keyboard.press("Enter")
+
+
+def report(client, taxi, place):
+    client.send_reports([TaxiReport(taxi_id=taxi, point={"lon": place[0], "lat": place[1]})])
+
+
+def test_ride_booked_by_two_clicks_is_assigned_picked_up_and_delivered(browser, replayed):
+    with watched_page(browser, replayed) as page:
+        expect(page.locator("#fleet")).to_contain_text("20 taxis")
+        for layer in page.get_by_role("checkbox").all():
+            layer.check()
+        page.get_by_role("button", name="Request a ride").click()
+        click_map(page, 0.4, 0.6)
+        click_map(page, 0.6, 0.6)
+
+        detail = page.locator("#detail")
+        expect(detail.get_by_role("status")).to_have_text("Delivered")
+        expect(detail).to_contain_text(re.compile(r"Requested.*Assigned to taxi t\d+.*Picked up.*Delivered"))
+        expect(detail).to_contain_text(re.compile(r"Why this taxi\d+ of 20 taxis"))
+        expect(page.locator("#figures")).not_to_contain_text("–")
+        expect(page.locator("#health .good")).to_have_count(5)
+
+
+def test_ride_is_booked_and_cancelled_by_keyboard_alone(browser, console, client, taxi):
+    with operators_page(browser, console, reduced_motion="reduce") as page:
+        for key in "Tab", "Tab", "Tab", "Enter", "Enter":
+            page.keyboard.press(key)
+        expect(page.locator("#notice")).to_have_text("Now pick the drop-off.")
+        page.keyboard.press("Shift+ArrowRight")
+        page.wait_for_function("!document.querySelector('.leaflet-pan-anim')")
+        page.keyboard.press("Enter")
+        expect(page.locator("#detail")).to_be_focused()
+        for key in "Tab", "Tab", "Enter":
+            page.keyboard.press(key)
+        expect(page.locator("#detail").get_by_role("status")).to_have_text("Cancelled")
+        ride = client.get_ride(page.locator("#detail h2").inner_text().removeprefix("Ride "))
+    assert ride.state == RIDE_STATE_CANCELLED
+    assert ride.dropoff_point.lon > ride.pickup_point.lon
+
+
+def test_click_on_a_taxi_shows_its_stops_and_leads_to_its_rides_at_phone_width(browser, console, client, name):
+    # The town's middle, and so the map's, is at 5.5 blocks each way.
+    client.update_taxi(f"taxi-{name}", corner(5.5, 5.5))
+    client.create_ride(trip(name))
+    report(client, f"taxi-{name}", corner(5.5, 5.5))
+    with operators_page(browser, console, viewport=PHONE) as page:
+        expect(page.locator("#fleet")).not_to_contain_text("0 taxis")
+        click_map(page, 0.5, 0.5)
+        expect(page.locator("#detail li")).to_contain_text([f"1. Pick up {name}", f"2. Drop off {name}"])
+        page.locator("#detail").get_by_role("button", name=name).first.click()
+        expect(page.locator("#detail")).to_contain_text(f"Assigned to taxi taxi-{name}")
+        assert fits_its_width(page)
+
+
+def test_rejected_ride_says_why_and_its_id_stays_text(browser, console, client, name):
+    ride_id = f"<b>{name}</b> & #?"
+    advice = client.create_ride(trip(ride_id, features=["no taxi has this"])).advice
+    with operators_page(browser, console) as page:
+        find(page, ride_id)
+        expect(page.locator("#detail h2")).to_have_text(f"Ride {ride_id}")
+        expect(page.locator("#detail")).to_contain_text(advice)
+        expect(page.locator("#latest")).to_contain_text(f"{ride_id}Rejected")
+        find(page, "<b>nobody</b>")
+        expect(page.locator("#notice")).to_contain_text("No taxi or ride has the id “<b>nobody</b>”")
+        assert page.locator("b").count() == 0
+
+
+def test_booking_far_from_any_road_is_refused_in_words(browser, console):
+    with operators_page(browser, console, failed_calls=True) as page:
+        page.get_by_role("button", name="Zoom out").click()
+        page.get_by_role("button", name="Request a ride").click()
+        click_map(page, 0.02, 0.5)
+        click_map(page, 0.5, 0.5)
+        expect(page.locator("#notice")).to_contain_text(re.compile("pickup.*road"))
+
+
+def test_page_shows_nothing_until_it_is_given_an_operators_token(browser, console):
+    with watched_page(browser, f"http://{console.address}/", failed_calls=True) as page:
+        sign_in(page, "app")
+        expect(page.get_by_role("alert")).to_contain_text("a rider's token is not enough")
+        expect(page.locator("#figures")).to_be_empty()
+        sign_in(page, "operator")
+        expect(page.locator("#connection")).to_have_text("Live")
+
+
+def test_page_says_when_the_console_is_gone_and_recovers_with_it(browser, console, client, name):
+    client.create_ride(trip(name))
+    with operators_page(browser, console, failed_calls=True) as page:
+        kill(console)
+        expect(page.locator("#notice")).to_contain_text("The connection is lost")
+        console.start()
+        expect(page.locator("#connection")).to_have_text("Live")
+        expect(page.locator("#notice")).to_be_empty()
+        expect(page.locator("#latest")).to_contain_text(name)
+
+
+def test_service_that_stops_is_shown_as_down(browser, console, guarded):
+    routing = guarded.services["routing-1"]
+    with operators_page(browser, console) as page:
+        expect(page.locator("#health")).to_contain_text("✓ routing")
+        kill(routing)
+        try:
+            expect(page.locator("#health .bad")).to_have_text("✕ routing: no answer")
+        finally:
+            routing.start()
+            routing.wait_until_ready()

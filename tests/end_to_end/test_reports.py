@@ -1,0 +1,131 @@
+"""Each command's report, opened from its file in Chromium and held against its `summary.json`."""
+
+import contextlib
+import json
+import re
+from xml.etree import ElementTree
+
+import polars as pl
+import pytest
+from typer.testing import CliRunner
+
+from mtshare.app import app
+from mtshare_core.errors import InvalidFieldError
+from mtshare_io.city_store import load_city
+from mtshare_io.generated.demand import generate_trips
+from mtshare_io.writing import write_trips
+from tests.browser import PHONE, fits_its_width, opened_browser, watched_page
+
+UNITS = {"": 1, "%": 0.01, "min": 60, "s": 1, "h": 1, "µs": 1, "ms": 1000}
+BAD_ROW = "<b>bad</b>,not a time,0,0,0,0,0"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with opened_browser() as browser:
+        yield browser
+
+
+@pytest.fixture
+def mtshare(town, tmp_path, monkeypatch):
+    """Run a command on 120 trips and a bad row, and return what it printed."""
+    trips = tmp_path / "trips.csv"
+    write_trips(generate_trips(load_city(town), 120, minutes=10, hail_share=0.2), trips)
+    trips.write_text(f"{trips.read_text()}{BAD_ROW}\n")
+
+    def run(command, *flags):
+        arguments = [command, str(town), "--trips", str(trips), "--out", str(tmp_path / "out"), *flags]
+        monkeypatch.setattr("sys.argv", ["mtshare", *arguments])
+        monkeypatch.setattr("signal.signal", lambda *_: None)  # The tests' own handlers are to stay.
+        result = CliRunner().invoke(app, arguments, catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+        return result.output
+
+    return run
+
+
+def read_number(text):
+    """What a reader takes a figure such as "1 min 5 s" to mean, and half of its last digit."""
+    parts = re.findall(r"([\d,]+)(\.\d+)? ?(\D*?)(?: |$)", text)
+    _, decimals, unit = parts[-1]
+    value = sum(float(whole.replace(",", "") + rest) * UNITS[unit] for whole, rest, unit in parts)
+    return value, 0.501 * 10 ** -len(decimals[1:]) * (1 if unit == "min" else UNITS[unit])
+
+
+@contextlib.contextmanager
+def checked_report(browser, folder):
+    summary = json.loads((folder / "summary.json").read_text())
+    with watched_page(browser, (folder / "report.html").as_uri(), PHONE, offline=True) as page:
+        figures = page.eval_on_selector_all("[data-figure]", "all => all.map(e => [e.dataset.figure, e.textContent])")
+        assert len(figures) >= 12
+        for key, text in figures:
+            expected = summary
+            for part in key.split("."):
+                expected = expected[int(part)] if isinstance(expected, list) else expected[part]
+            value, rounding = read_number(text)
+            assert value == pytest.approx(expected, abs=rounding), key
+        assert fits_its_width(page)
+        yield page, summary
+
+
+def served(variant):
+    return variant["figures"]["served"]["mean"]
+
+
+@pytest.mark.parametrize("command", ["simulate", "replay"])
+def test_run_leads_with_its_answer_and_accounts_for_every_row(browser, mtshare, tmp_path, command):
+    mtshare(command, "--fleet", "12", "--flex", "1.8", "--policy", "mt-share", "--dwell", "10")
+    with checked_report(browser, tmp_path / "out") as (page, summary):
+        assert page.locator("h1").inner_text() == f"12 taxis served {summary['served']} of 120 requests"
+        saving = 1 - summary["driven_hours"] / summary["direct_hours_served"]
+        assert f"{abs(saving):.1%} {'less' if saving > 0 else 'more'}" in page.locator(".lead").inner_text()
+        texts = page.get_by_role("img", name="by reason").locator("text").all_text_contents()
+        reasons = {name.lower().replace(" ", "_"): int(n) for name, n in zip(texts[::2], texts[1::2], strict=True)}
+        assert summary["rejections"].items() <= reasons.items()
+        assert sum(reasons.values()) == 120 - summary["served"] > 0
+        assert page.get_by_role("img", name="Map").locator("circle").count() > 5
+        assert "<b>bad</b>" in page.get_by_label("Skipped trips").inner_text()
+        assert page.locator("pre").inner_text().startswith(f"mtshare {command} ")
+
+
+def test_run_that_serves_nobody_says_so_and_shows_no_wait(browser, mtshare, tmp_path):
+    mtshare("simulate", "--fleet", "1", "--max-aboard-s", "1", "--policy", "mt-share")
+    with watched_page(browser, (tmp_path / "out/report.html").as_uri()) as page:
+        assert page.locator("h1").inner_text() == "1 taxi served 0 of 120 requests"
+        assert page.locator("[data-figure=mean_wait_s]").inner_text() == "–"
+
+
+def test_comparison_puts_policies_side_by_side_and_keeps_each_run(browser, mtshare, tmp_path):
+    mtshare("compare", "--policy", "no-sharing,mt-share", "--fleet", "12", "--flex", "2", "--jobs", "1")
+    with checked_report(browser, tmp_path / "out") as (page, summary):
+        alone, shared = map(served, summary["variants"])
+        assert page.locator("h1").inner_text() == f"mt-share served the most: {shared:.0f} of 120 requests"
+        assert page.locator(".numbers thead th").all_inner_texts() == ["Figure", "no-sharing", "mt-share"]
+    assert json.loads((tmp_path / "out/runs/no-sharing/summary.json").read_text())["served"] == alone < shared
+
+
+def test_sweep_writes_a_tidy_table_and_plots_with_the_spread(browser, mtshare, tmp_path):
+    mtshare("sweep", "--vary", "fleet=5,20", "--vary", "hand-off=on,off", "--policy", "mt-share", "--jobs", "1")
+    with checked_report(browser, tmp_path / "out") as (page, summary):
+        marks = page.get_by_role("img", name="Rides served by taxis").locator("title").all_text_contents()
+    runs = pl.read_csv(tmp_path / "out/results.csv").group_by("fleet", "hand_off", maintain_order=True).agg("served")
+    assert runs["served"].list.len().to_list() == [3] * 4
+    assert runs["served"].list.mean().to_list() == pytest.approx(list(map(served, summary["variants"])))
+    assert f"mt-share, fleet 20, hand off off: {served(summary['variants'][-1]):.0f}" in marks
+    for name in "served", "response_us_mean", "mean_detour_s", "mean_wait_s":
+        assert ElementTree.parse(tmp_path / f"out/plots/{name}.svg").getroot().tag.endswith("}svg")
+
+
+def test_size_names_the_smallest_fleet(browser, mtshare, tmp_path):
+    printed = mtshare("size", "--serve", "0.5", "--flex", "2", "--policy", "mt-share", "--jobs", "1")
+    with checked_report(browser, tmp_path / "out") as (page, summary):
+        assert page.locator("h1").inner_text() == f"It takes {summary['fleet']} taxis to serve 50% of the requests"
+    by_fleet = {variant["variant"]["fleet"]: served(variant) for variant in summary["variants"]}
+    assert by_fleet[summary["fleet"] - 1] < 60 <= by_fleet[summary["fleet"]]
+    assert f"The smallest fleet: {summary['fleet']} taxis" in printed
+
+
+def test_size_that_is_out_of_reach_fails_and_still_shows_the_curve(mtshare, tmp_path):
+    with pytest.raises(InvalidFieldError, match=r"out of reach: 6 taxis serve .* a larger --fleet"):
+        mtshare("size", "--fleet", "6", "--policy", "mt-share", "--jobs", "1")
+    assert "Even 6 taxis cannot serve 95% of the requests" in (tmp_path / "out/report.html").read_text()

@@ -1,0 +1,29 @@
+import re
+import signal
+import subprocess
+import sys
+
+import psutil
+
+from mtshare import Client
+from tests.end_to_end.town import PATIENCE_S, corner, eventually, trip
+
+
+def test_up_serves_restarts_a_service_that_dies_and_stops_all_on_ctrl_c(town, tmp_path):
+    command = [sys.executable, "-m", "mtshare", "up", town, "--port", "0", "--no-console", "--policy", "mt-share"]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as up:
+        try:
+            address = next(found[1] for line in up.stdout if (found := re.match(r"API \(gRPC\) +(\S+)", line)))
+            with Client(address, timeout_s=PATIENCE_S) as client:
+                client.update_taxi("cab", corner(0, 0))
+                ride = client.create_ride(trip("ride"))
+                matching = next(child for child in psutil.Process(up.pid).children() if "matching" in child.cmdline())
+                matching.kill()
+                eventually(lambda: not matching.is_running())
+                assert client.get_ride("ride") == ride
+            services = psutil.Process(up.pid).children()
+        finally:
+            up.send_signal(signal.SIGINT)
+        assert up.wait(PATIENCE_S) == 0
+    assert len(services) == 4
+    assert not any(service.is_running() for service in services)
