@@ -12,7 +12,7 @@ from benchmarks.rounds import outcome_table, ratio, take_turns
 POLICY = "pgreedydp"
 
 
-def measure(bench: Bench, ridepy: RidePy, requests: int = 300, fleet: int = 200) -> Iterator[Finding]:
+def measure(bench: Bench, ridepy: RidePy, requests: int = 150, fleet: int = 200) -> Iterator[Finding]:
     folder = bench.folder("ridepy")
     workload = bench.peak("chengdu").first(requests, fleet, folder)
     city = bench.city(workload)

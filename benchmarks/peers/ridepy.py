@@ -25,7 +25,7 @@ class RidePy:
             run([python, "-I", "-c", "import ridepy"])
         except BenchmarkError as error:
             raise BenchmarkError(
-                f"{python} cannot import RidePy. Install Boost's headers, then `pip install ridepy` there."
+                f"{python} cannot import RidePy. Install Boost's headers, then `pip install ridepy 'setuptools<81'`."
             ) from error
         return cls(python)
 
