@@ -2,6 +2,8 @@
 
 from prometheus_client import Counter, Gauge, Histogram, disable_created_metrics
 
+from mtshare_runtime.topics import Topic
+
 disable_created_metrics()  # type: ignore[no-untyped-call]
 
 _SECONDS = (0.0005, 0.001, 0.002, 0.003, 0.005, 0.01, 0.02, 0.035, 0.07, 0.14, 0.3, 1, 3, 10)
@@ -30,3 +32,7 @@ BUS_FAILURES = Counter("mtshare_bus_failures", "Calls to the bus that failed.")
 GRPC_SECONDS = Histogram("mtshare_grpc_seconds", "Time to serve a unary call.", ["method"], buckets=_SECONDS)
 GRPC_CALLS = Counter("mtshare_grpc_calls", "Calls served.", ["method", "code"])
 READY = Gauge("mtshare_ready", "1 while this process can serve calls.")
+
+# Prometheus sees no increase in a series that begins above 0.
+for _topic in (Topic.RIDE_REQUESTS, Topic.HAIL_REPORTS, Topic.TAXI_REPORTS):
+    DEAD_LETTERS.labels(_topic.value)

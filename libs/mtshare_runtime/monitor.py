@@ -3,17 +3,21 @@
 import asyncio
 import socket
 import socketserver
+import sys
 import threading
 from http import HTTPStatus
 from http.server import ThreadingHTTPServer
 from typing import Self
 
+import structlog
 from prometheus_client import MetricsHandler
 
 from mtshare_runtime.addresses import join_address
 from mtshare_runtime.errors import SettingsError
 from mtshare_runtime.metrics import READY
 from mtshare_runtime.settings import ServerSettings
+
+log = structlog.get_logger()
 
 HUNG_AFTER_S = 4.0
 
@@ -55,6 +59,11 @@ class Monitor(ThreadingHTTPServer):
         responded = threading.Event()
         self._loop.call_soon_threadsafe(responded.set)
         return responded.wait(HUNG_AFTER_S)
+
+    def handle_error(self, request: object, client_address: object) -> None:
+        """A prober that hangs up is no news, and the base class would print a traceback among the JSON."""
+        if not isinstance(sys.exception(), OSError):
+            log.error("the monitor failed", exc_info=True)
 
     def server_bind(self) -> None:
         """Skips the base class's look-up of the host's name, which can hang where there is no DNS."""

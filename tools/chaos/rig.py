@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
+from mtshare_core.settings import SERVICE_DEFAULTS
 from mtshare_runtime.settings import BusSettings
 from tools.chaos.link import Link
 from tools.chaos.node import Node
@@ -74,15 +75,16 @@ class Rig:
                 raise CrashError(f"{node.name} ended by itself: see {node.log}")
 
     def _write_commands(self, city: Path, folder: Path, matching_program: Sequence[str]) -> None:
-        fetching = [f"--partitioning={self.partitioning.address}", f"--cache-dir={folder / 'cities'}"]
+        common = [f"--partitioning={self.partitioning.address}", f"--cache-dir={folder / 'cities'}"]
+        common.append(f"--policy={SERVICE_DEFAULTS.policy}")  # Loading the others' kernels would slow each restart.
         self.partitioning.command = [*MTSHARE, "serve", "partitioning", f"--city={city}"]
-        self.indexing.command = [*MTSHARE, "serve", "indexing", *fetching, *_flags(self.bus)]
+        self.indexing.command = [*MTSHARE, "serve", "indexing", *common, *_flags(self.bus)]
         for node in self.routing:
-            node.command = [*MTSHARE, "serve", "routing", *fetching]
+            node.command = [*MTSHARE, "serve", "routing", *common]
         for node in self.matching:
             node.command = [
                 *matching_program,
-                *("serve", "matching", *fetching),
+                *("serve", "matching", *common),
                 *_flags(replace(self.bus, kafka=self.broker_links[node].address) if self.broker else self.bus),
                 f"--indexing={self.links[self.indexing].address}",
                 f"--routers={','.join(self.links[replica].address for replica in self.routing)}",
