@@ -21,6 +21,9 @@ _NUMBER = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?"
 _WKT_POINT = re.compile(rf"[(,]\s*({_NUMBER})\s+({_NUMBER})")
 _INTEGER = re.compile(r"0|-?[1-9]\d{0,17}")
 
+LARGEST_AMOUNT = 1e15
+"""Of an edge's length, time or speed. Anything near it is refused later, with a better message."""
+
 Bends = tuple[tuple[float, float], ...]
 
 

@@ -1,6 +1,7 @@
 """Reads GraphML as OSMnx writes it, where every attribute may be a string."""
 
 import math
+import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ import numpy as np
 from mtshare_io import limits
 from mtshare_io.errors import FileError, counted, shown
 from mtshare_io.options import WGS84
-from mtshare_io.roads.edge_list import Edge, is_for_cars, segments_of
+from mtshare_io.roads.edge_list import LARGEST_AMOUNT, Edge, is_for_cars, segments_of
 from mtshare_io.roads.segments import Segments
 from mtshare_io.roads.xml_text import xml_blocks
 from mtshare_io.unpacking import damaged
@@ -22,7 +23,8 @@ _AXES = (("x", "y"), ("lon", "lat"), ("longitude", "latitude"), ("lng", "lat"))
 
 def read_graphml(path: Path, crs: str | None) -> tuple[Segments, list[str]]:
     try:
-        graph = nx.parse_graphml("".join(xml_blocks(path, limits.IN_MEMORY_BYTES)), force_multigraph=True)
+        with warnings.catch_warnings(action="ignore"):
+            graph = nx.parse_graphml("".join(xml_blocks(path, limits.IN_MEMORY_BYTES)), force_multigraph=True)
     except (ParseError, nx.NetworkXError, LookupError, ValueError, TypeError) as error:
         raise damaged(path, error) from error
     # NetworkX makes up a bare node for each end of an edge that the file does not have.
@@ -66,7 +68,7 @@ def _number(path: Path, source: str, target: str, key: str, tags: Mapping[str, s
         value = float(tags.get(key) or "nan")
     except ValueError:
         value = -math.inf
-    if value < 0 or math.isinf(value):
+    if value < 0 or value > LARGEST_AMOUNT:
         edge = f"the edge from {shown(source)} to {shown(target)}"
         raise FileError(path, f"{edge} has '{shown(tags[key])}' as its {key}. Make it a number of 0 or more.")
     return value

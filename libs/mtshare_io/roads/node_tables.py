@@ -9,7 +9,7 @@ import polars as pl
 from mtshare_io import limits
 from mtshare_io.errors import FileError, LimitError, counted, listed, shown
 from mtshare_io.options import WGS84, RoadOptions
-from mtshare_io.roads.edge_list import Edge, is_for_cars, segments_of
+from mtshare_io.roads.edge_list import LARGEST_AMOUNT, Edge, is_for_cars, segments_of
 from mtshare_io.roads.segments import Segments
 from mtshare_io.sheets import cells
 from mtshare_io.sheets.columns import LAT, LON, Vocabulary, describe, missing
@@ -122,7 +122,10 @@ def _amounts(path: Path, edges: pl.DataFrame, name: str) -> pl.Series:
     if values is None:
         bad, problem = edges[name].str.contains(",", literal=True), "may have a decimal comma or a thousands mark"
     else:
-        bad, problem = cells.is_given(edges[name]) & (values < 0).fill_null(True), "is not a number of 0 or more"
+        bad, problem = (
+            cells.is_given(edges[name]) & ~values.is_between(0, LARGEST_AMOUNT).fill_null(False),
+            "is not a number of 0 or more",
+        )
     for value, line in edges.filter(bad).select(name, "line").head(1).iter_rows():
         raise FileError(path, f"{name} '{shown(str(value))}' {problem}. Write it as in 1234.5.", line)
     assert values is not None

@@ -11,6 +11,8 @@ from mtshare_io.options import TripOptions
 OFF_MAP, NO_POINT, UNKNOWN_ZONE = -1, -2, -3
 """In place of a vertex."""
 PLACE_REASONS = {NO_POINT: "no point", UNKNOWN_ZONE: "unknown zone", OFF_MAP: "off the map"}
+_FARTHEST = 1e12
+"""Beyond any projection's numbers. GIS tools write 1e308 for a missing value."""
 
 
 class Placer:
@@ -26,7 +28,7 @@ class Placer:
         """The vertex of each row of (x, y), or why it has none. A meter without a fix writes 0, 0."""
         if self._options.swap_lon_lat:
             xy = xy[:, ::-1]
-        given = np.isfinite(xy).all(axis=1) & xy.any(axis=1)
+        given = (np.abs(xy) < _FARTHEST).all(axis=1) & xy.any(axis=1)
         found = np.full(len(xy), NO_POINT, np.int32)
         found[given] = self._snap(xy[given])
         self._points += int(given.sum())

@@ -35,8 +35,10 @@ class Tally:
         return tuple(map(SkippedRow._make, pl.concat(self._rows).sort("line").iter_rows())) if self._rows else ()
 
     def notes(self, used: int) -> list[str]:
-        skipped = len(self)
-        return [f"Skipped {skipped:,} of {counted(used + skipped, 'row')}: {self._by_reason()}."] if skipped else []
+        if not self._rows:
+            return []
+        first = min(rows["line"][0] for rows in self._rows)
+        return [f"Skipped {len(self):,} of {counted(used + len(self), 'row')}, from line {first}: {self._by_reason()}."]
 
     def nothing_usable(self, path: Path, hints: list[str]) -> FileError:
         if not self._rows:

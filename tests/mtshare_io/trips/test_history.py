@@ -10,7 +10,7 @@ def test_history_is_in_local_days_and_its_skipped_rows_are_told(city, file):
     path = file(f"{HEADER}\na,2024-07-01T23:30:00Z,{THERE}\nb,never,{THERE}\n")
     history = read_history(path, city.roads, TripOptions(timezone="Europe/Lisbon"), notes.append)
     assert [column.tolist() for column in history] == [[0], [14], [19_906], [1800], [-1]]
-    assert "Skipped 1 of 2 rows: 1 bad time." in notes
+    assert "Skipped 1 of 2 rows, from line 3: 1 bad time." in notes
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ def test_each_unusable_row_has_its_line_and_reason(read):
         f"g,{EIGHT},-8.6001,41.1501,-8.6002,41.1502\nh,,{THERE}\n"
     )
     assert skipped(trips) == [(5, "no point"), (6, "no point"), (7, "off the map"), (8, "same vertex"), (9, "bad time")]
-    assert said(trips, "Skipped 5 of 8 rows: 2 no point, 1 bad time, 1 off the map, 1 same vertex.")
+    assert said(trips, "Skipped 5 of 8 rows, from line 5: 2 no point, 1 bad time, 1 off the map, 1 same vertex.")
 
 
 def test_a_point_moves_to_a_vertex_only_within_the_limit(read):
