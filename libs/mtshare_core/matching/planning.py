@@ -31,7 +31,8 @@ class Planning:
         ledger = self._ledger
         taxi_id = ledger.taxi_ids[number]
         pickups = {}
-        for ride_number, load, _, arrival_ms, earliest_ms in self._fleet.agenda(number):
+        agenda = self._fleet.agenda(number)
+        for ride_number, load, _, arrival_ms, earliest_ms in agenda:
             if load > 0:
                 pickups[ride_number] = max(arrival_ms, earliest_ms), earliest_ms
                 continue
@@ -39,9 +40,20 @@ class Planning:
             if ride.taxi_id != taxi_id:
                 ledger.put_ride(assigned(ride, taxi_id, *pickups[ride_number], arrival_ms, ledger.now_ms))
                 continue
+            if ride.state is RideState.ARRIVED and not self._still_there(number, ride, agenda):
+                ledger.update_ride(
+                    ride, state=RideState.ASSIGNED, pickup_ms=pickups[ride_number][0], dropoff_ms=arrival_ms
+                )
+                continue
             pickup_ms = pickups[ride_number][0] if ride.state is RideState.ASSIGNED else ride.pickup_ms
             if _moved(ride.dropoff_ms, arrival_ms) or _moved(ride.pickup_ms, pickup_ms):
                 ledger.update_ride(ride, pickup_ms=pickup_ms, dropoff_ms=arrival_ms)
+
+    def _still_there(self, number: int, ride: Ride, agenda: list[tuple[int, int, int, int, int]]) -> bool:
+        """Whether a taxi still stands at a pickup where it has arrived. If that is its first stop, it is held there."""
+        if agenda[0][0] == ride.number and agenda[0][2] == 0:
+            self._fleet.set_fields(number, held=True)
+        return any(stop[0] == ride.number and stop[2] == 0 for stop in agenda)
 
     def schedule(self, number: int) -> Schedules:
         """One taxi's schedule at this moment, to be edited and given to `repair`."""

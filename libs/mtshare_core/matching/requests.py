@@ -11,6 +11,7 @@ from mtshare_core.matching.policies import Parts, Policy
 from mtshare_core.matching.promises import draft
 from mtshare_core.matching.rides import Explanation, Reason, Ride, RideRequest, RideState
 from mtshare_core.records import ADDED_MS, NOTHING_FOUND, ORDER, Plans, Proposal
+from mtshare_core.roads.hourly import HourlyPace
 from mtshare_core.routing.editing import measure
 
 GIVE_UP_MS = 1_800_000
@@ -22,12 +23,14 @@ _BOOKING_IDLE_MS = 120_000
 """A booking takes no taxi that would stand waiting for longer than this: that one can as well come later."""
 _GRACE_MS = 600_000
 """When a promise can no longer be kept, a taxi is sought that comes within this time."""
+_WORTH_A_CHANGE_MS = 120_000
 
 
 class RequestDesk:
     def __init__(self, parts: Parts, policy: Policy, ledger: Ledger, planning: Planning) -> None:
         self._parts, self._policy, self._ledger, self._planning = parts, policy, ledger, planning
         self._lead_ms = int(parts.settings.booking_lead_s * 1000)
+        self._hourly = HourlyPace(parts.city.facts, parts.settings.hourly_pace)
         self._order = np.zeros(1, ORDER)
 
     def request(self, command: RequestRide) -> Ride:
@@ -88,39 +91,45 @@ class RequestDesk:
                 self.seek(ride)
 
     def seek(self, ride: Ride) -> None:
-        """Look for a taxi for an accepted ride that has none: one that keeps the promise, or else one that comes soon."""
+        """Look for a taxi for an accepted ride that has none: one that keeps the promise, or else comes soon."""
         ledger = self._ledger
         barred = [ledger.taxis[taxi_id].number for taxi_id in ride.declined_by]
-        order = self._order_again(ride, -1)
+        order, extra_ms = self._order_again(ride, -1), 0
         proposal = self._policy.decide(order, barred) if ledger.now_ms <= ride.pickup_by_ms else NOTHING_FOUND
         if not len(proposal.plans.taxis) and ledger.now_ms >= ride.earliest_ms:
             overdue_ms = max(ledger.now_ms - ride.pickup_by_ms, 0)
             extra_ms = max(ledger.now_ms + _GRACE_MS + overdue_ms - ride.pickup_by_ms, 0)
-            order["pickup_by_ms"] += extra_ms
-            order["dropoff_by_ms"] += extra_ms
-            proposal = self._policy.decide(order, barred)
+            proposal = self._policy.decide(self._order_again(ride, -1, extra_ms), barred)
         found, plans = self._outcome(ride, proposal)
         if plans is not None and not _too_early(ride, plans):
-            self._planning.commit(plans, found)
+            self._planning.commit(_as_promised(plans, ride, extra_ms), found)
         elif ledger.now_ms > max(ride.pickup_by_ms, ride.updated_ms) + GIVE_UP_MS:
             reason = ride.reason or found.reason
             ledger.update_ride(ride, state=RideState.CANCELLED, reason=reason, explanation=found.explanation)
 
-    def rescue(self, ride: Ride) -> None:
-        """Move a waiting rider whom their taxi would make late to one that keeps the promise, if there is one."""
-        number = self._ledger.taxis[ride.taxi_id].number
-        barred = [number, *(self._ledger.taxis[taxi_id].number for taxi_id in ride.declined_by)]
-        order = self._order_again(ride, number)
-        found, plans = self._outcome(ride, self._parts.insert(order, self._parts.candidates(order, barred)))
-        if plans is not None:
-            # A router's plans last only until its next call.
-            plans = Plans(*(part.copy() for part in plans))
-            self._planning.drop(ride)
-            self._planning.commit(plans, found)
+    def rescue(self, ride: Ride, late_ms: int) -> None:
+        """Move a waiting rider whom their taxi would make late to one that keeps the promise, or is much less late."""
+        ledger, parts = self._ledger, self._parts
+        number = ledger.taxis[ride.taxi_id].number
+        barred = [number, *(ledger.taxis[taxi_id].number for taxi_id in ride.declined_by)]
+        for extra_ms in sorted({0, max(late_ms - _WORTH_A_CHANGE_MS, 0)}):
+            if ride.pickup_by_ms + extra_ms < ledger.now_ms:
+                continue
+            order = self._order_again(ride, number, extra_ms)
+            found, plans = self._outcome(ride, parts.insert(order, parts.candidates(order, barred)))
+            if plans is not None:
+                plans = _as_promised(plans, ride, extra_ms)
+                self._planning.drop(ride)
+                self._planning.commit(plans, found)
+                return
 
     def _draft(self, request: RideRequest, release_ms: int) -> tuple[Ride, int]:
-        parts = self._parts
-        return draft(request, self._ledger.next_ride, release_ms, parts.conditions.pace, parts.city, parts.settings)
+        parts, pace = self._parts, self._parts.conditions.pace
+        if request.pickup_at_ms is not None:
+            # A booking is promised the traffic of its own hour.
+            second, ahead_s = parts.conditions.second_of_day, max(request.pickup_at_ms - release_ms, 0) // 1000
+            pace = round(pace * self._hourly.at(second + ahead_s) / self._hourly.at(second))
+        return draft(request, self._ledger.next_ride, release_ms, pace, parts.city, parts.settings)
 
     def _repeated(self, request: RideRequest, hail: bool) -> Ride:
         answer = self._ledger.answers[request.id]
@@ -175,10 +184,18 @@ class RequestDesk:
             measure(parts.city.times.index, parts.conditions.terms, taxis[0], stops)
         return parts.router.insert(self._order, schedules, parts.conditions.outlook)
 
-    def _order_again(self, ride: Ride, taxi: int) -> Records:
+    def _order_again(self, ride: Ride, taxi: int, extra_ms: int = 0) -> Records:
         map_ms = self._parts.city.times.between(ride.origin, ride.destination)
+        ride = ride._replace(pickup_by_ms=ride.pickup_by_ms + extra_ms, deadline_ms=ride.deadline_ms + extra_ms)
         self._order[0] = self._ledger.encoder.order(ride, map_ms, taxi)
         return self._order
+
+
+def _as_promised(plans: Plans, ride: Ride, extra_ms: int) -> Plans:
+    """A copy that outlasts the router's next call, and in which later riders cannot use up the extra time."""
+    plans = Plans(*(part.copy() for part in plans))
+    plans.stops["deadline_ms"][plans.stops["ride"] == ride.number] -= extra_ms
+    return plans
 
 
 def _stop_ends(plans: Plans) -> Records:

@@ -65,21 +65,11 @@ class TaxiDesk:
             return self._join(self._newcomer(news.taxi_id), news.vertex, news.arrival_ms)
         if taxi.silent:
             taxi = self._ledger.put_taxi(taxi._replace(silent=False))
-        record = self._fleet.table.taxis[taxi.number]
         # News that was held against an older route says nothing of this one. If it still matters, more will come.
-        if news.route_version != record["route_version"] or record["held"]:
-            return taxi
-        stops, points = self._fleet.stops(taxi.number), self._fleet.points(taxi.number)
-        leg = points["vertex"][: stops["step"][0] + 1 if len(stops) else None].tolist()
-        if news.vertex in leg:
-            self._fleet.restart_at(taxi.number, leg.index(news.vertex), news.arrival_ms, self._parts.conditions.terms)
-        else:
-            taxis, stops = self._planning.schedule(taxi.number)
-            # A vacant taxi that has left its empty move has a driver with plans of their own.
-            taxis["vertex"], taxis["ready_ms"], taxis["target"] = news.vertex, news.arrival_ms, -1
-            self._planning.repair(taxis, stops)
-        self._planning.tell_riders(taxi.number)
-        self._rescue_late_riders(taxi)
+        if news.route_version == self._fleet.table.taxis["route_version"][taxi.number]:
+            self._relocate(taxi.number, news)
+            self._planning.tell_riders(taxi.number)
+            self._rescue_late_riders(taxi)
         return taxi
 
     def silent(self, news: TaxiSilent) -> Taxi | None:
@@ -89,6 +79,25 @@ class TaxiDesk:
         taxi = self._ledger.put_taxi(taxi._replace(silent=True))
         self._hand_over(taxi, [ride for ride in self._rides_of(taxi) if ride.state is RideState.ASSIGNED])
         return taxi
+
+    def _relocate(self, number: int, news: TaxiSeen) -> None:
+        """Time a taxi's route anew if it is still on it, or else give it another."""
+        stops, terms, now_ms = self._fleet.stops(number), self._parts.conditions.terms, self._ledger.now_ms
+        leg = self._fleet.points(number)[: stops["step"][0] + 1 if len(stops) else None]
+        steps, set_out_ms = np.flatnonzero(leg["vertex"] == news.vertex), leg["time_ms"].item(0)
+        if self._fleet.table.taxis["held"][number]:
+            # The driver's word that they stand at the pickup counts for more than a report.
+            self._fleet.restart_at(number, 0, set_out_ms, terms)
+        elif news.arrival_ms < set_out_ms <= now_ms:
+            return  # A confirmation has overtaken the news.
+        elif len(steps):
+            step = steps[np.abs(leg["time_ms"][steps] - news.arrival_ms).argmin()]
+            self._fleet.restart_at(number, int(step), news.arrival_ms, terms)
+        else:
+            taxis, stops = self._planning.schedule(number)
+            # A vacant taxi that has left its empty move has a driver with plans of their own.
+            taxis["vertex"], taxis["ready_ms"], taxis["target"] = news.vertex, max(news.arrival_ms, now_ms), -1
+            self._planning.repair(taxis, stops)
 
     def _newcomer(self, taxi_id: str) -> Taxi:
         return Taxi(taxi_id, len(self._ledger.taxi_ids), self._parts.settings.seats)
@@ -131,8 +140,8 @@ class TaxiDesk:
             ride = self._ledger.under_way[number]
             if ride.state is RideState.ASSIGNED and ride.pickup_ms and ride.dropoff_ms and ride.pickup_ms > frozen_ms:
                 late_ms = max(ride.pickup_ms - ride.pickup_by_ms, ride.dropoff_ms - ride.deadline_ms)
-                if late_ms > _LATE_MS and ride.pickup_by_ms >= self._ledger.now_ms:
-                    self._requests.rescue(ride)
+                if late_ms > _LATE_MS:
+                    self._requests.rescue(ride, late_ms)
 
 
 def _check(command: UpdateTaxi) -> None:
