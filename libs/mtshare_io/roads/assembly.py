@@ -23,7 +23,7 @@ def make_network(
     """The largest strongly connected part of some straight, directed edges, with the fastest of parallel ones.
 
     `source` and `target` are rows of `points` (lon, lat). The vertices that stay keep their order, and their `ids`
-    are by default their rows. `no_stopping` flags edges: a vertex that has no other is not stoppable.
+    are by default their rows. `no_stopping` flags edges: a vertex that has mostly such is not stoppable.
     """
     places = np.array(points, np.float64)
     starts, ends = np.asarray(source, np.int64), np.asarray(target, np.int64)
@@ -92,4 +92,6 @@ def assemble(edges: Segments, shape_first: Longs, shape: Floats) -> RoadNetwork:
 
 
 def _stoppable(edges: Segments) -> Flags:
-    return edges.only(~edges.no_stopping).used()
+    """A tunnel's mouth or a ramp's foot is on the street. A side road's junction with a motorway is not."""
+    streets = edges.only(~edges.no_stopping).neighbours()
+    return (streets > 0) & (streets >= edges.only(edges.no_stopping).neighbours())

@@ -63,6 +63,11 @@ class Segments:
         """A number for each segment that it shares with its opposite."""
         return np.asarray(np.minimum(self.source, self.target) * len(self.ids) + np.maximum(self.source, self.target))
 
+    def neighbours(self) -> Longs:
+        """For each node, how many others a segment joins it to."""
+        size = len(self.ids)
+        return np.bincount(np.concatenate(np.divmod(np.unique(self.pairs()), size)), minlength=size).astype(np.int64)
+
     def road_km(self) -> float:
         """The length of all roads, counting a two-way street once."""
         return float(self.length_m[np.unique(self.pairs(), return_index=True)[1]].sum()) / 1000

@@ -73,9 +73,8 @@ def _passing_nodes(segments: Segments) -> Flags:
     size = len(segments.ids)
     leaving = np.bincount(segments.source, minlength=size)
     arriving = np.bincount(segments.target, minlength=size)
-    neighbours = np.bincount(np.concatenate(np.divmod(np.unique(segments.pairs()), size)), minlength=size)
     mixed = segments.only(segments.no_stopping).used() & segments.only(~segments.no_stopping).used()
-    return np.asarray((neighbours == 2) & (leaving == arriving) & ~mixed)
+    return np.asarray((segments.neighbours() == 2) & (leaving == arriving) & ~mixed)
 
 
 def _onward_segments(segments: Segments) -> list[int]:

@@ -108,6 +108,12 @@ def test_a_point_above_a_tunnel_or_on_a_motorway_snaps_to_the_street(file, tags)
     assert network.ids[Snapper(network).nearest(Point(7.42, 43.7319), 250)] == 2
 
 
+def test_nobody_stops_where_a_side_road_meets_a_motorway(file):
+    ways = [([1, 3, 5], {"highway": "motorway", "oneway": "no"}), ([3, 2], STREET)]
+    network = read_roads(file(osm(NODES, ways), "map.osm")).network
+    assert network.ids[network.stoppable].tolist() == [2]
+
+
 def test_one_speed_replaces_all_others(file):
     network = read_roads(file(TOWN, "map.osm"), RoadOptions(speed_kmh=15)).network
     assert network.length_m / network.travel_ms * 3600 == pytest.approx(15, rel=1e-3)
