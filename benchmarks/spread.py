@@ -29,7 +29,7 @@ class Spread(NamedTuple):
 def rounded(value: float) -> str:
     """Three significant digits, but never fewer than the whole number has."""
     if not math.isfinite(value):
-        return "none"
+        return "∞"
     if value == 0:
         return "0"
     return f"{value:,.{max(0, 2 - math.floor(math.log10(abs(value))))}f}"

@@ -4,14 +4,16 @@ import gc
 import os
 import time
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+import grpc
 import numpy as np
 
 from benchmarks import generated
@@ -65,7 +67,7 @@ class Played:
     unread_reports: list[int]
     drivers: Counter[str]
     cpu_ms: dict[str, float]
-    """Of each process, over the requests."""
+    """Of each process, over the requests that were decided."""
     memory: dict[str, usage.Memory]
 
     @property
@@ -102,14 +104,14 @@ def play(bench: Bench, backend: Backend, load: Load, due_s: Floats) -> Played:
     ):
         stub = DispatchServiceStub(channel)
         fleet.receive()
-        _await_fleet(stub, load.fleet)
-        stub.QuoteRide(api.QuoteRideRequest(request=requests[0]))
+        _await_fleet(stub, load, requests[0], partial(_unread_reports, cluster, fleet))
         pids = _processes(cluster, backend, fleet)
         floor.ask()
         before, start = _Reading.now(cluster, pids), datetime.now(ZoneInfo(zone)).replace(tzinfo=None)
-        answers, unread = _send_and_watch(stub, requests, due_s, cluster, fleet)
+        answers, unread = _send_and_watch(stub, requests, due_s, partial(_unread_reports, cluster, fleet))
         after = _Reading.now(cluster, pids)
         cluster.check()
+        decided = max(1, int(answers.decided.sum()))
         return Played(
             floor_ms=floor.finish(),
             answers=answers,
@@ -117,7 +119,7 @@ def play(bench: Bench, backend: Backend, load: Load, due_s: Floats) -> Played:
             stages_ms=_stages_ms(cluster),
             reports_per_second=(after.reports_read - before.reports_read) / (after.at_s - before.at_s),
             unread_reports=unread,
-            cpu_ms={name: (after.cpu_s[name] - before.cpu_s[name]) * 1000 / len(due_s) for name in pids},
+            cpu_ms={name: (after.cpu_s[name] - before.cpu_s[name]) * 1000 / decided for name in pids},
             memory={name: usage.memory(pid) for name, pid in pids.items()},
             drivers=fleet.finish(),
             workload=generated.paced(peak, due_s, load.fleet, folder, start),
@@ -137,12 +139,18 @@ def _zone_at_peak() -> str:
     return f"Etc/GMT{behind_utc:+d}"
 
 
-def _await_fleet(stub: DispatchServiceStub, fleet: int) -> None:
+def _await_fleet(stub: DispatchServiceStub, load: Load, request: ride_pb2.RideRequest, lag: Callable[[], int]) -> None:
+    """Wait until every taxi has joined. A quote, which books nothing, then has the index take them all in."""
     give_up = time.monotonic() + _JOIN_PATIENCE_S
-    while (known := stub.GetStatus(api.GetStatusRequest(), timeout=_JOIN_PATIENCE_S).taxis) < fleet:
+    while (known := stub.GetStatus(api.GetStatusRequest()).taxis) < load.fleet or lag() > load.reports_per_second / 2:
         if time.monotonic() > give_up:
-            raise BenchmarkError(f"After {_JOIN_PATIENCE_S} s of reports, matching knows {known:,} of {fleet:,} taxis.")
+            raise BenchmarkError(
+                f"After {_JOIN_PATIENCE_S} s, matching knows {known:,} of {load.fleet:,} taxis, and {lag():,} reports "
+                "are unread. Run it on a quieter machine."
+            )
         time.sleep(0.2)
+    with suppress(grpc.RpcError):  # If the services cannot answer, the riders' figures will show it.
+        stub.QuoteRide(api.QuoteRideRequest(request=request))
 
 
 def _processes(cluster: Cluster, backend: Backend, fleet: Child) -> dict[str, int]:
@@ -152,9 +160,9 @@ def _processes(cluster: Cluster, backend: Backend, fleet: Child) -> dict[str, in
 
 
 def _send_and_watch(
-    stub: DispatchServiceStub, requests: list[ride_pb2.RideRequest], due_s: Floats, cluster: Cluster, fleet: Child
+    stub: DispatchServiceStub, requests: list[ride_pb2.RideRequest], due_s: Floats, lag: Callable[[], int]
 ) -> tuple[Answers, list[int]]:
-    """Lag is what the fleet has sent less what indexing has read. It is sampled seldom, since asking costs them CPU."""
+    """The lag is sampled seldom, since asking for it costs the services CPU."""
     unread: list[int] = []
     gc.disable()
     try:
@@ -162,10 +170,14 @@ def _send_and_watch(
             sending = thread.submit(riders.send, stub, requests, due_s)
             while not (unread and sending.done()):
                 wait([sending], timeout=max(1.0, due_s[-1] / _LAG_SAMPLES))
-                unread.append(max(0, fleet.ask() - int(_reports_read(cluster))))
+                unread.append(lag())
             return sending.result(), unread
     finally:
         gc.enable()
+
+
+def _unread_reports(cluster: Cluster, fleet: Child) -> int:
+    return max(0, int(fleet.ask() - _reports_read(cluster)))
 
 
 def _reports_read(cluster: Cluster) -> float:

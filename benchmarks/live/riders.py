@@ -31,6 +31,8 @@ def send(stub: DispatchServiceStub, requests: list[ride_pb2.RideRequest], due_s:
     calls = [api.CreateRideRequest(request=request) for request in requests]
     answers = Answers(due_s, np.zeros(len(calls)), np.zeros(len(calls)), np.full(len(calls), FAILED, np.int8))
     answered = threading.Semaphore(0)
+    # While any call is open, gRPC keeps the thread that waits for answers, and does not start one for each request.
+    open_call = stub.WatchTaxiPlan(api.WatchTaxiPlanRequest(taxi_id="t0"))
     began = time.perf_counter()
 
     def note(number: int, call: "grpc.Future[ride_pb2.Ride]") -> None:
@@ -45,6 +47,7 @@ def send(stub: DispatchServiceStub, requests: list[ride_pb2.RideRequest], due_s:
         stub.CreateRide.future(call, timeout=_PATIENCE_S).add_done_callback(partial(note, number))
     for _ in calls:
         answered.acquire()
+    open_call.cancel()
     return answers
 
 

@@ -38,7 +38,7 @@ class Measured:
             "p99 ms": rounded(answers.percentile_ms(99)),
             "Slowest ms": rounded(answers.percentile_ms(100, decided_only=True)),
             "Shed / failed": f"{answers.count(SHED):,} / {answers.count(FAILED):,}",
-            "Floor p50 ms, idle machine": rounded(self.floor_ms),
+            "Floor p50 ms, services stopped": rounded(self.floor_ms),
             "Floor p50 / p99 ms, beside the load": " / ".join(map(rounded, np.percentile(played.floor_ms, [50, 99]))),
             "Sent late by, p50 / p99 ms": " / ".join(map(rounded, np.percentile(answers.late_ms, [50, 99]))),
             **{f"In matching: {stage}, mean ms": rounded(mean) for stage, mean in played.stages_ms.items()},
@@ -73,7 +73,7 @@ class Measured:
 def measure(bench: Bench, buses: Sequence[str], loads: Sequence[Load], seconds: float) -> Iterator[Finding]:
     runs = [Measured(bench, backend, load, seconds) for backend in backends(bench, buses) for load in loads]
     yield _by_column(f"Live for {seconds:g} s", {run.name: run.times() for run in runs})
-    title = "CPU for one request, with its share of GPS, confirmations and ticks; and resident memory"
+    title = "CPU for one decided request, with its share of GPS, confirmations and ticks; and resident memory"
     yield _by_column(title, {run.name: run.costs() for run in runs})
     largest = max(runs, key=lambda run: (run.load.fleet, "Kafka" in run.played.cpu_ms))
     yield capacity_table(largest.played.services_cpu_ms, largest.load.fleet, largest.load.per_second)

@@ -41,5 +41,5 @@ def _cells(played: Played) -> list[str]:
         f"{answers.decisions_per_second():,.0f}",
         rounded(answers.percentile_ms(50, decided_only=True)),
         f"{answers.count(SHED):,} / {answers.count(FAILED):,}",
-        rounded(routing_ms / answers.decided.mean()),
+        rounded(routing_ms),
     ]
