@@ -28,7 +28,8 @@ class Scripted(DispatchServiceServicer):
         if name == "last":
             self.last_came.set()
             return ride_pb2.Ride(state=ride_pb2.RIDE_STATE_REJECTED)
-        context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED if name == "shed" else grpc.StatusCode.UNAVAILABLE, name)
+        code = grpc.StatusCode.RESOURCE_EXHAUSTED if name == "shed" else grpc.StatusCode.UNAVAILABLE
+        return context.abort(code, name)
 
 
 def test_requests_do_not_wait_for_earlier_answers_and_each_outcome_is_told_apart():
