@@ -12,14 +12,14 @@ PHONE = {"width": 360, "height": 740}
 
 @contextlib.contextmanager
 def opened_browser():
-    """Keep it for no longer than a module: while it is open, asyncio tests cannot run."""
+    """Keep it for no longer than a module: while it is open, this thread can run no event loop."""
     need(find_chromium(), "needs Chromium on the path, or named by CHROMIUM")
     with chromium() as browser:
         yield browser
 
 
 @contextlib.contextmanager
-def watched_page(browser, url, viewport=DESKTOP, failed_calls=False, **options):
+def watched_page(browser, url, viewport=DESKTOP, failed_calls=False, first_script="", **options):
     """With `failed_calls`, the browser's own note of a refused or lost call is no fault."""
     errors, requests = [], []
     with browser.new_context(viewport=viewport, **options) as context:
@@ -28,10 +28,13 @@ def watched_page(browser, url, viewport=DESKTOP, failed_calls=False, **options):
         page.on("console", lambda message: message.type in ("error", "warning") and errors.append(message.text))
         page.on("pageerror", lambda error: errors.append(str(error)))
         page.on("request", lambda request: requests.append(urlsplit(request.url)))
+        page.add_init_script(first_script)
         page.goto(url)
         yield page
-    assert [error for error in errors if not (failed_calls and error.startswith("Failed to load resource"))] == []
-    assert {request.netloc for request in requests if request.scheme != "data"} == {urlsplit(url).netloc}
+    faults = [error for error in errors if not (failed_calls and error.startswith("Failed to load resource"))]
+    assert not faults, faults
+    hosts = {request.netloc for request in requests if request.scheme != "data"}
+    assert hosts == {urlsplit(url).netloc}, hosts
 
 
 def fits_its_width(page):

@@ -21,7 +21,10 @@ Jobs = Annotated[int | None, typer.Option(min=1, help="Runs at a time: one a cor
 Policies = Annotated[
     list[str] | None,
     typer.Option(
-        "--policy", "--policies", help=f"Some of {', '.join(POLICIES)}, with commas or by repeating the flag."
+        "--policy",
+        "--policies",
+        metavar="NAMES",
+        help=f"Some of {', '.join(POLICIES)}, with commas or by repeating the flag.",
     ),
 ]
 

@@ -34,6 +34,7 @@ class Atlas(NamedTuple):
             "bounds": [xy_m.min(axis=0).tolist(), xy_m.max(axis=0).tolist()],
             "landmarks": landmarks_m.round().tolist(),
             "partitionWidthM": 2 * float(np.hypot(*(xy_m - landmarks_m[city.partitions.of_vertex]).T).mean()),
+            "fromOpenStreetMap": "OpenStreetMap" in city.facts.get("kind", ""),
             "tints": tints(city.partitions.adjacent),
         }
         roads_gzip = gzip.compress(road_segments(city).astype("<f4").tobytes(), 4)

@@ -19,7 +19,7 @@ from mtshare_console.taxis import SeenTaxi, TaxiBoard
 
 FRESH_S = 0.5
 """Pages that ask within this time of each other share a frame."""
-_SILENT_AFTER_MS = 120_000
+_SILENT_AFTER_MS = 60_000
 _SHOW_REJECTION_MS = 60_000
 _AT_THE_KERB = (ride_pb2.RIDE_STATE_ASSIGNED, ride_pb2.RIDE_STATE_ARRIVED)
 

@@ -33,8 +33,6 @@ _NEW_MAP_CHECK_S = 5.0
 
 
 async def serve(console: ConsoleSettings, server: ServerSettings, bus: BusSettings) -> None:
-    # On a machine that it shares with the dispatcher, the map can wait and a rider cannot.
-    os.nice(_NICENESS)
     credentials, tls = Credentials.of_service(server), _tls(server)
     async with contextlib.AsyncExitStack() as exits:
         channels = await _open_channels(console, credentials, exits)
@@ -51,6 +49,7 @@ async def serve(console: ConsoleSettings, server: ServerSettings, bus: BusSettin
         address = await exits.enter_async_context(_listening(make_site(scene, dispatcher, server), server, tls))
         write_addresses(server, address, monitor.address)
         monitor.ready = True
+        os.nice(_NICENESS)  # On a machine that it shares with the dispatcher, the map can wait and a rider cannot.
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(follow(log, Topic.RIDE_UPDATES, ride_pb2.Ride, scene.rides.hear))
             tasks.create_task(follow(log, Topic.TAXI_POSITIONS, taxi_pb2.TaxiPositions, scene.taxis.hear))

@@ -17,7 +17,7 @@ from mtshare_io.generated.demand import generate_trips
 from mtshare_io.writing import write_trips
 from tests.browser import PHONE, fits_its_width, opened_browser, watched_page
 from tests.end_to_end.conftest import TOKENS
-from tests.end_to_end.town import PATIENCE_S, corner, kill, trip
+from tests.end_to_end.town import PATIENCE_S, corner, eventually, kill, trip
 
 expect.set_options(timeout=PATIENCE_S * 1000)
 
@@ -65,11 +65,9 @@ def sign_in(page, caller):
 
 
 @contextlib.contextmanager
-def operators_page(browser, console, failed_calls=False, **options):
-    url = f"http://{console.address}/"
-    with watched_page(browser, f"{url}page/icon.svg", failed_calls=failed_calls, **options) as page:
-        page.evaluate("token => sessionStorage.setItem('token', token)", TOKENS["operator"])
-        page.goto(url)
+def operators_page(browser, console, **options):
+    signed_in = f"sessionStorage.setItem('token', '{TOKENS['operator']}')"
+    with watched_page(browser, f"http://{console.address}/", first_script=signed_in, **options) as page:
         expect(page.locator("#connection")).to_have_text("Live")
         yield page
 
@@ -128,8 +126,7 @@ def test_click_on_a_taxi_shows_its_stops_and_leads_to_its_rides_at_phone_width(b
     client.create_ride(trip(name))
     report(client, f"taxi-{name}", corner(5.5, 5.5))
     with operators_page(browser, console, viewport=PHONE) as page:
-        expect(page.locator("#fleet")).not_to_contain_text("0 taxis")
-        click_map(page, 0.5, 0.5)
+        eventually(lambda: click_map(page, 0.5, 0.5) or page.wait_for_timeout(500) or page.is_visible("#detail"))
         expect(page.locator("#detail li")).to_contain_text([f"1. Pick up {name}", f"2. Drop off {name}"])
         page.locator("#detail").get_by_role("button", name=name).first.click()
         expect(page.locator("#detail")).to_contain_text(f"Assigned to taxi taxi-{name}")

@@ -20,12 +20,6 @@ UNITS = {"": 1, "%": 0.01, "min": 60, "s": 1, "h": 1, "µs": 1, "ms": 1000}
 BAD_ROW = "<b>bad</b>,not a time,0,0,0,0,0"
 
 
-@pytest.fixture(scope="module")
-def browser():
-    with opened_browser() as browser:
-        yield browser
-
-
 @pytest.fixture
 def mtshare(town, tmp_path, monkeypatch):
     """Run a command on 120 trips and a bad row, and return what it printed."""
@@ -53,9 +47,16 @@ def read_number(text):
 
 
 @contextlib.contextmanager
-def checked_report(browser, folder):
+def opened_report(folder):
+    url = (folder / "report.html").as_uri()
+    with opened_browser() as browser, watched_page(browser, url, PHONE, offline=True) as page:
+        yield page
+
+
+@contextlib.contextmanager
+def checked_report(folder):
     summary = json.loads((folder / "summary.json").read_text())
-    with watched_page(browser, (folder / "report.html").as_uri(), PHONE, offline=True) as page:
+    with opened_report(folder) as page:
         figures = page.eval_on_selector_all("[data-figure]", "all => all.map(e => [e.dataset.figure, e.textContent])")
         assert len(figures) >= 12
         for key, text in figures:
@@ -73,9 +74,9 @@ def served(variant):
 
 
 @pytest.mark.parametrize("command", ["simulate", "replay"])
-def test_run_leads_with_its_answer_and_accounts_for_every_row(browser, mtshare, tmp_path, command):
+def test_run_leads_with_its_answer_and_accounts_for_every_row(mtshare, tmp_path, command):
     mtshare(command, "--fleet", "12", "--flex", "1.8", "--policy", "mt-share", "--dwell", "10")
-    with checked_report(browser, tmp_path / "out") as (page, summary):
+    with checked_report(tmp_path / "out") as (page, summary):
         assert page.locator("h1").inner_text() == f"12 taxis served {summary['served']} of 120 requests"
         saving = 1 - summary["driven_hours"] / summary["direct_hours_served"]
         assert f"{abs(saving):.1%} {'less' if saving > 0 else 'more'}" in page.locator(".lead").inner_text()
@@ -88,37 +89,37 @@ def test_run_leads_with_its_answer_and_accounts_for_every_row(browser, mtshare, 
         assert page.locator("pre").inner_text().startswith(f"mtshare {command} ")
 
 
-def test_run_that_serves_nobody_says_so_and_shows_no_wait(browser, mtshare, tmp_path):
+def test_run_that_serves_nobody_says_so_and_shows_no_wait(mtshare, tmp_path):
     mtshare("simulate", "--fleet", "1", "--max-aboard-s", "1", "--policy", "mt-share")
-    with watched_page(browser, (tmp_path / "out/report.html").as_uri()) as page:
+    with opened_report(tmp_path / "out") as page:
         assert page.locator("h1").inner_text() == "1 taxi served 0 of 120 requests"
         assert page.locator("[data-figure=mean_wait_s]").inner_text() == "–"
 
 
-def test_comparison_puts_policies_side_by_side_and_keeps_each_run(browser, mtshare, tmp_path):
+def test_comparison_puts_policies_side_by_side_and_keeps_each_run(mtshare, tmp_path):
     mtshare("compare", "--policy", "no-sharing,mt-share", "--fleet", "12", "--flex", "2", "--jobs", "1")
-    with checked_report(browser, tmp_path / "out") as (page, summary):
+    with checked_report(tmp_path / "out") as (page, summary):
         alone, shared = map(served, summary["variants"])
         assert page.locator("h1").inner_text() == f"mt-share served the most: {shared:.0f} of 120 requests"
         assert page.locator(".numbers thead th").all_inner_texts() == ["Figure", "no-sharing", "mt-share"]
     assert json.loads((tmp_path / "out/runs/no-sharing/summary.json").read_text())["served"] == alone < shared
 
 
-def test_sweep_writes_a_tidy_table_and_plots_with_the_spread(browser, mtshare, tmp_path):
+def test_sweep_writes_a_tidy_table_and_plots_with_the_spread(mtshare, tmp_path):
     mtshare("sweep", "--vary", "fleet=5,20", "--vary", "hand-off=on,off", "--policy", "mt-share", "--jobs", "1")
-    with checked_report(browser, tmp_path / "out") as (page, summary):
+    with checked_report(tmp_path / "out") as (page, summary):
         marks = page.get_by_role("img", name="Rides served by taxis").locator("title").all_text_contents()
     runs = pl.read_csv(tmp_path / "out/results.csv").group_by("fleet", "hand_off", maintain_order=True).agg("served")
     assert runs["served"].list.len().to_list() == [3] * 4
     assert runs["served"].list.mean().to_list() == pytest.approx(list(map(served, summary["variants"])))
-    assert f"mt-share, fleet 20, hand off off: {served(summary['variants'][-1]):.0f}" in marks
+    assert f"mt-share, fleet 20, hand-off off: {served(summary['variants'][-1]):.0f}" in marks
     for name in "served", "response_us_mean", "mean_detour_s", "mean_wait_s":
         assert ElementTree.parse(tmp_path / f"out/plots/{name}.svg").getroot().tag.endswith("}svg")
 
 
-def test_size_names_the_smallest_fleet(browser, mtshare, tmp_path):
+def test_size_names_the_smallest_fleet(mtshare, tmp_path):
     printed = mtshare("size", "--serve", "0.5", "--flex", "2", "--policy", "mt-share", "--jobs", "1")
-    with checked_report(browser, tmp_path / "out") as (page, summary):
+    with checked_report(tmp_path / "out") as (page, summary):
         assert page.locator("h1").inner_text() == f"It takes {summary['fleet']} taxis to serve 50% of the requests"
     by_fleet = {variant["variant"]["fleet"]: served(variant) for variant in summary["variants"]}
     assert by_fleet[summary["fleet"] - 1] < 60 <= by_fleet[summary["fleet"]]

@@ -51,7 +51,7 @@ def find_fleet_size(
         tried.update(zip(fleets, outcomes, strict=True))
         return {fleet: tried[fleet].mean("served_share") for fleet in fleets}
 
-    fleet = smallest_enough(shares_served, target, max(busiest_hour(scenario.trips) // 16, 1), len(scenario.taxis))
+    fleet = smallest_enough(shares_served, target, max(busiest_hour(scenario.trips) // 40, 1), len(scenario.taxis))
     results = Results(scenario, [tried[size] for size in sorted(tried)])
     results.write(folder, {"serve": target, "fleet": fleet})
     return Sizing(target, fleet, results)

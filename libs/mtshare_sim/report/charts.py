@@ -98,11 +98,15 @@ def svg(description: str, width: float, height: float, *contents: Content) -> Ma
     )
 
 
-def line_chart(x: Axis, y: Axis, lines: Sequence[Line]) -> Markup:
-    """Lines that differ by marker as well as by colour."""
+def line_chart(x: Axis, y: Axis, lines: Sequence[Line], aim: tuple[float, float] | None = None) -> Markup:
+    """Lines that differ by marker as well as by colour. Dashes lead from the axes to the point `aim`."""
     frame = _Frame(x, y)
     keys = [_Key(line.name, colour(n), _MARKERS[n % len(_MARKERS)]) for n, line in enumerate(lines)]
-    return _framed(frame, keys, [_line(frame, line, key) for line, key in zip(lines, keys, strict=True)])
+    drawn = [_line(frame, line, key) for line, key in zip(lines, keys, strict=True)]
+    if aim:
+        dashes = f"M{frame.at(x.low, aim[1])}L{frame.at(*aim)}L{frame.at(aim[0], y.low)}"
+        drawn.append(tag("path", d=dashes, stroke=VERMILION, stroke_width=1.5, stroke_dasharray="5 4", fill="none"))
+    return _framed(frame, keys, drawn)
 
 
 def column_chart(x: Axis, y: Axis, edges: Sequence[float], layers: Sequence[Layer]) -> Markup:

@@ -14,7 +14,7 @@ from mtshare_sim.report.plots import bars, curve, name_of, worded
 
 _PLOTTED = {
     "served": "Requests delivered, street hails included.",
-    "response_us_mean": "From a request's arrival to its answer. It depends on the machine and its load.",
+    "response_us_mean": "From a request's arrival to its answer, on this machine.",
     "mean_wait_s": "From request to pickup.",
     "mean_detour_s": "Time aboard beyond the direct time.",
     "driven_hours": "All driving, with riders or without.",
@@ -54,14 +54,16 @@ def write_sweep_report(results: Results, varied: str, folder: Path, command: str
 def write_size_report(sizing: Sizing, folder: Path, command: str) -> Path:
     results, outcome = sizing.results, sizing.outcome
     taxis, target = wording.counted(outcome.mean("fleet"), "taxi"), f"{100 * sizing.target:g}% of the requests"
-    notes = {"served_share": f"The aim is {target}."} | {name: _PLOTTED[name] for name in list(_PLOTTED)[2:5]}
+    notes = {"served_share": f"The dashes mark the aim: {target}."}
+    notes |= {name: _PLOTTED[name] for name in ("mean_wait_s", "mean_detour_s", "driven_hours")}
+    aims = {"served_share": (outcome.mean("fleet"), 100 * sizing.target)}
     return write_page(
         folder,
         subject(f"Fleet size for {results.scenario.settings.policy}", results.scenario),
         f"It takes {taxis} to serve {target}" if sizing.fleet else f"Even {taxis} cannot serve {target}",
         (f"That fleet served {_served(outcome)}. ", _experience(results, outcome)),
         tiles((metric(name).title, _mean(results, outcome, name), f"with {taxis}") for name in MAIN_FIGURES[1:5]),
-        _plots(folder, notes, lambda name: curve(results, "fleet", name), _repeats_note(results)),
+        _plots(folder, notes, lambda name: curve(results, "fleet", name, aim=aims.get(name)), _repeats_note(results)),
         section("Every fleet tried", _one_under_another(results)),
         _closing(results, command),
     )
@@ -86,7 +88,7 @@ def _experience(results: Results, outcome: Outcome) -> Content:
         _mean(results, outcome, "mean_detour_s"),
         " longer aboard than on a direct trip. Its taxis drove ",
         tag("span", f"{wording.share(abs(saving))} {'less' if saving >= 0 else 'more'}"),
-        " than the same rides take one by one. ",
+        " than the same rides would take one by one. ",
     )
 
 
@@ -97,7 +99,10 @@ def _margins(best: Outcome, others: list[Outcome]) -> str:
         f"{wording.share(best.mean('served') / other.mean('served') - 1)} more than {name_of(other)}"
         for other in behind[:1] + behind[1:][-1:]
     ]
-    return f"It served {' and '.join(margins)}." if margins else ""
+    if not margins:
+        return ""
+    overlap = min(run["served"] for run in best.figures) <= max(run["served"] for run in behind[0].figures)
+    return f"It served {' and '.join(margins)}." + " Its lead is within the spread of the repeats." * overlap
 
 
 def _cell(results: Results, outcome: Outcome, name: str) -> Content:
@@ -139,4 +144,6 @@ def _plots(folder: Path, notes: dict[str, str], draw: Callable[[str], Markup], r
 
 def _closing(results: Results, command: str) -> Iterator[Markup]:
     yield inputs_section(results.scenario)
-    yield how_to_repeat(command, settings_of(results.scenario) | dict.fromkeys(results.varied, "varied"))
+    values = {name: {outcome.variant.get(name) for outcome in results.outcomes} for name in results.varied}
+    varied = {name: tried.pop() if len(tried) == 1 else "varied" for name, tried in values.items()}
+    yield how_to_repeat(command, settings_of(results.scenario) | varied)

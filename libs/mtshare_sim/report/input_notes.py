@@ -14,24 +14,28 @@ _EXAMPLE_LENGTH = 160
 
 
 def subject(kind: str, scenario: Scenario) -> str:
-    return f"{kind} · trips from {scenario.trips.start:%d %B %Y, %H:%M}"
+    start = scenario.trips.start
+    return f"{kind} · trips from {start.day} {start:%B %Y, %H:%M}"
 
 
 def inputs_section(scenario: Scenario) -> Markup:
-    notes = (tag("p", note, class_="note") for note in (*scenario.trips.notes, *scenario.taxis.notes))
+    files = {"Trips": scenario.trips, "Taxis": scenario.taxis}
+    notes = (
+        tag("p", tag("b", name), " ", " ".join(file.notes), class_="note") for name, file in files.items() if file.notes
+    )
     taxis = _skipped("taxis", scenario.taxis.skipped) if scenario.taxis.skipped else None
     return section("Input rows", _skipped("trips", scenario.trips.skipped), taxis, notes)
 
 
 def settings_of(scenario: Scenario) -> dict[str, object]:
-    city = {"city": scenario.city.version[:12], "partitions": len(scenario.city.partitions)}
+    city = {"city": scenario.city.version, "partitions": len(scenario.city.partitions)}
     inputs = {"fleet": len(scenario.taxis), "seed": scenario.seed}
     return dataclasses.asdict(scenario.settings) | dataclasses.asdict(scenario.troubles) | inputs | city
 
 
 def _skipped(file: str, rows: Sequence[SkippedRow]) -> Markup:
     if not rows:
-        return tag("p", f"No row of the {file} was skipped.")
+        return tag("p", f"No row of the {file} file was skipped.")
     first = {row.reason: row for row in reversed(rows)}
     listed = (
         (reason, wording.count(times), str(first[reason].line), tag("code", first[reason].text[:_EXAMPLE_LENGTH]))

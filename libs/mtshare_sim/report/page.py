@@ -66,5 +66,5 @@ def facts(entries: Iterable[tuple[str, Content]]) -> Markup:
 
 
 def how_to_repeat(command: str, settings: Mapping[str, object]) -> Markup:
-    listed = facts((name.replace("_", " "), wording.setting(value)) for name, value in settings.items())
+    listed = facts((name.replace("_", "-"), wording.setting(value)) for name, value in settings.items())
     return section("Repeat it", join(tag("pre", tag("code", command))) if command else None, listed)

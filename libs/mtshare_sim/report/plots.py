@@ -11,7 +11,7 @@ from mtshare_sim.report.markup import Markup
 from mtshare_sim.report.metrics import metric
 
 
-def curve(results: Results, x: str, y: str, along: str | None = None) -> Markup:
+def curve(results: Results, x: str, y: str, along: str | None = None, aim: tuple[float, float] | None = None) -> Markup:
     """Plot the figure `y` against `x`, with a line for each combination of whatever else was varied.
 
     `x` is a setting; or it is a figure too, and `along` names the setting that changes along each line.
@@ -24,7 +24,8 @@ def curve(results: Results, x: str, y: str, along: str | None = None) -> Markup:
     drawn = [Line(name, _marks(outcomes, x, y, along, places)) for name, outcomes in lines.items()]
     marks = [mark for line in drawn for mark in line.marks]
     low, high = min((mark.low for mark in marks), default=0), max((mark.high for mark in marks), default=0)
-    return line_chart(_x_axis(x, places, marks), number_axis(metric(y).axis_title, min(low, 0), high), drawn)
+    high = max(high, aim[1]) if aim else high
+    return line_chart(_x_axis(x, places, marks), number_axis(metric(y).axis_title, min(low, 0), high), drawn, aim)
 
 
 def bars(results: Results, name: str) -> Markup:
@@ -35,7 +36,7 @@ def bars(results: Results, name: str) -> Markup:
 
 def name_of(outcome: Outcome, without: Collection[str] = ()) -> str:
     return ", ".join(
-        str(value) if name == "policy" else f"{name.replace('_', ' ')} {wording.setting(value)}"
+        str(value) if name == "policy" else f"{name.replace('_', '-')} {wording.setting(value)}"
         for name, value in outcome.variant.items()
         if name not in without
     )

@@ -72,7 +72,7 @@ def _in_words(summary: Summary) -> Content:
         tag("span", f"{wording.share(abs(saving))} {'less' if saving >= 0 else 'more'}"),
         " than the ",
         _figure(summary, "direct_hours_served", wording.hours),
-        " that the same rides take one by one, from door to door.",
+        " that the same rides would take one by one.",
     )
 
 
@@ -116,7 +116,8 @@ def _not_served(run: Run) -> Markup:
     missed = run.rides.filter(~SERVED)
     points = missed.select("pickup_lon", "pickup_lat").to_numpy()
     drawn = road_map("Map of the pickups that were not served", run.scenario.city.roads, points, "request")
-    where = card("Where", "Pickups that were not served. A circle's area counts those near it.", drawn)
+    credit = " Roads © OpenStreetMap contributors." * ("OpenStreetMap" in run.scenario.city.facts.get("kind", ""))
+    where = card("Where", f"Pickups that were not served. A circle's area counts those near it.{credit}", drawn)
     why = card("Why", f"{wording.counted(len(missed), 'request')} by reason.", _reasons(missed))
     return section("Who was not served", cards(tag("div", why, _fairness(run.summary), class_="stack"), where))
 

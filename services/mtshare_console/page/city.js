@@ -26,6 +26,7 @@ export function createMap(container, city) {
   const map = L.map(container, { ...options, zoomAnimation: false, fadeAnimation: false, attributionControl: false });
   map.fitBounds(bounds, { padding: [12, 12] }).setMinZoom(map.getZoom() - 1).setMaxBounds(bounds.pad(3));
   L.control.scale({ imperial: false }).addTo(map);
+  if (city.fromOpenStreetMap) L.control.attribution({ prefix: "Roads © OpenStreetMap contributors" }).addTo(map);
   return map;
 }
 

@@ -63,7 +63,7 @@ export class Overlay {
     const { taxiId, route, pins = [] } = this.highlight;
     const chosen = this.fleet.taxis.get(taxiId);
     if (this.layers.demand) this.#paintDemand();
-    this.#pen.globalAlpha = pins.length || chosen ? 0.55 : 1;
+    this.#pen.globalAlpha = pins.length || chosen ? 0.7 : 1;
     for (const rider of this.riders) this.#stamp(RIDERS[rider.kind], rider.x, rider.y);
     for (const taxi of this.fleet.taxis.values()) this.#paintTaxi(taxi);
     this.#pen.globalAlpha = 1;
@@ -81,7 +81,7 @@ export class Overlay {
       Object.assign(this.#canvas, { width: size.x, height: size.y });
     }
     const zoom = this.map.getZoom();
-    const symbolScale = (ratio * Math.round(10 * Math.min(Math.max(1.45 + 0.17 * zoom, 0.5), 1.3))) / 10;
+    const symbolScale = (ratio * Math.round(10 * Math.min(Math.max(1.65 + 0.2 * zoom, 0.5), 1.3))) / 10;
     if (symbolScale !== this.#view.symbolScale) this.#sprites.clear();
     const origin = this.map.latLngToContainerPoint(toLeaflet([0, 0])).multiplyBy(ratio);
     this.#view = { ratio, symbolScale, scale: ratio * 2 ** zoom, left: origin.x, top: origin.y, ...size };

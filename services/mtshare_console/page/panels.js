@@ -8,7 +8,7 @@ const FIGURES = [
   ["servedShare", "Served", words.share],
   ["meanWaitS", "Mean wait", words.duration],
   ["meanDetourS", "Mean detour", words.duration],
-  ["ridersPerTaxi", "Riders now", words.perTaxi],
+  ["ridersPerTaxi", "Occupancy", words.perTaxi],
   ["responseP50Ms", "Response p50", words.milliseconds],
   ["responseP99Ms", "Response p99", words.milliseconds],
 ];
@@ -16,7 +16,7 @@ const FIGURES = [
 export function showFrame({ nowMs, policy, taxis, figures, health, latest }) {
   words.setClock(nowMs);
   show(byId("clock"), words.time(nowMs));
-  show(byId("fleet"), [words.counted(taxis.id.length, "taxi"), policy].filter(Boolean).join(" · "));
+  show(byId("fleet"), words.counted(taxis.id.length, "taxi"), policy && element("span", {}, ` · ${policy}`));
   show(
     byId("figures"),
     FIGURES.map(([key, name, word]) =>
@@ -25,7 +25,8 @@ export function showFrame({ nowMs, policy, taxis, figures, health, latest }) {
   );
   show(byId("health"), health.map(healthOf));
   // The list holds still under the pointer and the keyboard, so that what is aimed at is what gets picked.
-  if (!byId("latest").matches(":hover, :focus-within")) show(byId("latest"), latestRides(latest));
+  const aimedAt = matchMedia("(hover: hover)").matches ? ":hover, :focus-within" : ":focus-within";
+  if (!byId("latest").matches(aimedAt)) show(byId("latest"), latestRides(latest));
 }
 
 const healthOf = ({ name, problem }) =>

@@ -60,7 +60,7 @@ function future(ride) {
 
 function why(ride, explanation) {
   const { fleet, candidates = 0, addedDriving } = explanation;
-  const considered = `${words.count(candidates)} of ${words.counted(fleet, "taxi")} came into question`;
+  const considered = `${words.count(candidates)} of ${words.counted(fleet, "taxi")} could be considered`;
   const rest = candidates < fleet ? "; the rest were off duty, too far away or heading elsewhere." : ".";
   return [
     element("h3", {}, ride.taxiId ? "Why this taxi" : ride.state === "RIDE_STATE_REJECTED" ? "Why no taxi" : "Last search"),

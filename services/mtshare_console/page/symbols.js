@@ -26,9 +26,9 @@ export const RIDERS = [
 ];
 
 export const LANDMARK = { name: "Landmark", path: "M0-5.5L5.5 0L0 5.5L-5.5 0Z", fill: INK };
-export const ARROWS = COLOURS.map((fill) => ({ name: "Cluster and heading", path: "M0-7.5L5.5 6L0 3L-5.5 6Z", fill }));
+export const ARROWS = COLOURS.filter((fill) => fill !== RIDERS[0].fill).map((fill) => ({ name: "Cluster and heading", path: "M0-7.5L5.5 6L0 3L-5.5 6Z", fill }));
 export const UNCLUSTERED = { ...TAXIS[1], name: "In no cluster" };
-export const DEMAND_KEY = { name: "Requests an hour, by area", path: circle(7), fill: `${DEMAND}55`, stroke: DEMAND };
+export const DEMAND_KEY = { name: "Requests expected an hour", path: circle(7), fill: `${DEMAND}55`, stroke: DEMAND };
 
 const SIDE = 18;
 
