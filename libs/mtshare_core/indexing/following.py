@@ -17,7 +17,7 @@ _EXACT_MS = 50
 _TOLERANCE_MS, _MOST_TOLERANCE_MS = 5_000, 30_000
 _OVERDUE_MS = 30_000
 _STILL_LOST_MS = 60_000
-_LEAST_NOISE_M, _MOST_NOISE_M, _NOISE_GAIN = 10.0, 60.0, 0.1
+_LEAST_NOISE_M, _MOST_NOISE_M, _NOISE_GAIN = 10.0, 60.0, 0.05
 _TOP_SPEED_M_PER_MS, _LEAP_M = 0.06, 300.0
 _AT_THE_CORNER_M = 1.0
 _NEAR_STOP_MS = 20_000
@@ -101,10 +101,10 @@ def _place(
 @kernel
 def _at_the_end(streets: Streets, track: Record, end: Record, pose: Pose) -> bool:
     """Whether a taxi stands where its leg ends. The heading of a standing taxi means nothing."""
-    off_m = math.hypot(pose.x - streets.xy_m[end.vertex, 0], pose.y - streets.xy_m[end.vertex, 1])
-    if off_m > gate_m(track):
+    if math.hypot(pose.x - streets.xy_m[end.vertex, 0], pose.y - streets.xy_m[end.vertex, 1]) > gate_m(track):
         return False
-    _learn_noise(track, off_m / math.sqrt(2))
+    if track.vertex == end.vertex:
+        _learn_noise(track, math.hypot(pose.x - track.x, pose.y - track.y) / 2)
     track.vertex, track.arrival_ms, track.leg, track.late_ms = end.vertex, end.time_ms, -1, 0
     return True
 
@@ -179,7 +179,8 @@ def _as_planned(streets: Streets, track: Record, leg: Records, vacant: bool, pac
 
 @kernel
 def _move(streets: Streets, track: Record, spot: Spot, at_ms: int, pace: float) -> None:
-    _learn_noise(track, spot.off_m)
+    if 0 < spot.share < 1:
+        _learn_noise(track, spot.off_m)
     if not 0 < behind_m(streets, track, spot) <= 2 * gate_m(track):
         track.edge, track.share = spot.edge, spot.share
     if spot.share * length_m(streets.lines, spot.edge) < _AT_THE_CORNER_M and spot.share < 0.5:
@@ -191,5 +192,6 @@ def _move(streets: Streets, track: Record, spot: Spot, at_ms: int, pace: float) 
 
 @kernel
 def _learn_noise(track: Record, off_m: float) -> None:
-    square = (1 - _NOISE_GAIN) * track.noise_m**2 + _NOISE_GAIN * min(off_m, gate_m(track)) ** 2
+    """Slowly, and never from the distance to a corner, or a taxi that drove off would widen its gate as it went."""
+    square = (1 - _NOISE_GAIN) * track.noise_m**2 + _NOISE_GAIN * min(off_m, 2.5 * track.noise_m) ** 2
     track.noise_m = min(max(math.sqrt(square), _LEAST_NOISE_M), _MOST_NOISE_M)

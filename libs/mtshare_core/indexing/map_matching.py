@@ -17,7 +17,8 @@ _GATE = 4.0
 """A report lies on a road if it is within this many times the taxi's noise of it."""
 _WINDOW_MS = 90_000
 _LATE_SPREAD_MS = 20_000.0
-_MOST_TURNED = 0.6
+_MOST_TURNED = 0.35
+"""A heading may differ from the route's by about 70°."""
 _SAME_PLACE_M = 0.5
 
 # Costs are negative log-likelihoods. A heading alone cannot outweigh a way that the taxi had no time to drive.
@@ -73,6 +74,9 @@ def on_route(streets: Streets, track: Record, leg: Records, pose: Pose, at_ms: i
         edge = edge_between(streets.forward, before, point.vertex)
         spot = project(streets.lines, edge, pose)
         if spot.off_m > gate_m(track) or spot.turned > _MOST_TURNED:
+            continue
+        # A way in may be the route's own street, driven the other way: a taxi that has set out is not back on it.
+        if option <= 0 and at_ms > point.time_ms and _way_cost(streets, track, spot, at_ms) >= _OUT_OF_REACH_COST:
             continue
         map_ms = streets.forward.travel_ms[edge]
         edge_ms = max(float(point.time_ms - leg[option - 1].time_ms) if option > 0 else map_ms * pace, 1.0)
