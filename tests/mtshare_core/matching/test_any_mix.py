@@ -1,0 +1,283 @@
+"""Any mix of commands, in any order, under each kind of policy."""
+
+import dataclasses
+import functools
+from collections import Counter
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, Phase, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
+
+from mtshare_core.errors import MtShareError
+from mtshare_core.indexing.reports import Reports
+from mtshare_core.indexing.tracker import Tracker
+from mtshare_core.matching import commands
+from mtshare_core.matching.commands import Cancel, Confirm, ReportHail, RequestRide, Step, Tick, UpdateTaxi
+from mtshare_core.matching.dispatcher import Dispatcher
+from mtshare_core.matching.ledger import Ledger
+from mtshare_core.matching.rides import FINAL_STATES, RideRequest, RideState, Sighting
+from mtshare_core.matching.taxis import Duty, Period
+from mtshare_core.settings import POLICIES, SERVICE_DEFAULTS
+from tests.mtshare_core.grids import NOON_MS, as_digraph, city_of, districts, grid_roads, history_of
+
+SIDE, TAXIS = 5, 3
+WITH_TAXI = {RideState.ASSIGNED, RideState.ARRIVED, RideState.ABOARD}
+
+corners = st.integers(0, SIDE * SIDE - 1)
+taxi_ids = st.sampled_from([f"t{number}" for number in range(TAXIS)])
+picks = st.integers(0, 7)
+soon_s = st.integers(0, 900)
+
+
+def mostly(usual, *rare):
+    return st.sampled_from([usual] * 3 * len(rare) + list(rare))
+
+
+@functools.cache
+def town():
+    origins, destinations = np.random.default_rng(0).integers(0, SIDE * SIDE, (2, 2000))
+    city = city_of(grid_roads(SIDE, SIDE, seed=1), districts(SIDE, SIDE, 2), history_of(origins // 2, destinations))
+    return city, as_digraph(city.roads)
+
+
+def contents(ledger):
+    plans = [ledger.plan(taxi_id) for taxi_id in ledger.taxi_ids]
+    plans = [plan._replace(vertices=plan.vertices.tolist(), times_ms=plan.times_ms.tolist()) for plan in plans]
+    return dict(ledger.rides), dict(ledger.answers), dict(ledger.taxis), plans, ledger.next_ride
+
+
+def records(ledger):
+    """What decisions are made from, and a replica has to work out for itself."""
+    taxis = ledger.fleet.table.taxis[: len(ledger.fleet)]
+    stops = [ledger.fleet.stops(number) for number in range(len(taxis))]
+    return taxis[["seats", "load", "held"]].tolist(), [
+        some[["ride", "vertex", "load", "earliest_ms", "deadline_ms"]].tolist() for some in stops
+    ]
+
+
+class Fleet(RuleBasedStateMachine):
+    def __init__(self, policy):
+        super().__init__()
+        self.city, self.graph = town()
+        self.policy, self.now_ms, self.asked = policy, NOON_MS, 0
+        self.updates, self.endings = {}, Counter()
+
+    @initialize(starts=st.lists(corners, min_size=TAXIS, max_size=TAXIS), dwell_s=st.sampled_from([0, 10]))
+    def open_for_business(self, starts, dwell_s):
+        self.settings = dataclasses.replace(
+            SERVICE_DEFAULTS, policy=self.policy, dwell_s=dwell_s, min_spare_s=240, no_show_s=20, remember_s=1e6
+        )
+        self.dispatcher, self.replica = Dispatcher(self.city, self.settings), Ledger(self.city, self.settings)
+        self.tracker = Tracker(self.city, self.replica)
+        for number, start in enumerate(starts):
+            self.say_twice(UpdateTaxi(f"t{number}", self.point(start), 2 + number, ("ramp",) * (number % 2)))
+
+    @property
+    def ledger(self):
+        return self.dispatcher.ledger
+
+    def point(self, vertex):
+        return self.city.roads.point(vertex)
+
+    def say(self, command):
+        before = contents(self.ledger)
+        try:
+            self.dispatcher.handle(command, self.now_ms)
+        except MtShareError:
+            assert contents(self.ledger) == before
+        changes = self.dispatcher.drain()
+        for ride in changes.rides:
+            last = self.updates.get(ride.id)
+            assert ride.sequence == (last.sequence + 1 if last else 1)
+            if last and last.state is not RideState.REJECTED:
+                assert ride.deadline_ms == last.deadline_ms
+                assert last.state not in FINAL_STATES
+                assert ride.state is not RideState.REJECTED
+            self.updates[ride.id] = ride
+            self.endings[ride.id] += ride.state in FINAL_STATES - {RideState.REJECTED}
+        self.replica.apply(changes)
+        return changes
+
+    def say_twice(self, command):
+        self.say(command)
+        before = contents(self.ledger)
+        assert not self.say(command)
+        assert contents(self.ledger) == before
+
+    def new_request(self, origin, destination, **more):
+        self.asked += 1
+        return RideRequest(f"r{self.asked}", self.point(origin), self.point(destination), **more)
+
+    def open_ride(self, pick):
+        rides = list(self.ledger.under_way.values()) or list(self.ledger.rides.values())
+        return rides[pick % len(rides)] if rides else None
+
+    @rule(
+        trips=st.lists(st.tuples(corners, corners), min_size=1, max_size=3),
+        passengers=mostly(1, 2, 3),
+        private=mostly(False, True),
+        features=mostly((), ("ramp",)),
+        ahead_s=mostly(None, 60, 400, 900),
+        max_wait_ms=mostly(None, 60_000),
+        max_aboard_ms=mostly(None, 120_000),
+    )
+    def request(self, trips, ahead_s, **more):
+        for ends in trips:
+            request = self.new_request(*ends, pickup_at_ms=ahead_s and self.now_ms + 1000 * ahead_s, **more)
+            before = contents(self.ledger)
+            if ends[0] != ends[1]:
+                self.dispatcher.quote(request, self.now_ms)
+            assert contents(self.ledger) == before
+            self.say_twice(RequestRide(request))
+
+    @rule(pick=picks, destination=corners)
+    def request_at_the_corner_of_another(self, pick, destination):
+        if ride := self.open_ride(pick):
+            self.say_twice(RequestRide(self.new_request(ride.origin, destination)))
+
+    @rule(origin=corners, destination=corners, taxis=st.lists(taxi_ids, min_size=1, max_size=2))
+    def hail(self, origin, destination, taxis):
+        request = self.new_request(origin, destination)
+        for taxi_id in taxis:
+            self.say_twice(ReportHail(request, Sighting(taxi_id, 5_000)))
+
+    @rule(taxi_id=taxi_ids, arrives=st.booleans())
+    def drive_to_the_next_stop(self, taxi_id, arrives):
+        for stop in self.ledger.plan(taxi_id).stops[:1]:
+            self.now_ms = max(self.now_ms, stop.arrival_ms)
+            step = (Step.ARRIVED if arrives else Step.PICKED_UP) if stop.pickup else Step.DROPPED_OFF
+            self.say_twice(Confirm(stop.ride_id, taxi_id, step))
+
+    @rule(pick=picks, step=st.sampled_from(Step), stranger=mostly("", "t0"))
+    def confirm_anything(self, pick, step, stranger):
+        if ride := self.open_ride(pick):
+            self.say_twice(Confirm(ride.id, stranger or ride.taxi_id, step))
+
+    @rule(pick=picks)
+    def wait_in_vain(self, pick):
+        if ride := self.open_ride(pick):
+            self.say_twice(Confirm(ride.id, ride.taxi_id, Step.ARRIVED))
+            self.now_ms += 20_000
+            self.say_twice(Confirm(ride.id, ride.taxi_id, Step.NO_SHOW))
+
+    @rule(pick=picks, by_driver=st.booleans())
+    def cancel(self, pick, by_driver):
+        if ride := self.open_ride(pick):
+            self.say_twice(Cancel(ride.id, ride.taxi_id if by_driver else ""))
+
+    @rule(taxi_id=taxi_ids, duty=st.sampled_from(Duty), seats=mostly(None, 1, 4), features=mostly(None, (), ("ramp",)))
+    def update_taxi(self, taxi_id, **fields):
+        self.say_twice(UpdateTaxi(taxi_id, **fields))
+
+    @rule(taxi_id=taxi_ids, field=st.sampled_from(["shift", "rest"]), start_s=soon_s, length_s=soon_s)
+    def set_hours(self, taxi_id, field, start_s, length_s):
+        start_ms = self.now_ms + 1000 * (start_s - 300)
+        self.say_twice(UpdateTaxi(taxi_id, **{field: Period(start_ms, start_ms + 1000 * length_s)}))
+
+    @rule(taxi_id=taxi_ids, vertex=corners, in_s=st.integers(-20, 200), outdated=mostly(0, 1))
+    def taxi_seen(self, taxi_id, vertex, in_s, outdated):
+        route_version = self.ledger.plan(taxi_id).route_version - outdated
+        self.say(commands.TaxiSeen(taxi_id, vertex, self.now_ms + 1000 * in_s, route_version))
+
+    @rule(taxi_id=taxi_ids)
+    def taxi_silent(self, taxi_id):
+        self.say_twice(commands.TaxiSilent(taxi_id))
+
+    @rule(real_s=st.integers(50, 300))
+    def pace_seen(self, real_s):
+        self.say(commands.PaceSeen(100_000, 1000 * real_s))
+
+    @rule(taxi_id=taxi_ids, path=st.lists(st.tuples(corners, corners), max_size=3), lag_s=mostly(0, 10, 4000, -4000))
+    def report(self, taxi_id, path, lag_s):
+        for ends in path:
+            self.now_ms += 5_000
+            point = np.average(self.city.roads.points[list(ends)], axis=0, weights=[9, 1])
+            report = Reports([taxi_id], point[None], np.array([np.nan]), np.array([self.now_ms - 1000 * lag_s]))
+            for news in self.tracker.observe(report, self.now_ms):
+                self.say(news)
+            assert not self.tracker.observe(report, self.now_ms)
+
+    @rule(after_s=st.sampled_from([0, 5, 30, 200]))
+    def tick(self, after_s):
+        self.now_ms += 1000 * after_s
+        for news in self.tracker.sweep(self.now_ms):
+            self.say(news)
+        self.say(Tick())
+
+    @rule(from_replica=st.booleans())
+    def restart(self, from_replica):
+        before, pace = contents(self.ledger), self.dispatcher.pace
+        snapshot = (self.replica if from_replica else self.ledger).snapshot()
+        self.dispatcher = Dispatcher(self.city, self.settings)
+        self.ledger.apply(snapshot)
+        assert contents(self.ledger) == before
+        assert not self.say(UpdateTaxi("t0"))
+        assert self.dispatcher.pace == pace
+
+    @invariant()
+    def replica_agrees(self):
+        assert contents(self.replica) == contents(self.ledger)
+        assert records(self.replica) == records(self.ledger)
+
+    @invariant()
+    def plans_hold_exactly_the_rides_that_have_a_taxi(self):
+        planned = {}
+        for taxi_id in self.ledger.taxis:
+            for stop in self.ledger.plan(taxi_id).stops:
+                planned.setdefault(stop.ride_id, []).append((taxi_id, stop.pickup))
+        assert planned == {
+            ride.id: [(ride.taxi_id, True)] * (ride.state is not RideState.ABOARD) + [(ride.taxi_id, False)]
+            for ride in self.ledger.rides.values()
+            if ride.state in WITH_TAXI
+        }
+
+    @invariant()
+    def seats_are_never_exceeded(self):
+        rides = self.ledger.rides
+        for taxi in self.ledger.taxis.values():
+            aboard = {key for key, ride in rides.items() if ride.state is RideState.ABOARD and ride.taxi_id == taxi.id}
+            for stop in self.ledger.plan(taxi.id).stops:
+                assert sum(rides[key].request.passengers for key in aboard) <= taxi.seats
+                assert len(aboard) < 2 or not any(rides[key].request.private for key in aboard)
+                assert set(rides[stop.ride_id].request.features) <= set(taxi.features)
+                assert taxi.id not in rides[stop.ride_id].declined_by
+                assert taxi.duty is not Duty.BROKEN_DOWN
+                aboard ^= {stop.ride_id}
+
+    @invariant()
+    def routes_can_be_driven_and_riders_know_their_times(self):
+        for taxi_id in self.ledger.taxis:
+            plan = self.ledger.plan(taxi_id)
+            vertices = plan.vertices.tolist()
+            assert all(map(self.graph.has_edge, vertices, vertices[1:]))
+            assert (np.diff(plan.times_ms) > 0).all()
+            for stop in plan.stops:
+                ride = self.ledger.rides[stop.ride_id]
+                assert vertices[stop.step] == (ride.origin if stop.pickup else ride.destination)
+                assert stop.pickup or abs(ride.dropoff_ms - stop.arrival_ms) < 1000
+
+    def teardown(self):
+        """With no more trouble, every accepted ride ends, and ends once."""
+        for _ in range(200):
+            if not hasattr(self, "dispatcher") or not self.ledger.under_way:
+                break
+            if all(ride.state is RideState.SCHEDULED for ride in self.ledger.under_way.values()):
+                self.tick(600)
+            for taxi_id in self.ledger.taxis:
+                self.drive_to_the_next_stop(taxi_id, arrives=False)
+        assert all(self.endings[key] == (ride.state is not RideState.REJECTED) for key, ride in self.updates.items())
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_any_mix_of_commands_keeps_every_invariant(policy):
+    effort = settings(
+        max_examples=25,
+        stateful_step_count=50,
+        derandomize=True,
+        deadline=None,
+        phases=[Phase.generate],
+        suppress_health_check=list(HealthCheck),
+    )
+    run_state_machine_as_test(lambda: Fleet(policy), settings=effort)
