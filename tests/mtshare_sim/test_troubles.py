@@ -1,7 +1,6 @@
-"""Whole runs in a town of 12 by 12 corners with uneven, one-way streets."""
+"""Whole runs with the troubles of a real fleet."""
 
 import dataclasses
-import functools
 
 import numpy as np
 import polars as pl
@@ -10,32 +9,17 @@ import pytest
 from mtshare_core.errors import InvalidFieldError
 from mtshare_core.indexing.tracker import Tracker
 from mtshare_core.matching.taxis import Duty
-from mtshare_core.settings import POLICIES, DispatchSettings
-from mtshare_io.generated.demand import generate_trips
+from mtshare_core.settings import POLICIES
 from mtshare_io.tables import NOT_SET
 from mtshare_sim.dispatch import LocalDispatch
 from mtshare_sim.gps import Gps
 from mtshare_sim.run import play
-from mtshare_sim.scenario import Scenario, first_taxis, random_taxis
+from mtshare_sim.scenario import first_taxis
 from mtshare_sim.troubles import Troubles
 from mtshare_sim.world import World
-from tests.mtshare_core.grids import city_of, districts, grid_roads, history_of
+from tests.mtshare_sim.generated_town import FLEET, TRIPS, run_of, scenario_of
 
-TRIPS, FLEET = 150, 25
 EVERYTHING = Troubles(20, 0.1, 0.3, 0.2, 1.3, 0.03, 0.2, 0.1, 0.1)
-
-
-@functools.cache
-def town():
-    origins, destinations = np.random.default_rng(0).integers(0, 144, (2, 5000))
-    history = history_of(origins // 2, destinations, hours=np.arange(5000) % 48 / 2)
-    city = city_of(grid_roads(12, 12, seed=2), districts(12, 12, 4), history)
-    return Scenario(city, generate_trips(city, TRIPS, minutes=20, hail_share=0.2), random_taxis(city, FLEET, 0))
-
-
-def scenario_of(troubles=None, **settings):
-    settings = DispatchSettings(**{"policy": "pgreedydp", "min_spare_s": 180} | settings)
-    return dataclasses.replace(town(), settings=settings, troubles=troubles or Troubles())
 
 
 def with_columns(scenario, part, **columns):
@@ -57,10 +41,6 @@ def with_all_columns(scenario):
     )
     hours = {"shift_start_ms": every(3, 302_000, count=FLEET), "shift_end_ms": every(4, 901_000, count=FLEET)}
     return with_columns(scenario, "taxis", seats=every(2, 5, 0, FLEET), **hours)
-
-
-def run_of(scenario, report_every_ms=0):
-    return play(scenario, LocalDispatch(scenario.city, scenario.settings), report_every_ms=report_every_ms)
 
 
 @pytest.mark.parametrize("policy", POLICIES)
