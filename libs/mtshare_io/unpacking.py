@@ -2,13 +2,14 @@
 
 import bz2
 import gzip
+import json
 import lzma
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
-from typing import IO, cast
+from typing import IO, Any, cast
 
 from mtshare_io import limits
 from mtshare_io.errors import FileError, LimitError, listed
@@ -121,6 +122,11 @@ def check_unpacked(path: Path, packed_bytes: int, unpacked_bytes: int, most_byte
             f"it unpacks to more than the limit of {limits.PACKING_RATIO} times its size. "
             "If you trust it, unpack it yourself.",
         )
+
+
+def parse_json(content: bytes) -> Any:
+    """A byte that fits no character is replaced: it can only be in a name, which is no reason to refuse a map."""
+    return json.loads(content.decode(json.detect_encoding(content), "replace"))
 
 
 def damaged(path: Path, cause: BaseException) -> FileError:

@@ -33,6 +33,7 @@ _EDGES = {
     "tunnel": ["tunnel"],
     "geometry": ["geometry|wkt"],
 }
+_AMOUNTS = ("metres", "seconds", "speed_kmh")
 _TAGS = ("highway", "maxspeed", "tunnel", "geometry")
 _SUFFIXES = {".csv", ".tsv", ".txt", ".gz", ".bz2", ".xz", ".zip", ".parquet", ".xlsx"}
 
@@ -51,7 +52,7 @@ def read_tables(folder: Path, options: RoadOptions) -> tuple[Segments, list[str]
     if len(loose := edges.filter(~known)):
         edge_notes.append(f"Left out {counted(len(loose), 'edge')} with an unknown end, from line {loose['line'][0]}.")
     edges = edges.filter(known)
-    amounts = {name: _amounts(edges_path, edges, name) for name in ("metres", "seconds", "speed_kmh")}
+    amounts = {name: _amounts(edges_path, edges, name) for name in _AMOUNTS}
     roads = list(filter(is_for_cars, _edges(edges.with_columns(**amounts))))
     if untimed := sum(math.isnan(edge.seconds) and math.isnan(edge.speed_kmh) for edge in roads):
         edge_notes.append(f"With no seconds and no speed, {counted(untimed, 'edge')} got the car profile's speed.")
@@ -118,7 +119,7 @@ def _rows_of(ends: pl.Series, ids: pl.Series) -> pl.Series:
 def _amounts(path: Path, edges: pl.DataFrame, name: str) -> pl.Series:
     if name not in edges.columns:
         return pl.repeat(math.nan, len(edges), eager=True)
-    values = cells.amounts(edges[name])
+    values = cells.amounts(edges[name], edges.select(amount for amount in _AMOUNTS if amount in edges.columns))
     if values is None:
         bad, problem = edges[name].str.contains(",", literal=True), "may have a decimal comma or a thousands mark"
     else:

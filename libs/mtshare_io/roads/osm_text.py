@@ -3,7 +3,6 @@
 osmium reads only version 0.6, and takes neither an editor's deletions nor the points that Overpass puts inside ways.
 """
 
-import json
 from pathlib import Path
 from typing import Any
 from xml.parsers import expat
@@ -13,7 +12,7 @@ from mtshare_io.errors import FileError, shown
 from mtshare_io.roads.car_profile import road_for_cars
 from mtshare_io.roads.osm_extract import Extract
 from mtshare_io.roads.xml_text import xml_blocks
-from mtshare_io.unpacking import damaged, read_whole
+from mtshare_io.unpacking import damaged, parse_json, read_whole
 
 
 def read_xml(path: Path) -> Extract:
@@ -35,7 +34,7 @@ def read_xml(path: Path) -> Extract:
 def read_overpass_json(path: Path) -> Extract:
     extract = Extract(path)
     try:
-        document = json.loads(read_whole(path))
+        document = parse_json(read_whole(path))
         if not isinstance(document, dict) or "elements" not in document:
             raise FileError(path, "this JSON is not an Overpass export. Export the map as raw OpenStreetMap data.")
         _check_remark(path, document.get("remark", ""))
@@ -91,13 +90,14 @@ class _XmlReader:
 def _add_element(extract: Extract, element: dict[str, Any]) -> None:
     tags = element.get("tags", {})
     if element["type"] == "node" and "lat" in element:
-        extract.add_node(element["id"], element["lon"], element["lat"])
-        extract.tag_node(element["id"], tags)
+        extract.add_node(int(element["id"]), float(element["lon"]), float(element["lat"]))
+        extract.tag_node(int(element["id"]), tags)
     elif element["type"] == "way" and (road := road_for_cars(tags)):
-        extract.add_way(element.get("nodes", []), road)
-        for ref, point in zip(element.get("nodes", []), element.get("geometry", []), strict=False):
+        refs = list(map(int, element.get("nodes", [])))
+        extract.add_way(refs, road)
+        for ref, point in zip(refs, element.get("geometry", []), strict=False):
             if point:
-                extract.add_node(ref, point["lon"], point["lat"])
+                extract.add_node(ref, float(point["lon"]), float(point["lat"]))
 
 
 def _check_remark(path: Path, remark: str) -> None:

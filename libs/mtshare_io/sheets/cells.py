@@ -30,17 +30,19 @@ def numbers(cells: pl.Series) -> pl.Series:
     return values.set(~values.is_finite().fill_null(True), None)
 
 
-def amounts(cells: pl.Series) -> pl.Series | None:
-    """Numbers that may run into thousands, or None if the column does not show what 1,234 means."""
-    if cells.dtype != pl.String or not cells.str.contains(",", literal=True).any():
+def amounts(cells: pl.Series, table: pl.DataFrame) -> pl.Series | None:
+    """Numbers that may run into thousands, or None if nothing shows what 1,234 means.
+
+    The column's own numbers show its decimal mark; failing that, those of the `table` that it belongs to.
+    """
+    if cells.dtype != pl.String:
         return numbers(cells)
-    grouped = r"^[1-9]\d{0,2}[.,]\d{3}$"
-    telling = cells.filter(~cells.str.contains(grouped))
-    if telling.str.contains(r"^[^,]*,\d+$").any():
+    mark = next(filter(None, map(_decimal_mark, (cells, *table.select(pl.col(pl.String))))), None)
+    if mark == ",":
         return numbers(cells.str.replace(r"^([1-9]\d{0,2})\.(\d{3})$", "${1}${2}"))
-    if telling.str.contains(r"\.\d+$|,\d{3},").any():
-        return numbers(cells.str.replace_all(",", "", literal=True))
-    return None
+    if mark is None and cells.str.contains(",", literal=True).any():
+        return None
+    return numbers(cells.str.replace_all(",", "", literal=True))
 
 
 def counts(values: pl.Series, most: int) -> pl.Series:
@@ -85,6 +87,13 @@ def last_points(shapes: pl.Series) -> Floats:
     """The last pair, in each cell that its closing bracket shows to be whole."""
     third = rf"(?:[\s,]+{_NUMBER})?"
     return _pairs(shapes.cast(pl.String).str.tail(120), rf"[\[(,]\s*{_PAIR}{third}\s*(?:\)|\]\s*\])[\s\])}}]*$")
+
+
+def _decimal_mark(cells: pl.Series) -> str | None:
+    telling = cells.filter(~cells.str.contains(r"^[1-9]\d{0,2}[.,]\d{3}$"))
+    if telling.str.contains(r"^[^,]*,\d+$").any():
+        return ","
+    return "." if telling.str.contains(r"\.\d+$|,\d{3},").any() else None
 
 
 def _pairs(text: pl.Series, pattern: str) -> Floats:

@@ -22,11 +22,12 @@ _COMPACT = r"^((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[t _]?([0-2]\d):?([0-5]\d):?([0
 _SPREADSHEET_EPOCH_DAYS = 25_569
 
 
-def parse_stamps(cells: pl.Series, day_first: Callable[[], bool]) -> pl.DataFrame:
+def parse_stamps(cells: pl.Series, day_first: Callable[[], bool], near_ms: int | None = None) -> pl.DataFrame:
     """For each cell: `ms` since 1970 on the clock it was written in, that clock's `offset_ms`, and its `form`.
 
     `ms` is null for what is no time, and `offset_ms` where no zone is stated. `form` is null for a plain date.
-    `day_first` is asked only when a date such as 01/02/2024 turns up.
+    `day_first` is asked only when a date such as 01/02/2024 turns up. `near_ms` is a time that the cells are known
+    to lie near, which tells a spreadsheet's day numbers from seconds.
     """
     if isinstance(cells.dtype, pl.Datetime):
         return _from_datetimes(cells)
@@ -35,7 +36,7 @@ def parse_stamps(cells: pl.Series, day_first: Callable[[], bool]) -> pl.DataFram
     rows = (stamps["ms"].is_null() & text.is_not_null()).arg_true()
     if not len(rows):
         return stamps
-    rest = _from_any(text.gather(rows), day_first)
+    rest = _from_any(text.gather(rows), day_first, near_ms)
     return pl.DataFrame([stamps[name].scatter(rows, rest[name]) for name in _SCHEMA])
 
 
@@ -80,9 +81,9 @@ def _plain_iso(text: pl.Series) -> pl.Series:
     return whole.str.to_datetime(f"%Y-%m-%d{between}%H:%M:%S", time_unit="ms", strict=False, cache=False)
 
 
-def _from_any(text: pl.Series, day_first: Callable[[], bool]) -> pl.DataFrame:
+def _from_any(text: pl.Series, day_first: Callable[[], bool], near_ms: int | None) -> pl.DataFrame:
     numeric = text.str.contains(r"^'?(\d+([.,]\d+)?([eE]\+?\d+)?|\d([,. ]\d{3}){3,})$") & ~text.str.contains(_COMPACT)
-    stamps = _from_numbers(text.set(~numeric, None))
+    stamps = _from_numbers(text.set(~numeric, None), near_ms)
     rows = (~numeric).arg_true()
     if not len(rows):
         return stamps
@@ -90,12 +91,12 @@ def _from_any(text: pl.Series, day_first: Callable[[], bool]) -> pl.DataFrame:
     return pl.DataFrame([stamps[name].scatter(rows, rest[name]) for name in _SCHEMA])
 
 
-def _from_numbers(text: pl.Series) -> pl.DataFrame:
+def _from_numbers(text: pl.Series, near_ms: int | None) -> pl.DataFrame:
     # A spreadsheet shows 1372636858 as 1.37E+09, and saves it so: the time is lost.
     rounded = text.str.contains(r"^\d([.,]\d{0,6})?[eE]").fill_null(False)
     values = numbers(text.set(rounded, None))
     value = pl.col("value")
-    if _are_day_numbers(values.drop_nulls()):
+    if _are_day_numbers(values.drop_nulls(), near_ms):
         days = pl.when(value < 100_000).then(value - _SPREADSHEET_EPOCH_DAYS)
         ms, form = (days * 86_400).round() * 1000, pl.lit(DAY_NUMBER)
     else:
@@ -108,8 +109,15 @@ def _from_numbers(text: pl.Series) -> pl.DataFrame:
     return values.to_frame("value").select(ms=ms.round().cast(pl.Int64), offset_ms=offset_ms, form=form)
 
 
-def _are_day_numbers(values: pl.Series) -> bool:
-    """Whether numbers are a spreadsheet's days from 2000 to 2050, which have long fractions, and not seconds."""
+def _are_day_numbers(values: pl.Series, near_ms: int | None) -> bool:
+    """Whether numbers are a spreadsheet's days from 2000 to 2050, which have long fractions, and not seconds.
+
+    Round hours, such as 0.25 for 6:00, have no long fraction. They show by the date that they lie near.
+    """
+    if near_ms is not None:
+        days_off = (values - _SPREADSHEET_EPOCH_DAYS - near_ms / DAY_MS).abs()
+        if (days_off < 2).any() and (days_off < 400).sum() > 0.9 * len(values):
+            return True
     fitting = values.filter(values.is_between(36_526, 54_789))
     long_fractions = (((fitting * 100).round() - fitting * 100).abs() > 1e-4).sum()
     return len(fitting) > 0.9 * len(values) and long_fractions > 0 and float(fitting.std(ddof=0) or 0) < 400  # type: ignore[arg-type]

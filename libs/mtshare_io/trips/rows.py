@@ -189,7 +189,9 @@ class TripRows:
 
     def _later_ms(self, column: pl.Series, rows: pl.DataFrame) -> pl.Series:
         """A time that goes with each trip's own. Without a date, it is the nearest such time of day."""
-        stamps = self._times.stamps(column)
+        their_own_ms = rows["local_ms"].filter(column.is_not_null()).drop_nulls()
+        dated = len(their_own_ms) > 0 and self._forms.isdisjoint([SECONDS, TIME_OF_DAY])
+        stamps = self._times.stamps(column, their_own_ms[0] if dated else None)
         earliest_ms = rows["local_ms"] - DAY_MS // 2
         day_ms = earliest_ms + (stamps["ms"] - earliest_ms) % DAY_MS - stamps["ms"]
         stamps = _on_day(stamps, stamps["form"] == TIME_OF_DAY, day_ms)

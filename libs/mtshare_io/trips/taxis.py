@@ -80,8 +80,9 @@ def _shifts_ms(batch: pl.DataFrame, times: TimeColumns, start: datetime) -> list
     """
     start_ms = milliseconds(start)
     midnight_ms = start_ms // DAY_MS * DAY_MS
-    zero_ms = midnight_ms if midnight_ms == NOMINAL_DAY * DAY_MS else start_ms
-    begin, end = (times.stamps(batch[role]) for role in _SHIFT)
+    undated = midnight_ms == NOMINAL_DAY * DAY_MS
+    zero_ms = midnight_ms if undated else start_ms
+    begin, end = (times.stamps(batch[role], None if undated else start_ms) for role in _SHIFT)
     overnight = ((begin["form"] == TIME_OF_DAY) & (end["form"] == TIME_OF_DAY) & (end["ms"] <= begin["ms"])).fill_null(
         False
     )

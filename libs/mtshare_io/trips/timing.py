@@ -24,8 +24,8 @@ class TimeColumns:
         self._options = options
         self._day_first = cache(self._settle_day_first)
 
-    def stamps(self, cells: pl.Series) -> pl.DataFrame:
-        return parse_stamps(cells, self._day_first)
+    def stamps(self, cells: pl.Series, near_ms: int | None = None) -> pl.DataFrame:
+        return parse_stamps(cells, self._day_first, near_ms)
 
     def _settle_day_first(self) -> bool:
         if self._options.day_first or self._options.month_first:

@@ -1,6 +1,5 @@
 """Reads the shapes of zones: a shapefile, a zip that holds one, or GeoJSON, in any projection."""
 
-import json
 import re
 import struct
 import warnings
@@ -18,7 +17,7 @@ from mtshare_io.coordinates import conversion_from, on_globe
 from mtshare_io.errors import FileError, listed
 from mtshare_io.options import WGS84
 from mtshare_io.sheets.columns import squashed
-from mtshare_io.unpacking import ZIP_MARK, damaged, first_bytes, members, read_whole, zip_archive
+from mtshare_io.unpacking import ZIP_MARK, damaged, first_bytes, members, parse_json, read_whole, zip_archive
 
 Polygon: TypeAlias = list[Floats]
 """Rings of (lon, lat), outer and inner alike."""
@@ -119,7 +118,7 @@ def _from_shapefile(path: Path, parts: dict[str, bytes]) -> _Layer:
 def _from_geojson(path: Path, content: bytes) -> _Layer:
     if not content[:100].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"{"):
         raise FileError(path, "these are not shapes. Give a shapefile, its zip, or GeoJSON.")
-    document = json.loads(content.decode(json.detect_encoding(content), "replace"))
+    document = parse_json(content)
     features = []
     for feature in document.get("features", [document]):
         attributes = ({"id": feature["id"]} if "id" in feature else {}) | (feature.get("properties") or {})

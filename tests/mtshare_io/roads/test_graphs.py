@@ -48,6 +48,12 @@ def test_untidy_tables_give_the_same_roads(tables):
     assert "Left out 1 edge with an unknown end, from line 5." in roads.facts["notes"]
 
 
+@pytest.mark.parametrize(("metres", "seconds"), [("68,5", "1.075"), ("68.5", "1,075")])
+def test_another_columns_decimal_mark_shows_which_mark_groups_thousands(tables, metres, seconds):
+    edges = f"source;target;metres;seconds\n10;20;{metres};{seconds}\n20;10;{metres};16\n"
+    assert tables(edges=edges).network.travel_ms.tolist() == [1_075_000, 16_000]
+
+
 def test_ids_may_be_words_and_two_way_rows_need_no_twin(tables):
     nodes = "id,lon,lat\nmill,4.35,52.0\n007,4.35,52.001\n"
     network = tables(nodes, "from,to,oneway,speed_kph\nmill,007,no,36\n").network

@@ -59,6 +59,8 @@ FORMS = {
         "</osm>", '<way id="9" action="delete"><nd ref="5"/><nd ref="1"/><tag k="highway" v="primary"/></way></osm>'
     ),
     "overpass json": overpass_json(),
+    "overpass json in a code page": json.dumps(json.loads(overpass_json()), ensure_ascii=False).encode("gbk"),
+    "overpass json with numbers as text": json.dumps(json.loads(overpass_json(), parse_int=str, parse_float=str)),
 }
 
 

@@ -26,9 +26,9 @@ def test_numbers_are_read_as_people_spell_them(text, value):
 
 
 def test_the_rest_of_a_column_tells_a_decimal_comma_from_a_thousands_mark():
-    assert cells.amounts(pl.Series(["1,234", "86,3", "2.500"])).to_list() == [1.234, 86.3, 2500]
-    assert cells.amounts(pl.Series(["1,234", "86.3"])).to_list() == [1234, 86.3]
-    assert cells.amounts(pl.Series(["1,234", "86"])) is None
+    assert cells.amounts(pl.Series(["1,234", "86,3", "2.500"]), pl.DataFrame()).to_list() == [1.234, 86.3, 2500]
+    assert cells.amounts(pl.Series(["1,234", "86.3"]), pl.DataFrame()).to_list() == [1234, 86.3]
+    assert cells.amounts(pl.Series(["1,234", "86"]), pl.DataFrame()) is None
 
 
 def test_a_flag_that_is_neither_yes_nor_no_is_not_guessed():

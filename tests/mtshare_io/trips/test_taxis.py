@@ -28,6 +28,7 @@ def test_taxis_keep_their_order_and_unusable_ones_are_reported(city, file):
         ("22:00,06:00", (14, 22)),
         ("23:00,09:00", (-9, 1)),
         ("0,7200", (0, 2)),
+        ("45366.25,45367", (-2, 16)),  # A spreadsheet's day numbers: 45366 is 15 March 2024.
     ],
 )
 def test_a_shift_counts_from_the_first_trip(city, file, shift, hours):

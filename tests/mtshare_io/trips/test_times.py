@@ -144,3 +144,9 @@ def test_a_date_column_goes_with_a_time_column(read):
 
 def test_coarse_times_are_pointed_out(read):
     assert said(read(at(*(f"2024-03-15 08:{15 * (row % 4):02}" for row in range(20)))), "multiple of 15 minutes")
+
+
+def test_a_round_day_number_beside_a_trips_own_time_is_not_taken_for_seconds(read):
+    # 45366.5 is noon on 15 March 2024, and 45366.458333 is 11:00.
+    trips = read(f"{HEADER},cancel_at\na,45366.458333,{THERE},45366.5\n")
+    assert trips.cancel_at_ms.tolist() == [HOUR_MS]
