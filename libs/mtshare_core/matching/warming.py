@@ -23,6 +23,7 @@ def warm_up(city: City, settings: DispatchSettings) -> None:
     dispatcher.handle(Tick(), _START_MS)
     rides = [dispatcher.handle(RequestRide(RideRequest(f"r{n}", here, there)), _START_MS) for n in range(8)]
     if isinstance(rides[0], Ride) and rides[0].taxi_id:
-        dispatcher.handle(Confirm(rides[0].id, rides[0].taxi_id, Step.PICKED_UP), _START_MS)
+        first = dispatcher.ledger.plan(rides[0].taxi_id).stops[0]
+        dispatcher.handle(Confirm(first.ride_id, rides[0].taxi_id, Step.PICKED_UP), _START_MS)
     dispatcher.handle(Tick(), _START_MS + 60_000)
     dispatcher.drain()
