@@ -14,7 +14,9 @@ from mtshare_api.v1.taxi_pb2 import DUTY_OFF_DUTY, DUTY_ON_DUTY, STOP_KIND_PICKU
 def work_a_shift(client: Client, taxi_id: str, position: tuple[float, float]) -> None:
     client.update_taxi(taxi_id, position, duty=DUTY_ON_DUTY)
     print("On duty.")
-    for _ in client.watch_taxi_plan(taxi_id):
+    for plan in client.watch_taxi_plan(taxi_id):
+        if not plan.stops and len(plan.route_lon_lat) > 2:
+            print("Riders are expected near {:.5f}, {:.5f}. Drive there.".format(*plan.route_lon_lat[-2:]))
         # The plan may change while the driver drives, so look at it afresh after each stop.
         while stops := client.get_taxi_plan(taxi_id).stops:
             stop, pickup = stops[0], stops[0].kind == STOP_KIND_PICKUP

@@ -19,7 +19,7 @@ def main() -> None:
     options = _options()
     stop_on_sigterm()
     try:
-        for folder in city_folders(options.data):
+        for folder in city_folders(options.data, options.city):
             print(f"Report: {_evaluate(folder, options.out / folder.name, options)}", flush=True)
     except (MtShareError, OSError) as error:
         sys.exit(str(error))
@@ -31,6 +31,8 @@ def _evaluate(folder: Path, out: Path, options: argparse.Namespace) -> Path:
     data = load(folder, out / "city")
     done: list[tuple[Study, Results]] = []
     for study in studies(len(data.peak.taxis), options.full):
+        if options.study and study.name not in options.study:
+            continue
         print(f"{folder.name}: {study.title}", flush=True)
         scenario = data.off_peak if study.with_hails else data.peak
         repeats = max(options.repeats, study.least_repeats)
@@ -46,6 +48,9 @@ def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m tools.paper", description=__doc__)
     parser.add_argument("data", type=Path, help="a folder with a folder for each city: see docs/method.md")
     parser.add_argument("--out", type=Path, default=Path("build/paper"), help="default: %(default)s")
+    names = [study.name for study in studies(1, full=False)]
+    parser.add_argument("--city", action="append", default=[], help="only this city's folder; may be repeated")
+    parser.add_argument("--study", action="append", choices=names, help="only this study; may be repeated")
     parser.add_argument("--full", action="store_true", help="every value of the paper's table II, not a few of each")
     parser.add_argument("--repeats", type=int, default=1, help="seeded runs of each setting; the paper makes 10")
     parser.add_argument("--jobs", type=int, help="runs at a time; by default one a core. Use 1 for response times")

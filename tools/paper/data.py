@@ -25,8 +25,9 @@ class CityData(NamedTuple):
     """Trips that are not in the history, if there are both."""
 
 
-def city_folders(data: Path) -> list[Path]:
-    folders = sorted(path.parent for path in data.glob("*/peak.csv"))
+def city_folders(data: Path, names: list[str]) -> list[Path]:
+    """Those named, or else all."""
+    folders = [data / name for name in names] or sorted(path.parent for path in data.glob("*/peak.csv"))
     if not folders:
         raise MtShareError(f"{data} has no folder with {', '.join(_NEEDED)}. Name another with DATA=folder.")
     if missing := [folder / name for folder in folders for name in _NEEDED if not (folder / name).is_file()]:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import re
 from collections import Counter
 
 import numpy as np
@@ -21,9 +22,11 @@ from mtshare_core.matching.rides import FINAL_STATES, RideRequest, RideState, Si
 from mtshare_core.matching.taxis import Duty, Period
 from mtshare_core.settings import POLICIES, SERVICE_DEFAULTS
 from tests.mtshare_core.grids import NOON_MS, as_digraph, city_of, districts, grid_roads, history_of
+from tests.needs import ROOT
 
 SIDE, TAXIS = 5, 3
 WITH_TAXI = {RideState.ASSIGNED, RideState.ARRIVED, RideState.ABOARD}
+DIAGRAM = set(re.findall(r"^ +(\S+) --> (\w+)", (ROOT / "docs/api.md").read_text(encoding="utf-8"), re.MULTILINE))
 
 corners = st.integers(0, SIDE * SIDE - 1)
 taxi_ids = st.sampled_from([f"t{number}" for number in range(TAXIS)])
@@ -58,8 +61,9 @@ def records(ledger):
 
 
 class Fleet(RuleBasedStateMachine):
-    def __init__(self, policy):
+    def __init__(self, policy, seen):
         super().__init__()
+        self.seen = seen
         self.city, self.graph = town()
         self.policy, self.now_ms, self.asked = policy, NOON_MS, 0
         self.updates, self.endings = {}, Counter()
@@ -89,16 +93,31 @@ class Fleet(RuleBasedStateMachine):
             assert contents(self.ledger) == before
         changes = self.dispatcher.drain()
         for ride in changes.rides:
-            last = self.updates.get(ride.id)
-            assert ride.sequence == (last.sequence + 1 if last else 1)
-            if last and last.state is not RideState.REJECTED:
-                assert ride.deadline_ms == last.deadline_ms
-                assert last.state not in FINAL_STATES
-                assert ride.state is not RideState.REJECTED
+            self.check_update(ride, self.updates.get(ride.id), command)
             self.updates[ride.id] = ride
             self.endings[ride.id] += ride.state in FINAL_STATES - {RideState.REJECTED}
+        for plan in changes.plans:
+            if isinstance(command, Tick) and not plan.stops and len(plan.vertices) > 1:
+                assert self.at_work(plan.taxi_id)
+                self.seen["empty move"] += 1
         self.replica.apply(changes)
         return changes
+
+    def check_update(self, ride, last, command):
+        assert ride.sequence == (last.sequence + 1 if last else 1)
+        assert (last and last.state is ride.state) or (last.state.name if last else "[*]", ride.state.name) in DIAGRAM
+        if last and last.state is not RideState.REJECTED:
+            assert ride.deadline_ms == last.deadline_ms
+            assert last.state not in FINAL_STATES
+        if ride.taxi_id and not (last and last.taxi_id == ride.taxi_id):
+            assert self.at_work(ride.taxi_id)
+            if last and last.taxi_id:
+                assert last.state is RideState.ASSIGNED
+                self.seen["rider moved"] += isinstance(command, Tick | RequestRide)
+
+    def at_work(self, taxi_id):
+        taxi, now_ms = self.ledger.taxis[taxi_id], self.now_ms
+        return taxi.duty is Duty.ON_DUTY and not taxi.silent and (taxi.shift.start_ms or 0) <= now_ms
 
     def say_twice(self, command):
         self.say(command)
@@ -280,4 +299,5 @@ def test_any_mix_of_commands_keeps_every_invariant(policy):
         phases=[Phase.generate],
         suppress_health_check=list(HealthCheck),
     )
-    run_state_machine_as_test(lambda: Fleet(policy), settings=effort)
+    seen = Counter()
+    run_state_machine_as_test(lambda: Fleet(policy, seen), settings=effort)

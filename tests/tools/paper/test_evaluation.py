@@ -27,8 +27,8 @@ def write_town(folder):
     trips.write_parquet(folder / "day.parquet")
 
 
-def evaluate(data, out):
-    command = [sys.executable, "-m", "tools.paper", data, "--out", out, "--jobs", "1"]
+def evaluate(data, out, *flags):
+    command = [sys.executable, "-m", "tools.paper", data, "--out", out, "--jobs", "1", *flags]
     return subprocess.run(command, capture_output=True, text=True, check=False)
 
 
@@ -44,7 +44,8 @@ def test_a_town_gets_every_figure_and_a_second_call_repeats_no_run(tmp_path):
     assert off_peak["hails"].min() > 0
     assert sorted(set(off_peak["fleet"])) == [1, 4, 6]
 
-    assert evaluate(tmp_path / "data", out.parent).returncode == 0
+    assert evaluate(tmp_path / "data", out.parent, "--city", "town", "--study", "offpeak-fleet").returncode == 0
+    assert "Figure 13" not in (out / "report.html").read_text(encoding="utf-8")
     # A run made again would have other response times.
     assert pl.read_csv(out / "offpeak-fleet.csv").equals(off_peak)
 
