@@ -1,0 +1,109 @@
+# A demo on one machine: a generated fleet drives generated trips through a generated town.
+#   docker compose up --build    the map on http://localhost:8080, Grafana on http://localhost:3000
+#   docker compose down          before the next start, since the fleet needs an empty journal
+# It has no TLS and no tokens, so every port is published on loopback only.
+name: mtshare
+
+x-settings: &settings
+  MTSHARE_CITY_NAME: demo
+  MTSHARE_KAFKA: kafka:19092
+  MTSHARE_HOST: 0.0.0.0
+  MTSHARE_INSECURE: "true"
+  MTSHARE_METRICS_PORT: "9100"
+  MTSHARE_CACHE_DIR: /var/cache/mtshare/cities
+  MTSHARE_PARTITIONING: partitioning:7401
+  MTSHARE_INDEXING: indexing:7402
+  MTSHARE_ROUTERS: routing:7403
+
+x-service: &service
+  image: mtshare:0.1.0
+  pull_policy: never
+  environment: *settings
+  restart: unless-stopped
+  init: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  healthcheck:
+    test: [CMD, python, -c, "import urllib.request; urllib.request.urlopen('http://127.0.0.1:9100/readyz')"]
+    interval: 5s
+    start_period: 3m
+
+services:
+  kafka:
+    image: apache/kafka:4.1.1
+    restart: unless-stopped
+    ports: ["127.0.0.1:9092:9092"]
+    environment:
+      KAFKA_NODE_ID: "1"
+      KAFKA_PROCESS_ROLES: broker,controller
+      KAFKA_CONTROLLER_QUORUM_VOTERS: 1@kafka:9093
+      KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
+      KAFKA_INTER_BROKER_LISTENER_NAME: INSIDE
+      KAFKA_LISTENERS: INSIDE://:19092,HOST://:9092,CONTROLLER://:9093
+      KAFKA_ADVERTISED_LISTENERS: INSIDE://kafka:19092,HOST://127.0.0.1:9092
+      KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: INSIDE:PLAINTEXT,HOST:PLAINTEXT,CONTROLLER:PLAINTEXT
+      KAFKA_AUTO_CREATE_TOPICS_ENABLE: "false"
+      KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: "1"
+      KAFKA_OFFSETS_TOPIC_NUM_PARTITIONS: "1"
+      KAFKA_GROUP_INITIAL_REBALANCE_DELAY_MS: "0"
+
+  partitioning:
+    <<: *service
+    build: .
+    pull_policy: build
+    command: [serve, partitioning, --port=7401, --city=demo-city]
+
+  indexing:
+    <<: *service
+    command: [serve, indexing, --port=7402]
+
+  routing:
+    <<: *service
+    command: [serve, routing, --port=7403]
+    deploy:
+      replicas: 2
+
+  matching:
+    <<: *service
+    # A real fleet runs on the wall's clock, without --replay-clock.
+    command: [serve, matching, --port=7400, --replay-clock]
+    ports: ["127.0.0.1:7400:7400"]
+
+  console:
+    <<: *service
+    command: [serve, console, --port=8080, --matching=matching:7400]
+    ports: ["127.0.0.1:8080:8080"]
+
+  fleet:
+    <<: *service
+    command:
+      [replay, demo-city, --trips=demo-trips.csv, --fleet=150, --speed=10, --matching=matching:7400, --stay, --out=run]
+    restart: "no"
+    healthcheck:
+      disable: true
+    depends_on:
+      indexing: {condition: service_healthy}
+      routing: {condition: service_healthy}
+      matching: {condition: service_healthy}
+
+  prometheus:
+    image: prom/prometheus:v3.5.0
+    restart: unless-stopped
+    ports: ["127.0.0.1:9090:9090"]
+    volumes:
+      - ./monitoring/prometheus.yml:/etc/prometheus/prometheus.yml:ro
+      - ./monitoring/alerts.yml:/etc/prometheus/alerts.yml:ro
+
+  grafana:
+    image: grafana/grafana:12.1.0
+    restart: unless-stopped
+    ports: ["127.0.0.1:3000:3000"]
+    environment:
+      GF_AUTH_ANONYMOUS_ENABLED: "true"
+      GF_AUTH_DISABLE_LOGIN_FORM: "true"
+      GF_SECURITY_DISABLE_INITIAL_ADMIN_CREATION: "true"
+      GF_ANALYTICS_REPORTING_ENABLED: "false"
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/mtshare.json
+    volumes:
+      - ./monitoring/grafana/provisioning:/etc/grafana/provisioning:ro
+      - ./monitoring/grafana/dashboards:/etc/grafana/dashboards:ro

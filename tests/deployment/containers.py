@@ -1,0 +1,52 @@
+"""What the deployment files would run, read from the files themselves."""
+
+import functools
+import shutil
+import subprocess
+from typing import NamedTuple
+
+import yaml
+
+from tests.needs import ROOT, need
+
+
+class Container(NamedTuple):
+    name: str
+    arguments: list
+    variables: dict
+
+
+def compose_services():
+    return yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+
+
+def compose_containers():
+    ours = {name: service for name, service in compose_services().items() if service["image"].startswith("mtshare:")}
+    return {name: Container(name, service["command"], service["environment"]) for name, service in ours.items()}
+
+
+@functools.cache
+def kustomized(folder=ROOT / "k8s"):
+    need(shutil.which("kubectl"), "needs kubectl")
+    return subprocess.run(["kubectl", "kustomize", folder], check=True, capture_output=True, text=True).stdout
+
+
+def resources(kind):
+    return {one["metadata"]["name"]: one for one in yaml.safe_load_all(kustomized()) if one["kind"] == kind}
+
+
+def pod_of(deployment):
+    return deployment["spec"]["template"]["spec"]
+
+
+def kubernetes_containers():
+    containers = {}
+    for name, deployment in resources("Deployment").items():
+        (container,) = pod_of(deployment)["containers"]
+        (source,) = container["envFrom"]
+        variables = resources("ConfigMap")[source["configMapRef"]["name"]]["data"]
+        for variable in container.get("env", ()):
+            assert variable["valueFrom"] == {"fieldRef": {"fieldPath": "status.podIP"}}
+            variables[variable["name"]] = "127.0.0.1"
+        containers[name] = Container(name, container["args"], variables)
+    return containers

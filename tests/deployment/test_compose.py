@@ -1,0 +1,78 @@
+"""The Compose demo, run from its own commands and variables, with a real broker and a real Prometheus."""
+
+import json
+import re
+import shutil
+import urllib.parse
+
+import pytest
+import yaml
+
+from tests.deployment.containers import compose_containers, compose_services
+from tests.deployment.host import Host, get
+from tests.needs import ROOT, need
+from tools.kafka.broker import Broker
+from tools.kafka.jars import missing_tools
+
+
+def broker_properties(host):
+    """The image turns each variable KAFKA_A_B into the property a.b."""
+    return {
+        name.removeprefix("KAFKA_").lower().replace("_", "."): re.sub(
+            r"(?:kafka|127\.0\.0\.1)?:(\d+)", lambda port: host.address("kafka", port[1]), value
+        )
+        for name, value in compose_services()["kafka"]["environment"].items()
+    }
+
+
+def start_prometheus(host):
+    """Its own file, quicker, and with the answers that Compose's DNS would give."""
+    config = yaml.safe_load((ROOT / "monitoring/prometheus.yml").read_text())
+    config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
+    config["rule_files"] = [str(ROOT / "monitoring" / name) for name in config["rule_files"]]
+    (job,) = config["scrape_configs"]
+    (dns,) = job.pop("dns_sd_configs")
+    job["static_configs"] = [
+        {"targets": [host.address(name, dns["port"])], "labels": {"__meta_dns_name": name}} for name in dns["names"]
+    ]
+    (host.folder / "prometheus.yml").write_text(yaml.safe_dump(config))
+    flags = ["--config.file=prometheus.yml", "--storage.tsdb.path=series"]
+    host.run("prometheus", ["prometheus", *flags, f"--web.listen-address={host.address('prometheus', 9090)}"])
+
+
+@pytest.fixture
+def demo(image_home):
+    need(not missing_tools(), missing_tools())
+    need(shutil.which("prometheus"), "needs prometheus")
+    containers = compose_containers()
+    fleet = containers.pop("fleet")
+    with Host(image_home, {"/var/cache/mtshare": image_home / "cache"}) as host:
+        for container in containers.values():
+            host.start(container)
+        host.enter_context(Broker(image_home / "kafka", properties=broker_properties(host)))
+        host.until_ready()
+        start_prometheus(host)
+        host.start(fleet)
+        yield host
+
+
+def query(host, expression):
+    expression = expression.replace("$city", "demo").replace("$__rate_interval", "30s")
+    url = f"http://{host.address('prometheus', 9090)}/api/v1/query?{urllib.parse.urlencode({'query': expression})}"
+    values = [series["value"][1] for series in json.loads(get(url))["data"]["result"]]
+    return [float(value) for value in values if value != "NaN"]
+
+
+def test_demo_fleet_is_served_and_every_dashboard_query_has_data(demo):
+    panels = json.loads((ROOT / "monitoring/grafana/dashboards/mtshare.json").read_text())["panels"]
+    assert panels[0]["title"] == "Response latency"
+    demo.until(lambda: query(demo, 'mtshare_outcomes_total{outcome="assigned"} > 0'))
+    expressions = [target["expr"] for panel in panels for target in panel["targets"]]
+
+    def empty():
+        return [expression for expression in expressions if not query(demo, expression)]
+
+    demo.until(lambda: not empty(), empty)
+    assert query(demo, "sum(up)") == [len(demo.metrics)]
+    assert query(demo, 'ALERTS{alertstate="firing"}') == []
+    assert "<html" in get(f"http://{demo.address('console', 8080)}/")
