@@ -1,6 +1,6 @@
 """A city's journal: a snapshot, and the entries after it. Both are opaque bytes here."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 
 from mtshare_runtime.bus import Bus, Election, Message, Reader, Record
 from mtshare_runtime.errors import DeposedError, FormatError, TrimmedError
@@ -13,6 +13,9 @@ from mtshare_runtime.term import Term
 from mtshare_runtime.topics import Topic
 
 Apply = Callable[[bytes], object]
+
+_AT_ONCE = 10
+"""So few that a follower's own calls do not wait long behind them."""
 
 
 class Journal:
@@ -48,11 +51,13 @@ class Journal:
         """Apply the entries up to the present end."""
         await self._read_to(await self._bus.end(Topic.JOURNAL), apply)
 
-    async def follow(self, apply: Apply) -> None:
-        """Apply the entries as they come, until cancelled."""
+    async def follow(self, apply: Apply, pause: Callable[[], Awaitable[None]] | None = None) -> None:
+        """Apply the entries as they come, until cancelled. `pause` is awaited whenever none is left."""
         reader = await self._open()
         while True:
-            self._apply(await reader.read(), apply)
+            self._apply(await reader.read(_AT_ONCE), apply)
+            if pause and not reader.lag:
+                await pause()
 
     async def lead(self, address: str, apply: Apply) -> Term:
         """Follow as a standby until elected; then claim the journal, and apply all that came before the claim."""

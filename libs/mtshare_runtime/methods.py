@@ -39,7 +39,7 @@ class GuardedMethod:
 
     def handler(self) -> "grpc.RpcMethodHandler[Any, Any]":
         if self._method.client_streaming:
-            raise TypeError(f"{self._method.full_name}: streams from the client are not served")
+            return grpc.stream_stream_rpc_method_handler(self._converse)
         if self._method.server_streaming:
             return grpc.unary_stream_rpc_method_handler(self._stream)
         return grpc.unary_unary_rpc_method_handler(self._answer)
@@ -55,6 +55,11 @@ class GuardedMethod:
         self._seconds.observe(time.perf_counter() - began)
         self._successes.inc()
         return response.SerializeToString()
+
+    async def _converse(self, _requests: object, context: Context) -> None:
+        """Each request of the stream is admitted and answered as a call would be. A refusal ends the stream."""
+        while isinstance(request := await context.read(), bytes):
+            await context.write(await self._answer(request, context))
 
     async def _stream(self, request: bytes, context: Context) -> AsyncIterator[bytes]:
         try:

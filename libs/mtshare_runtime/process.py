@@ -1,6 +1,7 @@
 """The life of a service's process."""
 
 import asyncio
+import gc
 import signal
 from collections.abc import Awaitable, Callable
 
@@ -22,6 +23,12 @@ def run_service(name: str, settings: ServerSettings, main: Callable[[], Awaitabl
         log.warning("--insecure: anyone who can reach this service may use it")
     uvloop.run(_until_signalled(main))
     log.info("stopped")
+
+
+def calm_collector() -> None:
+    """To be called once all is loaded. A full collection stops every call while it walks through all that is kept."""
+    gc.freeze()
+    gc.set_threshold(5000, 5, 200)
 
 
 async def _until_signalled(main: Callable[[], Awaitable[None]]) -> None:

@@ -7,8 +7,8 @@ import itertools
 import socket
 import threading
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeVar
 
 import grpc
@@ -17,6 +17,7 @@ from grpc import StatusCode
 
 from mtshare_runtime.addresses import join_address, split_address
 from mtshare_runtime.channels import Credentials, open_blocking_channel
+from mtshare_runtime.conversations import Conversation
 from mtshare_runtime.errors import UnavailableError
 from mtshare_runtime.statuses import error_of
 
@@ -43,6 +44,8 @@ class _Replica(Generic[Stub]):
     stub: Stub
     """It holds the channel, which closes once DNS has dropped the replica and its last call has returned."""
     resting_until: float = 0.0
+    idle: dict[object, Conversation] = field(default_factory=dict)
+    """By method. A thread takes one out for as long as it waits for its answer."""
 
 
 class Replicas(Generic[Stub]):
@@ -65,6 +68,34 @@ class Replicas(Generic[Stub]):
         self, method: Callable[[Stub], Callable[..., Response]], request: object, timeout_s: float = 2.0
     ) -> Response:
         """Make a call that is safe to repeat, on one replica after another until the deadline."""
+
+        def attempt(replica: _Replica[Stub], limit_s: float) -> Response:
+            return method(replica.stub)(request, timeout=limit_s, metadata=self._credentials.metadata)
+
+        return self._insist(attempt, timeout_s)
+
+    def ask(
+        self, method: Callable[[Stub], Callable[..., Iterator[Response]]], request: object, timeout_s: float = 2.0
+    ) -> Response:
+        """As `call`, for a method that answers each request of a stream."""
+
+        def attempt(replica: _Replica[Stub], limit_s: float) -> Response:
+            stream, metadata = method(replica.stub), self._credentials.metadata
+            conversation = replica.idle.pop(stream, None)
+            if conversation is None or conversation.over or conversation.metadata != metadata:
+                conversation = Conversation(stream, metadata)
+            answer: Response = conversation.ask(request, limit_s)
+            replica.idle[stream] = conversation
+            return answer
+
+        return self._insist(attempt, timeout_s)
+
+    def close(self) -> None:
+        self._closed.set()
+        for replica in self._replicas:
+            replica.idle.clear()
+
+    def _insist(self, attempt: Callable[[_Replica[Stub], float], Response], timeout_s: float) -> Response:
         give_up = time.monotonic() + timeout_s
         problem = "the name has no address"
         while (left_s := give_up - time.monotonic()) > 0 and not self._closed.is_set():
@@ -73,15 +104,12 @@ class Replicas(Generic[Stub]):
                 # One that hangs must leave time for another.
                 limit_s = left_s if len(choices) == 1 else min(left_s, timeout_s / 2)
                 try:
-                    return method(replica.stub)(request, timeout=limit_s, metadata=self._credentials.metadata)
+                    return attempt(replica, limit_s)
                 except grpc.RpcError as failure:
                     problem = _rest(replica, failure)
             if not self._rested():
                 self._closed.wait(_BETWEEN_ROUNDS_S)
         raise UnavailableError(f"no answer from {self._addresses}: {problem}")
-
-    def close(self) -> None:
-        self._closed.set()
 
     def _rested(self) -> list[_Replica[Stub]]:
         now = time.monotonic()

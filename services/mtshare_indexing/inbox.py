@@ -24,7 +24,6 @@ MAX_WAITING = 100_000
 _LOOK_BACK_MS = 30_000
 _AT_ONCE = 200
 """So few that a search never waits a millisecond behind them."""
-_GATHER_S = 0.05
 _RETRY_S = 0.5
 
 
@@ -34,8 +33,6 @@ class Inbox:
     def __init__(self, bus: Bus) -> None:
         self._bus = bus
         self._fixes: deque[Fix] = deque(maxlen=MAX_WAITING)
-        self._wanted = 0
-        self._hurry = asyncio.Event()
         self._offsets = Milestone(Topic.TAXI_REPORTS)
 
     async def read(self) -> None:
@@ -46,16 +43,14 @@ class Inbox:
         try:
             while True:
                 self._offsets.move_to(reader.position)
-                if not reader.lag and reader.position >= self._wanted:
-                    await self._gather()
+                if not reader.lag:
+                    await self._offsets.gather()
                 records = await reader.read(_AT_ONCE)
                 await self._take([r for r in records if r.offset >= span.end or r.time_ms >= oldest_ms])
         finally:
             await reader.close()
 
     async def reach(self, offset: int) -> None:
-        self._wanted = offset
-        self._hurry.set()
         await self._offsets.reach(offset)
 
     def drain(self) -> Reports | None:
@@ -64,13 +59,6 @@ class Inbox:
         ids, lon, lat, heading_deg, time_ms = zip(*self._fixes, strict=True)
         self._fixes.clear()
         return Reports(list(ids), np.column_stack((lon, lat)), np.array(heading_deg), np.array(time_ms, np.int64))
-
-    async def _gather(self) -> None:
-        """Waking for each report of a large fleet would cost more than the reports do."""
-        self._hurry.clear()
-        timer = asyncio.get_running_loop().call_later(_GATHER_S, self._hurry.set)
-        await self._hurry.wait()
-        timer.cancel()
 
     async def _take(self, records: list[Record]) -> None:
         if not records:

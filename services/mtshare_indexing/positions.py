@@ -3,10 +3,13 @@
 import asyncio
 import math
 
+import numpy as np
 import structlog
 
 from mtshare_api.times import set_time
 from mtshare_api.v1.taxi_pb2 import TaxiPositions
+from mtshare_core.compiled import Longs
+from mtshare_core.indexing.reports import Reports
 from mtshare_indexing.candidates import Candidates
 from mtshare_indexing.replica import Replica
 from mtshare_runtime.bus import Bus, Message
@@ -17,7 +20,7 @@ log = structlog.get_logger()
 
 _EVERY_S = 1.0
 _PER_MESSAGE = 2000
-_AT_ONCE = 200
+_AT_ONCE = 100
 
 
 class Positions:
@@ -27,7 +30,8 @@ class Positions:
         self._bus = bus
         self._replica = replica
         self._candidates = candidates
-        self._shown_ms: dict[str, int] = {}
+        self._shown_ids: list[str] = []
+        self._shown_ms = np.empty(0, np.int64)
 
     async def publish(self) -> None:
         while True:
@@ -41,11 +45,10 @@ class Positions:
 
     async def _fresh(self) -> list[TaxiPositions]:
         reports, taxis = self._replica.tracker.positions(), self._replica.ledger.taxis
-        times_ms, clusters = reports.time_ms.tolist(), self._candidates.clusters().tolist()
-        rows = [row for row, taxi_id in enumerate(reports.ids) if self._shown_ms.get(taxi_id) != times_ms[row]]
-        fixes = zip(rows, reports.points[rows].tolist(), reports.heading_deg[rows].tolist(), strict=True)
+        rows, clusters = self._moved(reports), self._candidates.clusters().tolist()
+        columns = (column[rows].tolist() for column in (reports.points, reports.heading_deg, reports.time_ms))
         batches: list[TaxiPositions] = []
-        for count, (row, point, heading_deg) in enumerate(fixes):
+        for count, (row, point, heading_deg, time_ms) in enumerate(zip(rows.tolist(), *columns, strict=True)):
             if count % _PER_MESSAGE == 0:
                 batches.append(TaxiPositions())
                 set_time(batches[-1].time, self.now_ms)
@@ -60,6 +63,14 @@ class Positions:
                 cluster=None if cluster < 0 else cluster,
             )
             position.point.lon, position.point.lat = point
-            set_time(position.time, times_ms[row])
-            self._shown_ms[taxi_id] = times_ms[row]
+            set_time(position.time, time_ms)
         return batches
+
+    def _moved(self, reports: Reports) -> Longs:
+        """The rows of the reports that were not there the last time."""
+        shown_ms = self._shown_ms
+        if reports.ids != self._shown_ids:
+            by_id = dict(zip(self._shown_ids, shown_ms.tolist(), strict=True))
+            shown_ms = np.array([by_id.get(taxi_id, -1) for taxi_id in reports.ids], np.int64)
+        self._shown_ids, self._shown_ms = list(reports.ids), reports.time_ms
+        return np.flatnonzero(reports.time_ms != shown_ms)

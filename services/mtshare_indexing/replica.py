@@ -3,10 +3,10 @@
 import asyncio
 
 import structlog
-from mtshare_core.indexing.tracker import Tracker
 
 from mtshare_api.entries import Entry, read_entry
 from mtshare_core.city import City
+from mtshare_core.indexing.tracker import Tracker
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.settings import SERVICE_DEFAULTS, DispatchSettings
 from mtshare_indexing.milestone import Milestone
@@ -46,7 +46,7 @@ class Replica:
             self._apply(snapshot)
         await journal.catch_up(self._apply)
         self.caught_up.set()
-        await journal.follow(self._apply)
+        await journal.follow(self._apply, self.entries.gather)
 
     def _apply(self, data: bytes) -> None:
         entry = read_entry(data)

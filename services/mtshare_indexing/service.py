@@ -1,7 +1,6 @@
 """Serves the taxi index, and the news that the GPS reports hold."""
 
 import asyncio
-import gc
 import uuid
 
 from mtshare_api.city_download import fetch_city
@@ -21,6 +20,7 @@ from mtshare_runtime.channels import Credentials
 from mtshare_runtime.connect import open_bus
 from mtshare_runtime.errors import UnavailableError
 from mtshare_runtime.methods import Context
+from mtshare_runtime.process import calm_collector
 from mtshare_runtime.server import Server
 from mtshare_runtime.settings import BusSettings, ServerSettings
 from mtshare_runtime.tasks import until_first_ends
@@ -80,7 +80,7 @@ async def serve(source: CitySource, policy: str, settings: ServerSettings, bus_s
         city = await fetch_city(source.partitioning, Credentials.of_service(settings), source.cache_dir)
         await asyncio.to_thread(warm_up_service, city, expected)
         await asyncio.to_thread(warm_up_tracker, city)
-        gc.freeze()  # Or each full collection would walk through all of Numba, in the middle of some search.
+        calm_collector()
         bus = await open_bus(bus_settings)
         try:
             await indexing.run(city, bus, server)

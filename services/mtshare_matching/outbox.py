@@ -11,7 +11,7 @@ from mtshare_matching.state import State
 from mtshare_runtime.bus import Bus, Message
 from mtshare_runtime.topics import Topic
 
-_GATHER_S = 0.02
+_GATHER_S = 0.05
 """Lets the answers go first, and several entries share a write."""
 _ENTRIES_AT_ONCE = 500
 _MESSAGES_BETWEEN_PAUSES = 20

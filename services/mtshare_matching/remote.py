@@ -38,7 +38,7 @@ class Links:
 
     def find_candidates(self, request: FindCandidatesRequest) -> FindCandidatesResponse:
         request.footing = self._footing
-        return self._indexing.call(lambda stub: stub.FindCandidates, request, self._timeout_s)
+        return self._indexing.ask(lambda stub: stub.FindCandidates, request, self._timeout_s)
 
     def track(self, request: TrackRequest) -> TrackResponse:
         request.footing = self._footing
@@ -46,7 +46,7 @@ class Links:
 
     def propose(self, request: routing_wire.ProposeRequest) -> routing_wire.Proposal:
         request.footing = self._footing
-        return self._routing.call(lambda stub: stub.Propose, request, self._timeout_s)
+        return self._routing.ask(lambda stub: stub.Propose, request, self._timeout_s)
 
     def close(self) -> None:
         self._indexing.close()

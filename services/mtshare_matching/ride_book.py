@@ -17,6 +17,9 @@ class RideBook:
         """Number and id, sorted, with some that are forgotten."""
         self._ended: list[tuple[int, str]] = []
 
+    def __len__(self) -> int:
+        return len(self._stories)
+
     def latest(self, ride_id: str) -> Ride | None:
         story = self._stories.get(ride_id)
         return story[-1] if story else None

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import gc
 import sys
 
 import structlog
@@ -26,6 +25,7 @@ from mtshare_runtime.channels import Credentials
 from mtshare_runtime.connect import open_bus
 from mtshare_runtime.errors import TrimmedError, UnavailableError
 from mtshare_runtime.journal import Journal
+from mtshare_runtime.process import calm_collector
 from mtshare_runtime.server import Server
 from mtshare_runtime.settings import BusSettings, ServerSettings
 from mtshare_runtime.tasks import until_first_ends
@@ -111,7 +111,7 @@ async def serve(
         city = await fetch_city(source.partitioning, credentials, source.cache_dir)
         zone = time_zone(settings.timezone or city.facts.get("timezone") or "UTC")
         await asyncio.to_thread(warm_up_service, city, [dispatching])
-        gc.freeze()  # Or each full collection would walk through all of Numba, in the middle of some request.
+        calm_collector()
         sys.setswitchinterval(_SWITCH_INTERVAL_S)  # The event loop and the decision thread take turns often.
         links = exits.enter_context(
             contextlib.closing(Links(peers, credentials, city.version, settings.call_timeout_s))

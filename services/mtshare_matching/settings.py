@@ -25,10 +25,12 @@ class MatchingSettings:
     call_timeout_s: float = _setting(3.0, "The deadline of a call to indexing or routing, retries included.")
     max_queue_s: float = _setting(1.0, "Shed a ride request that has waited this long for its turn.")
     max_rate: float = _setting(500.0, "Calls a second that one rider app's or driver's token may make.")
-    snapshot_every: int = _setting(20_000, "Take a snapshot after this many updates of rides, taxis and plans.")
+    snapshot_every: int | None = _setting(
+        None, "Take a snapshot after this many updates. Default: as many as it would hold, and at least 20,000."
+    )
     replay_clock: bool = _setting(False, "Take the time from `mtshare replay`, not from the wall.")
 
     def __post_init__(self) -> None:
         for name in ("call_timeout_s", "max_queue_s", "max_rate", "snapshot_every"):
-            if not getattr(self, name) > 0:
+            if (value := getattr(self, name)) is not None and not value > 0:
                 raise InvalidFieldError(name, "must be above 0")

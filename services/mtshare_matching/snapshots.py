@@ -6,6 +6,7 @@ import structlog
 
 from mtshare_api.changes import write_changes
 from mtshare_api.entries import Entry, entry_message
+from mtshare_api.v1.journal_pb2 import JournalEntry
 from mtshare_core.matching.changes import Changes
 from mtshare_matching.state import State
 from mtshare_runtime.framing import Position
@@ -14,11 +15,12 @@ from mtshare_runtime.term import Term
 log = structlog.get_logger()
 
 _AT_ONCE = 50
+_FEWEST_UPDATES = 20_000
 _WAIT_FOR_OUTBOX_S = 0.05
 
 
 class Snapshots:
-    def __init__(self, term: Term, state: State, every: int) -> None:
+    def __init__(self, term: Term, state: State, every: int | None) -> None:
         self._term = term
         self._state = state
         self._every = every
@@ -28,7 +30,9 @@ class Snapshots:
     def notice(self, entry: Entry) -> None:
         """Only now, just after an append, is the state sure to be that of the term's position."""
         state = self._state
-        if self._busy or (state.updates_since_snapshot < self._every and not entry.whole):
+        # In step with the state's size, snapshots cost the same share of each update in a city of any size.
+        every = self._every or max(_FEWEST_UPDATES, 2 * (len(state.rides) + len(state.taxis)))
+        if self._busy or (state.updates_since_snapshot < every and not entry.whole):
             return
         self._busy, state.updates_since_snapshot = True, 0
         ends = dict(state.handled_ends)
@@ -48,11 +52,15 @@ class Snapshots:
 
 
 async def _encoded(snapshot: Entry) -> bytes:
-    """A little at a time, so that no answer waits for it."""
+    """A little at a time, so that no answer waits for it. Messages that are joined as bytes read as one."""
     now_ms, rides, taxis, plans, learned = snapshot.changes[0]
-    message = entry_message(snapshot._replace(changes=[Changes(now_ms, [], [], [], learned)]))
-    for start in range(0, max(len(rides), len(taxis), len(plans)), _AT_ONCE):
-        some = slice(start, start + _AT_ONCE)
-        write_changes(message.changes[0], Changes(now_ms, rides[some], taxis[some], plans[some], {}))
-        await asyncio.sleep(0.001)  # Not 0: the decision thread must get the interpreter too.
-    return message.SerializeToString()
+    nothing = Changes(now_ms, [], [], [], {})
+    pieces = [entry_message(snapshot._replace(changes=[nothing._replace(learned=learned)])).SerializeToString()]
+    # Plans go last, since they refer to the others.
+    for kind, items in ("rides", rides), ("taxis", taxis), ("plans", plans):
+        for start in range(0, len(items), _AT_ONCE):
+            piece = JournalEntry()
+            write_changes(piece.changes.add(), nothing._replace(**{kind: items[start : start + _AT_ONCE]}))  # type: ignore[arg-type]
+            pieces.append(piece.SerializeToString())
+            await asyncio.sleep(0.001)  # Not 0: the decision thread must get the interpreter too.
+    return b"".join(pieces)

@@ -16,6 +16,7 @@ from mtshare_core.routing.router import CityRouter
 from mtshare_runtime.channels import Credentials
 from mtshare_runtime.errors import UnavailableError
 from mtshare_runtime.methods import Context
+from mtshare_runtime.process import calm_collector
 from mtshare_runtime.server import Server
 from mtshare_runtime.settings import ServerSettings
 
@@ -58,5 +59,6 @@ async def serve(source: CitySource, policy: str, settings: ServerSettings) -> No
         city = await fetch_city(source.partitioning, Credentials.of_service(settings), source.cache_dir)
         await asyncio.to_thread(warm_up_service, city, expected)
         routing.open(city)
+        calm_collector()
         server.set_ready(True)
         await asyncio.Future()

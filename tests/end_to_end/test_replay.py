@@ -17,10 +17,15 @@ def events_of(command, town, trips, out, *flags):
     return (out / "events.csv").read_text()
 
 
+TROUBLES = "--gps-noise 15 --gps-fault-share 0.05 --slowdown 1.2 --cancel-share 0.1 --dwell 10 --report-s 10"
+
+
 @pytest.mark.parametrize(
-    ("policy", "on_kafka", "replicas"), [("mt-share", False, 1), ("mt-share-pro", True, 2), ("mt-share-plus", False, 2)]
+    ("flags", "on_kafka", "replicas"),
+    [("", False, 1), ("--policy mt-share-pro", True, 2), (f"--policy mt-share {TROUBLES}", False, 2)],
+    ids=["default", "mt-share-pro on Kafka", "mt-share with troubles"],
 )
-def test_replay_writes_the_events_of_simulate(town, tmp_path, request, policy, on_kafka, replicas):
+def test_replay_writes_the_events_of_simulate(town, tmp_path, request, flags, on_kafka, replicas):
     trips = tmp_path / "trips.csv"
     write_trips(generate_trips(load_city(town), 120, minutes=10, hail_share=0.3), trips)
     services = [
@@ -29,8 +34,8 @@ def test_replay_writes_the_events_of_simulate(town, tmp_path, request, policy, o
         *(["--kafka", request.getfixturevalue("kafka")] if on_kafka else []),
     ]
 
-    simulated = events_of("simulate", town, trips, tmp_path / "simulated", "--policy", policy)
-    replayed = events_of("replay", town, trips, tmp_path / "replayed", "--policy", policy, *services)
+    simulated = events_of("simulate", town, trips, tmp_path / "simulated", *flags.split())
+    replayed = events_of("replay", town, trips, tmp_path / "replayed", *flags.split(), *services)
 
     assert replayed == simulated
     summary = json.loads((tmp_path / "replayed/summary.json").read_text())

@@ -22,8 +22,9 @@ FAILURES = {
 def _describe():
     text = ".google.protobuf.StringValue"
     methods = [
-        {"name": name, "input_type": text, "output_type": text, "server_streaming": name == "Repeat"}
-        for name in ("Say", "Repeat", "Inner")
+        {"name": name, "input_type": text, "output_type": text}
+        | {"server_streaming": name in ("Repeat", "Converse"), "client_streaming": name == "Converse"}
+        for name in ("Say", "Repeat", "Converse", "Inner")
     ]
     file = descriptor_pb2.FileDescriptorProto(
         name="test/echo.proto",
@@ -49,6 +50,8 @@ class Echo:
             await self.before_answer()
         return StringValue(value=self.name or current_caller().name)
 
+    Converse = Say
+
     async def Repeat(self, request, context):
         for _ in range(2):
             yield await self.Say(request, context)
@@ -62,4 +65,5 @@ class EchoStub:
         codec = (StringValue.SerializeToString, StringValue.FromString)
         self.Say = channel.unary_unary("/test.Echo/Say", *codec)
         self.Inner = channel.unary_unary("/test.Echo/Inner", *codec)
+        self.Converse = channel.stream_stream("/test.Echo/Converse", *codec)
         self.Repeat = channel.unary_stream("/test.Echo/Repeat", *codec)

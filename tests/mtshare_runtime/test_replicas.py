@@ -1,6 +1,7 @@
 import asyncio
 import socket
 import sys
+import threading
 from collections import Counter
 from contextlib import closing
 
@@ -8,6 +9,7 @@ import pytest
 from google.protobuf.wrappers_pb2 import StringValue
 
 from mtshare_core.errors import InvalidFieldError
+from mtshare_runtime import auth
 from mtshare_runtime import replicas as module
 from mtshare_runtime.channels import Credentials
 from mtshare_runtime.errors import SettingsError, UnavailableError
@@ -21,16 +23,23 @@ def connect(*addresses):
     return closing(Replicas(",".join(addresses), EchoStub, Credentials()))
 
 
-async def ask(replicas, times=1, text="", timeout_s=30.0):
-    """Count the answers by replica."""
+@pytest.fixture(params=["calls", "stream"])
+def ask(request):
+    """Counts the answers by replica."""
 
-    def once():
-        return replicas.call(lambda stub: stub.Say, StringValue(value=text), timeout_s).value
+    def once(replicas, message, timeout_s):
+        if request.param == "stream":
+            return replicas.ask(lambda stub: stub.Converse, message, timeout_s).value
+        return replicas.call(lambda stub: stub.Say, message, timeout_s).value
 
-    return await asyncio.to_thread(lambda: Counter(once() for _ in range(times)))
+    async def ask(replicas, times=1, text="", timeout_s=30.0):
+        message = StringValue(value=text)
+        return await asyncio.to_thread(lambda: Counter(once(replicas, message, timeout_s) for _ in range(times)))
+
+    return ask
 
 
-async def test_calls_are_spread_and_none_fails_when_a_replica_stops(serve):
+async def test_calls_are_spread_and_none_fails_when_a_replica_stops(serve, ask):
     a, b = await serve(Echo("a")), await serve(Echo("b"))
     with connect(a.address, b.address) as replicas:
         assert await ask(replicas, 10) == {"a": 5, "b": 5}
@@ -38,14 +47,14 @@ async def test_calls_are_spread_and_none_fails_when_a_replica_stops(serve):
         assert await ask(replicas, 10) == {"b": 10}
 
 
-async def test_replica_that_hangs_leaves_time_for_another(serve):
+async def test_replica_that_hangs_leaves_time_for_another(serve, ask):
     stuck = Echo("stuck")
     stuck.before_answer = asyncio.Event().wait
     with connect((await serve(stuck)).address, (await serve(Echo("b"))).address) as replicas:
         assert await ask(replicas, 4, timeout_s=2) == {"b": 4}
 
 
-async def test_call_waits_for_a_service_that_starts_later_but_not_for_ever(serve):
+async def test_call_waits_for_a_service_that_starts_later_but_not_for_ever(serve, ask):
     port = free_port()
     with connect(f"127.0.0.1:{port}") as replicas:
         with pytest.raises(UnavailableError, match=f"no answer from 127.0.0.1:{port}"):
@@ -55,14 +64,32 @@ async def test_call_waits_for_a_service_that_starts_later_but_not_for_ever(serve
         assert await waiting == {"late": 1}
 
 
-async def test_refusal_comes_back_as_the_error_that_was_raised(serve):
+async def test_refusal_comes_back_as_the_error_that_was_raised(serve, ask):
     with connect((await serve()).address) as replicas, pytest.raises(InvalidFieldError) as refusal:
         await ask(replicas, text="invalid")
     assert (refusal.value.field, refusal.value.problem) == ("pickup.lon", "is out of range")
 
 
+async def test_calls_go_on_while_the_service_token_is_changed(serve, ask, tmp_path, monkeypatch):
+    monkeypatch.setattr(auth, "REREAD_EVERY_S", 0)
+    tokens = tmp_path / "tokens"
+    tokens.write_text("service old old-0123456789abcdef")
+    server = await serve(tokens_file=str(tokens))
+    with closing(Replicas(server.address, EchoStub, Credentials(token=auth.Tokens(str(tokens))))) as replicas:
+        assert await ask(replicas) == {"old": 1}
+        tokens.write_text("service new new-0123456789abcdef")
+        assert await ask(replicas) == {"new": 1}
+
+
+async def test_closing_leaves_no_thread_behind(serve, ask):
+    server, before = await serve(), set(threading.enumerate())
+    with connect(server.address) as replicas:
+        await ask(replicas, 3)
+    await until(lambda: all(thread.name.startswith("asyncio") for thread in set(threading.enumerate()) - before))
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a second loopback address")
-async def test_replica_that_dns_adds_receives_calls_while_the_old_one_is_well(serve, monkeypatch):
+async def test_replica_that_dns_adds_receives_calls_while_the_old_one_is_well(serve, ask, monkeypatch):
     port, records = free_port(), {"127.0.0.1"}
 
     def look_up(_host):

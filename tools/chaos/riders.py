@@ -14,7 +14,7 @@ from mtshare_api.v1.ride_pb2 import RideRequest
 from mtshare_runtime.topics import Topic
 from tools.chaos.clients import Clients
 
-_MOST_WAITING = 100
+_MOST_WAITING = 40
 """Or, on a small machine, their retries would starve the service that they wait for."""
 _ON_TOPIC = 0.3
 _CHANGE_OF_MIND = 0.3

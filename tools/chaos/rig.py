@@ -89,6 +89,7 @@ class Rig:
                 f"--indexing={self.links[self.indexing].address}",
                 f"--routers={','.join(self.links[replica].address for replica in self.routing)}",
                 "--snapshot-every=100",
+                "--max-queue-s=10",  # On a busy machine, some caller would be shed time after time.
             ]
 
 

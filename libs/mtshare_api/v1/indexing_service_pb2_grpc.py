@@ -35,7 +35,7 @@ class IndexingServiceStub:
         Args:
             channel: A grpc.Channel.
         """
-        self.FindCandidates = channel.unary_unary(
+        self.FindCandidates = channel.stream_stream(
                 '/mtshare.v1.IndexingService/FindCandidates',
                 request_serializer=mtshare_dot_v1_dot_indexing__service__pb2.FindCandidatesRequest.SerializeToString,
                 response_deserializer=mtshare_dot_v1_dot_indexing__service__pb2.FindCandidatesResponse.FromString,
@@ -51,8 +51,9 @@ class IndexingServiceServicer:
     """Internal. Finds candidate taxis, and holds the GPS reports against the plans.
     """
 
-    def FindCandidates(self, request, context):
+    def FindCandidates(self, request_iterator, context):
         """Take the plan changes not yet confirmed, and find the taxis that might serve some orders.
+        Each request gets one answer. The stream stays open, which is cheaper than a call for each.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -68,7 +69,7 @@ class IndexingServiceServicer:
 
 def add_IndexingServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
-            'FindCandidates': grpc.unary_unary_rpc_method_handler(
+            'FindCandidates': grpc.stream_stream_rpc_method_handler(
                     servicer.FindCandidates,
                     request_deserializer=mtshare_dot_v1_dot_indexing__service__pb2.FindCandidatesRequest.FromString,
                     response_serializer=mtshare_dot_v1_dot_indexing__service__pb2.FindCandidatesResponse.SerializeToString,
@@ -91,7 +92,7 @@ class IndexingService:
     """
 
     @staticmethod
-    def FindCandidates(request,
+    def FindCandidates(request_iterator,
             target,
             options=(),
             channel_credentials=None,
@@ -101,8 +102,8 @@ class IndexingService:
             wait_for_ready=None,
             timeout=None,
             metadata=None):
-        return grpc.experimental.unary_unary(
-            request,
+        return grpc.experimental.stream_stream(
+            request_iterator,
             target,
             '/mtshare.v1.IndexingService/FindCandidates',
             mtshare_dot_v1_dot_indexing__service__pb2.FindCandidatesRequest.SerializeToString,

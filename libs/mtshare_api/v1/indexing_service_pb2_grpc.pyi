@@ -16,8 +16,10 @@ class IndexingServiceStub:
     """Internal. Finds candidate taxis, and holds the GPS reports against the plans."""
 
     def __init__(self, channel: _grpc.Channel) -> None: ...
-    FindCandidates: _grpc.UnaryUnaryMultiCallable[_indexing_service_pb2.FindCandidatesRequest, _indexing_service_pb2.FindCandidatesResponse]
-    """Take the plan changes not yet confirmed, and find the taxis that might serve some orders."""
+    FindCandidates: _grpc.StreamStreamMultiCallable[_indexing_service_pb2.FindCandidatesRequest, _indexing_service_pb2.FindCandidatesResponse]
+    """Take the plan changes not yet confirmed, and find the taxis that might serve some orders.
+    Each request gets one answer. The stream stays open, which is cheaper than a call for each.
+    """
     Track: _grpc.UnaryUnaryMultiCallable[_indexing_service_pb2.TrackRequest, _indexing_service_pb2.TrackResponse]
     """Look at the reports that have come since the last call, and tell what could change a decision."""
 
@@ -27,10 +29,12 @@ class IndexingServiceServicer(metaclass=_abc_1.ABCMeta):
     @_abc_1.abstractmethod
     def FindCandidates(
         self,
-        request: _indexing_service_pb2.FindCandidatesRequest,
+        request_iterator: _abc.Iterator[_indexing_service_pb2.FindCandidatesRequest],
         context: _grpc.ServicerContext,
-    ) -> _indexing_service_pb2.FindCandidatesResponse:
-        """Take the plan changes not yet confirmed, and find the taxis that might serve some orders."""
+    ) -> _abc.Iterator[_indexing_service_pb2.FindCandidatesResponse]:
+        """Take the plan changes not yet confirmed, and find the taxis that might serve some orders.
+        Each request gets one answer. The stream stays open, which is cheaper than a call for each.
+        """
 
     @_abc_1.abstractmethod
     def Track(

@@ -35,7 +35,7 @@ class RoutingServiceStub:
         Args:
             channel: A grpc.Channel.
         """
-        self.Propose = channel.unary_unary(
+        self.Propose = channel.stream_stream(
                 '/mtshare.v1.RoutingService/Propose',
                 request_serializer=mtshare_dot_v1_dot_routing__service__pb2.ProposeRequest.SerializeToString,
                 response_deserializer=mtshare_dot_v1_dot_routing__service__pb2.Proposal.FromString,
@@ -46,8 +46,8 @@ class RoutingServiceServicer:
     """Internal. Prices insertions and plans routes. It has no state but the city, so any replica can take any call.
     """
 
-    def Propose(self, request, context):
-        """Propose new plans for some taxis.
+    def Propose(self, request_iterator, context):
+        """Propose new plans for some taxis. Each request gets one answer, and depends on no earlier one.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -56,7 +56,7 @@ class RoutingServiceServicer:
 
 def add_RoutingServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
-            'Propose': grpc.unary_unary_rpc_method_handler(
+            'Propose': grpc.stream_stream_rpc_method_handler(
                     servicer.Propose,
                     request_deserializer=mtshare_dot_v1_dot_routing__service__pb2.ProposeRequest.FromString,
                     response_serializer=mtshare_dot_v1_dot_routing__service__pb2.Proposal.SerializeToString,
@@ -74,7 +74,7 @@ class RoutingService:
     """
 
     @staticmethod
-    def Propose(request,
+    def Propose(request_iterator,
             target,
             options=(),
             channel_credentials=None,
@@ -84,8 +84,8 @@ class RoutingService:
             wait_for_ready=None,
             timeout=None,
             metadata=None):
-        return grpc.experimental.unary_unary(
-            request,
+        return grpc.experimental.stream_stream(
+            request_iterator,
             target,
             '/mtshare.v1.RoutingService/Propose',
             mtshare_dot_v1_dot_routing__service__pb2.ProposeRequest.SerializeToString,

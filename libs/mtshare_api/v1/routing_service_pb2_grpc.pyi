@@ -16,8 +16,8 @@ class RoutingServiceStub:
     """Internal. Prices insertions and plans routes. It has no state but the city, so any replica can take any call."""
 
     def __init__(self, channel: _grpc.Channel) -> None: ...
-    Propose: _grpc.UnaryUnaryMultiCallable[_routing_service_pb2.ProposeRequest, _routing_service_pb2.Proposal]
-    """Propose new plans for some taxis."""
+    Propose: _grpc.StreamStreamMultiCallable[_routing_service_pb2.ProposeRequest, _routing_service_pb2.Proposal]
+    """Propose new plans for some taxis. Each request gets one answer, and depends on no earlier one."""
 
 class RoutingServiceServicer(metaclass=_abc_1.ABCMeta):
     """Internal. Prices insertions and plans routes. It has no state but the city, so any replica can take any call."""
@@ -25,9 +25,9 @@ class RoutingServiceServicer(metaclass=_abc_1.ABCMeta):
     @_abc_1.abstractmethod
     def Propose(
         self,
-        request: _routing_service_pb2.ProposeRequest,
+        request_iterator: _abc.Iterator[_routing_service_pb2.ProposeRequest],
         context: _grpc.ServicerContext,
-    ) -> _routing_service_pb2.Proposal:
-        """Propose new plans for some taxis."""
+    ) -> _abc.Iterator[_routing_service_pb2.Proposal]:
+        """Propose new plans for some taxis. Each request gets one answer, and depends on no earlier one."""
 
 def add_RoutingServiceServicer_to_server(servicer: RoutingServiceServicer, server: _grpc.Server) -> None: ...
