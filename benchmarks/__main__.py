@@ -17,7 +17,7 @@ from benchmarks.bench import Bench, say
 from benchmarks.errors import BenchmarkError
 from benchmarks.findings import Finding, Table, Verdict, verdict_table
 from benchmarks.live.buses import BUSES
-from benchmarks.parts import burst, decisions, growth, live, python_peer, replicas, start_up
+from benchmarks.parts import burst, day, decisions, growth, live, python_peer, replicas, start_up
 from benchmarks.peers.karri import Karri
 from benchmarks.peers.ridepy import RidePy
 from mtshare.options import flags
@@ -36,9 +36,10 @@ class Part(StrEnum):
     BURST = "burst"
     REPLICAS = "replicas"
     START_UP = "start-up"
+    DAY = "day"
 
 
-_PARTS_HELP = f"Among {', '.join(Part)}. By default all, which takes about an hour."
+_PARTS_HELP = f"Among {', '.join(Part)}. By default all but day; they take about an hour."
 
 
 def _flag(default: Any, text: str, among: Iterable[str] = ()) -> Any:
@@ -81,7 +82,7 @@ def run(
         work = (choices.work or Path(temporary)).resolve()
         bench = Bench(choices.data.resolve(), work, (choices.cities or work / "cities").resolve(), choices.repeats)
         measures = _measures(bench, choices)
-        chosen = parts or [part for part in measures if part != Part.PROCESS]
+        chosen = parts or [part for part in measures if part not in (Part.PROCESS, Part.DAY)]
         if Part.RIDEPY not in measures:
             if Part.RIDEPY in chosen:
                 raise BenchmarkError("Name a Python that has RidePy, with RIDEPY=path.")
@@ -105,6 +106,7 @@ def _measures(bench: Bench, choices: Choices) -> dict[Part, Callable[[], Iterabl
         Part.BURST: lambda: burst.measure(bench, choices.bus, rate or 1000, seconds or 10),
         Part.REPLICAS: lambda: replicas.measure(bench, choices.bus[-1], rate or 500, seconds or 10),
         Part.START_UP: lambda: start_up.measure(bench),
+        Part.DAY: lambda: day.measure(bench),
     }
 
 

@@ -31,7 +31,7 @@ from mtshare_sim.world import World
 _REPORT_EVERY_MS = 15_000
 _KAFKA_PATIENCE_S = 30
 # On a busy machine a replay is to be slow, not shed.
-_MATCHING = MatchingSettings(replay_clock=True, call_timeout_s=PATIENCE_S / 2, max_queue_s=PATIENCE_S)
+MATCHING = MatchingSettings(replay_clock=True, call_timeout_s=PATIENCE_S / 2, max_queue_s=PATIENCE_S)
 
 
 def replay_scenario(scenario: Scenario, city: Path, out: Path, options: ReplayOptions, bus: BusSettings) -> None:
@@ -60,7 +60,7 @@ def _services(scenario: Scenario, city: Path, options: ReplayOptions, bus: BusSe
             Path(folder),
             bus,
             scenario.settings,
-            _MATCHING,
+            MATCHING,
             routing_replicas=options.routing_replicas,
             console_port=console_port,
         )
