@@ -1,0 +1,54 @@
+"""Files that a release has written must open in every later one.
+
+Folder N holds a city, and an embedded log's journal and snapshot, as the services wrote them in format N. Never make
+them anew: a new format gets a new folder.
+"""
+
+import shutil
+from pathlib import Path
+
+from mtshare_core.matching.commands import Confirm, RequestRide, Step
+from mtshare_core.matching.dispatcher import Dispatcher
+from mtshare_core.matching.rides import RideState
+from mtshare_io.city_store import load_city
+from mtshare_matching.state import State
+from mtshare_runtime.connect import open_bus
+from mtshare_runtime.journal import Journal
+from mtshare_runtime.settings import BusSettings
+
+FIRST = Path(__file__).parent / "1"
+
+
+def states(state):
+    return {ride.id: ride.state.value for ride in state.rides.starting_at(0)}
+
+
+def test_a_city_of_format_1_opens():
+    city = load_city(FIRST / "city")
+    # Four corners by four, 20 s apart, in four partitions.
+    assert (len(city.roads), len(city.partitions), city.times.between(0, 15)) == (16, 4, 120_000)
+
+
+async def test_a_dispatcher_carries_on_from_a_snapshot_and_a_journal_of_format_1(tmp_path):
+    bus = await open_bus(BusSettings(log_dir=str(shutil.copytree(FIRST / "log", tmp_path / "log"))))
+    journal, state = Journal(bus), State()
+    state.restore(await journal.restore())
+    assert states(state)["delivered"] == "completed"
+    assert "waiting" not in states(state)
+    await journal.catch_up(state.follow)
+    await journal.close()
+    await bus.close()
+    assert states(state) == {
+        "delivered": "completed",
+        "rejected": "rejected",
+        "aboard": "aboard",
+        "waiting": "assigned",
+    }
+    assert (state.taxis["cab"].seats, state.taxis["cab"].features, state.plans["cab"].aboard) == (4, ("ramp",), 1)
+
+    city = load_city(FIRST / "city")
+    assert state.city_version == city.version
+    dispatcher = Dispatcher(city, state.settings)
+    dispatcher.ledger.apply(state.whole())
+    assert dispatcher.handle(RequestRide(state.rides.latest("delivered").request), state.now_ms).sequence == 1
+    assert dispatcher.handle(Confirm("aboard", "cab", Step.DROPPED_OFF), state.now_ms).state is RideState.COMPLETED
