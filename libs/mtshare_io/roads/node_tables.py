@@ -11,7 +11,7 @@ from mtshare_io.errors import FileError, LimitError, counted, listed, shown
 from mtshare_io.options import WGS84, RoadOptions
 from mtshare_io.roads.edge_list import LARGEST_AMOUNT, Edge, is_for_cars, segments_of
 from mtshare_io.roads.segments import Segments
-from mtshare_io.sheets import cells
+from mtshare_io.sheets import cells, units
 from mtshare_io.sheets.columns import LAT, LON, Vocabulary, describe, missing
 from mtshare_io.sheets.opening import open_sheet
 
@@ -24,24 +24,24 @@ _NODES = {
 _EDGES = {
     "source": [f"(?:source|u|from|start|src|origin){_NODE}", "node1"],
     "target": [f"(?:target|v|to|end|dst|destination){_NODE}", "node2"],
-    "metres": ["metres|meters", "(?:length|distance|dist)(?:m|metres|meters)?"],
-    "seconds": ["seconds", "(?:traveltime|time|duration)(?:s|sec|seconds)", "traveltime"],
-    "speed_kmh": ["speed(?:kmh|kph|kmph)"],
+    "metres": ["metres|meters", f"(?:length|distance|dist){units.any_of(units.METRES)}?"],
+    "seconds": ["seconds", f"(?:traveltime|time|duration){units.any_of(units.SECONDS)}", "traveltime"],
+    "speed_kmh": [f"speed{units.any_of(units.KMH)}"],
     "oneway": ["oneway"],
     "highway": ["highway"],
     "maxspeed": ["maxspeed"],
     "tunnel": ["tunnel"],
     "geometry": ["geometry|wkt"],
 }
-_AMOUNTS = ("metres", "seconds", "speed_kmh")
+_AMOUNTS = {"metres": units.METRES, "seconds": units.SECONDS, "speed_kmh": units.KMH}
 _TAGS = ("highway", "maxspeed", "tunnel", "geometry")
 _SUFFIXES = {".csv", ".tsv", ".txt", ".gz", ".bz2", ".xz", ".zip", ".parquet", ".xlsx"}
 
 
 def read_tables(folder: Path, options: RoadOptions) -> tuple[Segments, list[str]]:
     nodes_path, edges_path = _find(folder, "nodes"), _find(folder, "edges")
-    nodes, node_notes = _read(nodes_path, _NODES, ("id", "lon", "lat"), options)
-    edges, edge_notes = _read(edges_path, _EDGES, ("source", "target"), options)
+    nodes, _, node_notes = _read(nodes_path, _NODES, ("id", "lon", "lat"), options)
+    edges, names, edge_notes = _read(edges_path, _EDGES, ("source", "target"), options)
     nodes, spare = _checked_nodes(
         nodes_path, nodes, pl.concat([cells.keys(edges[end]) for end in ("source", "target")])
     )
@@ -52,7 +52,10 @@ def read_tables(folder: Path, options: RoadOptions) -> tuple[Segments, list[str]
     if len(loose := edges.filter(~known)):
         edge_notes.append(f"Left out {counted(len(loose), 'edge')} with an unknown end, from line {loose['line'][0]}.")
     edges = edges.filter(known)
-    amounts = {name: _amounts(edges_path, edges, name) for name in _AMOUNTS}
+    amounts = {
+        role: _amounts(edges_path, edges, role) * units.factor(names.get(role, ""), known_units)
+        for role, known_units in _AMOUNTS.items()
+    }
     roads = list(filter(is_for_cars, _edges(edges.with_columns(**amounts))))
     if untimed := sum(math.isnan(edge.seconds) and math.isnan(edge.speed_kmh) for edge in roads):
         edge_notes.append(f"With no seconds and no speed, {counted(untimed, 'edge')} got the car profile's speed.")
@@ -72,7 +75,8 @@ def _find(folder: Path, stem: str) -> Path:
 
 def _read(
     path: Path, patterns: dict[str, list[str]], needed: tuple[str, ...], options: RoadOptions
-) -> tuple[pl.DataFrame, list[str]]:
+) -> tuple[pl.DataFrame, dict[str, str], list[str]]:
+    """The rows, the name of the column taken for each role, and notes."""
     vocabulary = Vocabulary(patterns, {})
     sheet = open_sheet(path, vocabulary.knows, options.roads_encoding)
     places = vocabulary.match(sheet)
@@ -87,11 +91,12 @@ def _read(
     if not batches:
         raise FileError(path, "the table has no rows. Export it again.")
     table = pl.concat(batches)
-    renamed = any(sheet.header.names[place] != role for role, place in places.items())
+    names = {role: sheet.header.names[place] for role, place in places.items()}
+    renamed = any(name != role for role, name in names.items())
     notes = [describe(sheet, places), *sheet.notes] if renamed else [*sheet.notes]
     if table["cut"].any():
         notes.append(f"Left out line {table['line'][-1]}, within which the file ends.")
-    return table.filter(~pl.col("cut")), [f"{path.name}: {note}" for note in notes]
+    return table.filter(~pl.col("cut")), names, [f"{path.name}: {note}" for note in notes]
 
 
 def _checked_nodes(path: Path, rows: pl.DataFrame, ends: pl.Series) -> tuple[pl.DataFrame, int]:

@@ -84,7 +84,7 @@ def missing(sheet: Sheet, what: str, way_out: str) -> FileError:
 
 
 def _keys(name: str) -> set[str]:
-    return {squashed(name), squashed(_UNITS.sub("", name))} - {""}
+    return {squashed(name.replace("m/s", "mps")), squashed(_UNITS.sub("", name))} - {""}
 
 
 def _place(sheet: Sheet, name: str) -> int:

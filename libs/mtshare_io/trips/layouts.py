@@ -3,6 +3,7 @@
 import re
 
 from mtshare_io.errors import listed
+from mtshare_io.sheets import units
 from mtshare_io.sheets.columns import LAT, LON, Vocabulary, missing, squashed
 from mtshare_io.sheets.sheet import Sheet
 
@@ -43,7 +44,10 @@ TRIP_COLUMNS = {
     "passengers": ["(?:n|num|numberof|noof)?(?:passengers?|pax|riders)(?:count|cnt|num)?", "partysize"],
     "pickup_at": ["pickupat", "earliestpickup(?:time)?"],
     "cancel_at": ["cancel(?:l?ed)?at", f"cancel(?:lation)?{_WHEN}"],
-    "duration": ["tripseconds|triptimeinsecs|triptime|tripduration", "(?:duration|traveltime)(?:s|secs?|seconds)"],
+    "duration": [
+        "tripseconds|triptimeinsecs|triptime|tripduration",
+        f"(?:trip)?(?:duration|traveltime){units.any_of(units.SECONDS)}",
+    ],
     "dropoff_time": [f"{_TRIP}(?:{_DROPOFF}|arrive|finish|stop|结束|结束计费){_WHEN}", "endedat|dropoffat"],
 }
 TAXI_COLUMNS = {

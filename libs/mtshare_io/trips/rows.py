@@ -13,12 +13,12 @@ from mtshare_core.roads.snapping import Snapper
 from mtshare_core.settings import MAX_SEATS
 from mtshare_io.errors import FileError, counted
 from mtshare_io.options import WGS84, TripOptions
-from mtshare_io.sheets import cells
+from mtshare_io.sheets import cells, units
 from mtshare_io.sheets.clock import moment
 from mtshare_io.sheets.columns import Vocabulary, describe, parse_choices, squashed
 from mtshare_io.sheets.opening import open_sheet
 from mtshare_io.sheets.stamps import DAY_MS, DAY_NUMBER, SECONDS, TIME_OF_DAY, UNIX
-from mtshare_io.trips.layouts import TRIP_COLUMNS, is_didi, trip_places
+from mtshare_io.trips.layouts import POINTS, TRIP_COLUMNS, is_didi, trip_places
 from mtshare_io.trips.placing import PLACE_REASONS, Placer
 from mtshare_io.trips.tally import Tally, first_reason, row_text
 from mtshare_io.trips.timing import NOMINAL_DAY, TimeColumns
@@ -200,7 +200,10 @@ class TripRows:
 
     def _durations_ms(self, batch: pl.DataFrame, rows: pl.DataFrame) -> pl.Series | pl.Expr:
         if "duration" in batch.columns:
-            return cells.numbers(batch["duration"]) * 1000
+            amounts = cells.amounts(batch["duration"], batch.select(role for role in POINTS if role in self._places))
+            if amounts is None:  # Chicago writes 1,341 seconds, and no publisher times a trip to a thousandth.
+                amounts = cells.numbers(batch["duration"].str.replace_all(",", "", literal=True))
+            return amounts * (1000 * units.factor(self._sheet.header.names[self._places["duration"]], units.SECONDS))
         if "dropoff_time" in batch.columns:
             return self._later_ms(batch["dropoff_time"], rows) - rows["at_ms"]
         if "polyline" in batch.columns and "CALL_TYPE" in map(str.upper, self._sheet.header.names):

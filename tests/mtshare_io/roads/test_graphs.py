@@ -54,6 +54,21 @@ def test_another_columns_decimal_mark_shows_which_mark_groups_thousands(tables, 
     assert tables(edges=edges).network.travel_ms.tolist() == [1_075_000, 16_000]
 
 
+@pytest.mark.parametrize(
+    ("names", "values"),
+    [
+        ("Length (km),Travel time (min)", "1.609344,2"),
+        ("distance_mi,speed_mph", "1,30"),
+        ("lengthFt,time_ms", "5280,120000"),
+        ("length [m],Speed (m/s)", "1609.344,13.4112"),
+    ],
+)
+def test_a_unit_in_a_columns_name_is_honoured(tables, names, values):
+    network = tables(edges=f"source,target,{names}\n10,20,{values}\n20,10,{values}\n").network
+    assert network.length_m == pytest.approx([1609.344] * 2)
+    assert network.travel_ms.tolist() == [120_000] * 2
+
+
 def test_ids_may_be_words_and_two_way_rows_need_no_twin(tables):
     nodes = "id,lon,lat\nmill,4.35,52.0\n007,4.35,52.001\n"
     network = tables(nodes, "from,to,oneway,speed_kph\nmill,007,no,36\n").network

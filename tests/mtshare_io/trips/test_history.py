@@ -30,3 +30,9 @@ def test_durations_come_from_an_end_time_or_from_seconds(city, file, column, val
 def test_a_porto_trip_lasts_fifteen_seconds_a_step(city, file):
     path = file('CALL_TYPE,TIMESTAMP,POLYLINE\nC,1372636858,"[[-8.6001,41.1501],[-8.7,41.2],[-8.5961,41.1541]]"\n')
     assert read_history(path, city.roads).duration_ms.tolist() == [30_000]
+
+
+@pytest.mark.parametrize(("name", "value"), [("Trip Seconds", '"1,350"'), ("Trip duration (min)", "22.5")])
+def test_a_duration_may_group_its_thousands_or_name_its_unit(city, file, name, value):
+    history = read_history(file(f"{HEADER},{name}\na,2024-03-15T08:00:00,{THERE},{value}\n"), city.roads)
+    assert history.duration_ms.tolist() == [1_350_000]
