@@ -1,6 +1,7 @@
 """Takes the snapshots that bound a restart and let the journal be trimmed."""
 
 import asyncio
+import time
 
 import structlog
 
@@ -16,6 +17,7 @@ log = structlog.get_logger()
 
 _AT_ONCE = 50
 _FEWEST_UPDATES = 20_000
+_LONGEST_S = 900
 _WAIT_FOR_OUTBOX_S = 0.05
 
 
@@ -26,15 +28,14 @@ class Snapshots:
         self._every = every
         self._due: asyncio.Queue[tuple[Entry, Position]] = asyncio.Queue()
         self._busy = False
+        self._taken_at = time.monotonic()
 
     def notice(self, entry: Entry) -> None:
         """Only now, just after an append, is the state sure to be that of the term's position."""
         state = self._state
-        # In step with the state's size, snapshots cost the same share of each update in a city of any size.
-        every = self._every or max(_FEWEST_UPDATES, 2 * (len(state.rides) + len(state.taxis)))
-        if self._busy or (state.updates_since_snapshot < every and not entry.whole):
+        if self._busy or not (entry.whole or self._is_time()):
             return
-        self._busy, state.updates_since_snapshot = True, 0
+        self._busy, self._taken_at, state.updates_since_snapshot = True, time.monotonic(), 0
         ends = dict(state.handled_ends)
         whole = Entry(state.city_version, state.number, state.number, [state.whole()], ends, (), state.settings, True)
         self._due.put_nowait((whole, self._term.position))
@@ -49,6 +50,12 @@ class Snapshots:
             await self._term.save_snapshot(data, position)
             log.info("snapshot saved", entry=snapshot.number, bytes=len(data))
             self._busy = False
+
+    def _is_time(self) -> bool:
+        """In step with the state's size, snapshots cost the same share of each update in a city of any size."""
+        state = self._state
+        every = self._every or max(_FEWEST_UPDATES, 2 * (len(state.rides) + len(state.taxis)))
+        return state.updates_since_snapshot >= every or time.monotonic() - self._taken_at >= _LONGEST_S
 
 
 async def _encoded(snapshot: Entry) -> bytes:
