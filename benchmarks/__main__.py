@@ -57,6 +57,7 @@ class Choices:
     repeats: int = _flag(3, "Rounds of the simulated parts.")
     seconds: float | None = _flag(None, "Length of the load: 600 for live and fleet-growth, 10 for burst and replicas.")
     rate: float | None = _flag(None, "Requests a second: 1000 for burst, 500 for replicas.")
+    one_in: int = _flag(1, "For day: play only one in so many trips and taxis.")
     vertices: int = _flag(21_444, "The smaller town of road-growth. Ten times the default is the paper's graph.")
     city: tuple[str, ...] = _flag(decisions.CITIES, "For decisions.", decisions.CITIES)
     policy: tuple[str, ...] = _flag((), "For decisions and fleet-growth, in place of their own.", decisions.POLICIES)
@@ -106,7 +107,7 @@ def _measures(bench: Bench, choices: Choices) -> dict[Part, Callable[[], Iterabl
         Part.BURST: lambda: burst.measure(bench, choices.bus, rate or 1000, seconds or 10),
         Part.REPLICAS: lambda: replicas.measure(bench, choices.bus[-1], rate or 500, seconds or 10),
         Part.START_UP: lambda: start_up.measure(bench),
-        Part.DAY: lambda: day.measure(bench),
+        Part.DAY: lambda: day.measure(bench, choices.one_in),
     }
 
 

@@ -13,7 +13,7 @@ from benchmarks.findings import Finding, Table, Verdict
 from benchmarks.live import riders, usage
 from benchmarks.processes import run
 from benchmarks.spread import rounded
-from benchmarks.workload import FLEX, SEATS, Workload
+from benchmarks.workload import FLEX, SEATS, Workload, read_trips, write_trips
 from mtshare import Client
 from mtshare.cluster import Cluster, ClusterSettings
 from mtshare.replaying import MATCHING
@@ -31,15 +31,17 @@ Memory = dict[int, dict[str, float]]
 """For each hour of the day, each service's most resident MiB."""
 
 
-def measure(bench: Bench) -> Iterator[Finding]:
-    peak = bench.peak("manhattan")
-    day, folder = replace(peak, trips=peak.roads / "day.parquet"), bench.folder("day")
+def measure(bench: Bench, one_in: int) -> Iterator[Finding]:
+    """With `one_in` above 1, only so large a part of the trips and of the fleet is played."""
+    peak, folder = bench.peak("manhattan"), bench.folder("day")
+    day = replace(peak, trips=folder / "trips.csv", fleet=max(1, peak.fleet // one_in))
+    write_trips(trips := read_trips(peak.roads / "day.parquet").gather_every(one_in), day.trips)
     bus = BusSettings(log_dir=str(folder / "log"), city_name=f"day-{time.time_ns()}")
     settings = ClusterSettings(bench.city(day), folder, bus, DispatchSettings(seats=SEATS, flex=FLEX), MATCHING)
-    say(f"Replaying {day.trips}")
+    say(f"Replaying {len(trips):,} trips with {day.fleet:,} taxis")
     with Cluster(settings) as cluster, Client(cluster.address, timeout_s=_PATIENCE_S) as client:
         memory = _replay(day, cluster, client)
-        yield _memory_table(memory)
+        yield _memory_table(f"{len(trips):,} trips, {day.fleet:,} taxis", memory)
         yield from (levelling(name, memory) for name in cluster.services)
         request = riders.ride_requests(peak)[0]
         yield _restart("matching", ["matching"], cluster, client, request)
@@ -79,11 +81,11 @@ def _sample(memory: Memory, hour: int, cluster: Cluster) -> None:
         most[name] = max(most.get(name, 0), psutil.Process(service.process.pid).memory_info().rss / 2**20)
 
 
-def _memory_table(memory: Mapping[int, Mapping[str, float]]) -> Table:
+def _memory_table(subject: str, memory: Mapping[int, Mapping[str, float]]) -> Table:
     starts = sorted({hour - hour % _SPAN_H for hour in memory})
     spans = [[most for hour, most in memory.items() if start <= hour < start + _SPAN_H] for start in starts]
     rows = [[name, *(f"{max(most[name] for most in span):,.0f}" for span in spans)] for name in memory[0]]
-    return Table("Most resident MiB, by hours of the replayed day", ["", *(f"{h}–{h + _SPAN_H}" for h in starts)], rows)
+    return Table(f"{subject}: most resident MiB, by hour", ["", *(f"{h}–{h + _SPAN_H}" for h in starts)], rows)
 
 
 def _restart(subject: str, names: list[str], cluster: Cluster, client: Client, request: RideRequest) -> Verdict:
