@@ -1,4 +1,4 @@
-"""The command behind `make bench-console`."""
+"""Measure the figures of docs/console.md."""
 
 import gc
 import os

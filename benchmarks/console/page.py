@@ -23,8 +23,9 @@ _TIME_EACH_FRAME = """
 class PageCost(NamedTuple):
     frames: int
     script_ms: float
-    """All of the page's script, the handling of the feed included, over the frames drawn."""
+    """The CPU time of the page's main thread, over the frames drawn: all script, and layout and painting too."""
     drawing_p99_ms: float
+    """By the wall clock."""
     feed_kb_s: float
 
 
@@ -34,7 +35,7 @@ def measure_page(url: str) -> dict[str, PageCost]:
         page = browser.new_page(viewport={"width": 1440, "height": 900})
         page.add_init_script(_TIME_EACH_FRAME)
         devtools = page.context.new_cdp_session(page)
-        devtools.send("Performance.enable")
+        devtools.send("Performance.enable", {"timeDomain": "threadTicks"})
         devtools.send("Network.enable")
         page.goto(url)
         page.get_by_text("Live", exact=True).wait_for()
@@ -63,5 +64,6 @@ def _watch(page: Page, devtools: CDPSession) -> PageCost:
 
 
 def _script_s(devtools: CDPSession) -> float:
+    """Chromium's ScriptDuration would leave out all that follows an `await`, and so the handling of the feed."""
     metrics = devtools.send("Performance.getMetrics")["metrics"]
-    return float(next(metric["value"] for metric in metrics if metric["name"] == "ScriptDuration"))
+    return float(next(metric["value"] for metric in metrics if metric["name"] == "TaskDuration"))

@@ -71,7 +71,10 @@ class Scene:
             "policy": self.status.policy,
             "taxis": self._taxis(aboard, now_ms),
             "riders": self._riders(now_ms),
-            "latest": [{"id": ride.id, "state": ride_pb2.RideState.Name(ride.state)} for ride in self.rides.latest()],
+            "latest": [
+                {"id": ride.id, "state": ride_pb2.RideState.Name(ride.state), "taxiId": ride.taxi_id}
+                for ride in self.rides.latest()
+            ],
             "demand": [round(per_hour, 1) for per_hour in self.demand[: self.atlas.partitions]],
             "figures": self._figures(aboard.total()),
             "health": [{"name": name, "problem": problem} for name, problem in self.problems.items()],

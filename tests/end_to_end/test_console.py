@@ -101,6 +101,7 @@ def test_ride_booked_by_two_clicks_is_assigned_picked_up_and_delivered(browser, 
         expect(detail).to_contain_text(re.compile(r"Why this taxi\d+ of 20 taxis"))
         expect(page.locator("#figures")).not_to_contain_text("–")
         expect(page.locator("#health .good")).to_have_count(5)
+        eventually(lambda: sum(map(int, page.locator("#loads dd").all_inner_texts())) == 20)
 
 
 def test_ride_is_booked_and_cancelled_by_keyboard_alone(browser, console, client, taxi):
@@ -131,6 +132,14 @@ def test_click_on_a_taxi_shows_its_stops_and_leads_to_its_rides_at_phone_width(b
         page.locator("#detail").get_by_role("button", name=name).first.click()
         expect(page.locator("#detail")).to_contain_text(f"Assigned to taxi taxi-{name}")
         assert fits_its_width(page)
+
+
+def test_route_is_drawn_from_where_it_first_passes_the_taxi(browser, console):
+    # Out along a street and back: the taxi, 5 m beside it, still has both ways ahead.
+    route = [[0, 0], [100, 0], [200, 0], [200, 4], [0, 4]]
+    with operators_page(browser, console) as page:
+        script = "async (route) => (await import('/page/route.js')).routeAhead(route, { x: 110, y: 5 })"
+        assert page.evaluate(script, route) == [[110, 0], *route[2:]]
 
 
 def test_rejected_ride_says_why_and_its_id_stays_text(browser, console, client, name):

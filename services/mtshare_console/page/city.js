@@ -1,16 +1,15 @@
 // The city and its map. The page works in metres east (x) and north (y) of the city's centre.
 
 import { download, get } from "./api.js";
-import { COLOURS } from "./symbols.js";
-
-const SEGMENT = 6; // x and y of each end, the partition, and 1 for a fast road
+import { Ground, SEGMENT } from "./ground.js";
 
 export async function loadCity() {
   const [city, roads] = await Promise.all([get("city"), download("roads")]);
   const [east, north] = city.metresPerDegree;
+  city.roads = new Float32Array(roads);
   return {
     ...city,
-    roads: new Float32Array(roads),
+    ground: new Ground(city),
     metres: ({ lon = 0, lat = 0 }) => [(lon - city.centre[0]) * east, (lat - city.centre[1]) * north],
     degrees: ([x, y]) => ({ lon: city.centre[0] + x / east, lat: city.centre[1] + y / north }),
   };
@@ -22,15 +21,16 @@ export const fromLeaflet = ({ lat, lng }) => [lng, lat];
 export function createMap(container, city) {
   // At zoom 0 a pixel is a metre. Leaflet animates a zoom in CSS, which the taxis' canvas could not follow.
   const bounds = L.latLngBounds(city.bounds.map(toLeaflet));
-  const options = { crs: L.CRS.Simple, minZoom: -12, maxZoom: 2, zoomSnap: 0.25, zoomDelta: 0.75, wheelPxPerZoomLevel: 90 };
+  const options = { crs: L.CRS.Simple, minZoom: -12, maxZoom: 2, zoomSnap: 0.125, zoomDelta: 0.75, wheelPxPerZoomLevel: 90 };
   const map = L.map(container, { ...options, zoomAnimation: false, fadeAnimation: false, attributionControl: false });
   map.fitBounds(bounds, { padding: [12, 12] }).setMinZoom(map.getZoom() - 1).setMaxBounds(bounds.pad(3));
+  new ResizeObserver(() => map.invalidateSize()).observe(container);
   L.control.scale({ imperial: false }).addTo(map);
   if (city.fromOpenStreetMap) L.control.attribution({ prefix: "Roads © OpenStreetMap contributors" }).addTo(map);
   return map;
 }
 
-/** The roads, as tiles that are drawn in the browser. With `tinted`, each has its partition's colour. */
+/** The roads, as tiles that are drawn in the browser. With `tinted`, the ground has each partition's colour. */
 export const Roads = L.GridLayer.extend({
   options: { minZoom: -12, tileSize: 512, tinted: false },
 
@@ -42,21 +42,19 @@ export const Roads = L.GridLayer.extend({
     const pen = tile.getContext("2d");
     pen.scale(sharpness, sharpness);
     pen.lineCap = "round";
-    const width = Math.min(Math.max(9 * 2 ** z, 0.7), 9);
-    const paths = trace(city.roads, 2 ** z, x * tileSize, y * tileSize, tileSize, (partition, fast) =>
-      tinted ? city.tints[partition] % COLOURS.length : fast,
-    );
-    paths.forEach((path, group) => {
-      pen.strokeStyle = tinted ? `${COLOURS[group]}88` : ["#cdd4db", "#b4bec8"][group];
-      pen.lineWidth = tinted ? width + 1.2 : width * (1 + group / 2);
+    const width = Math.min(Math.max(9 * 2 ** z, 0.6), 9);
+    city.ground.paint(pen, 2 ** z, x * tileSize, y * tileSize, tinted);
+    trace(city.roads, 2 ** z, x * tileSize, y * tileSize, tileSize).forEach((path, fast) => {
+      pen.strokeStyle = tinted ? "#fff" : ["#cbd3dc", "#adb9c6"][fast];
+      pen.lineWidth = width * (1 + 0.7 * fast);
       pen.stroke(path);
     });
     return tile;
   },
 });
 
-/** The segments that touch a tile, as one path for each group. */
-function trace(roads, scale, left, top, size, groupOf) {
+/** The segments that touch a tile, as a path of streets and one of fast roads. */
+function trace(roads, scale, left, top, size) {
   const paths = [];
   const [low, high] = [-10, size + 10];
   for (let at = 0; at < roads.length; at += SEGMENT) {
@@ -65,7 +63,7 @@ function trace(roads, scale, left, top, size, groupOf) {
     const x2 = roads[at + 2] * scale - left;
     const y2 = -roads[at + 3] * scale - top;
     if ((x1 < low && x2 < low) || (x1 > high && x2 > high) || (y1 < low && y2 < low) || (y1 > high && y2 > high)) continue;
-    const path = (paths[groupOf(roads[at + 4], roads[at + 5])] ??= new Path2D());
+    const path = (paths[roads[at + 5]] ??= new Path2D());
     path.moveTo(x1, y1);
     path.lineTo(x2, y2);
   }

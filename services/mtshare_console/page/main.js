@@ -12,6 +12,7 @@ import { Selection } from "./selection.js";
 const FRAME_MS = 1000;
 
 function start(city) {
+  showLegend({}); // Before the map is fitted into the room that the key leaves.
   const map = createMap(byId("map"), city);
   const overlay = new Overlay(map, city);
   const selection = new Selection(overlay);
@@ -27,6 +28,7 @@ function listenForPicks(overlay, selection, booking) {
     return found ? selection.open(found.kind, found.id) : selection.close();
   };
   overlay.map.on("click", ({ latlng }) => pick(latlng));
+  overlay.map.on("mousemove", ({ latlng }) => byId("map").classList.toggle("pointing", overlay.at(fromLeaflet(latlng)) !== null));
   document.addEventListener("keydown", ({ key, target }) => {
     if (key === "Enter" && target === byId("map")) pick(overlay.map.getCenter());
     if (key === "Escape") booking.active ? booking.stop() : selection.close();
@@ -82,7 +84,9 @@ addEventListener("unhandledrejection", (event) => {
   flash(event.reason.message);
 });
 byId("search").addEventListener("submit", (event) => event.preventDefault());
-byId("key").open = innerWidth > 760;
+const narrow = matchMedia("(max-width: 760px)");
+narrow.onchange = () => (byId("key").open = !narrow.matches);
+narrow.onchange();
 
 for (;;) {
   const pause = new Promise((resolve) => setTimeout(resolve, FRAME_MS));

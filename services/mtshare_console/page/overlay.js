@@ -2,6 +2,7 @@
 
 import { toLeaflet } from "./city.js";
 import { Fleet } from "./fleet.js";
+import { routeAhead } from "./route.js";
 import { ARROWS, DEMAND, INK, LANDMARK, RIDERS, TAXIS, UNCLUSTERED, sprite } from "./symbols.js";
 
 const REACH_PX = 16;
@@ -63,12 +64,12 @@ export class Overlay {
     const { taxiId, route, pins = [] } = this.highlight;
     const chosen = this.fleet.taxis.get(taxiId);
     if (this.layers.demand) this.#paintDemand();
-    this.#pen.globalAlpha = pins.length || chosen ? 0.7 : 1;
+    this.#pen.globalAlpha = pins.length || chosen ? 0.55 : 1;
     for (const rider of this.riders) this.#stamp(RIDERS[rider.kind], rider.x, rider.y);
     for (const taxi of this.fleet.taxis.values()) this.#paintTaxi(taxi);
     this.#pen.globalAlpha = 1;
     if (this.layers.partitions) for (const [x, y] of this.city.landmarks) this.#stamp(LANDMARK, x, y);
-    if (route) this.#paintRoute(route);
+    if (route?.length > 1) this.#paintRoute(route, chosen);
     for (const { place, label } of [...pins, ...this.draft].reverse()) this.#paintPin(place, label);
     if (chosen) this.#paintChosen(chosen);
   }
@@ -122,18 +123,27 @@ export class Overlay {
     this.demand.forEach((perHour, partition) => {
       const [place, radius] = [this.city.landmarks[partition], widest * Math.sqrt(perHour / most)];
       this.#disc(place, radius, `${DEMAND}44`, DEMAND, 1);
-      if (radius > 15 * this.#view.ratio) this.#write(place, Math.round(perHour), "#7a2a58");
+      const clearOfLandmark = [place[0], place[1] - (this.layers.partitions * 12 * this.#view.ratio) / this.#view.scale];
+      if (radius > 18 * this.#view.ratio) this.#write(clearOfLandmark, Math.round(perHour), "#7a2a58");
     });
   }
 
-  #paintRoute(route) {
-    const pen = this.#pen;
+  /** Dots lead to it from a taxi that is shown off it, as just after a change of plan. */
+  #paintRoute(whole, taxi) {
+    const route = taxi ? routeAhead(whole, taxi) : whole;
+    if (taxi) this.#line([[taxi.x, taxi.y], route[0]], INK, 3, [0, 6]);
+    this.#line(route, "#fff", 7);
+    this.#line(route, INK, 3);
+  }
+
+  #line(places, strokeStyle, width, dashes = []) {
+    const { ratio } = this.#view;
+    const pen = Object.assign(this.#pen, { strokeStyle, lineWidth: width * ratio, lineJoin: "round", lineCap: "round" });
+    pen.setLineDash(dashes.map((length) => length * ratio));
     pen.beginPath();
-    for (const place of route) pen.lineTo(...this.#pixel(place));
-    pen.lineJoin = pen.lineCap = "round";
-    for (const [strokeStyle, width] of [["#fff", 7], [INK, 3]]) {
-      Object.assign(pen, { strokeStyle, lineWidth: width * this.#view.ratio }).stroke();
-    }
+    for (const place of places) pen.lineTo(...this.#pixel(place));
+    pen.stroke();
+    pen.setLineDash([]);
   }
 
   #paintPin(place, label) {
@@ -150,7 +160,7 @@ export class Overlay {
   }
 
   #write(place, text, fillStyle) {
-    const font = `600 ${12 * this.#view.ratio}px Arial, sans-serif`;
+    const font = `600 ${12 * this.#view.ratio}px "Segoe UI", Roboto, Arial, sans-serif`;
     Object.assign(this.#pen, { fillStyle, font, textAlign: "center", textBaseline: "middle" });
     this.#pen.fillText(text, ...this.#pixel(place));
   }

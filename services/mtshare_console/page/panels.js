@@ -13,6 +13,9 @@ const FIGURES = [
   ["responseP99Ms", "Response p99", words.milliseconds],
 ];
 
+/** A name, the states of the taxis that it counts, and a colour. */
+const LOADS = [["Empty", [1, 2], "#d3dae1"], ...[3, 4, 5].map((state) => [TAXIS[state].name, [state], TAXIS[state].fill])];
+
 export function showFrame({ nowMs, policy, taxis, figures, health, latest }) {
   words.setClock(nowMs);
   show(byId("clock"), words.time(nowMs));
@@ -23,18 +26,32 @@ export function showFrame({ nowMs, policy, taxis, figures, health, latest }) {
       element("div", {}, element("dt", {}, name), element("dd", { "data-figure": key }, word(figures[key]))),
     ),
   );
+  showLoads(taxis.state);
   show(byId("health"), health.map(healthOf));
   // The list holds still under the pointer and the keyboard, so that what is aimed at is what gets picked.
   const aimedAt = matchMedia("(hover: hover)").matches ? ":hover, :focus-within" : ":focus-within";
   if (!byId("latest").matches(aimedAt)) show(byId("latest"), latestRides(latest));
 }
 
+function showLoads(states) {
+  const counts = LOADS.map(([, looks]) => states.filter((state) => looks.includes(state)).length);
+  const bars = counts.map((count, load) => {
+    const bar = element("span", {});
+    Object.assign(bar.style, { flexGrow: count, background: LOADS[load][2] });
+    return bar;
+  });
+  byId("load-bar").replaceChildren(...bars.filter((_, load) => counts[load]));
+  show(byId("loads"), LOADS.map(([name], load) => element("div", {}, element("dt", {}, name), element("dd", {}, words.count(counts[load])))));
+}
+
 const healthOf = ({ name, problem }) =>
   element("li", { class: `pill ${problem ? "bad" : "good"}` }, problem ? `✕ ${name}: ${problem}` : `✓ ${name}`);
 
+const inTaxi = (taxiId) => element("span", { class: "quiet" }, ` · taxi ${taxiId}`);
+
 const latestRides = (rides) =>
   rides.length
-    ? rides.map(({ id, state }) => row(link("ride", id), pill(...words.state(state))))
+    ? rides.map(({ id, state, taxiId }) => row([link("ride", id), taxiId && inTaxi(taxiId)], pill(...words.state(state))))
     : element("li", { class: "quiet" }, "None yet.");
 
 export function showLegend({ partitions, clusters, demand }) {

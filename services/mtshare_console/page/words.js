@@ -36,5 +36,5 @@ export const perTaxi = orMissing((value) => `${value.toFixed(2)} a taxi`);
 /** Takes seconds as a number, or as protobuf writes them: "12.5s". */
 export const duration = orMissing((seconds) => {
   const whole = Math.max(Math.round(parseFloat(seconds ?? 0)), 0);
-  return whole < 60 ? `${whole} s` : `${Math.floor(whole / 60)} min ${whole % 60} s`;
+  return whole < 60 ? `${whole} s` : `${Math.floor(whole / 60)} min${whole % 60 ? ` ${whole % 60} s` : ""}`;
 });
