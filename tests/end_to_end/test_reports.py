@@ -87,6 +87,8 @@ def test_run_leads_with_its_answer_and_accounts_for_every_row(mtshare, tmp_path,
         assert page.get_by_role("img", name="Map").locator("circle").count() > 5
         assert "<b>bad</b>" in page.get_by_label("Skipped trips").inner_text()
         assert page.locator("pre").inner_text().startswith(f"mtshare {command} ")
+        assert page.get_by_text("dwell-s", exact=True).is_visible()
+        assert "no-show-share" in page.locator("details").text_content()
 
 
 def test_run_that_serves_nobody_says_so_and_shows_no_wait(mtshare, tmp_path):
@@ -101,7 +103,7 @@ def test_comparison_puts_policies_side_by_side_and_keeps_each_run(mtshare, tmp_p
     with checked_report(tmp_path / "out") as (page, summary):
         alone, shared = map(served, summary["variants"])
         assert page.locator("h1").inner_text() == f"mt-share served the most: {shared:.0f} of 120 requests"
-        assert page.locator(".numbers thead th").all_inner_texts() == ["Figure", "no-sharing", "mt-share"]
+        assert page.locator(".numbers thead th").all_inner_texts() == ["Figure", "mt-share", "no-sharing"]
     assert json.loads((tmp_path / "out/runs/no-sharing/summary.json").read_text())["served"] == alone < shared
 
 

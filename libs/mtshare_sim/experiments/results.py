@@ -60,6 +60,11 @@ class Results:
         return len(self.outcomes[0].summaries)
 
     @property
+    def ranked(self) -> list[Outcome]:
+        """From the most rides served to the fewest; among equals, in the order given."""
+        return sorted(self.outcomes, key=lambda outcome: -outcome.mean("served"))
+
+    @property
     def varied(self) -> list[str]:
         """The names that any variant sets."""
         return list(dict.fromkeys(name for outcome in self.outcomes for name in outcome.variant))

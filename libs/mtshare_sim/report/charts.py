@@ -10,7 +10,7 @@ from mtshare_sim.report.markup import Content, Markup, join, tag
 # Okabe and Ito's palette, which stays distinct under each kind of colour blindness.
 BLUE, VERMILION = "#0072b2", "#d55e00"
 COLOURS = (BLUE, VERMILION, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#30363d")
-PALE = "#c9d1d9"
+PALE, SLATE = "#c9d1d9", "#93a4b5"
 INK, QUIET_INK, RULE = "#1c2733", "#566372", "#e4e8ec"
 
 _WIDTH, _LEFT, _RIGHT, _PLOT_HEIGHT = 440, 52, 420, 180
@@ -106,6 +106,9 @@ def line_chart(x: Axis, y: Axis, lines: Sequence[Line], aim: tuple[float, float]
     if aim:
         dashes = f"M{frame.at(x.low, aim[1])}L{frame.at(*aim)}L{frame.at(aim[0], y.low)}"
         drawn.append(tag("path", d=dashes, stroke=VERMILION, stroke_width=1.5, stroke_dasharray="5 4", fill="none"))
+        side, anchor = (-7, "end") if x.share(aim[0]) > 0.8 else (7, "start")
+        place = {"x": frame.left(aim[0]) + side, "y": frame.top(y.low) - 7}
+        drawn.append(tag("text", f"{aim[0]:,.0f}", **place, text_anchor=anchor, fill=VERMILION, font_weight=600))
     return _framed(frame, keys, drawn)
 
 
@@ -173,6 +176,7 @@ def _mark(frame: _Frame, mark: Mark, key: _Key) -> Markup:
 def _framed(frame: _Frame, keys: Sequence[_Key], drawing: Content) -> Markup:
     x, y = frame
     bottom = frame.top(y.low)
+    ticks = "".join(f"M{frame.at(value, y.low)}v4" for value, _ in x.ticks)
     legend, end = _legend([key for key in keys if key.name], bottom + 44)
     return svg(
         f"{y.title} by {x.title.lower()}",
@@ -181,7 +185,7 @@ def _framed(frame: _Frame, keys: Sequence[_Key], drawing: Content) -> Markup:
         tag("text", y.title, y=13),
         tag("path", d="".join(f"M{_LEFT} {frame.top(value):.1f}H{_RIGHT}" for value, _ in y.ticks), stroke=RULE),
         (tag("text", label, x=_LEFT - 7, y=frame.top(value) + 4, text_anchor="end") for value, label in y.ticks),
-        tag("path", d="".join(f"M{frame.at(value, y.low)}v4" for value, _ in x.ticks), stroke=QUIET_INK),
+        tag("path", d=f"M{_LEFT} {bottom:g}H{_RIGHT}{ticks}", stroke=SLATE),
         (tag("text", label, x=frame.left(value), y=bottom + 18, text_anchor="middle") for value, label in x.ticks),
         tag("text", x.title, x=(_LEFT + _RIGHT) / 2, y=bottom + 37, text_anchor="middle"),
         drawing,

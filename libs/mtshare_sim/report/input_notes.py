@@ -1,36 +1,47 @@
 """What a report says of the inputs: the rows that were left out, and the settings."""
 
-import dataclasses
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 
+from mtshare_core.settings import DispatchSettings
 from mtshare_io.tables import SkippedRow
 from mtshare_sim.report import wording
 from mtshare_sim.report.markup import Markup, join, tag
-from mtshare_sim.report.page import section, table
+from mtshare_sim.report.page import how_to_repeat, section, table
 from mtshare_sim.scenario import Scenario
+from mtshare_sim.troubles import Troubles
 
 _EXAMPLE_LENGTH = 160
+_ALWAYS_SHOWN = ("policy", "seats", "flex")
 
 
 def subject(kind: str, scenario: Scenario) -> str:
     start = scenario.trips.start
-    return f"{kind} · trips from {start.day} {start:%B %Y, %H:%M}"
+    facts = scenario.city.facts
+    city = facts.get("source", "") + " (generated)" * (facts.get("kind") == "generated")
+    parts = kind, city, f"trips from {start.day} {start:%B %Y, %H:%M}"
+    return " · ".join(filter(None, parts))
 
 
 def inputs_section(scenario: Scenario) -> Markup:
     files = {"Trips": scenario.trips, "Taxis": scenario.taxis}
     notes = (
-        tag("p", tag("b", name), " ", " ".join(file.notes), class_="note") for name, file in files.items() if file.notes
+        tag("p", tag("b", f"{name}."), " ", " ".join(file.notes), class_="note")
+        for name, file in files.items()
+        if file.notes
     )
     taxis = _skipped("taxis", scenario.taxis.skipped) if scenario.taxis.skipped else None
     return section("Input rows", _skipped("trips", scenario.trips.skipped), taxis, notes)
 
 
-def settings_of(scenario: Scenario) -> dict[str, object]:
+def settings_section(scenario: Scenario, command: str, varied: Mapping[str, object] | None = None) -> Markup:
     city = {"city": scenario.city.version, "partitions": len(scenario.city.partitions)}
-    inputs = {"fleet": len(scenario.taxis), "seed": scenario.seed}
-    return dataclasses.asdict(scenario.settings) | dataclasses.asdict(scenario.troubles) | inputs | city
+    fleet = {"policy": scenario.settings.policy, "fleet": len(scenario.taxis)}
+    settings = fleet | asdict(scenario.settings) | asdict(scenario.troubles) | {"seed": scenario.seed} | city
+    defaults = asdict(DispatchSettings()) | asdict(Troubles())
+    usual = {name: value for name, value in defaults.items() if name not in _ALWAYS_SHOWN}
+    return how_to_repeat(command, {**settings, **(varied or {})}, usual)
 
 
 def _skipped(file: str, rows: Sequence[SkippedRow]) -> Markup:

@@ -54,17 +54,41 @@ def tiles(entries: Iterable[tuple[str, Content, Content]]) -> Markup:
     return tag("dl", boxes, class_="tiles")
 
 
-def table(name: str, headings: Sequence[str], rows: Iterable[Sequence[Content]], kind: str = "numbers") -> Markup:
+def saving_tile(saving: float | None) -> tuple[str, Content, Content]:
+    name = "Driving added" if saving is not None and saving < 0 else "Driving saved"
+    return name, wording.MISSING if saving is None else wording.share(abs(saving)), "against solo rides"
+
+
+def table(
+    name: str,
+    headings: Sequence[str],
+    rows: Iterable[Sequence[Content]],
+    kind: str = "numbers",
+    marked_row: int | None = None,
+) -> Markup:
     """A table whose first column names the rows. One of `numbers` is set to the right, one of `text` to the left."""
     head = tag("thead", tag("tr", (tag("th", heading, scope="col") for heading in headings)))
-    body = tag("tbody", (tag("tr", tag("th", row[0], scope="row"), (tag("td", c) for c in row[1:])) for row in rows))
+    body = tag("tbody", (_row(row, number == marked_row) for number, row in enumerate(rows)))
     return tag("div", tag("table", head, body, class_=kind), class_="scroll", tabindex=0, role="group", aria_label=name)
+
+
+def _row(cells: Sequence[Content], marked: bool) -> Markup:
+    name, *others = cells
+    return tag("tr", tag("th", name, scope="row"), (tag("td", c) for c in others), class_="marked" if marked else None)
 
 
 def facts(entries: Iterable[tuple[str, Content]]) -> Markup:
     return tag("dl", (tag("div", tag("dt", name), tag("dd", value)) for name, value in entries), class_="facts")
 
 
-def how_to_repeat(command: str, settings: Mapping[str, object]) -> Markup:
-    listed = facts((name.replace("_", "-"), wording.setting(value)) for name, value in settings.items())
-    return section("Repeat it", join(tag("pre", tag("code", command))) if command else None, listed)
+def how_to_repeat(command: str, settings: Mapping[str, object], usual: Mapping[str, object]) -> Markup:
+    """The settings that have their `usual` values are folded away."""
+    plain = {name: value for name, value in settings.items() if name in usual and value == usual[name]}
+    chosen = {name: value for name, value in settings.items() if name not in plain}
+    words = (join(" " * bool(place), tag("span", word)) for place, word in enumerate(command.split(" ")))
+    folded = tag("details", tag("summary", f"{len(plain)} more settings, at their defaults"), _settings(plain))
+    return section("Repeat it", tag("pre", tag("code", words)) if command else None, _settings(chosen), folded)
+
+
+def _settings(settings: Mapping[str, object]) -> Markup:
+    return facts((name.replace("_", "-"), wording.setting(value)) for name, value in settings.items())

@@ -6,7 +6,7 @@ from mtshare_sim.experiments.results import Outcome, Results
 from mtshare_sim.experiments.variants import Value
 from mtshare_sim.report import wording
 from mtshare_sim.report.axes import Axis, category_axis, number_axis
-from mtshare_sim.report.charts import Bar, Line, Mark, bar_chart, colour, line_chart
+from mtshare_sim.report.charts import BLUE, SLATE, Bar, Line, Mark, bar_chart, line_chart
 from mtshare_sim.report.markup import Markup
 from mtshare_sim.report.metrics import metric
 
@@ -29,8 +29,8 @@ def curve(results: Results, x: str, y: str, along: str | None = None, aim: tuple
 
 
 def bars(results: Results, name: str) -> Markup:
-    """Plot one figure with a bar for each variant."""
-    drawn = [_bar(outcome, name, colour(number)) for number, outcome in enumerate(results.outcomes)]
+    """Plot one figure with a bar for each variant. The one that served the most is first, and stands out."""
+    drawn = [_bar(outcome, name, SLATE if place else BLUE) for place, outcome in enumerate(results.ranked)]
     return bar_chart(metric(name).title, drawn)
 
 

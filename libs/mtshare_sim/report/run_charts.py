@@ -36,9 +36,12 @@ def occupancy_chart(run: Run) -> Markup:
     taxis = taxis_by_load(run.events, edges)
     fleet = run.summary["fleet"]
     layers = [Layer(name, colour, row) for (name, colour), row in zip(_LOADS, taxis.tolist(), strict=True)]
-    layers.append(Layer("Empty", "#e9edf1", (fleet - taxis.sum(axis=0)).tolist()))
+    top = float(taxis.sum(axis=0).max())
+    if top > fleet / 4:  # Or else the empty taxis would squash the rest.
+        layers.append(Layer("Empty", "#e9edf1", (fleet - taxis.sum(axis=0)).tolist()))
+        top = fleet
     x = clock_axis(run.scenario.trips.start, edges[0], edges[-1])
-    return column_chart(x, number_axis("Taxis", 0, fleet, finest=1), edges.tolist(), layers)
+    return column_chart(x, number_axis("Taxis", 0, top, finest=1), edges.tolist(), layers)
 
 
 def taxis_by_load(events: pl.DataFrame, edges_s: Floats) -> Floats:
@@ -59,7 +62,7 @@ def taxis_by_load(events: pl.DataFrame, edges_s: Floats) -> Floats:
 def spread_chart(title: str, seconds: Floats) -> Markup:
     """A histogram in minutes. The last column also holds the longest thousandth, so that they do not squash it."""
     minutes = np.maximum(seconds, 0) / 60
-    longest = max(float(np.sort(minutes)[int(0.999 * (len(minutes) - 1))]), 1)
+    longest = max(float(np.sort(minutes)[-1 - len(minutes) // 1000]), 1)
     step = round_step(longest / 40)
     edges = np.arange(longest // step + 2) * step
     rides = np.histogram(np.minimum(minutes, longest), edges)[0]

@@ -12,9 +12,9 @@ import polars as pl
 from mtshare_core.compiled import Floats
 from mtshare_sim.report import wording
 from mtshare_sim.report.charts import BLUE, VERMILION, Bar, bar_chart
-from mtshare_sim.report.input_notes import inputs_section, settings_of, subject
+from mtshare_sim.report.input_notes import inputs_section, settings_section, subject
 from mtshare_sim.report.markup import Content, Markup, tag
-from mtshare_sim.report.page import card, cards, facts, figure, how_to_repeat, section, tiles, write_page
+from mtshare_sim.report.page import card, cards, facts, figure, saving_tile, section, tiles, write_page
 from mtshare_sim.report.road_map import road_map
 from mtshare_sim.report.run_charts import SERVED, demand_chart, occupancy_chart, spread_chart
 
@@ -41,7 +41,7 @@ def write_report(run: Run, folder: Path, command: str) -> Path:
         _not_served(run) if len(served) < len(run.rides) else None,
         section("More figures", _more_figures(summary)),
         inputs_section(run.scenario),
-        how_to_repeat(command, settings_of(run.scenario)),
+        settings_section(run.scenario, command),
     )
 
 
@@ -78,24 +78,20 @@ def _in_words(summary: Summary) -> Content:
 
 def _headline_figures(summary: Summary) -> Markup:
     served = _figure(summary, "served", wording.count), " of ", _figure(summary, "requests", wording.count)
-    saving = _saving(summary)
     return tiles(
         [
             ("Served", wording.share(summary["served"] / max(summary["requests"], 1)), served),
             ("Mean wait", _figure(summary, "mean_wait_s", wording.duration), "from request to pickup"),
             ("Mean detour", _figure(summary, "mean_detour_s", wording.duration), "beyond the direct time"),
-            (
-                "Driving saved" if saving >= 0 else "Driving added",
-                wording.share(abs(saving)) if summary["served"] else wording.MISSING,
-                "against solo rides",
-            ),
+            saving_tile(_saving(summary) if summary["served"] else None),
         ]
     )
 
 
 def _over_time(run: Run) -> Markup:
     demand = card("Demand and service", "Requests by the time at which they were made.", demand_chart(run))
-    occupancy = card("Occupancy", "Taxis by riders aboard, until the last is delivered.", occupancy_chart(run))
+    taxis = f"Of {wording.counted(run.summary['fleet'], 'taxi')}, by riders aboard, until the last is delivered."
+    occupancy = card("Occupancy", taxis, occupancy_chart(run))
     return section("Over time", cards(demand, occupancy))
 
 
@@ -107,7 +103,8 @@ def _waits_and_detours(served: pl.DataFrame, dwell_s: float) -> Markup:
 
 def _spread(title: str, seconds: Floats) -> Markup:
     ranked = np.sort(seconds)
-    half, most, all_ = (wording.duration(ranked[int(np.ceil(share * len(ranked))) - 1]) for share in (0.5, 0.9, 1))
+    within_s = (ranked[int(np.ceil(share * len(ranked))) - 1] for share in (0.5, 0.9, 1))
+    half, most, all_ = (wording.unbroken(wording.duration(limit_s)) for limit_s in within_s)
     note = f"Half within {half}, nine in ten within {most}, all within {all_}."
     return card(title, note, spread_chart(title, seconds))
 
@@ -115,10 +112,11 @@ def _spread(title: str, seconds: Floats) -> Markup:
 def _not_served(run: Run) -> Markup:
     missed = run.rides.filter(~SERVED)
     points = missed.select("pickup_lon", "pickup_lat").to_numpy()
-    drawn = road_map("Map of the pickups that were not served", run.scenario.city.roads, points, "request")
+    in_view = np.quantile(run.scenario.trips.pickup, [0.01, 0.99], axis=0)
+    drawn = road_map("Map of the pickups that were not served", run.scenario.city.roads, points, in_view, "request")
     credit = " Roads © OpenStreetMap contributors." * ("OpenStreetMap" in run.scenario.city.facts.get("kind", ""))
-    where = card("Where", f"Pickups that were not served. A circle's area counts those near it.{credit}", drawn)
-    why = card("Why", f"{wording.counted(len(missed), 'request')} by reason.", _reasons(missed))
+    where = card("Where", f"A circle's area counts the pickups missed near it.{credit}", drawn)
+    why = card("Why", f"{wording.counted(len(missed), 'request')} by reason.", _reasons(missed), _advice(missed))
     return section("Who was not served", cards(tag("div", why, _fairness(run.summary), class_="stack"), where))
 
 
@@ -127,6 +125,20 @@ def _reasons(missed: pl.DataFrame) -> Markup:
     counts = missed.group_by(why.alias("why")).len().sort("len", "why", descending=True).rows()
     bars = [Bar(wording.sentence_case(reason), VERMILION, times, wording.count(times)) for reason, times in counts]
     return bar_chart("Requests not served, by reason", bars, full=len(missed))
+
+
+def _advice(missed: pl.DataFrame) -> Markup | None:
+    rejected = missed.filter(pl.col("state") == "rejected", pl.col("deadline_s").is_not_null())
+    if rejected.is_empty():
+        return None
+    spare_s = np.median((rejected["deadline_s"] - rejected["earliest_s"] - rejected["direct_s"]).to_numpy())
+    return tag(
+        "p",
+        f"The typical rejected ride allowed {wording.unbroken(wording.duration(spare_s))} for its wait and detour. ",
+        (tag("code", "--min-spare-s"), " and ", tag("code", "--flex"), " allow more; "),
+        (tag("code", "mtshare size"), " finds the fleet that a share needs."),
+        class_="note",
+    )
 
 
 def _fairness(summary: Summary) -> Markup:
@@ -138,6 +150,7 @@ def _fairness(summary: Summary) -> Markup:
 
 def _more_figures(summary: Summary) -> Markup:
     listed: list[tuple[str, str, Callable[[float], str]]] = [
+        ("Street hails", "hails", wording.count),
         ("Street hails served", "hails_served", wording.count),
         ("Cancelled", "cancelled", wording.count),
         ("No-shows", "no_shows", wording.count),
@@ -148,7 +161,6 @@ def _more_figures(summary: Summary) -> Markup:
         ("Empty driving", "empty_hours", wording.hours),
         ("Dispatch work per request", "dispatch_us_per_request", wording.microseconds),
         ("Response, mean", "response_us.mean", wording.microseconds),
-        ("Response, p50", "response_us.p50", wording.microseconds),
         ("Response, p99", "response_us.p99", wording.microseconds),
     ]
     return facts((name, _figure(summary, key, word)) for name, key, word in listed)

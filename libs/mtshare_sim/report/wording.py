@@ -35,6 +35,11 @@ def microseconds(value: float) -> str:
     return f"{amount(value)} µs" if value < 1000 else f"{amount(value / 1000)} ms"
 
 
+def unbroken(text: str) -> str:
+    """A figure that is to stay on one line."""
+    return text.replace(" ", "\N{NO-BREAK SPACE}")
+
+
 def setting(value: object) -> str:
     if isinstance(value, bool):
         return "on" if value else "off"
