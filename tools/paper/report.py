@@ -24,9 +24,9 @@ def write_city_report(folder: Path, done: Sequence[tuple[Study, Results]], alike
 def _study(study: Study, results: Results) -> Markup:
     shown = _without_constants(results)
     requests = wording.counted(len(results.scenario.trips), "request")
-    hails = wording.counted(results.scenario.trips.hail.sum(), "street hail")
+    hails = f", with {wording.counted(results.scenario.trips.hail.sum(), 'street hail')} among them" * study.with_hails
     taxis = "" if study.along == "fleet" else f" {wording.counted(results.outcomes[0].mean('fleet'), 'taxi')}."
-    note = f"{requests}, with {hails} among them.{taxis} {wording.counted(results.repeats, 'run')} of each setting."
+    note = f"{requests}{hails}.{taxis} {wording.counted(results.repeats, 'run')} of each setting."
     rows = ([name_of(outcome), *(worded(outcome, name) for name in study.figures)] for outcome in shown.outcomes)
     numbers = table(study.title, ["Setting", *(metric(name).title for name in study.figures)], rows)
     details = tag("details", tag("summary", "The numbers"), numbers)

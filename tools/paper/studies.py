@@ -60,10 +60,12 @@ def _peak(fleets: list[int], usual: int, full: bool) -> list[Study]:
 
 
 def _off_peak(fleets: list[int], usual: int) -> list[Study]:
-    schemes: list[Variant] = [
-        *grid(policy=(*BASELINES, "mt-share", "mt-share-pro"), fleet=fleets),
-        *grid(policy=BASELINES, hand_off=[False], fleet=fleets),
-    ]
+    ours = grid(policy=("mt-share", "mt-share-pro"), fleet=fleets)
+
+    def by_fleet(name: str, title: str, baselines: list[Variant]) -> Study:
+        figures = "served", "hails_served", "response_us_mean", "mean_detour_s"
+        return Study(name, title, True, [*baselines, *ours], "fleet", figures)
+
     planners: list[Variant] = [{}, {"routing": "probabilistic", "cruise": False}, {"routing": "probabilistic"}]
     sharers = [*grid(policy=SHARING[:2], hand_off=[False], fleet=[usual]), *grid(policy=SHARING, fleet=[usual])]
     parts: list[Variant] = [
@@ -74,13 +76,13 @@ def _off_peak(fleets: list[int], usual: int) -> list[Study]:
     ]
     hails = ("served", "hails_served", "hails_sighted", "driven_hours")
     return [
-        Study(
-            "offpeak-fleet",
-            "Figures 9 to 11: off-peak, with street hails",
-            True,
-            schemes,
-            "fleet",
-            ("served", "hails_served", "response_us_mean", "mean_detour_s"),
+        by_fleet(
+            "offpeak-fleet", "Figures 9 to 11: off-peak, with street hails", [*grid(policy=BASELINES, fleet=fleets)]
+        ),
+        by_fleet(
+            "offpeak-no-hand-off",
+            "Figures 9 to 11, as the paper has them: the baselines send no other taxi to a hail",
+            [*grid(policy=BASELINES, hand_off=[False], fleet=fleets)],
         ),
         Study(
             "offpeak-routing",

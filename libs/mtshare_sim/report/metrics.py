@@ -23,6 +23,7 @@ METRICS = {
     "served": Metric("Rides served", wording.count),
     "served_share": Metric("Share served", wording.share, "%", 100),
     "hails_served": Metric("Hails served", wording.count),
+    "hails_sighted": Metric("Hails met by a taxi", wording.count),
     "mean_wait_s": Metric("Mean wait", wording.duration, "s"),
     "mean_detour_s": Metric("Mean detour", wording.duration, "s"),
     "driven_hours": Metric("Driving", wording.hours, "hours"),
