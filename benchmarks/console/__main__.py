@@ -78,7 +78,7 @@ def _play(bench: Bench, seconds: float) -> tuple[Answers, dict[str, PageCost]]:
         stub = DispatchServiceStub(channel)
         fleet.receive()
         consoles.receive()
-        await_fleet(stub, CITY.fleet)
+        await_fleet(stub, CITY, requests[0], lambda: 0)
         say(f"Opening and closing {_CONSOLES} consoles for {seconds:g} s")
         gc.freeze()
         consoles.ask()

@@ -86,7 +86,7 @@ class _Reading(NamedTuple):
 
 
 def play(bench: Bench, backend: Backend, load: Load, due_s: Floats) -> Played:
-    peak, bus, zone = bench.peak("manhattan"), backend.empty_city(), _zone_at_peak()
+    peak, bus, zone = bench.peak("manhattan"), backend.empty_city(), zone_at_peak()
     folder = bench.folder("live", bus.city_name)
     workload = generated.paced(peak, due_s, load.fleet, folder)
     requests = riders.ride_requests(workload)
@@ -104,7 +104,7 @@ def play(bench: Bench, backend: Backend, load: Load, due_s: Floats) -> Played:
     ):
         stub = DispatchServiceStub(channel)
         fleet.receive()
-        _await_fleet(stub, load, requests[0], partial(_unread_reports, cluster, fleet))
+        await_fleet(stub, load, requests[0], partial(_unread_reports, cluster, fleet))
         pids = _processes(cluster, backend, fleet)
         floor.ask()
         before, start = _Reading.now(cluster, pids), datetime.now(ZoneInfo(zone)).replace(tzinfo=None)
@@ -133,13 +133,13 @@ def quiet_floor_ms(backend: Backend, seconds: float = 4) -> float:
         return float(np.median(floor.finish()))
 
 
-def _zone_at_peak() -> str:
+def zone_at_peak() -> str:
     """A time zone in which it is now the peak hour, so that the history that the policy sees fits the trips."""
     behind_utc = (datetime.now(UTC).hour - _PEAK_HOUR + 12) % 24 - 12
     return f"Etc/GMT{behind_utc:+d}"
 
 
-def _await_fleet(stub: DispatchServiceStub, load: Load, request: ride_pb2.RideRequest, lag: Callable[[], int]) -> None:
+def await_fleet(stub: DispatchServiceStub, load: Load, request: ride_pb2.RideRequest, lag: Callable[[], int]) -> None:
     """Wait until every taxi has joined. A quote, which books nothing, then has the index take them all in."""
     give_up = time.monotonic() + _JOIN_PATIENCE_S
     while (known := stub.GetStatus(api.GetStatusRequest()).taxis) < load.fleet or lag() > load.reports_per_second / 2:

@@ -18,7 +18,9 @@ def flags(command: Callable[..., None]) -> Callable[..., None]:
     repeats.
     """
     signature = inspect.signature(command, eval_str=True)
-    groups = {name: p.default for name, p in signature.parameters.items() if dataclasses.is_dataclass(p.default)}
+    groups: dict[str, Any] = {
+        name: p.default for name, p in signature.parameters.items() if dataclasses.is_dataclass(p.default)
+    }
     parameters = [p for name, p in signature.parameters.items() if name not in groups]
     for group, defaults in groups.items():
         hints = typing.get_type_hints(type(defaults))

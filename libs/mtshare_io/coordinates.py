@@ -73,7 +73,7 @@ def _gcj02_offset(points: Floats) -> Floats:
     x, y = points[:, 0] - 105, points[:, 1] - 35
 
     def waves(along: Floats, *terms: tuple[float, float]) -> Floats:
-        return np.asarray(sum(height * np.sin(along * math.pi * rate) for height, rate in terms)) * 2 / 3
+        return np.asarray(sum(height * np.sin(along * math.pi * rate) for height, rate in terms) * 2 / 3)
 
     ripple = waves(x, (20, 6), (20, 2)) + 0.1 * x * y
     east_m = 300 + x + 2 * y + 0.1 * x * x + 0.1 * np.sqrt(np.abs(x)) + ripple

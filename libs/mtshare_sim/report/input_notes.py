@@ -25,12 +25,8 @@ def subject(kind: str, scenario: Scenario) -> str:
 
 
 def inputs_section(scenario: Scenario) -> Markup:
-    files = {"Trips": scenario.trips, "Taxis": scenario.taxis}
-    notes = (
-        tag("p", tag("b", f"{name}."), " ", " ".join(file.notes), class_="note")
-        for name, file in files.items()
-        if file.notes
-    )
+    said = {"Trips": " ".join(scenario.trips.notes), "Taxis": " ".join(scenario.taxis.notes)}
+    notes = (tag("p", tag("b", f"{file}."), " ", text, class_="note") for file, text in said.items() if text)
     taxis = _skipped("taxis", scenario.taxis.skipped) if scenario.taxis.skipped else None
     return section("Input rows", _skipped("trips", scenario.trips.skipped), taxis, notes)
 

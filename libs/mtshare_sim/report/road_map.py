@@ -83,7 +83,7 @@ def _road_ink(roads: RoadNetwork, sheet: _Sheet) -> Floats:
     """How much of each pixel is road, from 0 to 1. Every edge is a straight line, sampled once a pixel."""
     height, width = sheet.height * _PIXELS_PER_UNIT, _WIDTH * _PIXELS_PER_UNIT
     places = sheet.place(roads.xy_m) * _PIXELS_PER_UNIT
-    on_sheet = ((places >= 0) & (places < [width, height])).all(axis=1)
+    on_sheet = np.asarray(((places >= 0) & (places < [width, height])).all(axis=1))
     low, high = np.minimum(roads.source, roads.target), np.maximum(roads.source, roads.target)
     streets = np.unique((low.astype(np.int64) * len(roads) + high)[on_sheet[low] | on_sheet[high]])
     starts, ends = places[streets // len(roads)], places[streets % len(roads)]
