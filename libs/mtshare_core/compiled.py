@@ -1,10 +1,13 @@
-"""The two ways in which a function is compiled, and the array types that kernels pass around."""
+"""The ways in which a function is compiled, and the array types that kernels pass around."""
 
+import functools
+import logging
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numpy.typing import NDArray
 
 Ints: TypeAlias = NDArray[np.int32]
@@ -17,6 +20,7 @@ Record: TypeAlias = Any
 """One element of such an array. Kernels read its fields as attributes, plain Python by key."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
 
 
 def kernel(function: _Function) -> _Function:
@@ -28,13 +32,38 @@ def kernel(function: _Function) -> _Function:
     return _compile(function, counts_references=False)
 
 
+def inlined_kernel(function: _Function) -> _Function:
+    """A kernel that is copied into its callers. A call would spend longer on passing its arrays than on its work."""
+    return _compile(function, counts_references=False, inlined=True)
+
+
+def entry_kernel(function: _Function) -> _Function:
+    """A kernel that only Python calls, for every request, and always with contiguous arrays of the same types.
+
+    Numba takes ten times as long to work out the types of the arguments as to make the call. Here it does so once.
+    """
+    compiled: Any = kernel(function)
+    entry: Callable[..., Any] | None = None
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            pairs = zip(function.__annotations__.values(), arguments, strict=False)
+            entry = compiled.compile(tuple(_SCALARS.get(hint) or numba.typeof(value) for hint, value in pairs))
+        return entry(*arguments)
+
+    return cast(_Function, call)
+
+
 def allocating_kernel(function: _Function) -> _Function:
     """Compile a function that makes or returns arrays."""
     return _compile(function, counts_references=True)
 
 
-def _compile(function: _Function, counts_references: bool) -> _Function:
-    compiled = numba.njit(cache=True, nogil=True, _nrt=counts_references, no_cfunc_wrapper=True)(function)
+def _compile(function: _Function, counts_references: bool, inlined: bool = False) -> _Function:
+    options = {"_nrt": counts_references, "forceinline": inlined, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    compiled = numba.njit(cache=True, nogil=True, **options)(function)
     template = compiled.get_call_template
 
     # Numba would compile a callee anew for each constant and each width of integer that a caller passes.
@@ -44,3 +73,20 @@ def _compile(function: _Function, counts_references: bool) -> _Function:
 
     compiled.get_call_template = widened
     return cast(_Function, compiled)
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Says once why a first run is slow. Numba raises the event only for what it does not find in its cache."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("mtshare"):
+            self.said = True
+            logging.getLogger("mtshare").warning("Compiling for this machine. It takes up to a minute, and only once.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

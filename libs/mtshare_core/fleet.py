@@ -27,6 +27,7 @@ class Fleet:
         self._times = times.index
         self._count = 0
         self._used = np.zeros(2, np.int64)
+        self._agendas: dict[int, list[tuple[int, int, int, int, int]]] = {}
         self._watches: list[Watch] = []
         self._packed = Schedules(np.empty(256, TAXI), np.empty(1024, STOP))
         self._set_table(Plans(np.zeros(64, TAXI), np.empty(256, STOP), np.empty(4096, POINT)))
@@ -50,6 +51,7 @@ class Fleet:
     def schedules(self, numbers: Ints, terms: Records) -> Schedules:
         """Some taxis' schedules at this moment, for a router. They are overwritten by the next call."""
         taxis, stops = self._packed
+        numbers = np.ascontiguousarray(numbers, np.int32)
         while (
             len(numbers) > len(taxis)
             or (used := kernels.pack(self.table, self._times, numbers, terms, taxis, stops)) < 0
@@ -70,9 +72,12 @@ class Fleet:
         return int(self._version.item(number)) if number < self._count else 0
 
     def agenda(self, number: int) -> list[tuple[int, int, int, int, int]]:
-        """Each stop's ride, load, step, arrival and earliest time."""
-        first = self._first_stop.item(number)
-        return list(self._agenda[first : first + self._stop_count.item(number)].tolist())
+        """Each stop's ride, load, step, arrival and earliest time. The list is shared, and not to be changed."""
+        agenda = self._agendas.get(number)
+        if agenda is None:
+            first = self._first_stop.item(number)
+            agenda = self._agendas[number] = self._agenda[first : first + self._stop_count.item(number)].tolist()
+        return agenda
 
     def route(self, number: int) -> tuple[int, int, Ints, Longs]:
         """A plan's version and route version, and copies of its route's vertices and times."""
@@ -123,6 +128,7 @@ class Fleet:
         self._changed(number)
 
     def _changed(self, number: int) -> None:
+        self._agendas.pop(number, None)
         for watch in self._watches:
             watch.changed.add(number)
 
@@ -131,8 +137,8 @@ class Fleet:
         if stops + len(plans.stops) > len(self.table.stops) or points + len(plans.points) > len(self.table.points):
             self._compact(len(plans.stops), len(plans.points))
         kernels.store(self.table, self._used, plans, proposed)
-        for watch in self._watches:
-            watch.changed.update(changed)
+        for number in changed:
+            self._changed(number)
 
     def _compact(self, more_stops: int, more_points: int) -> None:
         stops = 2 * (int(self._stop_count.sum()) + more_stops) + 256

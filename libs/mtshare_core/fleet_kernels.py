@@ -1,6 +1,6 @@
 """The edits and copies behind `Fleet`. `table` is the fleet's own `Plans`, with taxi k in row k."""
 
-from mtshare_core.compiled import Ints, Longs, Record, Records, kernel
+from mtshare_core.compiled import Ints, Longs, Record, Records, entry_kernel, kernel
 from mtshare_core.records import Plans
 from mtshare_core.roads.travel_times import Times, between
 from mtshare_core.timing import advance, time_route, time_stops
@@ -25,7 +25,7 @@ def gather(table: Plans, numbers: Ints, to: Plans, used: Longs) -> None:
         copy_plan(to.taxis[row], table.stops, table.points, to, used)
 
 
-@kernel
+@entry_kernel
 def store(table: Plans, used: Longs, plans: Plans, proposed: bool) -> None:
     """Take in some plans: a router's proposals as new versions, or another fleet's unless they are older."""
     for row in range(len(plans.taxis)):
@@ -41,7 +41,7 @@ def store(table: Plans, used: Longs, plans: Plans, proposed: bool) -> None:
             taxi.route_version += 1
 
 
-@kernel
+@entry_kernel
 def pack(table: Plans, times: Times, numbers: Ints, terms: Records, taxis: Records, stops: Records) -> int:
     """Copy schedules as they are at this moment, timed by the shortest ways. Returns the stops, or -1 if too many."""
     now_ms, used = terms[0].now_ms, 0
@@ -87,7 +87,7 @@ def restart_at(table: Plans, number: int, step: int, time_ms: int, terms: Record
     taxi.version += 1
 
 
-@kernel
+@entry_kernel
 def pass_first_stop(table: Plans, number: int, terms: Records) -> None:
     taxi = table.taxis[number]
     done = table.stops[taxi.first_stop]

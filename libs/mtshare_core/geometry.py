@@ -31,8 +31,8 @@ class Projection(NamedTuple):
 
     def metres(self, points: Floats) -> Floats:
         """Turn rows of (lon, lat) into rows of metres (east, north)."""
-        return (points - np.array([self.lon, self.lat])) * np.array([self.metres_per_lon, METRES_PER_DEGREE])
+        return np.asarray((points - [self.lon, self.lat]) * [self.metres_per_lon, METRES_PER_DEGREE])
 
     def degrees(self, xy_m: Floats) -> Floats:
         """Turn rows of metres (east, north) into rows of (lon, lat)."""
-        return xy_m / np.array([self.metres_per_lon, METRES_PER_DEGREE]) + np.array([self.lon, self.lat])
+        return np.asarray(xy_m / [self.metres_per_lon, METRES_PER_DEGREE] + (self.lon, self.lat))

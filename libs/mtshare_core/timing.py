@@ -19,6 +19,8 @@ def departure(stop: Record, arrival_ms: int, now_ms: int) -> int:
 @kernel
 def advance(taxi: Record, stops: Records, points: Records, now_ms: int) -> None:
     """Move a taxi along its route to the next vertex at which it can turn, but past no stop that is unconfirmed."""
+    if taxi.ready_ms > now_ms:
+        return
     last = stops[taxi.first_stop].step if taxi.stops > 0 else taxi.points - 1
     cursor = taxi.cursor
     while cursor < last and points[taxi.first_point + cursor].time_ms < now_ms:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mtshare_core.city import City
-from mtshare_core.compiled import Floats, Ints, Longs, Records, kernel
+from mtshare_core.compiled import Floats, Ints, Longs, Records, entry_kernel, kernel
 from mtshare_core.records import NEVER_MS
 from mtshare_core.roads.heap import pop, push
 from mtshare_core.roads.network import Graph, edge_between
@@ -124,7 +124,7 @@ class Driving:
         ]
 
 
-@kernel
+@entry_kernel
 def _drive(streets: Streets, graph: Graph, times: Times, until_ms: int) -> tuple[int, int]:
     streets.counts[_NOTED] = 0
     while streets.counts[_QUEUED] > 0 and streets.heap[0] >> _CAB_BITS <= until_ms:
@@ -196,7 +196,7 @@ def _lot(streets: Streets, key: int, cab: int, time_ms: int) -> float:
     return ((bits >> 8 & 0xFFFFFF) + 1) / 2**24
 
 
-@kernel
+@entry_kernel
 def _follow(
     streets: Streets, graph: Graph, times: Times, path: Ints,
     number: int, leg: Ints, to_stop: bool, loaded: bool, stopped: bool, now_ms: int,
@@ -244,7 +244,7 @@ def _follow(
     return AT_STOP if cab.last == 0 and to_stop else -1
 
 
-@kernel
+@entry_kernel
 def _standing_at(streets: Streets, vertex: int, now_ms: int, found: Ints) -> int:
     count = 0
     for number in range(len(streets.cabs)):

@@ -46,10 +46,10 @@ def play(scenario: Scenario, dispatch: Dispatch, progress: Progress | None = Non
     gc.disable()
     try:
         world.run(progress or (lambda *_: None))
+        return conclude(scenario, world, dispatch)
     finally:
         if collecting:
             gc.enable()
-    return conclude(scenario, world, dispatch)
 
 
 def conclude(scenario: Scenario, world: World, dispatch: Dispatch) -> Run:

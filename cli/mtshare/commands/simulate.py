@@ -1,5 +1,8 @@
 """`mtshare simulate`."""
 
+import atexit
+import gc
+
 from mtshare.inputs import TRIP_DEFAULTS
 from mtshare.options import flags
 from mtshare.progress import progress_bars
@@ -31,6 +34,9 @@ def simulate(
     reading: TripOptions = TRIP_DEFAULTS,
 ) -> None:
     """Play trips against the dispatcher, in this process."""
+    # The process ends with the run, so collecting its garbage, at the exit too, would only cost time.
+    gc.disable()
+    atexit.register(gc.freeze)
     from mtshare_sim import run
 
     scenario = load_scenario(city, trips, fleet, settings, troubles, reading)

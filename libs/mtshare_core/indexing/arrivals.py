@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtshare_core.compiled import Ints, Longs, Records, kernel
+from mtshare_core.compiled import Ints, Longs, Records, entry_kernel, kernel
 from mtshare_core.records import NEVER_MS, Plans, with_room
 from mtshare_core.timing import advance
 
@@ -50,8 +50,8 @@ class ArrivalLists:
             changed = np.union1d(changed, np.flatnonzero(overdue)).astype(np.int32)
             self._next_relist_ms = int(self.lists.relist_ms.min(where=~overdue, initial=NEVER_MS))
         while len(changed):
-            done, relist_ms = _list_taxis(self.lists, table, changed, terms)
-            self._next_relist_ms = min(self._next_relist_ms, relist_ms)
+            done, soonest_ms = _list_taxis(self.lists, table, changed, terms)
+            self._next_relist_ms = min(self._next_relist_ms, soonest_ms)
             if done == len(changed):
                 break
             changed = changed[done:]
@@ -59,7 +59,7 @@ class ArrivalLists:
             self.lists = self.lists._replace(entries=np.concatenate([entries, entries], axis=1).view(ENTRY))
 
 
-@kernel
+@entry_kernel
 def _list_taxis(lists: Lists, table: Plans, numbers: Ints, terms: Records) -> tuple[int, int]:
     """Returns how many were listed before a list filled up, and the soonest time at which one needs listing again."""
     soonest_ms = NEVER_MS

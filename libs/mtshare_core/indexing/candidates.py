@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtshare_core.compiled import Flags, Ints, Record, Records, kernel
+from mtshare_core.compiled import Flags, Ints, Record, Records, entry_kernel, kernel
 from mtshare_core.fleet import Fleet
 from mtshare_core.indexing.arrivals import ArrivalLists, Lists, sweep
 from mtshare_core.indexing.mobility import Clusters, MobilityClusters, alike_clusters, heads_along
@@ -46,7 +46,7 @@ class PartitionSearch:
         return self._work.found[:count]
 
 
-@kernel
+@entry_kernel
 def _search(work: _Workspace, lists: Lists, clusters: Clusters, table: Plans, orders: Records, terms: Records) -> int:
     now_ms, pace, search, count = terms[0].now_ms, terms[0].pace, terms[0].search, 0
     for row in range(len(orders)):

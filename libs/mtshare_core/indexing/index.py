@@ -10,7 +10,11 @@ from mtshare_core.fleet import Fleet
 from mtshare_core.indexing.candidates import PartitionSearch
 from mtshare_core.indexing.dual_side import DualSideSearch
 from mtshare_core.indexing.mobility import MobilityClusters
+from mtshare_core.indexing.reach import ReachSearch
 from mtshare_core.records import TERMS, Search
+
+_IN_REACH = int(Search.IN_REACH)
+_SEARCH, _NOW_MS, _RANGE_M = map(list(TERMS.fields or ()).index, ("search", "now_ms", "range_m"))
 
 
 class FleetIndex:
@@ -18,13 +22,15 @@ class FleetIndex:
         self._city, self._fleet = city, fleet
         self._unclustered = fleet.watch()
         self._mobility = MobilityClusters(city.roads.xy_m)
-        self._partitions = PartitionSearch(city.partitions.of_vertex, city.times, fleet, self._mobility)
         self._terms = np.zeros(1, TERMS)
 
     def candidates(self, orders: Records, terms: Records) -> Ints:
         """The result is overwritten by the next call."""
         self._terms = terms
-        search, now_ms = terms["search"].item(), terms["now_ms"].item()
+        call = terms.item()
+        search, now_ms = call[_SEARCH], call[_NOW_MS]
+        if search == _IN_REACH and not call[_RANGE_M]:
+            return self._reach.candidates(orders, terms)
         if search == Search.DUAL_SIDE:
             return self._grid.candidates(orders, terms, now_ms)
         if search == Search.MOBILITY:
@@ -37,6 +43,14 @@ class FleetIndex:
         if self._terms["now_ms"].item() and self._terms["search"].item() != Search.MOBILITY:
             self._update_clusters()
         return self._mobility.of_taxis(len(self._fleet))
+
+    @cached_property
+    def _reach(self) -> ReachSearch:
+        return ReachSearch(self._city.times, self._fleet)
+
+    @cached_property
+    def _partitions(self) -> PartitionSearch:
+        return PartitionSearch(self._city.partitions.of_vertex, self._city.times, self._fleet, self._mobility)
 
     @cached_property
     def _grid(self) -> DualSideSearch:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtshare_core.compiled import Floats, Ints, Longs, Records, kernel
+from mtshare_core.compiled import Floats, Ints, Longs, Records, entry_kernel, kernel
 from mtshare_core.records import Plans, with_room
 from mtshare_core.timing import advance
 
@@ -39,7 +39,7 @@ class MobilityClusters:
         return with_room(self.clusters.members[:, 0, _CLUSTER], count)[:count] - 1
 
 
-@kernel
+@entry_kernel
 def _cluster_taxis(clusters: Clusters, table: Plans, numbers: Ints, terms: Records) -> None:
     xy_m = clusters.xy_m
     for number in numbers:

@@ -86,7 +86,7 @@ class TaxiSilent:
 
 @dataclass(slots=True)
 class PaceSeen:
-    """News from the tracker: since it last said so, the fleet took `real_ms` for roads that the map puts at `map_ms`."""
+    """News from the tracker: since it last spoke, the fleet took `real_ms` for roads that the map puts at `map_ms`."""
 
     map_ms: int
     real_ms: int

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from mtshare_core.city import City
-from mtshare_core.compiled import Ints, Records, kernel
+from mtshare_core.compiled import Longs, Records, kernel
 from mtshare_core.errors import InvalidFieldError
 from mtshare_core.matching.promises import dwell_ms
 from mtshare_core.matching.rides import Ride, RideState
@@ -102,7 +102,7 @@ def next_change_ms(taxi: Taxi, now_ms: int) -> int | None:
 
 
 @kernel
-def _complete(graph: Graph, times: Times, plans: Plans, orders: Records, places: Ints) -> None:
+def _complete(graph: Graph, times: Times, plans: Plans, orders: Records, places: Longs) -> None:
     """Fill in all that follows from a route's vertices and each stop's order, kind, step and arrival."""
     taxi, stops, points = plans.taxis[0], plans.stops, plans.points
     for step in range(1, len(points)):

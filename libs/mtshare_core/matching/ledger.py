@@ -47,7 +47,7 @@ class Ledger:
 
     def update_ride(self, ride: Ride, **fields: object) -> Ride:
         """Give a ride its next numbered update."""
-        return self.put_ride(ride._replace(sequence=ride.sequence + 1, updated_ms=self.now_ms, **fields))  # type: ignore[arg-type]
+        return self.put_ride(ride.but(sequence=ride.sequence + 1, updated_ms=self.now_ms, **fields))
 
     def put_taxi(self, taxi: Taxi, first_plan: Plan | None = None) -> Taxi:
         self._keep_taxi(taxi)

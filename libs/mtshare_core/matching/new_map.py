@@ -8,7 +8,7 @@ from mtshare_core.city import City
 from mtshare_core.geometry import Point
 from mtshare_core.matching.changes import Changes
 from mtshare_core.matching.rides import Ride, RideState
-from mtshare_core.matching.taxis import Plan
+from mtshare_core.matching.taxis import Plan, PlannedStop
 
 
 def carry_over(snapshot: Changes, city: City) -> Changes:
@@ -33,7 +33,7 @@ def _snapped(ride: Ride, city: City) -> Ride:
 
 
 def _routed(plan: Plan, rides: dict[str, Ride], city: City) -> Plan:
-    vertices, times_ms, stops = [_vertex(plan.start, city)], [int(plan.times_ms[0])], []
+    vertices, times_ms, stops = [_vertex(plan.start, city)], [int(plan.times_ms[0])], list[PlannedStop]()
     for stop in plan.stops:
         ride = rides[stop.ride_id]
         goal = ride.origin if stop.pickup else ride.destination

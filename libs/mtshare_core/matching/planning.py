@@ -82,7 +82,7 @@ class Planning:
 def assigned(ride: Ride, taxi_id: str, pickup_ms: int, earliest_ms: int, dropoff_ms: int, now_ms: int) -> Ride:
     """A ride's next update, which gives it a taxi."""
     first = ride.promised_pickup_ms is None
-    return ride._replace(
+    return ride.but(
         sequence=ride.sequence + 1,
         updated_ms=now_ms,
         state=RideState.ASSIGNED,

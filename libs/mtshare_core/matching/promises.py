@@ -1,7 +1,7 @@
 """What a request must look like, and what its rider is promised."""
 
 from mtshare_core.city import City
-from mtshare_core.compiled import kernel
+from mtshare_core.compiled import entry_kernel
 from mtshare_core.errors import InvalidFieldError
 from mtshare_core.geometry import Point
 from mtshare_core.matching.rides import Ride, RideRequest, RideState
@@ -84,10 +84,10 @@ def _check(request: RideRequest, release_ms: int) -> None:
         raise InvalidFieldError("max_aboard", "must be above 0 s and at most a day")
 
 
-@kernel
+@entry_kernel
 def _locate(
     grid: Grid, times: Times, lon: float, lat: float, to_lon: float, to_lat: float, limit_m: float
 ) -> tuple[int, int, int]:
-    origin = nearest_vertex(grid, float(lon), float(lat), float(limit_m))
-    destination = nearest_vertex(grid, float(to_lon), float(to_lat), float(limit_m))
+    origin = nearest_vertex(grid, lon, lat, limit_m)
+    destination = nearest_vertex(grid, to_lon, to_lat, limit_m)
     return origin, destination, between(times, origin, destination) if min(origin, destination) >= 0 else 0

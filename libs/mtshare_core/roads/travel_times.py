@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mtshare_core.compiled import Ints, Longs, kernel
+from mtshare_core.compiled import Ints, Longs, inlined_kernel, kernel
 from mtshare_core.roads.network import RoadNetwork
 
 OUT_OF, INTO = 0, 1
@@ -55,7 +55,8 @@ class TravelTimes:
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> "TravelTimes":
         parts: dict[str, Any] = {name: arrays[name] for name in Times._fields}
-        return cls(Times(**parts | {"unit_ms": int(arrays["unit_ms"][0])}))
+        parts["unit_ms"] = int(arrays["unit_ms"][0])
+        return cls(Times(**parts))
 
     def between(self, source: int, target: int) -> int:
         return between(self.index, source, target)
@@ -78,12 +79,12 @@ class TravelTimes:
         return np.full((2 * points, 0 if self.index.table.size else len(self.index.beacons)), FAR_MS, np.int32)
 
 
-@kernel
+@inlined_kernel
 def at_least(times: Times, source: int, target: int) -> int:
     """A lower bound on the time between two vertices, by the triangle inequality; commonly within a tenth."""
-    bound = np.int32(0)
+    bound, to, start = np.int32(0), np.uint32(target), np.uint32(source)
     for column in range(2 * BEACONS):
-        bound = max(bound, np.int32(times.beacons[target, column] - times.beacons[source, column]))
+        bound = max(bound, np.int32(times.beacons[to, column] - times.beacons[start, column]))
     return int(bound)
 
 
@@ -118,7 +119,7 @@ def spread(times: Times, vertex: int, side: int, row: Ints, keep: bool) -> None:
             row[times.labels[entry, 0]] = times.labels[entry, 1] if keep else FAR_MS
 
 
-@kernel
+@inlined_kernel
 def with_spread(times: Times, vertex: int, side: int, row: Ints, other: int) -> int:
     """The time out of a spread vertex to another, or into it from another, as `side` says."""
     if times.table.shape[1] > 0:

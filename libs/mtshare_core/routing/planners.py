@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from mtshare_core.compiled import Ints, Record, Records, kernel
+from mtshare_core.compiled import Ints, Record, Records, entry_kernel, kernel
 from mtshare_core.records import POINT, Plans, Schedules
 from mtshare_core.roads.travel_times import Times, TravelTimes, unpack
 from mtshare_core.timing import time_route
@@ -33,7 +33,7 @@ class ShortestPlanner:
         return Plans(taxis, stops, self._points[:used])
 
 
-@kernel
+@entry_kernel
 def _route_all(times: Times, taxis: Records, stops: Records, terms: Records, path: Ints, points: Records) -> int:
     """Returns the points used, or -1 if they are too few."""
     used = 0
