@@ -14,6 +14,7 @@ NEVER_MS = 2**60
 """Later than any time: the value of a limit that is not set."""
 NO_LIMIT_MS = 2**31 - 1
 """Longer than any duration."""
+MAX_DISPLACED = 64
 EVEN_PACE = 1000
 """The pace, in real milliseconds for each second on the map, at which the map's times are true."""
 
@@ -150,7 +151,13 @@ class Outlook(NamedTuple):
 
     terms: Records
     values: Floats
-    """Learned live, for each partition."""
+    """Learned live: two for each partition, at `2 * partition + PROSPECT` and `+ BUSTLE`."""
+
+
+PROSPECT = 0
+"""What a taxi that ends its schedule there can expect, in milliseconds of driving."""
+BUSTLE = 1
+"""How many requests arise in reach of there, with 1 for the place of an average request."""
 
 
 class Proposal(NamedTuple):

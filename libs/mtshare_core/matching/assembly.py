@@ -1,12 +1,23 @@
 """Which policy and chores a dispatcher's settings call for."""
 
 from mtshare_core.matching.cruising import Cruising
+from mtshare_core.matching.patrolling import Patrolling
 from mtshare_core.matching.policies import Chore, InsertionPolicy, Parts, Policy
+from mtshare_core.matching.rebalancing import Rebalancing
+from mtshare_core.matching.replanning import Improving, RoomMakingPolicy
 from mtshare_core.records import Planner
 
 
 def assemble(parts: Parts) -> tuple[Policy, list[Chore]]:
-    chores: list[Chore] = []
-    if parts.conditions.planner is Planner.PROBABILISTIC and parts.settings.cruise:
+    settings, chores = parts.settings, list[Chore]()
+    plus = settings.policy == "mt-share-plus"
+    replans = plus and settings.replan and settings.effort > 0
+    if replans:
+        chores.append(Improving(parts))
+    if plus and (settings.rebalance or settings.look_ahead):
+        chores.append(Rebalancing(parts))
+    if settings.cruise and parts.conditions.planner is Planner.PROBABILISTIC:
         chores.append(Cruising(parts))
-    return InsertionPolicy(parts), chores
+    elif settings.cruise and plus and settings.eagerness > 0:
+        chores.append(Patrolling(parts))
+    return RoomMakingPolicy(parts) if replans else InsertionPolicy(parts), chores

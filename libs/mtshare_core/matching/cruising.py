@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mtshare_core.compiled import Floats, Ints, Longs, kernel
+from mtshare_core.matching.corners import Corners
 from mtshare_core.matching.policies import Parts
 from mtshare_core.records import Plans
 
@@ -17,19 +18,13 @@ _LEAST_HAILS_PER_HOUR = 2.0
 """For each empty taxi. So at most half as many taxis cruise as there are hails in an hour."""
 _HALF_WORTH_MS = 1_800_000
 """Hails this far away count half."""
-_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 class Cruising:
     def __init__(self, parts: Parts) -> None:
         self._parts = parts
-        partitions, pickups = parts.city.partitions, parts.city.demand.vertex_pickups
-        self._worth = 1 / (1 + partitions.landmark_ms / _HALF_WORTH_MS)
-        self._corners = np.argsort(partitions.of_vertex, kind="stable").astype(np.int32)
-        # Corners are drawn by their past pickups, or evenly in a partition that has had none.
-        odds = (pickups + 1e-3) * parts.city.roads.stoppable
-        odds[partitions.landmarks] += 1e-3
-        self._odds = np.cumsum((odds / np.bincount(partitions.of_vertex, odds)[partitions.of_vertex])[self._corners])
+        self._worth = 1 / (1 + parts.city.partitions.landmark_ms / _HALF_WORTH_MS)
+        self._corners = Corners(parts.city)
         self._round = -1
 
     def run(self) -> Iterator[Plans]:
@@ -46,14 +41,9 @@ class Cruising:
         goals = places[free]
         _choose_partitions(hails, self._worth, np.bincount(places, minlength=len(hails)), goals)
         cruisers = empty[free][goals >= 0]
-        targets = self._corners_in(goals[goals >= 0], cruisers["number"])
+        targets = self._corners.draw(goals[goals >= 0], cruisers["number"], self._round)
         if (away := targets != cruisers["vertex"]).any():
             yield parts.empty_moves(cruisers["number"][away], targets[away])
-
-    def _corners_in(self, partitions: Ints, numbers: Ints) -> Ints:
-        """Multiples of the golden ratio spread the taxis as lots would, with no state to keep."""
-        lots = ((numbers.astype(np.int64) + self._round % 10_007 * 89) * _GOLDEN_RATIO % 1).clip(1e-9, 1 - 1e-9)
-        return self._corners.take(np.searchsorted(self._odds, partitions + lots))
 
 
 @kernel

@@ -25,12 +25,12 @@ class Forecast:
         self._partition_of = city.partitions.of_vertex
         size = len(city.partitions)
         self._fresh: list[int] = []
-        self._fresh_hails = 0
+        self._fresh_hails = self._fresh_patience_ms = 0
         self._seen = np.zeros(size)
         self._usual = np.zeros(size)
         """What history would have expected over the time in which `_seen` was seen."""
-        self._level = np.zeros(3)
-        """Over the last minutes: requests, hails among them, and hours."""
+        self._level = np.zeros(4)
+        """Over the last minutes: requests, hails among them, hours, and the waits that the requests allowed."""
         self._updated_ms = 0
         self.per_hour: Floats = np.zeros(size)
 
@@ -38,7 +38,13 @@ class Forecast:
     def hail_share(self) -> float:
         return float(self._level[1] / max(self._level[0], 1.0))
 
-    def observe(self, origin: int, hail: bool) -> None:
+    @property
+    def patience_ms(self) -> float:
+        """How long a request waits for its pickup, on average."""
+        return float(max(self._level[3] / max(self._level[0], 1e-9), 30_000.0))
+
+    def observe(self, origin: int, hail: bool, patience_ms: int) -> None:
+        self._fresh_patience_ms += patience_ms
         self._fresh.append(origin)
         self._fresh_hails += hail
 
@@ -53,8 +59,13 @@ class Forecast:
         self._seen = self._seen * kept + fresh
         self._usual = self._usual * kept + self._history(second_of_day) * hours
         self._level *= math.exp(-passed_ms / _LEVEL_MEMORY_MS)
-        self._level += len(self._fresh), self._fresh_hails, hours
-        self._fresh, self._fresh_hails = [], 0
+        self._level += len(self._fresh), self._fresh_hails, hours, self._fresh_patience_ms
+        # Far fewer requests than chance allows mean that demand has dropped, and the minutes before no longer count.
+        most = len(self._fresh) + 4 * math.sqrt(len(self._fresh)) + 6
+        if self._level[0] / self._level[2] * hours > most:
+            self._level *= math.exp(-2)
+            self._level[2] = self._level[0] * hours / max(len(self._fresh), 1)
+        self._fresh, self._fresh_hails, self._fresh_patience_ms = [], 0, 0
 
         shape, ahead = self._seen, self._history(second_of_day + _LEAD_S)
         if self._usual.any() and ahead.any():
@@ -67,14 +78,16 @@ class Forecast:
         return {
             "demand_seen": self._seen.tolist(),
             "demand_usual": self._usual.tolist(),
-            "demand_level": [*self._level.tolist(), float(self._updated_ms)],
+            "demand_level": [*self._level[:3].tolist(), float(self._updated_ms)],
+            "demand_patience": self._level[3:].tolist(),
             "expected_demand": self.per_hour.tolist(),
         }
 
     def load(self, learned: Mapping[str, list[float]]) -> None:
         if len(learned.get("demand_seen", ())) == len(self._seen):
             self._seen, self._usual = np.array(learned["demand_seen"]), np.array(learned["demand_usual"])
-            self._level, self._updated_ms = np.array(learned["demand_level"][:3]), int(learned["demand_level"][3])
+            *level, updated_ms = learned["demand_level"]
+            self._level, self._updated_ms = np.array([*level, *learned.get("demand_patience", [0.0])]), int(updated_ms)
             self.per_hour = np.array(learned["expected_demand"])
 
     def _history(self, second_of_day: int) -> Floats:

@@ -42,7 +42,7 @@ class RequestDesk:
         if booked_for_ms + ride.pickup_by_ms - ride.earliest_ms < ledger.now_ms:
             return ledger.update_ride(ride, state=RideState.REJECTED, reason=Reason.EXPIRED)
         ride, plans = self._answer(ride, map_ms)
-        self._parts.forecast.observe(ride.origin, hail=False)
+        self._parts.forecast.observe(ride.origin, False, ride.pickup_by_ms - ride.earliest_ms)
         return self._settle(ride, plans)
 
     def quote(self, request: RideRequest) -> Ride:
@@ -54,7 +54,7 @@ class RequestDesk:
             taxi_id = self._ledger.taxi_ids[plans.taxis["number"][row]]
             times = max(pickup_ms, ride.earliest_ms), ride.earliest_ms, dropoff_ms
             ride = assigned(ride, taxi_id, *times, self._ledger.now_ms)
-        return ride._replace(sequence=0)
+        return ride.but(sequence=0)
 
     def hail(self, command: ReportHail) -> Ride:
         request, sighting, ledger = command.request, command.sighting, self._ledger
@@ -71,7 +71,7 @@ class RequestDesk:
             raise InvalidFieldError("pickup_at", "a street hail cannot be booked ahead")
         ride, map_ms = self._draft(request, ledger.now_ms - sighting.waited_ms)
         if known is not None:
-            ride = ride._replace(number=known.number, sequence=known.sequence)
+            ride = ride.but(number=known.number, sequence=known.sequence)
         sightings = (*known.sightings, sighting)[-MAX_SIGHTINGS:] if known else (sighting,)
 
         number = ledger.taxis[sighting.taxi_id].number
@@ -80,8 +80,8 @@ class RequestDesk:
         if not len(proposal.plans.taxis) and self._parts.settings.hand_off:
             proposal = self._policy.decide(self._order, ())
         if known is None:
-            self._parts.forecast.observe(ride.origin, hail=True)
-        return self._settle(*self._outcome(ride._replace(sightings=sightings), proposal))
+            self._parts.forecast.observe(ride.origin, True, ride.pickup_by_ms - ride.earliest_ms)
+        return self._settle(*self._outcome(ride.but(sightings=sightings), proposal))
 
     def seek_again(self) -> None:
         """Look for a taxi for each accepted ride that has none and is due."""
@@ -142,7 +142,7 @@ class RequestDesk:
     def _answer(self, ride: Ride, map_ms: int) -> tuple[Ride, Plans | None]:
         """What a new ride is to be told, and the plans that go with that. Nothing is changed yet."""
         if ride.max_aboard_ms is not None and ride.direct_ms > ride.max_aboard_ms:
-            return ride._replace(state=RideState.REJECTED, reason=Reason.LIMITS_TOO_TIGHT), None
+            return ride.but(state=RideState.REJECTED, reason=Reason.LIMITS_TOO_TIGHT), None
         ahead_ms = ride.earliest_ms - self._ledger.now_ms
         if ahead_ms > self._lead_ms:
             return self._booked(ride), None
@@ -158,15 +158,15 @@ class RequestDesk:
             taxi.seats >= request.passengers and set(request.features) <= set(taxi.features)
             for taxi in self._ledger.taxis.values()
         ):
-            return ride._replace(state=RideState.REJECTED, reason=Reason.NO_SUITABLE_TAXI)
-        return ride._replace(pickup_ms=ride.earliest_ms, dropoff_ms=ride.earliest_ms + ride.direct_ms)
+            return ride.but(state=RideState.REJECTED, reason=Reason.NO_SUITABLE_TAXI)
+        return ride.but(pickup_ms=ride.earliest_ms, dropoff_ms=ride.earliest_ms + ride.direct_ms)
 
     def _outcome(self, ride: Ride, proposal: Proposal) -> tuple[Ride, Plans | None]:
         tally = proposal.tally.tolist()
         why = Explanation(len(self._ledger.taxi_ids), sum(tally[:ADDED_MS]), *tally)
         if len(proposal.plans.taxis):
-            return ride._replace(explanation=why), proposal.plans
-        return ride._replace(state=RideState.REJECTED, reason=_reason(why), explanation=why), None
+            return ride.but(explanation=why), proposal.plans
+        return ride.but(state=RideState.REJECTED, reason=_reason(why), explanation=why), None
 
     def _settle(self, ride: Ride, plans: Plans | None) -> Ride:
         if plans is None:
@@ -186,7 +186,7 @@ class RequestDesk:
 
     def _order_again(self, ride: Ride, taxi: int, extra_ms: int = 0) -> Records:
         map_ms = self._parts.city.times.between(ride.origin, ride.destination)
-        ride = ride._replace(pickup_by_ms=ride.pickup_by_ms + extra_ms, deadline_ms=ride.deadline_ms + extra_ms)
+        ride = ride.but(pickup_by_ms=ride.pickup_by_ms + extra_ms, deadline_ms=ride.deadline_ms + extra_ms)
         self._order[0] = self._ledger.encoder.order(ride, map_ms, taxi)
         return self._order
 

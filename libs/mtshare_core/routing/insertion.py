@@ -2,13 +2,16 @@
 
 from typing import NamedTuple
 
-from mtshare_core.compiled import Floats, Ints, Longs, Record, Records, kernel
+from mtshare_core.compiled import Floats, Ints, Longs, Record, Records, inlined_kernel, kernel
 from mtshare_core.records import ADDED_MS, FEASIBLE, FULL, OUTBID, TOO_FAR, TOO_LATE, UNSUITABLE, Choice
-from mtshare_core.roads.travel_times import INTO, OUT_OF, Times, spread, with_spread
+from mtshare_core.roads.travel_times import INTO, OUT_OF, Times, at_least, spread, with_spread
+from mtshare_core.routing.look_ahead import Surroundings, Trial, look_ahead
 from mtshare_core.timing import departure, paced
 
 NO_BID = 2**50
 """Dearer than any insertion."""
+_ROUNDING_MS = 64
+"""Each leg's time is rounded down at the day's pace, so a bound over several legs is let off by this much."""
 _NEAREST_VACANT, _FIRST_VALID = int(Choice.NEAREST_VACANT), int(Choice.FIRST_VALID)
 _LOOK_AHEAD = int(Choice.LOOK_AHEAD)
 
@@ -56,6 +59,10 @@ def auction(pricing: Pricing, order: Record, taxis: Records, stops: Records, tal
         if winner >= 0 and pricing.terms[0].choice == _FIRST_VALID:
             tally[OUTBID] += 1
             continue
+        outcome = screen(pricing.times, pricing.terms, order, taxis[row], stops)
+        if outcome != FEASIBLE:
+            tally[outcome] += 1
+            continue
         offer = bid(pricing, order, taxis[row], stops, best.cost)
         tally[offer.outcome] += 1
         if offer.outcome == FEASIBLE and (
@@ -67,22 +74,56 @@ def auction(pricing: Pricing, order: Record, taxis: Records, stops: Records, tal
     return winner, best
 
 
+@inlined_kernel
+def screen(times: Times, terms: Records, order: Record, taxi: Record, stops: Records) -> int:
+    """Why lower bounds alone rule a taxi out, or FEASIBLE if they do not. Most taxis get no further than this."""
+    now_ms, pace = terms[0].now_ms, terms[0].pace
+    if not taxi.on_call or order.passengers > taxi.seats or order.features & ~taxi.features:
+        return UNSUITABLE
+    if max(order.earliest_ms, now_ms) + paced(order.direct_ms, pace) > taxi.until_ms:
+        return UNSUITABLE
+    most, outcome = 0 if order.private else taxi.seats - order.passengers, TOO_FAR
+    load, vertex, leave_ms = taxi.load, taxi.vertex, taxi.ready_ms
+    for place in range(taxi.first_stop, taxi.first_stop + taxi.stops + 1):
+        pickup_ms = leave_ms + paced(at_least(times, vertex, order.origin), pace)
+        if pickup_ms > order.pickup_by_ms + _ROUNDING_MS:
+            break
+        if place == taxi.first_stop + taxi.stops:
+            return FEASIBLE
+        stop = stops[place]
+        outcome = max(outcome, FULL if load > most else TOO_LATE)
+        latest_ms = stop.arrival_ms + stop.slack_ms + _ROUNDING_MS
+        stop_ms = pickup_ms + paced(at_least(times, order.origin, stop.vertex), pace)
+        if load <= most and stop_ms <= latest_ms:
+            # The rider gets off either before this stop or after it.
+            onward_ms = paced(at_least(times, stop.vertex, order.destination), pace)
+            if stop_ms + onward_ms <= order.dropoff_by_ms + _ROUNDING_MS:
+                return FEASIBLE
+            if pickup_ms + paced(order.direct_ms + at_least(times, order.destination, stop.vertex), pace) <= latest_ms:
+                return FEASIBLE
+        load, vertex, leave_ms = load + stop.load, stop.vertex, stop.arrival_ms
+    return outcome
+
+
 @kernel
 def bid(pricing: Pricing, order: Record, taxi: Record, stops: Records, to_beat: int) -> Bid:
-    """A taxi's cheapest valid insertion; of equal ones, the earliest. The schedule must be timed, the order in focus.
+    """The cheapest valid insertion into a taxi that suits the order; of equal ones, the earliest.
 
-    A taxi that reaches a vertex too late from one stop does so from every later stop, hence each `break`.
+    The schedule must be timed, and the order in focus. A taxi that reaches a vertex too late from one stop does so
+    from every later stop, hence each `break`.
     """
     times, rows, terms = pricing.times, pricing.rows, pricing.terms[0]
     now_ms, pace, first, count = terms.now_ms, terms.pace, taxi.first_stop, taxi.stops
-    if not taxi.on_call or order.passengers > taxi.seats or order.features & ~taxi.features:
-        return Bid(UNSUITABLE, NO_BID, 0, 0, 0)
-    if max(order.earliest_ms, now_ms) + paced(order.direct_ms, pace) > taxi.until_ms:
-        return Bid(UNSUITABLE, NO_BID, 0, 0, 0)
     if count > 0 and terms.choice == _NEAREST_VACANT:
         return Bid(FULL, NO_BID, 0, 0, 0)
-    if count == 0 and order.direct_ms > to_beat and terms.choice != _LOOK_AHEAD:
-        return Bid(OUTBID, NO_BID, 0, 0, 0)
+    if count == 0 and to_beat < NO_BID:
+        # A vacant taxi's price rises with its way to the pickup, so a bound on the way gives one on the price.
+        way_ms = at_least(times, taxi.vertex, order.origin)
+        boarded_ms = max(taxi.ready_ms + paced(way_ms, pace), order.earliest_ms) + order.dwell_ms
+        alighted_ms = boarded_ms + paced(order.direct_ms, pace) + order.dwell_ms
+        trial = Trial(0, 0, boarded_ms, alighted_ms, way_ms, way_ms + order.direct_ms)
+        if _cost(pricing, order, taxi, stops, trial) > to_beat:
+            return Bid(OUTBID, NO_BID, 0, 0, 0)
 
     most = 0 if order.private else taxi.seats - order.passengers
     best, outcome = Bid(FEASIBLE, NO_BID, 0, 0, 0), TOO_FAR
@@ -98,6 +139,9 @@ def bid(pricing: Pricing, order: Record, taxi: Record, stops: Records, to_beat: 
         if load > most:
             outcome = max(outcome, FULL)
             continue
+        # Riders get off before others get on.
+        if pickup < count and stops[first + pickup].load < 0 and stops[first + pickup].vertex == order.origin:
+            continue
         to_pickup_ms = with_spread(times, order.origin, INTO, rows[INTO], vertex)
         arrival_ms = leave_ms + paced(to_pickup_ms, pace)
         if arrival_ms > order.pickup_by_ms:
@@ -112,22 +156,21 @@ def bid(pricing: Pricing, order: Record, taxi: Record, stops: Records, to_beat: 
             alighted_ms = on_ms + paced(to_dropoff_ms, pace) + order.dwell_ms
             if alighted_ms - order.dwell_ms > due_ms:
                 break
+            added_ms, rejoined_ms, latest_ms = detour_ms + to_dropoff_ms, alighted_ms, taxi.until_ms
+            if dropoff < count:
+                after = stops[first + dropoff]
+                latest_ms = after.arrival_ms + after.slack_ms
+                if alighted_ms <= latest_ms:
+                    rejoin_ms = with_spread(times, order.destination, OUT_OF, rows[2 + OUT_OF], after.vertex)
+                    added_ms, rejoined_ms = added_ms + rejoin_ms - after.leg_ms, alighted_ms + paced(rejoin_ms, pace)
+            if rejoined_ms <= latest_ms:
+                trial = Trial(pickup, dropoff, boarded_ms, alighted_ms, detour_ms, added_ms)
+                cost = _cost(pricing, order, taxi, stops, trial)
+                if cost < best.cost:
+                    best = Bid(FEASIBLE, cost, added_ms, pickup, dropoff)
             if dropoff == count:
-                if alighted_ms <= taxi.until_ms:
-                    added_ms = detour_ms + to_dropoff_ms
-                    cost = _cost(pricing, order, taxi, stops, added_ms, alighted_ms, True)
-                    if cost < best.cost:
-                        best = Bid(FEASIBLE, cost, added_ms, pickup, dropoff)
                 break
             stop = stops[first + dropoff]
-            latest_ms = stop.arrival_ms + stop.slack_ms
-            if alighted_ms <= latest_ms:
-                rejoin_ms = with_spread(times, order.destination, OUT_OF, rows[2 + OUT_OF], stop.vertex)
-                if alighted_ms + paced(rejoin_ms, pace) <= latest_ms:
-                    added_ms = detour_ms + to_dropoff_ms + rejoin_ms - stop.leg_ms
-                    cost = _cost(pricing, order, taxi, stops, added_ms, alighted_ms, False)
-                    if cost < best.cost:
-                        best = Bid(FEASIBLE, cost, added_ms, pickup, dropoff)
             aboard += stop.load
             if aboard > most or on_ms > latest_ms:
                 break
@@ -142,11 +185,13 @@ def bid(pricing: Pricing, order: Record, taxi: Record, stops: Records, to_beat: 
     return best if best.cost < NO_BID else Bid(outcome, NO_BID, 0, 0, 0)
 
 
-@kernel
-def _cost(
-    pricing: Pricing, order: Record, taxi: Record, stops: Records, added_ms: int, alighted_ms: int, last: bool
-) -> int:
-    """Equation 4, unless the policy says otherwise. `last` is true if the drop-off would end the schedule."""
-    if pricing.terms[0].choice == _NEAREST_VACANT:
-        return int(alighted_ms - pricing.terms[0].now_ms + order.direct_ms)
-    return added_ms
+@inlined_kernel
+def _cost(pricing: Pricing, order: Record, taxi: Record, stops: Records, trial: Trial) -> int:
+    """Equation 4, unless the policy says otherwise."""
+    terms = pricing.terms[0]
+    if terms.choice == _NEAREST_VACANT:
+        return int(trial.alighted_ms - terms.now_ms + order.direct_ms)
+    if terms.choice != _LOOK_AHEAD:
+        return trial.added_ms
+    around = Surroundings(pricing.partition_of, pricing.values, terms.now_ms, int(terms.pace))
+    return trial.added_ms + look_ahead(around, order, taxi, stops, trial)

@@ -1,10 +1,14 @@
 """The `Router` itself. It keeps nothing between calls but scratch space, so each thread needs its own."""
 
+from functools import cached_property
+
 import numpy as np
 
 from mtshare_core.city import City
-from mtshare_core.compiled import Floats, Ints, Longs, Records, kernel
+from mtshare_core.compiled import Floats, Ints, Longs, Records, entry_kernel, kernel
 from mtshare_core.records import (
+    ADDED_MS,
+    EVEN_PACE,
     NO_ORDERS,
     NO_PLANS,
     NOTHING_FOUND,
@@ -21,6 +25,7 @@ from mtshare_core.routing.editing import add_ride, measure
 from mtshare_core.routing.insertion import Pricing, auction
 from mtshare_core.routing.partition_planner import PartitionPlanner
 from mtshare_core.routing.planners import RoutePlanner, ShortestPlanner
+from mtshare_core.routing.replanner import Replanner
 
 
 class CityRouter:
@@ -47,17 +52,29 @@ class CityRouter:
         )  # fmt: skip
         if used:
             return Proposal(self._plan(Schedules(self._winner, self._stops[:used]), terms), self._tally, NO_ORDERS)
-        return Proposal(NO_PLANS, self._tally, NO_ORDERS)
+        if not terms["displace"].item():
+            return Proposal(NO_PLANS, self._tally, NO_ORDERS)
+        return Proposal(NO_PLANS, self._tally, self._replanner.displaced(orders, schedules, outlook))
 
     def make_room(self, orders: Records, schedules: Schedules, outlook: Outlook) -> Proposal:
-        return NOTHING_FOUND
+        changed, added_ms = self._replanner.make_room(orders, schedules, outlook)
+        if not len(changed.taxis):
+            return NOTHING_FOUND
+        self._tally[:] = 0
+        self._tally[ADDED_MS] = added_ms * outlook.terms["pace"].item() // EVEN_PACE
+        return Proposal(self._plan(changed, outlook.terms), self._tally, NO_ORDERS)
 
     def improve(self, orders: Records, schedules: Schedules, outlook: Outlook) -> Proposal:
-        return NOTHING_FOUND
+        changed = self._replanner.improve(orders, schedules, outlook)
+        return NOTHING_FOUND._replace(plans=self._plan(changed, outlook.terms))
 
     def route(self, orders: Records, schedules: Schedules, outlook: Outlook) -> Proposal:
         _measure_all(self._times, outlook.terms, schedules.taxis, schedules.stops)
         return NOTHING_FOUND._replace(plans=self._plan(schedules, outlook.terms))
+
+    @cached_property
+    def _replanner(self) -> Replanner:
+        return Replanner(self._city)
 
     def _plan(self, schedules: Schedules, terms: Records) -> Plans:
         kind, city = terms["planner"].item(), self._city
@@ -66,7 +83,7 @@ class CityRouter:
         return self._planners[kind].route(schedules, terms)
 
 
-@kernel
+@entry_kernel
 def _insert(
     times: Times, rows: Ints, partition_of: Ints, terms: Records, values: Floats,
     orders: Records, taxis: Records, stops: Records, tally: Longs, winner: Records, new_stops: Records,

@@ -1,0 +1,92 @@
+"""Re-planning: making room for a rider whom no schedule takes, and improving schedules between requests."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mtshare_core.compiled import Records, kernel
+from mtshare_core.matching.commands import TICK_MS
+from mtshare_core.matching.policies import Parts
+from mtshare_core.records import ADDED_MS, FEASIBLE, FULL, ORDER, TOO_LATE, Plans, Proposal, Schedules, with_room
+from mtshare_core.roads.travel_times import Times
+from mtshare_core.routing.insertion import screen
+from mtshare_core.routing.replanning import is_movable, write_order
+
+_TAXIS_A_TICK = _RIDERS_A_TICK = 64
+_SHUFFLER = 7919
+
+
+@dataclass(frozen=True)
+class RoomMakingPolicy:
+    """Insert a request; failing that, put it in the place of a waiting rider whom another taxi can take."""
+
+    parts: Parts
+
+    def decide(self, order: Records, barred: Sequence[int]) -> Proposal:
+        parts = self.parts
+        proposal = parts.insert(order, parts.candidates(order, barred))
+        if not len(proposal.displaced):
+            return proposal
+        # Joining bytes is many times quicker than joining records.
+        orders = np.frombuffer(bytearray(order.tobytes() + proposal.displaced.tobytes()), ORDER)
+        tally = proposal.tally.copy()
+        schedules = parts.fleet.schedules(parts.candidates(orders[1:], barred), parts.conditions.terms)
+        room = parts.router.make_room(orders, schedules, parts.conditions.outlook)
+        if len(room.plans.taxis):
+            tally[TOO_LATE if tally[TOO_LATE] else FULL] -= 1
+            tally[FEASIBLE], tally[ADDED_MS] = 1, room.tally[ADDED_MS]
+        return Proposal(room.plans, tally, room.displaced)
+
+
+class Improving:
+    """At each tick, offer the taxis whose routes have changed to the waiting riders, who know the others."""
+
+    def __init__(self, parts: Parts) -> None:
+        self._parts = parts
+        self._hosts = math.ceil(_TAXIS_A_TICK * parts.settings.effort)
+        self._orders = np.empty(math.ceil(_RIDERS_A_TICK * parts.settings.effort), ORDER)
+        self._offered = np.zeros(0, np.int64)
+        """The version of each taxi's route that was last looked at."""
+
+    def run(self) -> Iterator[Plans]:
+        parts, fleet, terms = self._parts, self._parts.fleet, self._parts.conditions.terms
+        taxis = fleet.table.taxis[: len(fleet)]
+        changed = with_room(self._offered, len(taxis))[: len(taxis)] != taxis["route_version"]
+        self._offered = taxis["route_version"].copy()
+        hosts = np.flatnonzero(changed & (taxis["stops"] > 0))
+        if not len(hosts):
+            return
+        # Where the budget does not reach to all, the turn decides whom it leaves out.
+        turn = parts.conditions.now_ms // TICK_MS * _SHUFFLER
+        hosts = np.roll(hosts, turn % len(hosts))[: self._hosts].astype(np.int32)
+        times, stops, offered = parts.city.times.index, fleet.table.stops, fleet.schedules(hosts, terms)
+        count = _suitors(times, terms, taxis, stops, offered, turn % len(taxis), self._orders)
+        if count:
+            orders = self._orders[:count]
+            schedules = fleet.schedules(np.union1d(hosts, orders["taxi"]).astype(np.int32), terms)
+            yield parts.router.improve(orders, schedules, parts.conditions.outlook).plans
+
+
+@kernel
+def _suitors(
+    times: Times, terms: Records, taxis: Records, stops: Records, hosts: Schedules, start: int, orders: Records
+) -> int:
+    """Write the orders of the waiting riders whom some host might take, from one taxi on, and return how many."""
+    count = 0
+    for turn in range(len(taxis)):
+        taxi = taxis[(start + turn) % len(taxis)]
+        for place in range(taxi.first_stop, taxi.first_stop + taxi.stops):
+            if not is_movable(taxi, stops, place, terms):
+                continue
+            order = orders[count]
+            write_order(times, taxi, stops, place, order)
+            for row in range(len(hosts.taxis)):
+                host = hosts.taxis[row]
+                if host.number != taxi.number and screen(times, terms, order, host, hosts.stops) == FEASIBLE:
+                    count += 1
+                    break
+            if count == len(orders):
+                return count
+    return count
