@@ -102,7 +102,7 @@ class Replicas(Generic[Stub]):
             if choices := self._rested() or self._replicas:
                 replica = choices[next(self._turns) % len(choices)]
                 # One that hangs must leave time for another.
-                limit_s = left_s if len(choices) == 1 else min(left_s, timeout_s / 2)
+                limit_s = left_s if len(self._replicas) == 1 else min(left_s, timeout_s / 2)
                 try:
                     return attempt(replica, limit_s)
                 except grpc.RpcError as failure:

@@ -28,6 +28,8 @@ class Term:
         self._snapshot = snapshot
         self._checked = position.offset
         self._turn = asyncio.Lock()
+        self._looking = asyncio.Lock()
+        self._next_look: asyncio.Task[None] | None = None
         self._over = asyncio.Event()
         self._cause = ""
         self._watches = [asyncio.create_task(self._watch_election(election)), asyncio.create_task(self._watch_log())]
@@ -52,12 +54,12 @@ class Term:
             ENTRIES_SINCE_SNAPSHOT.inc()
 
     async def confirm(self) -> None:
-        """Return only if nobody else had claimed the journal when this was called."""
+        """Return only if nobody else had claimed the journal when this was called. Callers share the next look."""
         self._refuse_if_over()
-        end = await self._bus.end(Topic.JOURNAL)
-        if end > self._checked:
-            async with self._turn:  # Most often it is our own append, on its way back.
-                await self._check_for_claims(end, own=0)
+        if self._next_look is None:
+            self._next_look = asyncio.create_task(self._look())
+            self._next_look.add_done_callback(lambda look: look.cancelled() or look.exception())
+        await asyncio.shield(self._next_look)
         self._refuse_if_over()
 
     async def save_snapshot(self, state: bytes, position: Position) -> None:
@@ -90,6 +92,15 @@ class Term:
     def _refuse_if_over(self) -> None:
         if self._over.is_set():
             raise DeposedError(f"this replica no longer leads: {self._cause}")
+
+    async def _look(self) -> None:
+        async with self._looking:
+            self._next_look = None  # Whoever calls from now on needs a later look than this.
+            self._refuse_if_over()
+            end = await self._bus.end(Topic.JOURNAL)
+            if end > self._checked:
+                async with self._turn:  # Most often it is our own append, on its way back.
+                    await self._check_for_claims(end, own=0)
 
     async def _check_for_claims(self, end: int, own: int) -> None:
         """The fence. Reads the log only if it holds more records than those that we have just written."""

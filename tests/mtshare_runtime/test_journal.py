@@ -79,6 +79,27 @@ async def test_deposed_leader_cannot_confirm_a_read(usurp):
         await old.confirm()
 
 
+async def test_reads_share_a_look_at_the_journal_but_never_one_that_began_before_them(usurp):
+    old, _ = await usurp()
+    look, looks, may_return = old._bus.end, [], asyncio.Event()
+
+    async def slow_look(topic):
+        looks.append(await look(topic))
+        await may_return.wait()
+        return looks[-1]
+
+    old._bus.end = slow_look
+    early = asyncio.gather(*(old.confirm() for _ in range(20)))
+    await until(lambda: looks)
+    await usurp()
+    late = asyncio.ensure_future(old.confirm())
+    may_return.set()
+    with pytest.raises(DeposedError):
+        await late
+    await asyncio.gather(early, return_exceptions=True)
+    assert len(looks) == 2
+
+
 async def test_idle_leader_finds_out_that_it_was_deposed(usurp):
     old, _ = await usurp()
     await usurp()

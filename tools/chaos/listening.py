@@ -17,6 +17,7 @@ from tools.chaos.drivers import Drivers
 from tools.chaos.verdict import holders
 
 _AT_ONCE = 50
+_PATIENCE_S = 120
 
 
 class Listener:
@@ -54,8 +55,8 @@ class Listener:
     async def _get(self, method: str, requests: list[Any]) -> list[Any]:
         found = []
         for first in range(0, len(requests), _AT_ONCE):
-            some = requests[first : first + _AT_ONCE]
-            found += await asyncio.gather(*(self._clients.call(method, one, [StatusCode.NOT_FOUND]) for one in some))
+            calls = (self._clients.call(method, one, [StatusCode.NOT_FOUND]) for one in requests[first:][:_AT_ONCE])
+            found += await asyncio.wait_for(asyncio.gather(*calls), _PATIENCE_S)
         return [one for one in found if one is not None]
 
     async def _follow(self, topic: Topic, hear: Callable[[bytes], None]) -> None:

@@ -88,7 +88,7 @@ class Rig:
                 *_flags(replace(self.bus, kafka=self.broker_links[node].address) if self.broker else self.bus),
                 f"--indexing={self.links[self.indexing].address}",
                 f"--routers={','.join(self.links[replica].address for replica in self.routing)}",
-                "--snapshot-every=100",
+                "--snapshot-every=500",
                 "--max-queue-s=10",  # On a busy machine, some caller would be shed time after time.
             ]
 

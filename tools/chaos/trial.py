@@ -111,7 +111,8 @@ async def _conclude(stage: Stage, clients: Clients, listener: Listener) -> None:
             node.kill()
         stage.rig.matching[0].start()
         clients.keep_to(stage.rig.links[stage.rig.matching[0]].address)
-        await listener.look_last()
+        await stage.rig.leader()
+    await listener.look_last()
     await _settle(lambda: any(lost_rides(seen)) or not any(judge(seen).values()))
 
 
