@@ -56,7 +56,7 @@ def run(
     closed_p99, open_p99 = (percentiles[-1] for percentiles in times.values())
     for table in (
         Table("Dispatch", ["", "Requests", "p50 ms", "p90 ms", "p99 ms"], dispatch),
-        Table("The page", ["", "Frames", "Script a frame, ms", "Drawing p99, ms", "Feed, kB/s"], costs),
+        Table("The page", ["", "Frames", "Script, ms", "Main thread, ms", "Drawing p99, ms", "Feed, kB/s"], costs),
         verdict_table(_verdicts(open_p99 / closed_p99 - 1, list(pages.values()))),
     ):
         print(table.markdown(), end="\n\n")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from playwright.sync_api import CDPSession, Page
 
+from mtshare_core.compiled import Floats
 from tools.browser import chromium
 
 _WATCH_S = 15
@@ -23,7 +24,9 @@ _TIME_EACH_FRAME = """
 class PageCost(NamedTuple):
     frames: int
     script_ms: float
-    """The CPU time of the page's main thread, over the frames drawn: all script, and layout and painting too."""
+    """CPU time over the frames drawn. Chromium leaves out what follows an `await`: the feed's handling."""
+    thread_ms: float
+    """The same for the page's whole main thread: the feed's handling, layout, and painting without a GPU."""
     drawing_p99_ms: float
     """By the wall clock."""
     feed_kb_s: float
@@ -52,18 +55,20 @@ def _watch(page: Page, devtools: CDPSession) -> PageCost:
     downloads: list[float] = []
     devtools.on("Network.loadingFinished", lambda event: downloads.append(event["encodedDataLength"]))
     page.evaluate("framesMs.length = 0")
-    began_s, script_s = time.monotonic(), _script_s(devtools)
+    began_s, before_s = time.monotonic(), _busy_s(devtools)
     page.wait_for_timeout(_WATCH_S * 1000)
     frames_ms = page.evaluate("framesMs")
+    script_ms, thread_ms = ((_busy_s(devtools) - before_s) * 1000 / len(frames_ms)).tolist()
     return PageCost(
         frames=len(frames_ms),
-        script_ms=(_script_s(devtools) - script_s) * 1000 / len(frames_ms),
+        script_ms=script_ms,
+        thread_ms=thread_ms,
         drawing_p99_ms=float(np.percentile(frames_ms, 99)),
         feed_kb_s=sum(downloads) / 1000 / (time.monotonic() - began_s),
     )
 
 
-def _script_s(devtools: CDPSession) -> float:
-    """Chromium's ScriptDuration would leave out all that follows an `await`, and so the handling of the feed."""
-    metrics = devtools.send("Performance.getMetrics")["metrics"]
-    return float(next(metric["value"] for metric in metrics if metric["name"] == "TaskDuration"))
+def _busy_s(devtools: CDPSession) -> Floats:
+    """CPU seconds in script, and in the whole main thread."""
+    metrics = {metric["name"]: metric["value"] for metric in devtools.send("Performance.getMetrics")["metrics"]}
+    return np.array([metrics["ScriptDuration"], metrics["TaskDuration"]])

@@ -3,7 +3,8 @@
 import { toLeaflet } from "./city.js";
 import { Fleet } from "./fleet.js";
 import { routeAhead } from "./route.js";
-import { ARROWS, DEMAND, INK, LANDMARK, RIDERS, TAXIS, UNCLUSTERED, sprite } from "./symbols.js";
+import { Stamps } from "./stamps.js";
+import { ARROWS, DEMAND, INK, LANDMARK, RIDERS, TAXIS, UNCLUSTERED } from "./symbols.js";
 
 const REACH_PX = 16;
 
@@ -19,7 +20,7 @@ export class Overlay {
 
   #canvas = document.createElement("canvas");
   #pen = this.#canvas.getContext("2d");
-  #sprites = new Map();
+  #stamps = new Stamps(1);
   #due = false;
   #view = {};
 
@@ -61,6 +62,7 @@ export class Overlay {
   #paint() {
     this.#measure();
     this.#pen.clearRect(0, 0, this.#canvas.width, this.#canvas.height);
+    this.#pen.imageSmoothingEnabled = false;
     const { taxiId, route, pins = [] } = this.highlight;
     const chosen = this.fleet.taxis.get(taxiId);
     if (this.layers.demand) this.#paintDemand();
@@ -83,9 +85,9 @@ export class Overlay {
     }
     const zoom = this.map.getZoom();
     const symbolScale = (ratio * Math.round(10 * Math.min(Math.max(1.65 + 0.2 * zoom, 0.5), 1.3))) / 10;
-    if (symbolScale !== this.#view.symbolScale) this.#sprites.clear();
+    if (symbolScale !== this.#stamps.scale) this.#stamps = new Stamps(symbolScale);
     const origin = this.map.latLngToContainerPoint(toLeaflet([0, 0])).multiplyBy(ratio);
-    this.#view = { ratio, symbolScale, scale: ratio * 2 ** zoom, left: origin.x, top: origin.y, ...size };
+    this.#view = { ratio, scale: ratio * 2 ** zoom, left: origin.x, top: origin.y, ...size };
   }
 
   #pixel([x, y]) {
@@ -93,17 +95,11 @@ export class Overlay {
   }
 
   #stamp(symbol, x, y, headingDeg = 0) {
-    const [pen, view] = [this.#pen, this.#view];
-    const [left, top] = [view.left + x * view.scale, view.top - y * view.scale];
+    const view = this.#view;
+    const left = view.left + x * view.scale;
+    const top = view.top - y * view.scale;
     if (left < -20 || top < -20 || left > view.x + 20 || top > view.y + 20) return;
-    if (!this.#sprites.has(symbol)) this.#sprites.set(symbol, sprite(symbol, view.symbolScale));
-    const image = this.#sprites.get(symbol);
-    const half = image.width / 2;
-    if (!headingDeg) return pen.drawImage(image, left - half, top - half);
-    const [cos, sin] = [Math.cos((headingDeg * Math.PI) / 180), Math.sin((headingDeg * Math.PI) / 180)];
-    pen.setTransform(cos, sin, -sin, cos, left, top);
-    pen.drawImage(image, -half, -half);
-    pen.resetTransform();
+    this.#stamps.stamp(this.#pen, symbol, left, top, headingDeg);
   }
 
   #paintTaxi({ x, y, state, cluster, heading }) {

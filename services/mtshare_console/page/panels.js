@@ -57,5 +57,11 @@ const latestRides = (rides) =>
 export function showLegend({ partitions, clusters, demand }) {
   const taxis = clusters ? [ARROWS[0], UNCLUSTERED] : [...TAXIS.slice(1), TAXIS[0]];
   const symbols = [...taxis, ...RIDERS, partitions && LANDMARK, demand && DEMAND_KEY].filter(Boolean);
-  byId("legend").replaceChildren(...symbols.map((symbol) => element("li", {}, sprite(symbol, 3), symbol.name)));
+  byId("legend").replaceChildren(...symbols.map((symbol) => element("li", {}, picture(sprite(symbol, 3)), symbol.name)));
+}
+
+function picture(bitmap) {
+  const canvas = element("canvas", { width: bitmap.width, height: bitmap.height });
+  canvas.getContext("2d").drawImage(bitmap, 0, 0);
+  return canvas;
 }

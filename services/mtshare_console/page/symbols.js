@@ -32,16 +32,17 @@ export const DEMAND_KEY = { name: "Requests expected an hour", path: circle(7), 
 
 const SIDE = 18;
 
-/** A symbol painted once at a scale, to be stamped many times. */
-export function sprite(symbol, scale) {
-  const canvas = document.createElement("canvas");
-  canvas.width = canvas.height = Math.ceil(SIDE * scale);
+/** A symbol as a bitmap, turned clockwise, and shifted from the middle by a part of a pixel. */
+export function sprite(symbol, scale, headingDeg = 0, [right, down] = [0, 0]) {
+  const side = 2 * Math.ceil((SIDE * scale) / 2);
+  const canvas = new OffscreenCanvas(side, side);
   const pen = canvas.getContext("2d");
   const path = new Path2D(symbol.path);
-  pen.setTransform(scale, 0, 0, scale, canvas.width / 2, canvas.height / 2);
+  pen.setTransform(scale, 0, 0, scale, side / 2 + right, side / 2 + down);
+  pen.rotate((headingDeg * Math.PI) / 180);
   Object.assign(pen, { fillStyle: symbol.fill ?? "#0000", strokeStyle: symbol.stroke ?? "#fff", lineWidth: symbol.width ?? 1.3 });
   pen.lineCap = pen.lineJoin = "round";
   pen.fill(path);
   pen.stroke(path);
-  return canvas;
+  return canvas.transferToImageBitmap();
 }
