@@ -34,4 +34,4 @@ def test_later_requests_and_unsighted_hails_change_no_earlier_event(policy, cut_
     # There was something to hide, something to decide, and for the policies that move empty taxis, such moves.
     assert (released & unsighted).any()
     assert {"assign", "sighting", "pickup", "dropoff"} <= set(earlier["event"])
-    assert policy != "mt-share-pro" or "via" in earlier["event"]
+    assert policy not in ("mt-share-pro", "mt-share-plus") or "via" in earlier["event"]

@@ -24,7 +24,7 @@ from mtshare_core.settings import POLICIES, SERVICE_DEFAULTS
 from tests.mtshare_core.grids import NOON_MS, as_digraph, city_of, districts, grid_roads, history_of
 from tests.needs import ROOT
 
-SIDE, TAXIS = 5, 3
+SIDE, TAXIS = 5, 4
 WITH_TAXI = {RideState.ASSIGNED, RideState.ARRIVED, RideState.ABOARD}
 DIAGRAM = set(re.findall(r"^ +(\S+) --> (\w+)", (ROOT / "docs/api.md").read_text(encoding="utf-8"), re.MULTILINE))
 
@@ -68,15 +68,19 @@ class Fleet(RuleBasedStateMachine):
         self.policy, self.now_ms, self.asked = policy, NOON_MS, 0
         self.updates, self.endings = {}, Counter()
 
-    @initialize(starts=st.lists(corners, min_size=TAXIS, max_size=TAXIS), dwell_s=st.sampled_from([0, 10]))
-    def open_for_business(self, starts, dwell_s):
+    @initialize(
+        starts=st.lists(corners, min_size=TAXIS, max_size=TAXIS),
+        dwell_s=st.sampled_from([0, 10]),
+        freeze_s=st.sampled_from([0, 30]),
+    )
+    def open_for_business(self, starts, **chosen):
         self.settings = dataclasses.replace(
-            SERVICE_DEFAULTS, policy=self.policy, dwell_s=dwell_s, min_spare_s=240, no_show_s=20, remember_s=1e6
+            SERVICE_DEFAULTS, policy=self.policy, min_spare_s=240, no_show_s=20, remember_s=1e6, eagerness=20, **chosen
         )
         self.dispatcher, self.replica = Dispatcher(self.city, self.settings), Ledger(self.city, self.settings)
         self.tracker = Tracker(self.city, self.replica)
         for number, start in enumerate(starts):
-            self.say_twice(UpdateTaxi(f"t{number}", self.point(start), 2 + number, ("ramp",) * (number % 2)))
+            self.say_twice(UpdateTaxi(f"t{number}", self.point(start), 2 + number % 3, ("ramp",) * (number % 2)))
 
     @property
     def ledger(self):
@@ -150,6 +154,21 @@ class Fleet(RuleBasedStateMachine):
                 self.dispatcher.quote(request, self.now_ms)
             assert contents(self.ledger) == before
             self.say_twice(RequestRide(request))
+
+    @rule(trips=st.lists(st.tuples(corners, corners), min_size=4, max_size=6, unique=True))
+    def rush(self, trips):
+        """Enough riders at once to be worth moving between taxis."""
+        for ends in trips:
+            self.say(RequestRide(self.new_request(*ends, passengers=2, max_wait_ms=200_000)))
+            self.tick(0)
+
+    @rule(origin=corners, destination=corners)
+    def turn_away_a_crowd(self, origin, destination):
+        """Demand that ties up no taxi, and so draws the idle ones."""
+        self.tick(0)
+        for _ in range(4):
+            self.say(RequestRide(self.new_request(origin, destination, passengers=9, max_wait_ms=30_000)))
+        self.tick(30)
 
     @rule(pick=picks, destination=corners)
     def request_at_the_corner_of_another(self, pick, destination):
@@ -292,7 +311,7 @@ class Fleet(RuleBasedStateMachine):
 @pytest.mark.parametrize("policy", POLICIES)
 def test_any_mix_of_commands_keeps_every_invariant(policy):
     effort = settings(
-        max_examples=25,
+        max_examples=60 if policy == "mt-share-plus" else 15,
         stateful_step_count=50,
         derandomize=True,
         deadline=None,
@@ -301,3 +320,4 @@ def test_any_mix_of_commands_keeps_every_invariant(policy):
     )
     seen = Counter()
     run_state_machine_as_test(lambda: Fleet(policy, seen), settings=effort)
+    assert policy != "mt-share-plus" or min(seen["empty move"], seen["rider moved"]) > 0

@@ -40,10 +40,13 @@ def test_a_party_passes_over_a_nearer_taxi_that_is_too_small():
     assert scene.book(1, 9, passengers=7).reason is Reason.NO_SUITABLE_TAXI
 
 
-def test_riders_get_off_before_others_get_on():
-    scene = Scene([0])
-    scene.book(0, 3, passengers=3)
-    assert scene.book(3, 6, passengers=3).pickup_ms == ms(60)
+@pytest.mark.parametrize("policy", ["pgreedydp", "mt-share-plus"])
+@pytest.mark.parametrize("passengers", [1, 3])
+def test_riders_get_off_before_others_get_on(policy, passengers):
+    scene = Scene([0], policy=policy)
+    scene.book(0, 3, passengers=passengers)
+    assert scene.book(3, 6, passengers=passengers).pickup_ms == ms(60)
+    scene.tick(5)
     assert scene.stops() == ["+r0", "-r0", "+r1", "-r1"]
 
 
