@@ -34,7 +34,7 @@ class _Sheet(NamedTuple):
     @classmethod
     def fitting(cls, xy_m: Floats) -> "_Sheet":
         low, high = xy_m.min(axis=0), xy_m.max(axis=0)
-        width_m, height_m = np.maximum(high - low, _LEAST_SPAN_M).tolist()
+        width_m, height_m = np.maximum(1.1 * (high - low), _LEAST_SPAN_M).tolist()
         scale = min((_WIDTH - 2 * _MARGIN) / width_m, (_MOST_HEIGHT - 2 * _MARGIN) / height_m)
         return cls((low + high) / 2, scale, round(height_m * scale) + 2 * _MARGIN)
 
