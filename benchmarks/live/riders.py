@@ -52,7 +52,6 @@ def send(stub: DispatchServiceStub, requests: list[ride_pb2.RideRequest], due_s:
 
 
 def _outcome(call: "grpc.Future[ride_pb2.Ride]") -> int:
-    try:
-        return REJECTED if call.result().state == ride_pb2.RIDE_STATE_REJECTED else ACCEPTED
-    except grpc.RpcError as error:
+    if isinstance(error := call.exception(), grpc.RpcError):
         return SHED if error.code() == grpc.StatusCode.RESOURCE_EXHAUSTED else FAILED
+    return REJECTED if call.result().state == ride_pb2.RIDE_STATE_REJECTED else ACCEPTED

@@ -28,6 +28,10 @@ Work = Callable[[Dispatcher, int], T]
 """Is given the dispatcher and the time."""
 
 MAX_QUEUED = 4000
+_BACKLOG = 4
+"""With so many jobs waiting, decisions share a write to the journal."""
+_LONG_QUEUE = 50
+_SMOOTHING = 0.02
 _WIRE_NAMES = {"pickup_at": "earliest_pickup_time"}
 _QUEUE_SECONDS = STAGE_SECONDS.labels("queue")
 
@@ -60,6 +64,8 @@ class Decider:
         self._jobs: queue.SimpleQueue[_Job | None] = queue.SimpleQueue()
         self._open: set[asyncio.Future[Any]] = set()
         self._closed = False
+        self._job_s = 0.0
+        """How long a new ride has lately taken to decide."""
         self._failed = asyncio.Event()
 
     async def decide(self, work: Work[T], sheddable: bool = False) -> T:
@@ -69,7 +75,7 @@ class Decider:
         """
         if self._closed:
             raise UnavailableError("this replica no longer leads")
-        if len(self._open) >= (MAX_QUEUED // 2 if sheddable else MAX_QUEUED):
+        if len(self._open) >= MAX_QUEUED or (sheddable and self._too_long()):
             raise OverloadedError("the dispatcher's queue is full. Try again shortly")
         outcome: asyncio.Future[T] = self._loop.create_future()
         self._open.add(outcome)
@@ -103,6 +109,11 @@ class Decider:
             if not outcome.done():
                 outcome.set_exception(UnavailableError("this replica no longer leads"))
 
+    def _too_long(self) -> bool:
+        """Refusing at once costs less than refusing at the end of the wait, and tells the caller sooner."""
+        waiting = len(self._open)
+        return waiting >= MAX_QUEUED // 2 or (waiting >= _LONG_QUEUE and waiting * self._job_s > self._max_queue_s / 2)
+
     def _work_through(self) -> None:
         while (job := self._jobs.get()) and not self._closed:
             try:
@@ -114,7 +125,8 @@ class Decider:
             self._tell_loop(self._finish, job, result, error, changes)
 
     def _attempt(self, job: _Job) -> tuple[Any, MtShareError | None]:
-        waited_s = time.perf_counter() - job.queued_at
+        began = time.perf_counter()
+        waited_s = began - job.queued_at
         if job.sheddable:
             _QUEUE_SECONDS.observe(waited_s)
             if waited_s > self._max_queue_s or job.outcome.cancelled():
@@ -125,6 +137,9 @@ class Decider:
             return None, InvalidFieldError(_WIRE_NAMES.get(error.field, error.field), error.problem)
         except MtShareError as error:
             return None, error
+        finally:
+            if job.sheddable:
+                self._job_s += _SMOOTHING * (time.perf_counter() - began - self._job_s)
 
     def _tell_loop(self, callback: Callable[..., None], *arguments: object) -> None:
         with contextlib.suppress(RuntimeError):  # The process is stopping, and its loop is closed.
@@ -138,7 +153,7 @@ class Decider:
             else:
                 job.outcome.set_exception(error)
         if changes:
-            self._writer.add(changes)
+            self._writer.add(changes, more_to_come=len(self._open) >= _BACKLOG)
 
     def _fail(self, job: _Job, bug: Exception) -> None:
         log.error("a decision failed", exc_info=bug)

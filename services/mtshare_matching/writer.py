@@ -17,6 +17,7 @@ from mtshare_runtime.topics import Topic
 _JOURNAL_SECONDS = STAGE_SECONDS.labels("journal")
 _MAX_UNPUBLISHED = 10_000
 _WAIT_FOR_OUTBOX_S = 0.05
+_GATHER_S = 0.015
 
 
 class _Batch:
@@ -26,6 +27,7 @@ class _Batch:
         self.dead_letters: list[DeadLetter] = []
         self.settled = asyncio.Event()
         self.written = False
+        self.timer: asyncio.TimerHandle | None = None
 
     def __bool__(self) -> bool:
         return bool(self.changes or self.handled_ends)
@@ -50,9 +52,12 @@ class Writer:
         entry = self._next_entry(_Batch())._replace(settings=settings)
         await self._append(entry if whole is None else entry._replace(changes=[whole], whole=True))
 
-    def add(self, changes: Changes) -> None:
+    def add(self, changes: Changes, more_to_come: bool = False) -> None:
         self._gathering.changes.append(changes)
-        self._wake.set()
+        if not more_to_come:
+            self._wake.set()
+        elif self._gathering.timer is None:
+            self._gathering.timer = asyncio.get_running_loop().call_later(_GATHER_S, self._wake.set)
 
     def mark_handled(self, topic: Topic, end: int, refused: DeadLetter | None) -> None:
         self._gathering.handled_ends[topic.value] = end
@@ -79,6 +84,8 @@ class Writer:
                 await asyncio.sleep(_WAIT_FOR_OUTBOX_S)
             self._wake.clear()
             self._writing, self._gathering = self._gathering, _Batch()
+            if self._writing.timer:
+                self._writing.timer.cancel()
             await self._append(self._next_entry(self._writing))
             self._writing.written = True
             self._writing.settled.set()

@@ -89,6 +89,31 @@ async def test_a_full_queue_sheds_new_rides_and_still_takes_other_work(desk):
     assert desk.state.rides.latest("r") is None
 
 
+async def test_a_request_is_shed_at_once_if_those_ahead_would_take_too_long(desk):
+    desk.decider._job_s = 0.55  # So 55 rides fill half of the 60 s that one may wait.
+    go_on = threading.Event()
+    busy = asyncio.ensure_future(desk.decider.decide(lambda *_: go_on.wait()))
+    rides = [desk.ask(f"r{number}") for number in range(70)]
+    await asyncio.wait(rides[-1:])
+    shed = [isinstance(ride.exception(), OverloadedError) for ride in rides if ride.done()]
+    go_on.set()
+    await busy
+    assert shed == [True] * 16
+    assert len(await asyncio.gather(*rides[:54])) == 54
+
+
+async def test_a_backlog_is_journalled_though_the_jobs_after_it_change_nothing(desk):
+    go_on = threading.Event()
+    ride = desk.ask("r")
+    await asyncio.sleep(0)
+    idle = asyncio.gather(*(desk.decider.decide(lambda *_: go_on.wait()) for _ in range(10)))
+    try:
+        assert await ride == desk.state.rides.latest("r")
+    finally:
+        go_on.set()
+    await idle
+
+
 async def test_a_request_that_has_waited_too_long_is_shed_undecided(desk):
     desk.decider._max_queue_s = 0
     with pytest.raises(OverloadedError):
