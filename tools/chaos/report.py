@@ -32,6 +32,11 @@ def show_trial(console: Console, trial: Trial) -> bool:
         f"{len(trial.blows)} faults, {len(seen.asked):,} requests, {len(accepted):,} rides with a taxi, "
         f"{len(updates):,} updates, {len(seen.malformed):,} bad messages."
     )
+    if not seen.last_plans:
+        console.print("[red]BROKEN[/] The trial ended before the last look at the rides, so no promise was judged.")
+        for surprise in seen.surprises[:_EXAMPLES]:
+            console.print(f"         {surprise}", markup=False)
+        return False
     verdict = judge(seen)
     for promise, breaches in verdict.items():
         console.print(f"[red]BROKEN[/] {promise}: {len(breaches):,}" if breaches else f"[green]kept[/]   {promise}")

@@ -19,9 +19,8 @@ from tools.chaos.rig import CrashError, Rig
 from tools.chaos.verdict import judge, lost_rides
 from tools.chaos.workload import Workload
 
-_START_S = 300
-"""The first start may have to compile."""
-_RECOVERY_S = 120
+_PATIENCE_S = 400
+"""It only ends a trial that hangs. A start may have to compile, and a busy machine is slow to start a broker."""
 _SETTLING_S = 15
 
 
@@ -71,7 +70,7 @@ async def _play(
     async with asyncio.TaskGroup() as tasks:
         watching = tasks.create_task(_watch_for_crashes(stage.rig))
         listening = tasks.create_task(listener.keep_listening())
-        async with asyncio.timeout(_START_S):
+        async with asyncio.timeout(_PATIENCE_S):
             await stage.rig.ready()
             await stage.drivers.join()
             await _recover(stage)
@@ -87,7 +86,7 @@ async def _play(
 
 
 async def _strike(stage: Stage, clients: Clients, fault: Fault) -> Blow:
-    async with asyncio.timeout(_RECOVERY_S):
+    async with asyncio.timeout(_PATIENCE_S):
         began, failed = time.monotonic(), clients.failed_calls
         unanswered_s = await fault(stage)
         await _recover(stage)
@@ -104,7 +103,7 @@ async def _recover(stage: Stage) -> None:
 async def _conclude(stage: Stage, clients: Clients, listener: Listener) -> None:
     """Ask a matching service that knows only what the journal tells it."""
     seen = clients.seen
-    async with asyncio.timeout(_RECOVERY_S):
+    async with asyncio.timeout(_PATIENCE_S):
         await clients.finish()
         await _settle(lambda: seen.asked.keys() <= {ride.id for ride in (*seen.answers, *seen.published)})
         for node in stage.rig.matching:
