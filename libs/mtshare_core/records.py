@@ -157,7 +157,7 @@ class Outlook(NamedTuple):
 PROSPECT = 0
 """What a taxi that ends its schedule there can expect, in milliseconds of driving."""
 BUSTLE = 1
-"""How many requests arise in reach of there, with 1 for the place of an average request."""
+"""How much a free seat is in demand there, with 1 for the place of an average request at a usual load."""
 
 
 class Proposal(NamedTuple):

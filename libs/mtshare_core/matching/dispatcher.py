@@ -26,6 +26,7 @@ from mtshare_core.routing.router import CityRouter
 from mtshare_core.settings import DispatchSettings
 
 _LEARN_EVERY_MS = 30_000
+_PLUS_LEARNS_EVERY_MS = 10_000
 
 
 class Dispatcher:
@@ -42,6 +43,7 @@ class Dispatcher:
         self.ledger = Ledger(city, settings)
         self._conditions = Conditions(settings, len(city.partitions))
         self._forecast, self._pace = Forecast(city), Pace(city, settings)
+        self._learn_every_ms = _PLUS_LEARNS_EVERY_MS if settings.policy == "mt-share-plus" else _LEARN_EVERY_MS
         self._next_lesson_ms = 0
         fleet = self.ledger.fleet
         taxi_index = index(fleet) if index else FleetIndex(city, fleet)
@@ -129,7 +131,7 @@ class Dispatcher:
         self.ledger.keep_time()
         self._set_pace()
         if now_ms >= self._next_lesson_ms:
-            self._next_lesson_ms = now_ms + _LEARN_EVERY_MS
+            self._next_lesson_ms = now_ms + self._learn_every_ms
             self._forecast.update(now_ms, self._conditions.second_of_day)
             self._remember(self._forecast.save())
         self._requests.seek_again()

@@ -17,9 +17,10 @@ from mtshare_core.records import EVEN_PACE, Plans
 
 HORIZON_MS = 900_000
 _HOUR_MS = 3_600_000
-_SEGMENTS = (0.5, 2.0), (1.55, 11.5)
-"""Each has half the requests. Their patience as a multiple of the mean, and the taxis needed however few they are."""
-_NEEDED_PER_REQUEST = 0.14
+_PATIENCES = 0.46, 1.2
+"""Of the shorter half of the trips and of the longer, as multiples of the mean."""
+_LEAST_NEEDED = 1.8, 9.0
+_NEEDED_PER_REQUEST = 0.1
 _UNDER_WAY_MS = 600_000
 """A taxi on an empty move is often taken on the way, so this far from its target it counts there by only 1/e."""
 _SAMPLED_VERTICES = 5000
@@ -51,14 +52,17 @@ class Geography:
         self._travel_h = partitions.landmark_ms / _HOUR_MS
         self._squared_ms = np.square(partitions.landmark_ms, dtype=np.float64) + (0.8 * radius_ms) ** 2
 
-    def market(self, per_hour: Floats, patience_ms: float, pace: int, supply: Floats) -> Market:
+    def market(self, per_hour: Floats, patience_ms: float, pace: int, supply: Floats, load: float) -> Market:
+        """`load` is how busy the fleet is, with 1 for usual."""
         slowness, demand = pace / EVEN_PACE, per_hour * (HORIZON_MS / _HOUR_MS)
         squared = self._squared_ms * (slowness / patience_ms) ** 2
-        reach = np.hstack([np.exp(-np.minimum(squared / patience**2, 30)) for patience, _ in _SEGMENTS])
-        wanted = np.tile(demand / len(_SEGMENTS), len(_SEGMENTS))
+        reach = np.hstack([np.exp(-np.minimum(squared / patience**2, 30)) for patience in _PATIENCES])
+        wanted = np.tile(demand / len(_PATIENCES), len(_PATIENCES))
         # No BLAS: its sums depend on how many threads it has, and the services must decide as the simulator does.
         needed = _NEEDED_PER_REQUEST * np.einsum("p,ps", demand, reach)
-        needed += np.repeat([least for _, least in _SEGMENTS], len(demand))
+        needed += np.repeat(_LEAST_NEEDED, len(demand))
+        # A busy fleet does better to gather, and an idle one to spread.
+        needed *= load**2
         slope = wanted / needed * np.exp(-np.einsum("p,ps", supply, reach) / needed)
         worth = np.einsum("ps,s", reach, slope)
         return Market(reach, reach.T.copy(), self._travel_h * slowness, wanted, needed, slope, worth)

@@ -8,17 +8,19 @@ from mtshare_core.compiled import Ints, Records, kernel
 from mtshare_core.matching.corners import Corners
 from mtshare_core.matching.market import Geography, Market, count_supply, flow
 from mtshare_core.matching.policies import Parts
+from mtshare_core.matching.rounds import MOST_MOVES, Rounds
 from mtshare_core.records import BUSTLE, PROSPECT, Plans
 
-EVERY_MS = 15_000
-MOST_MOVES = 200
-"""At one tick, during which requests wait. The rest follow at the next."""
 _HOUR_MS = 3_600_000
-_PRICE = 1.15
+_USUAL_LOAD = 9.0
+"""Requests an hour for each taxi."""
+_PRICE = 0.9
 """The rides that an hour of empty driving must gain, at an eagerness of 1."""
 _QUITTING_SHARE = 0.25
 """A taxi gives up a move that no longer gains this share of its price."""
-_TAXI_HOUR_RIDES = 3.5
+_NEARLY_THERE_MS = 200_000
+"""It does not, this near its target; so a patrol's leg is never given up."""
+_TAXI_HOUR_RIDES = 5.5
 """Turns a worth in rides into driving time."""
 
 
@@ -27,49 +29,50 @@ class Rebalancing:
         self._parts = parts
         self._geography, self._corners = Geography(parts.city), Corners(parts.city)
         self._partition_of = np.array(parts.city.partitions.of_vertex, np.int32)
-        self._round = -1
+        self._rounds = Rounds(parts)
 
     def run(self) -> Iterator[Plans]:
         parts, forecast, now_ms = self._parts, self._parts.forecast, self._parts.conditions.now_ms
-        if now_ms // EVERY_MS == self._round or not forecast.per_hour.any():
+        if not self._rounds.begin():
             return
-        self._round = now_ms // EVERY_MS
         taxis = parts.fleet.located(now_ms)
         supply, homes = np.zeros(len(forecast.per_hour)), np.empty(len(taxis), np.int32)
         count_supply(parts.fleet.table, self._partition_of, now_ms, supply, homes)
-        market = self._geography.market(forecast.per_hour, forecast.patience_ms, parts.conditions.pace, supply)
+        load = float(np.clip(forecast.per_hour.sum() / max(taxis["on_call"].sum(), 1) / _USUAL_LOAD, 0.65, 1.4))
+        market = self._geography.market(forecast.per_hour, forecast.patience_ms, parts.conditions.pace, supply, load)
         if parts.settings.rebalance and parts.settings.eagerness > 0:
             numbers, targets = self._moves(market, taxis, homes, _PRICE / parts.settings.eagerness)
             if len(numbers):
                 yield parts.empty_moves(numbers, targets)
             if len(numbers) >= MOST_MOVES:
-                self._round = -1
-        self._appraise(market)
+                self._rounds.hasten()
+        self._appraise(market, load)
 
     def _moves(self, market: Market, taxis: Records, homes: Ints, price: float) -> tuple[Ints, Ints]:
         """Taxis and their new targets; -1 for one that is to stop."""
         moving = np.flatnonzero(taxis["on_call"] & (taxis["stops"] == 0) & (taxis["cursor"] < taxis["points"] - 1))
         here, there = self._partition_of[taxis["vertex"][moving]], self._partition_of[taxis["target"][moving]]
         gain = market.worth[there] - market.worth[here]
-        quitting = moving[gain < _QUITTING_SHARE * price * market.travel_h[here, there]][:MOST_MOVES]
+        far = self._parts.city.times.between_many(taxis["vertex"][moving], taxis["target"][moving]) > _NEARLY_THERE_MS
+        quitting = moving[far & (gain < _QUITTING_SHARE * price * market.travel_h[here, there])][:MOST_MOVES]
         homes[quitting] = self._partition_of[taxis["vertex"][quitting]]
 
         free = np.flatnonzero(homes >= 0).astype(np.int32)
         idle = np.bincount(homes[free], minlength=len(market.worth)).astype(np.int32)
         moves = np.empty((MOST_MOVES, 2), np.int32)
         moves = moves[: flow(market, idle, price, np.empty(len(idle)), moves)]
-        targets = self._corners.draw(moves[:, 1], np.arange(len(moves), dtype=np.int32), self._round)
+        targets = self._corners.draw(moves[:, 1], np.arange(len(moves), dtype=np.int32), self._rounds.number)
         numbers = np.empty(len(moves), np.int32)
         _pick_taxis(self._parts.city.times.index.beacons, taxis, free, homes, moves, targets, numbers)
         quitting = quitting[homes[quitting] >= 0].astype(np.int32)
         return np.concatenate([numbers, quitting]), np.concatenate([targets, np.full_like(quitting, -1)])
 
-    def _appraise(self, market: Market) -> None:
+    def _appraise(self, market: Market, load: float) -> None:
         values, demand = self._parts.conditions.outlook.values, self._parts.forecast.per_hour
         best_h = (market.worth / _TAXI_HOUR_RIDES - market.travel_h).max(axis=1)
         values[PROSPECT::2] = np.round(best_h * _HOUR_MS)
         near = np.einsum("ps,s", market.reach, market.wanted)
-        values[BUSTLE::2] = np.sqrt(np.minimum(near / max(np.average(near, weights=demand), 1e-9), 1.5))
+        values[BUSTLE::2] = load * np.sqrt(np.minimum(near / max(np.average(near, weights=demand), 1e-9), 1.5))
 
 
 @kernel

@@ -47,20 +47,23 @@ class Improving:
         self._parts = parts
         self._hosts = math.ceil(_TAXIS_A_TICK * parts.settings.effort)
         self._orders = np.empty(math.ceil(_RIDERS_A_TICK * parts.settings.effort), ORDER)
+        self._watch = parts.fleet.watch()
         self._offered = np.zeros(0, np.int64)
         """The version of each taxi's route that was last looked at."""
 
     def run(self) -> Iterator[Plans]:
         parts, fleet, terms = self._parts, self._parts.fleet, self._parts.conditions.terms
-        taxis = fleet.table.taxis[: len(fleet)]
-        changed = with_room(self._offered, len(taxis))[: len(taxis)] != taxis["route_version"]
-        self._offered = taxis["route_version"].copy()
-        hosts = np.flatnonzero(changed & (taxis["stops"] > 0))
+        if not self._watch.changed:
+            return
+        taxis, changed = fleet.table.taxis[: len(fleet)], self._watch.take()
+        versions, self._offered = taxis["route_version"][changed], with_room(self._offered, len(taxis))
+        hosts = changed[(versions != self._offered[changed]) & (taxis["stops"][changed] > 0)]
+        self._offered[changed] = versions
         if not len(hosts):
             return
         # Where the budget does not reach to all, the turn decides whom it leaves out.
         turn = parts.conditions.now_ms // TICK_MS * _SHUFFLER
-        hosts = np.roll(hosts, turn % len(hosts))[: self._hosts].astype(np.int32)
+        hosts = np.roll(hosts, turn % len(hosts))[: self._hosts]
         times, stops, offered = parts.city.times.index, fleet.table.stops, fleet.schedules(hosts, terms)
         count = _suitors(times, terms, taxis, stops, offered, turn % len(taxis), self._orders)
         if count:

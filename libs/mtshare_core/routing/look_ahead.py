@@ -10,13 +10,13 @@ from mtshare_core.records import BUSTLE, PROSPECT
 from mtshare_core.timing import paced
 
 _OPENNESS_WEIGHT = 0.6
-_PROSPECT_WEIGHT = 0.5
-_WAIT_WEIGHT = 0.3
+_PROSPECT_WEIGHT = 0.55
+_WAIT_WEIGHT = 0.25
 _VACANT_MS = 80_000
 """A vacant taxi can take any request near it, and a busy one only those that go its way."""
-_HALF_OPEN_SLACK_MS = 70_000
-_LAST_SEAT_OPENNESS = 0.45
-_QUIET_OPENNESS = 0.3
+_HALF_OPEN_SLACK_MS = 80_000
+_LAST_SEAT_OPENNESS = 0.55
+_QUIET_OPENNESS = 0.15
 
 
 class Trial(NamedTuple):

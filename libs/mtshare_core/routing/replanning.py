@@ -96,16 +96,16 @@ def make_room(pricing: Pricing, orders: Records, draft: Draft, used: int) -> int
         draft.trials[0] = draft.taxis[row]
         end = remove_ride(times, terms, orders[choice].ride, trial, stops, stops, used)
         saved_ms = _driving_ms(draft.taxis[row], stops) - _driving_ms(trial, stops)
-        focus(pricing, orders[0], True)
-        entry = bid(pricing, orders[0], trial, stops, NO_BID)
-        focus(pricing, orders[0], False)
-        if entry.outcome != FEASIBLE or entry.cost - saved_ms >= best_cost:
+        before = _lone_bid(pricing, orders[choice], trial, stops)
+        saved = before.cost if before.outcome == FEASIBLE else saved_ms
+        entry = _lone_bid(pricing, orders[0], trial, stops)
+        if entry.outcome != FEASIBLE or entry.cost - saved >= best_cost:
             continue
         end = add_ride(times, terms, orders[0], entry.pickup, entry.dropoff, trial, stops, stops, end)
         other, offer = _best_place(pricing, orders[choice], draft, 0)
-        if offer.outcome != FEASIBLE or entry.cost - saved_ms + offer.cost >= best_cost:
+        if offer.outcome != FEASIBLE or entry.cost - saved + offer.cost >= best_cost:
             continue
-        best_cost, best_added_ms = entry.cost - saved_ms + offer.cost, entry.added_ms - saved_ms + offer.added_ms
+        best_cost, best_added_ms = entry.cost - saved + offer.cost, entry.added_ms - saved_ms + offer.added_ms
         giver, taker = row, other
         draft.trials[1] = draft.trials[0]
         if other >= 0:
@@ -148,9 +148,7 @@ def _best_place(pricing: Pricing, order: Record, draft: Draft, margin: int) -> t
     The order as the bidder saw it is left in `draft.order`.
     """
     terms, moved = pricing.terms[0], draft.order[0]
-    focus(pricing, order, True)
-    own = bid(pricing, order, draft.trials[0], draft.stops, NO_BID)
-    focus(pricing, order, False)
+    own = _lone_bid(pricing, order, draft.trials[0], draft.stops)
     draft.order[0] = order
     # The freeze holds for the new taxi too, which waits for the rider if it comes sooner.
     moved.earliest_ms = max(order.earliest_ms, terms.now_ms + terms.freeze_ms + 1000)
@@ -160,6 +158,14 @@ def _best_place(pricing: Pricing, order: Record, draft: Draft, margin: int) -> t
             return row, offer
     moved.earliest_ms = order.earliest_ms
     return -1, own
+
+
+@kernel
+def _lone_bid(pricing: Pricing, order: Record, taxi: Record, stops: Records) -> Bid:
+    focus(pricing, order, True)
+    offer = bid(pricing, order, taxi, stops, NO_BID)
+    focus(pricing, order, False)
+    return offer
 
 
 @kernel

@@ -47,9 +47,16 @@ def write_sweep_report(results: Results, varied: str, folder: Path, command: str
         (f"That was with {name_of(best)}. ", _experience(results, best), least * (len(results.outcomes) > 1)),
         _headline_figures(results, best, "at best"),
         _plots(folder, _PLOTTED, lambda name: curve(results, varied, name), _repeats_note(results)),
+        _trade_off(results, folder) if varied == "eagerness" else None,
         section("Every setting tried", _one_under_another(results, best)),
         _closing(results, command),
     )
+
+
+def _trade_off(results: Results, folder: Path) -> Markup:
+    plot = curve(results, "empty_hours", "served", along="eagerness")
+    (folder / "plots" / "served_by_empty_hours.svg").write_text(plot, encoding="utf-8")
+    return section("What empty driving buys", cards([card("Rides served", "Each point is one eagerness.", plot)]))
 
 
 def write_size_report(sizing: Sizing, folder: Path, command: str) -> Path:
