@@ -1,19 +1,21 @@
 """The mtshare command and the public Python API."""
 
-import importlib
 from typing import TYPE_CHECKING
+
+from mtshare_core.exports import on_first_use
 
 if TYPE_CHECKING:
     from mtshare_api.client import Client, ride_request
     from mtshare_core.errors import MtShareError
+    from mtshare_io.city_store import load_city
 
-__all__ = ["Client", "MtShareError", "ride_request"]
+__all__ = ["Client", "MtShareError", "load_city", "ride_request"]
 
-_HOMES = {"Client": "mtshare_api.client", "ride_request": "mtshare_api.client", "MtShareError": "mtshare_core.errors"}
-
-
-def __getattr__(name: str) -> object:
-    """Import on first use, so that `mtshare --help` need not load gRPC and Numba."""
-    if name not in _HOMES:
-        raise AttributeError(f"module 'mtshare' has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name]), name)
+__getattr__ = on_first_use(
+    __name__,
+    {
+        "mtshare_api.client": ["Client", "ride_request"],
+        "mtshare_core.errors": ["MtShareError"],
+        "mtshare_io.city_store": ["load_city"],
+    },
+)

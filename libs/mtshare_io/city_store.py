@@ -59,8 +59,9 @@ def save_city(city: City, folder: Path) -> City:
     return dataclasses.replace(city, facts=facts, version=version)
 
 
-def load_city(folder: Path) -> City:
+def load_city(folder: Path | str) -> City:
     """Check a city's files and map them into memory, read-only, so that processes share them."""
+    folder = Path(folder)
     manifest = _read_manifest(folder)
     arrays = {file.name.removesuffix(".npy"): _map_array(folder, file) for file in manifest.files}
     try:
