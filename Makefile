@@ -28,7 +28,7 @@ DEMO := build/demo
 
 run: install
 	@$(BIN)/mtshare city build '$(ROADS)' --out $(DEMO)/city
-	@$(BIN)/mtshare demand $(DEMO)/city --count 1000 --minutes 20 --hail-share 0.1 --out $(DEMO)/trips.csv
+	@$(BIN)/mtshare demand $(DEMO)/city --count 1100 --minutes 20 --hail-share 0.05 --out $(DEMO)/trips.csv
 	@$(BIN)/mtshare replay $(DEMO)/city --trips $(DEMO)/trips.csv --fleet 200 --min-spare-s 300 --speed 15 --demo \
 		--out $(DEMO)/run
 
