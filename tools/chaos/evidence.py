@@ -26,3 +26,5 @@ class Evidence:
     """Asked for at the end, of a matching service that had only the journal to go by."""
     last_plans: dict[str, TaxiPlan] = field(default_factory=dict)
     """Likewise. Two that share a ride were both current at one moment."""
+    complete: bool = False
+    """Whether the last look was taken to its end. Without it, every ride would seem lost."""

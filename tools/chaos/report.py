@@ -32,7 +32,7 @@ def show_trial(console: Console, trial: Trial) -> bool:
         f"{len(trial.blows)} faults, {len(seen.asked):,} requests, {len(accepted):,} rides with a taxi, "
         f"{len(updates):,} updates, {len(seen.malformed):,} bad messages."
     )
-    if not seen.last_plans:
+    if not seen.complete:
         console.print("[red]BROKEN[/] The trial ended before the last look at the rides, so no promise was judged.")
         for surprise in seen.surprises[:_EXAMPLES]:
             console.print(f"         {surprise}", markup=False)

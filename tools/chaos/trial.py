@@ -112,6 +112,7 @@ async def _conclude(stage: Stage, clients: Clients, listener: Listener) -> None:
         clients.keep_to(stage.rig.links[stage.rig.matching[0]].address)
         await stage.rig.leader()
     await listener.look_last()
+    seen.complete = True
     await _settle(lambda: any(lost_rides(seen)) or not any(judge(seen).values()))
 
 

@@ -14,10 +14,17 @@ async def see_no_claim(self, end, own):
     self._checked = max(self._checked, end)
 
 
+async def hear_no_election(self, election):
+    """The election's news races the first answers of a leader that wakes. Here it always comes too late."""
+
+
+SAFEGUARDS = {
+    "journal": {"append": write_nothing},
+    "fence": {"_check_for_claims": see_no_claim, "_watch_election": hear_no_election},
+}
+
 if __name__ == "__main__":
-    name, replacement = {"journal": ("append", write_nothing), "fence": ("_check_for_claims", see_no_claim)}[
-        sys.argv.pop(1)
-    ]
-    assert hasattr(Term, name)
-    setattr(Term, name, replacement)
+    for name, replacement in SAFEGUARDS[sys.argv.pop(1)].items():
+        assert hasattr(Term, name)
+        setattr(Term, name, replacement)
     main()

@@ -31,7 +31,7 @@ async def broken_promises(workload, folder, bus, chosen, without=None):
     program = (sys.executable, str(Path(__file__).with_name("sabotaged.py")), without) if without else MTSHARE
     trial = await run_trial(Rig(workload.city, folder, bus == "kafka", program), workload, chosen, 1, print)
     assert len(trial.blows) == len(chosen), trial.seen.surprises
-    assert trial.seen.last_plans, trial.seen.surprises  # Or every ride would count as lost.
+    assert trial.seen.complete, trial.seen.surprises
     assert any(ride.taxi_id for ride in trial.seen.answers)
     return {promise: breaches for promise, breaches in judge(trial.seen).items() if breaches}
 
