@@ -1,9 +1,12 @@
 """The edits and copies behind `Fleet`. `table` is the fleet's own `Plans`, with taxi k in row k."""
 
 from mtshare_core.compiled import Ints, Longs, Record, Records, entry_kernel, kernel
+from mtshare_core.prefetching import prefetch
 from mtshare_core.records import Plans
 from mtshare_core.roads.travel_times import Times, between
 from mtshare_core.timing import advance, time_route, time_stops
+
+_AHEAD = 6
 
 
 @kernel
@@ -46,6 +49,12 @@ def pack(table: Plans, times: Times, numbers: Ints, terms: Records, taxis: Recor
     """Copy schedules as they are at this moment, timed by the shortest ways. Returns the stops, or -1 if too many."""
     now_ms, used = terms[0].now_ms, 0
     for row in range(len(numbers)):
+        prefetch(table.taxis, numbers[min(row + 2 * _AHEAD, len(numbers) - 1)])
+        coming = table.taxis[numbers[min(row + _AHEAD, len(numbers) - 1)]]
+        if coming.stops > 0:
+            prefetch(table.points, coming.first_point + coming.cursor)
+            for place in range(coming.stops + 1):
+                prefetch(table.stops, coming.first_stop + place)
         advance(table.taxis[numbers[row]], table.stops, table.points, now_ms)
         taxis[row] = table.taxis[numbers[row]]
         taxi = taxis[row]

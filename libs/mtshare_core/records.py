@@ -124,6 +124,7 @@ TERMS = _record(
     horizon_ms="i4",  # how far ahead the partitions' lists reach
     freeze_ms="i4",  # a rider's taxi is fixed this long before the pickup
     displace="i4",  # how many waiting riders a failed insertion may name
+    nearest="i4",  # the index may stop at this many taxis in reach, the nearest; 0 for all
     range_m="f8",  # a fixed γ, or 0
     min_cosine="f8",  # λ
     spare_cost="f8",  # ε

@@ -1,6 +1,6 @@
 """When a taxi is where. Every kernel here takes one taxi's record, and the arrays that it points into."""
 
-from mtshare_core.compiled import Record, Records, kernel
+from mtshare_core.compiled import Record, Records, inlined_kernel, kernel
 from mtshare_core.records import EVEN_PACE, NO_LIMIT_MS
 
 
@@ -16,10 +16,13 @@ def departure(stop: Record, arrival_ms: int, now_ms: int) -> int:
     return int(max(max(arrival_ms, stop.earliest_ms) + stop.dwell_ms, now_ms))
 
 
-@kernel
+@inlined_kernel
 def advance(taxi: Record, stops: Records, points: Records, now_ms: int) -> None:
     """Move a taxi along its route to the next vertex at which it can turn, but past no stop that is unconfirmed."""
     if taxi.ready_ms > now_ms:
+        return
+    if taxi.stops == 0 and taxi.cursor == taxi.points - 1:
+        taxi.ready_ms = now_ms
         return
     last = stops[taxi.first_stop].step if taxi.stops > 0 else taxi.points - 1
     cursor = taxi.cursor
@@ -62,7 +65,7 @@ def time_stops(taxi: Record, stops: Records, pace: int, now_ms: int) -> None:
         stop.slack_ms = slack_ms
 
 
-@kernel
+@inlined_kernel
 def due(taxi: Record, stops: Records, place: int, now_ms: int) -> int:
     """The deadline of `stops[place]`, with a waiting rider's limit on time aboard counted from the planned pickup."""
     stop = stops[place]

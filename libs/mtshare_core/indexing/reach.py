@@ -16,7 +16,9 @@ from mtshare_core.roads.travel_times import BEACONS, TravelTimes
 from mtshare_core.timing import advance, paced
 
 _MOST_UNITS = 2**14 - 1
-_READY, _DUE = 0, 1
+_AWAY = -_MOST_UNITS - 1
+"""The mark of a taxi that takes no rides, which makes it farther than any other."""
+_READY, _DUE, _SOONEST = range(3)
 _BLOCK = 32
 
 
@@ -26,7 +28,7 @@ class _Columns(NamedTuple):
     marks: NDArray[np.int16]
     """(17, taxis) Those of each taxi's vertex. The last row is room for the bounds."""
     clocks: Longs
-    """(2, taxis + 1) When each taxi is at that vertex, and when it has left it. The last is the soonest of these."""
+    """(3, taxis) When each taxi is at that vertex, when it is due to move on, and the soonest due in each block."""
     found: Ints
     unit_ms: int
 
@@ -48,7 +50,8 @@ class ReachSearch:
 
     def _start_anew(self) -> None:
         room = self._room = (len(self._fleet) * 9 // 8 // _BLOCK + 1) * _BLOCK
-        marks, clocks = np.zeros((2 * BEACONS + 1, room), np.int16), np.full((2, room + 1), NEVER_MS, np.int64)
+        marks = np.full((2 * BEACONS + 1, room), _AWAY, np.int16)
+        clocks = np.full((3, room), NEVER_MS, np.int64)
         self._columns = _Columns(self._beacons, marks, clocks, np.empty(2 * room, np.int32), self._unit_ms)
         self._watch.changed.update(range(len(self._fleet)))
 
@@ -56,34 +59,36 @@ class ReachSearch:
 @entry_kernel
 def _search(columns: _Columns, table: Plans, changed: Ints, orders: Records, terms: Records) -> int:
     now_ms, pace, room = terms[0].now_ms, terms[0].pace, columns.marks.shape[1]
-    due_ms, found, bounds = columns.clocks[_DUE], columns.found, columns.marks[2 * BEACONS]
+    due_ms, soonest_ms = columns.clocks[_DUE], columns.clocks[_SOONEST]
+    found, bounds = columns.found, columns.marks[2 * BEACONS]
     for number in changed:
         _place(columns, table, number, now_ms)
-    if due_ms[room] < now_ms:
-        due_ms[room] = NEVER_MS
-        for number in range(room):
-            if due_ms[number] < now_ms:
-                _place(columns, table, number, now_ms)
-            due_ms[room] = min(due_ms[room], due_ms[number])
+    for block in range(room // _BLOCK):
+        if soonest_ms[block] < now_ms:
+            soonest_ms[block] = NEVER_MS
+            for number in range(block * _BLOCK, (block + 1) * _BLOCK):
+                if due_ms[number] < now_ms:
+                    _place(columns, table, number, now_ms)
+                soonest_ms[block] = min(soonest_ms[block], due_ms[number])
 
     count = 0
     for row in range(len(orders)):
         pickup, by_ms = columns.beacons[orders[row].origin], orders[row].pickup_by_ms
         for number in range(room):
             bounds[number] = 1
-        for column in range(2 * BEACONS):
-            mark, marks = pickup[column], columns.marks[column]
-            for number in range(room):
-                bounds[number] = max(bounds[number], np.int16(mark - marks[number]))
+        for column in range(0, 2 * BEACONS, 4):
+            _raise_bounds(bounds, pickup[column:], columns.marks[column:])
         for place in range(count):
             bounds[found[place]] = 2 * _MOST_UNITS + 1
         # Rounding can have added one unit to a bound.
         most = min((by_ms - now_ms + 1) * EVEN_PACE // pace // columns.unit_ms + 1, 2 * _MOST_UNITS)
-        near = count
+        while most > 1 and 0 < terms[0].nearest <= _count_up_to(bounds, most * 7 // 8):
+            most = most * 7 // 8
+        near, limit = np.uint64(count), np.int16(most)
         for number in range(room):
-            found[np.uint32(near)] = number
-            near += bounds[number] <= most
-        for place in range(count, near):
+            found[near] = number
+            near += np.uint64(bounds[number] <= limit)
+        for place in range(count, np.int64(near)):
             number = found[count] = found[place]
             ready_ms = max(columns.clocks[_READY, number], now_ms)
             count += ready_ms + paced((bounds[number] - 1) * columns.unit_ms, pace) <= by_ms
@@ -91,10 +96,30 @@ def _search(columns: _Columns, table: Plans, changed: Ints, orders: Records, ter
 
 
 @kernel
+def _raise_bounds(bounds: NDArray[np.int16], pickup: NDArray[np.int16], marks: NDArray[np.int16]) -> None:
+    """Take in four beacon columns in one pass."""
+    at = pickup[0], pickup[1], pickup[2], pickup[3]
+    first, second, third, fourth = marks[0], marks[1], marks[2], marks[3]
+    for number in range(len(bounds)):
+        pair = max(np.int16(at[0] - first[number]), np.int16(at[1] - second[number]))
+        other = max(np.int16(at[2] - third[number]), np.int16(at[3] - fourth[number]))
+        bounds[number] = max(bounds[number], max(pair, other))
+
+
+@kernel
+def _count_up_to(bounds: NDArray[np.int16], most: int) -> int:
+    count, limit = np.int32(0), np.int16(most)
+    for number in range(len(bounds)):
+        count = np.int32(count + np.int32(bounds[number] <= limit))
+    return int(count)
+
+
+@kernel
 def _place(columns: _Columns, table: Plans, number: int, now_ms: int) -> None:
     taxi, clocks = table.taxis[number], columns.clocks
     clocks[_READY, number] = clocks[_DUE, number] = NEVER_MS
     if not taxi.on_call:
+        columns.marks[0, number] = _AWAY
         return
     advance(taxi, table.stops, table.points, now_ms)
     for column in range(2 * BEACONS):
@@ -102,4 +127,4 @@ def _place(columns: _Columns, table: Plans, number: int, now_ms: int) -> None:
     clocks[_READY, number] = taxi.ready_ms
     if taxi.cursor < (table.stops[taxi.first_stop].step if taxi.stops > 0 else taxi.points - 1):
         clocks[_DUE, number] = taxi.ready_ms
-        clocks[_DUE, -1] = min(clocks[_DUE, -1], taxi.ready_ms)
+        clocks[_SOONEST, number // _BLOCK] = min(clocks[_SOONEST, number // _BLOCK], taxi.ready_ms)

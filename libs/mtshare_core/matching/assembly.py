@@ -2,7 +2,7 @@
 
 from mtshare_core.matching.cruising import Cruising
 from mtshare_core.matching.patrolling import Patrolling
-from mtshare_core.matching.policies import Chore, InsertionPolicy, Parts, Policy
+from mtshare_core.matching.policies import Chore, InsertionPolicy, NearestFirstPolicy, Parts, Policy
 from mtshare_core.matching.rebalancing import Rebalancing
 from mtshare_core.matching.replanning import Improving, RoomMakingPolicy
 from mtshare_core.records import Planner
@@ -20,4 +20,5 @@ def assemble(parts: Parts) -> tuple[Policy, list[Chore]]:
         chores.append(Cruising(parts))
     elif settings.cruise and plus and settings.eagerness > 0:
         chores.append(Patrolling(parts))
-    return RoomMakingPolicy(parts) if replans else InsertionPolicy(parts), chores
+    inserting = NearestFirstPolicy(parts) if plus else InsertionPolicy(parts)
+    return RoomMakingPolicy(parts, inserting) if replans else inserting, chores

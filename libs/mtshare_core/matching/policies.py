@@ -15,6 +15,8 @@ from mtshare_core.protocols import Router, TaxiIndex
 from mtshare_core.records import NO_ORDERS, NOTHING_FOUND, Plans, Proposal
 from mtshare_core.settings import DispatchSettings
 
+_LARGE_FLEET, _NEAREST = 5000, 200
+
 
 @dataclass(frozen=True)
 class Parts:
@@ -62,3 +64,22 @@ class InsertionPolicy:
 
     def decide(self, order: Records, barred: Sequence[int]) -> Proposal:
         return self.parts.insert(order, self.parts.candidates(order, barred))
+
+
+@dataclass(frozen=True)
+class NearestFirstPolicy:
+    """In a large fleet, try the nearest taxis before all those in reach: thousands more would seldom do better."""
+
+    parts: Parts
+
+    def decide(self, order: Records, barred: Sequence[int]) -> Proposal:
+        parts = self.parts
+        if len(parts.fleet) >= _LARGE_FLEET and not barred:
+            terms = parts.conditions.terms.copy()
+            terms["nearest"] = _NEAREST * max(parts.settings.effort, 1)
+            nearest = parts.index.candidates(order, terms)
+            proposal = parts.insert(order, nearest)
+            # Far fewer than were asked for are all that there are.
+            if len(proposal.plans.taxis) or 2 * len(nearest) < _NEAREST:
+                return proposal
+        return parts.insert(order, parts.candidates(order, barred))

@@ -8,7 +8,7 @@ import numpy as np
 
 from mtshare_core.compiled import Records, kernel
 from mtshare_core.matching.commands import TICK_MS
-from mtshare_core.matching.policies import Parts
+from mtshare_core.matching.policies import Parts, Policy
 from mtshare_core.records import ADDED_MS, FEASIBLE, FULL, ORDER, TOO_LATE, Plans, Proposal, Schedules, with_room
 from mtshare_core.roads.travel_times import Times
 from mtshare_core.routing.insertion import screen
@@ -23,10 +23,11 @@ class RoomMakingPolicy:
     """Insert a request; failing that, put it in the place of a waiting rider whom another taxi can take."""
 
     parts: Parts
+    inserting: Policy
 
     def decide(self, order: Records, barred: Sequence[int]) -> Proposal:
         parts = self.parts
-        proposal = parts.insert(order, parts.candidates(order, barred))
+        proposal = self.inserting.decide(order, barred)
         if not len(proposal.displaced):
             return proposal
         # Joining bytes is many times quicker than joining records.

@@ -13,7 +13,7 @@ NO_BID = 2**50
 _ROUNDING_MS = 64
 """Each leg's time is rounded down at the day's pace, so a bound over several legs is let off by this much."""
 _NEAREST_VACANT, _FIRST_VALID = int(Choice.NEAREST_VACANT), int(Choice.FIRST_VALID)
-_LOOK_AHEAD = int(Choice.LOOK_AHEAD)
+_LEAST_DRIVING, _LOOK_AHEAD = int(Choice.LEAST_DRIVING), int(Choice.LOOK_AHEAD)
 
 
 class Pricing(NamedTuple):
@@ -59,6 +59,11 @@ def auction(pricing: Pricing, order: Record, taxis: Records, stops: Records, tal
         if winner >= 0 and pricing.terms[0].choice == _FIRST_VALID:
             tally[OUTBID] += 1
             continue
+        if taxis[row].stops == 0 and pricing.terms[0].choice == _LEAST_DRIVING:
+            spare_ms = best.cost - order.direct_ms
+            if spare_ms < 0 or at_least(pricing.times, taxis[row].vertex, order.origin) > spare_ms:
+                tally[OUTBID] += 1
+                continue
         outcome = screen(pricing.times, pricing.terms, order, taxis[row], stops)
         if outcome != FEASIBLE:
             tally[outcome] += 1

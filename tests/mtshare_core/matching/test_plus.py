@@ -105,3 +105,11 @@ def test_a_standing_taxi_patrols_where_there_are_hails_unless_its_driver_opts_ou
         ride = scene.say(ReportHail(trip(scene.dispatcher, 63, 60, passengers=9), Sighting("t1", 0)), time_s)
         assert ride.state is RideState.REJECTED
     assert (len(scene.route()) > 1) == (cruise and seeks_hails)
+
+
+def test_a_large_fleet_tries_its_nearest_taxis_and_then_all():
+    scene = plus([0] * 300 + [3] * 4700)
+    scene.say(UpdateTaxi("ramp", scene.city.roads.point(7), features=("ramp",)))
+    near, far = scene.book(1, 9), scene.book(1, 9, features=("ramp",))
+    assert (near.taxi_id, near.explanation.candidates) == ("t0", 300)
+    assert (far.taxi_id, far.explanation.candidates) == ("ramp", 5001)
