@@ -1,5 +1,7 @@
 """The log of a run, from which every figure is computed afterwards."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 
@@ -23,14 +25,46 @@ _SCHEMA = {
     "aboard": pl.Int32,
     "reason": pl.String,
 }
+_OUTCOMES = {
+    "request": pl.String,
+    "state": pl.String,
+    "reason": pl.String,
+    "taxi": pl.String,
+    "deadline_ms": pl.Int64,
+    "promised_pickup_ms": pl.Int64,
+    "taxi_changes": pl.Int32,
+}
+_LOOSE_ROWS = 20_000
+
+
+class _Rows:
+    """A growing table. As Python objects, a day's rows would take ten times the memory."""
+
+    def __init__(self, schema: dict[str, Any]) -> None:
+        self._schema = schema
+        self._loose: list[tuple[Any, ...]] = []
+        self._packed: list[pl.DataFrame] = []
+
+    def append(self, row: tuple[Any, ...]) -> None:
+        self._loose.append(row)
+        if len(self._loose) == _LOOSE_ROWS:
+            self._pack()
+
+    def table(self) -> pl.DataFrame:
+        self._pack()
+        return pl.concat(self._packed)
+
+    def _pack(self) -> None:
+        columns = zip(*self._loose, strict=True) if self._loose else [()] * len(self._schema)
+        self._packed.append(pl.DataFrame(dict(zip(self._schema, map(list, columns), strict=True)), schema=self._schema))
+        self._loose.clear()
 
 
 class EventLog:
     def __init__(self) -> None:
         self.rides: dict[str, Ride] = {}
-        """The last update of each ride."""
-        self.open_rides = 0
-        self._rows: list[tuple[int, str, str | None, str | None, int | None, int | None, str | None]] = []
+        """The last update of each ride that has not ended."""
+        self._rows, self._outcomes = _Rows(_SCHEMA), _Rows(_OUTCOMES)
         self._aboard: dict[str, int] = {}
 
     def via(self, time_ms: int, taxi_id: str, vertex: int) -> None:
@@ -42,11 +76,15 @@ class EventLog:
     def ride(self, time_ms: int, ride: Ride) -> bool:
         """Log what an update says that the one before it did not. True if that is a pickup or a drop-off."""
         key, state = ride.request.id, ride.state
-        before = self.rides.get(key)
-        self.rides[key] = ride
+        before, reason = self.rides.get(key), ride.reason.value if ride.reason else None
+        if state in FINAL_STATES:
+            self.rides.pop(key, None)
+            promises = ride.deadline_ms, ride.promised_pickup_ms, ride.taxi_changes
+            self._outcomes.append((key, state.value, reason, ride.taxi_id or None, *promises))
+        else:
+            self.rides[key] = ride
         if before is not None and before.state is state and before.taxi_id == ride.taxi_id:
             return False
-        self.open_rides += (state not in FINAL_STATES) - (before is not None and before.state not in FINAL_STATES)
         # Another taxi may yet meet a hail that none could take.
         if state is RideState.ARRIVED or (state is RideState.REJECTED and ride.sightings):
             return False
@@ -54,13 +92,15 @@ class EventLog:
         change = (state is RideState.ABOARD) - (before is not None and before.state is RideState.ABOARD)
         if change and taxi_id:
             aboard = self._aboard[taxi_id] = self._aboard.get(taxi_id, 0) + change * ride.request.passengers
-        reason = ride.reason.value if ride.reason else None
         self._rows.append((time_ms, _EVENT_OF.get(state, "assign"), key, taxi_id, None, aboard, reason))
         return state is RideState.ABOARD or state is RideState.COMPLETED
 
+    def outcomes(self) -> pl.DataFrame:
+        """How each ride ended, and what it had been promised. A hail may have been rejected before it was served."""
+        return self._outcomes.table().unique("request", keep="last", maintain_order=True)
+
     def table(self, roads: RoadNetwork) -> pl.DataFrame:
-        columns = zip(*self._rows, strict=True) if self._rows else [()] * len(_SCHEMA)
-        events = pl.DataFrame(dict(zip(_SCHEMA, map(list, columns), strict=True)), schema=_SCHEMA)
+        events = self._rows.table()
         labels = pl.Series(roads.names if len(roads.names) else roads.ids).cast(pl.String)
         # A via is known to be one only once the taxi has reached the vertex after it.
         events = events.sort("time_ms", maintain_order=True)

@@ -14,20 +14,11 @@ from mtshare_sim.world import World
 SUMMARY_FORMAT = 1
 _HOUR_MS = 3_600_000
 _SERVED = pl.col("state") == "completed"
-_PROMISES = {
-    "request": pl.String,
-    "state": pl.String,
-    "reason": pl.String,
-    "taxi": pl.String,
-    "deadline_s": pl.Int64,
-    "promised_pickup_s": pl.Int64,
-    "taxi_changes": pl.Int32,
-}
 
 
 def ride_table(scenario: Scenario, world: World, events: pl.DataFrame) -> pl.DataFrame:
     """One row for each trip. A hail that no taxi met has the state "unseen"."""
-    trips, riders, rides = scenario.trips, world.riders, world.log.rides.values()
+    trips, riders = scenario.trips, world.riders
     asked = pl.DataFrame(
         {
             "request": pl.Series(trips.ids, dtype=pl.String),
@@ -43,16 +34,7 @@ def ride_table(scenario: Scenario, world: World, events: pl.DataFrame) -> pl.Dat
             "partition": scenario.city.partitions.of_vertex[riders.origins],
         }
     )
-    columns = (
-        [ride.request.id for ride in rides],
-        [ride.state.value for ride in rides],
-        [ride.reason and ride.reason.value for ride in rides],
-        [ride.taxi_id or None for ride in rides],
-        [ride.deadline_ms for ride in rides],
-        [ride.promised_pickup_ms for ride in rides],
-        [ride.taxi_changes for ride in rides],
-    )
-    promised = pl.DataFrame(dict(zip(_PROMISES, columns, strict=True)), schema=_PROMISES)
+    promised = world.log.outcomes().rename({"deadline_ms": "deadline_s", "promised_pickup_ms": "promised_pickup_s"})
     promised = promised.with_columns((pl.col("deadline_s", "promised_pickup_s") - world.start_ms) / 1000)
     table = asked.join(promised, on="request", how="left", maintain_order="left")
     for event in ("pickup", "dropoff"):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from mtshare_core.matching.changes import Changes
 from mtshare_core.matching.commands import TICK_MS, Cancel, Command, ReportHail, RequestRide, Tick
 from mtshare_core.matching.pace import last_pace
-from mtshare_core.matching.rides import FINAL_STATES, RideState, Sighting
+from mtshare_core.matching.rides import RideState, Sighting
 from mtshare_core.records import EVEN_PACE, NEVER_MS
 from mtshare_sim.dispatch import Dispatch
 from mtshare_sim.drivers import Drivers
@@ -54,7 +54,7 @@ class World:
     def run(self, progress: Callable[[str, float], None]) -> None:
         """Play until the last rider is delivered."""
         count, shown = len(self.riders.release_ms), 0
-        while self._released < count or self.log.open_rides or self._hails:
+        while self._released < count or self.log.rides or self._hails:
             self.step()
             if self._released > shown + count // 200:
                 shown = self._released
@@ -114,15 +114,15 @@ class World:
             self._tick_ms = now_ms + TICK_MS
             self.drivers.driving.set_traffic(self._scenario.traffic(now_ms))
             self._submit([Tick()])
-            if now_ms > self._asked_ms + _DOZE_AFTER_MS and self.log.open_rides <= len(self._booked):
+            if now_ms > self._asked_ms + _DOZE_AFTER_MS and len(self.log.rides) <= len(self._booked):
                 self._doze()
 
     def _doze(self) -> None:
         """Stop the clock, unless some ride is more than a booking that is not yet due."""
         rides = self.log.rides
-        self._booked = {key: due_ms for key, due_ms in self._booked.items() if rides[key].state not in FINAL_STATES}
+        self._booked = {key: due_ms for key, due_ms in self._booked.items() if key in rides}
         due_ms = min(self._booked.values(), default=NEVER_MS)
-        if self.log.open_rides == len(self._booked) and due_ms > self.now_ms:
+        if len(self.log.rides) == len(self._booked) and due_ms > self.now_ms:
             self._tick_ms, self._report_ms, self._alarm_ms = NEVER_MS, NEVER_MS, due_ms
 
     def _wake(self) -> None:
@@ -155,7 +155,7 @@ class World:
     def _cancel(self) -> None:
         """A rider who is aboard by now stays there."""
         rides = (self.log.rides.get(key) for key in self.riders.cancelling(self.now_ms))
-        waiting = (ride for ride in rides if ride and ride.state not in (*FINAL_STATES, RideState.ABOARD))
+        waiting = (ride for ride in rides if ride and ride.state is not RideState.ABOARD)
         self._submit([Cancel(ride.id) for ride in waiting])
 
     def _meet(self, row: int, vertex: int, cab: int) -> None:
@@ -165,8 +165,7 @@ class World:
         request, taxi_id = self.riders.request(row), self.drivers.ids[cab]
         self.log.sighting(self.now_ms, request.id, taxi_id)
         self._submit([ReportHail(request, Sighting(taxi_id, self.now_ms - self.riders.release_ms[row]))])
-        answer = self.log.rides.get(request.id)
-        if answer is not None and answer.state is not RideState.REJECTED:
+        if request.id in self.log.rides:
             self._hails.remove(row, vertex)
 
     def _submit(self, commands: Sequence[Command]) -> None:

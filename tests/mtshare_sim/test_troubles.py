@@ -143,7 +143,7 @@ def test_the_clock_jumps_to_a_booking_weeks_ahead():
     while steps < 5000 and world.now_ms < ahead_ms + 900_000:
         world.step()
         steps += 1
-    assert world.log.rides[scenario.trips.ids[0]].state.value == "completed"
+    assert world.log.outcomes().filter(request=scenario.trips.ids[0])["state"].to_list() == ["completed"]
 
 
 def test_a_run_ends_though_the_whole_fleet_breaks_down():
