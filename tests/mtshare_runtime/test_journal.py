@@ -79,7 +79,8 @@ async def test_deposed_leader_cannot_confirm_a_read(usurp):
         await old.confirm()
 
 
-async def test_reads_share_a_look_at_the_journal_but_never_one_that_began_before_them(usurp):
+async def test_reads_share_a_look_at_the_journal_but_never_one_that_began_before_them(usurp, monkeypatch):
+    monkeypatch.setattr("mtshare_runtime.term._CONFIRM_EVERY_S", 3600)  # Or a term's own looks would be counted.
     old, _ = await usurp()
     look, looks, may_return = old._bus.end, [], asyncio.Event()
 
