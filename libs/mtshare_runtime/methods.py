@@ -16,7 +16,7 @@ from google.protobuf.message_factory import GetMessageClass
 
 from mtshare_core.errors import InvalidFieldError
 from mtshare_runtime.auth import ANYONE, CALLER, Role, Tokens, forwarded
-from mtshare_runtime.errors import ForbiddenError
+from mtshare_runtime.errors import ForbiddenError, OverloadedError
 from mtshare_runtime.metrics import GRPC_CALLS, GRPC_SECONDS
 from mtshare_runtime.statuses import status_of
 
@@ -36,6 +36,7 @@ class GuardedMethod:
         self._request_type = GetMessageClass(method.input_type)
         self._seconds = GRPC_SECONDS.labels(method.name)
         self._successes = GRPC_CALLS.labels(method.name, "OK")
+        self._sheds = GRPC_CALLS.labels(method.name, "RESOURCE_EXHAUSTED")
 
     def handler(self) -> "grpc.RpcMethodHandler[Any, Any]":
         if self._method.client_streaming:
@@ -51,6 +52,8 @@ class GuardedMethod:
             answer = self._serve(self._parse(request), context)
             response: Message = answer if isinstance(answer, Message) else await answer
         except Exception as error:
+            if isinstance(error, OverloadedError) and not self._method.client_streaming:
+                return self._shed(error, context)
             await self._fail(error, context)
         self._seconds.observe(time.perf_counter() - began)
         self._successes.inc()
@@ -83,6 +86,13 @@ class GuardedMethod:
             return self._request_type.FromString(request)
         except DecodeError:
             raise InvalidFieldError("request", f"is not a {self._method.input_type.full_name}") from None
+
+    def _shed(self, error: OverloadedError, context: Context) -> bytes:
+        """Most calls of a burst end here, and a status set by hand costs less than an abort."""
+        self._sheds.inc()
+        context.set_code(grpc.StatusCode.RESOURCE_EXHAUSTED)
+        context.set_details(str(error))
+        return b""
 
     async def _fail(self, error: Exception, context: Context) -> NoReturn:
         if isinstance(error, grpc.aio.AbortError):

@@ -51,6 +51,9 @@ class Server:
             options=[
                 ("grpc.so_reuseport", 0),  # Or two services would share a port, and each get half the calls.
                 ("grpc.max_receive_message_length", max_request_bytes),
+                # Past 1,000 calls that Python has yet to take up, gRPC would cancel them, and not say why.
+                ("grpc.server.max_pending_requests", MAX_CALLS),
+                ("grpc.server.max_pending_requests_hard_limit", MAX_CALLS),
                 ("grpc.keepalive_time_ms", 60_000),
                 ("grpc.http2.min_ping_interval_without_data_ms", 1000),
             ],
