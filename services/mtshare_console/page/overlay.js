@@ -20,7 +20,7 @@ export class Overlay {
 
   #canvas = document.createElement("canvas");
   #pen = this.#canvas.getContext("2d");
-  #stamps = new Stamps(1);
+  #stamps = new Stamps(1, 0, 0);
   #due = false;
   #view = {};
 
@@ -69,8 +69,9 @@ export class Overlay {
     this.#pen.globalAlpha = pins.length || chosen ? 0.55 : 1;
     for (const rider of this.riders) this.#stamp(RIDERS[rider.kind], rider.x, rider.y);
     for (const taxi of this.fleet.taxis.values()) this.#paintTaxi(taxi);
-    this.#pen.globalAlpha = 1;
     if (this.layers.partitions) for (const [x, y] of this.city.landmarks) this.#stamp(LANDMARK, x, y);
+    this.#stamps.flush(this.#pen);
+    this.#pen.globalAlpha = 1;
     if (route?.length > 1) this.#paintRoute(route, chosen);
     for (const { place, label } of [...pins, ...this.draft].reverse()) this.#paintPin(place, label);
     if (chosen) this.#paintChosen(chosen);
@@ -85,7 +86,10 @@ export class Overlay {
     }
     const zoom = this.map.getZoom();
     const symbolScale = (ratio * Math.round(10 * Math.min(Math.max(1.65 + 0.2 * zoom, 0.5), 1.3))) / 10;
-    if (symbolScale !== this.#stamps.scale) this.#stamps = new Stamps(symbolScale);
+    const { scale, width, height } = this.#stamps;
+    if (symbolScale !== scale || size.x !== width || size.y !== height) {
+      this.#stamps = new Stamps(symbolScale, size.x, size.y);
+    }
     const origin = this.map.latLngToContainerPoint(toLeaflet([0, 0])).multiplyBy(ratio);
     this.#view = { ratio, scale: ratio * 2 ** zoom, left: origin.x, top: origin.y, ...size };
   }
@@ -99,7 +103,7 @@ export class Overlay {
     const left = view.left + x * view.scale;
     const top = view.top - y * view.scale;
     if (left < -20 || top < -20 || left > view.x + 20 || top > view.y + 20) return;
-    this.#stamps.stamp(this.#pen, symbol, left, top, headingDeg);
+    this.#stamps.stamp(symbol, left, top, headingDeg);
   }
 
   #paintTaxi({ x, y, state, cluster, heading }) {
@@ -111,6 +115,7 @@ export class Overlay {
   #paintChosen(taxi) {
     this.#disc([taxi.x, taxi.y], 12 * this.#view.ratio, "#fff", INK, 2.5);
     this.#paintTaxi(taxi);
+    this.#stamps.flush(this.#pen);
   }
 
   #paintDemand() {
