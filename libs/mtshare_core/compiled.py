@@ -41,8 +41,9 @@ def entry_kernel(function: _Function) -> _Function:
     """A kernel that only Python calls, for every request, and always with contiguous arrays of the same types.
 
     Numba takes ten times as long to work out the types of the arguments as to make the call. Here it does so once.
+    It keeps the interpreter's lock: it runs for microseconds, and a busy thread would keep the lock for milliseconds.
     """
-    compiled: Any = kernel(function)
+    compiled: Any = _compile(function, counts_references=False, keeps_lock=True)
     entry: Callable[..., Any] | None = None
 
     @functools.wraps(function)
@@ -61,9 +62,11 @@ def allocating_kernel(function: _Function) -> _Function:
     return _compile(function, counts_references=True)
 
 
-def _compile(function: _Function, counts_references: bool, inlined: bool = False) -> _Function:
+def _compile(
+    function: _Function, counts_references: bool, inlined: bool = False, keeps_lock: bool = False
+) -> _Function:
     options = {"_nrt": counts_references, "forceinline": inlined, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    compiled = numba.njit(cache=True, nogil=True, **options)(function)
+    compiled = numba.njit(cache=True, nogil=not keeps_lock, **options)(function)
     template = compiled.get_call_template
 
     # Numba would compile a callee anew for each constant and each width of integer that a caller passes.

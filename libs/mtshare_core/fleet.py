@@ -71,6 +71,12 @@ class Fleet:
         """The version of a taxi's plan; 0 if it has none yet."""
         return int(self._version.item(number)) if number < self._count else 0
 
+    def is_current(self, plans: Plans) -> bool:
+        """Whether the taxis are still as they were when a router was asked for these plans."""
+        return all(
+            self._version.item(number) == version for number, version in plans.taxis[["number", "version"]].tolist()
+        )
+
     def agenda(self, number: int) -> list[tuple[int, int, int, int, int]]:
         """Each stop's ride, load, step, arrival and earliest time. The list is shared, and not to be changed."""
         agenda = self._agendas.get(number)

@@ -64,6 +64,9 @@ class Replicas(Generic[Stub]):
         self._resolve()
         threading.Thread(target=self._keep_resolving, name="resolver", daemon=True).start()
 
+    def __len__(self) -> int:
+        return len(self._replicas)
+
     def call(
         self, method: Callable[[Stub], Callable[..., Response]], request: object, timeout_s: float = 2.0
     ) -> Response:

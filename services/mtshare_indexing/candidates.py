@@ -25,8 +25,11 @@ class Candidates:
             return FindCandidatesResponse(needs_whole_fleet=True)
         if request.plans.taxis:
             self._fleet.adopt(read_plans(request.plans))
-        found = self._index.candidates(unpack(request.orders, ORDER), unpack(request.terms, TERMS))
-        return FindCandidatesResponse(candidates=np.asarray(found, np.int32).tobytes())
+        answer = FindCandidatesResponse()
+        for search in request.searches:
+            found = self._index.candidates(unpack(search.orders, ORDER), unpack(search.terms, TERMS))
+            answer.candidates.append(np.asarray(found, np.int32).tobytes())
+        return answer
 
     def clusters(self) -> Ints:
         """By taxi number, as of the last search."""

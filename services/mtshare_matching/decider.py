@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import structlog
@@ -15,8 +16,10 @@ from mtshare_core.errors import InvalidFieldError, MtShareError
 from mtshare_core.matching.changes import Changes
 from mtshare_core.matching.commands import Cancel, Command, Confirm, ReportHail, RequestRide
 from mtshare_core.matching.dispatcher import Dispatcher
+from mtshare_core.matching.requests import Offer
 from mtshare_core.matching.rides import Ride
 from mtshare_matching.clock import Clock
+from mtshare_matching.sharing import together
 from mtshare_matching.writer import Writer
 from mtshare_runtime.errors import OverloadedError, UnavailableError
 from mtshare_runtime.metrics import STAGE_SECONDS
@@ -28,6 +31,8 @@ Work = Callable[[Dispatcher, int], T]
 """Is given the dispatcher and the time."""
 
 MAX_QUEUED = 4000
+_MOST_TOGETHER = 48
+"""Requests that share their round trips. More would too often want the same taxi."""
 _BACKLOG = 4
 """With so many jobs waiting, decisions share a write to the journal."""
 _LONG_QUEUE = 50
@@ -42,6 +47,16 @@ class DispatcherFailedError(Exception):
 
 def ride_after(command: RequestRide | ReportHail | Confirm | Cancel) -> Work[Ride]:
     return lambda dispatcher, now_ms: cast(Ride, dispatcher.handle(command, now_ms))
+
+
+@dataclass(slots=True)
+class NewRide:
+    """The one kind of work that shares its round trips with others of its kind, when they wait together."""
+
+    command: RequestRide
+
+    def __call__(self, dispatcher: Dispatcher, now_ms: int) -> Ride:
+        return cast(Ride, dispatcher.handle(self.command, now_ms))
 
 
 @dataclass(slots=True)
@@ -115,48 +130,89 @@ class Decider:
         return waiting >= MAX_QUEUED // 2 or (waiting >= _LONG_QUEUE and waiting * self._job_s > self._max_queue_s / 2)
 
     def _work_through(self) -> None:
-        while (job := self._jobs.get()) and not self._closed:
-            try:
-                result, error = self._attempt(job)
-                changes = self._dispatcher.drain()
-            except Exception as bug:
-                self._tell_loop(self._fail, job, bug)
-                return
-            self._tell_loop(self._finish, job, result, error, changes)
-
-    def _attempt(self, job: _Job) -> tuple[Any, MtShareError | None]:
-        began = time.perf_counter()
-        waited_s = began - job.queued_at
-        if job.sheddable:
-            _QUEUE_SECONDS.observe(waited_s)
-            if waited_s > self._max_queue_s or job.outcome.cancelled():
-                return None, OverloadedError("the dispatcher is too busy to answer in time. Try again shortly")
+        rides: list[_Job] = []
+        job = None
         try:
-            return job.work(self._dispatcher, self._clock.now_ms()), None
-        except InvalidFieldError as error:
-            return None, InvalidFieldError(_WIRE_NAMES.get(error.field, error.field), error.problem)
+            while not self._closed:
+                # New rides gather from the jobs that wait now. Later jobs must not keep them waiting.
+                for _ in range(max(self._jobs.qsize(), not rides)):
+                    if (job := self._jobs.get()) is None or self._closed:
+                        return
+                    if not isinstance(job.work, NewRide):
+                        self._do(job)
+                        continue
+                    rides.append(job)
+                    if len(rides) >= _MOST_TOGETHER:
+                        break
+                job = rides.pop() if len(rides) == 1 else None
+                if job is not None:
+                    self._do(job)
+                elif rides:
+                    rides = self._do_together(rides)
+        except Exception as bug:
+            self._tell_loop(self._fail, job, bug)
+
+    def _do(self, job: _Job) -> None:
+        if self._shed(job):
+            return
+        began = time.perf_counter()
+        try:
+            result = job.work(self._dispatcher, self._clock.now_ms())
         except MtShareError as error:
-            return None, error
-        finally:
+            result = error
+        self._report([(job, result)], began)
+
+    def _do_together(self, rides: list[_Job]) -> list[_Job]:
+        """Return those whose taxi went to an earlier one. They are first in the next turn."""
+        rides = [job for job in rides if not self._shed(job)]
+        dispatcher, now_ms, began = self._dispatcher, self._clock.now_ms(), time.perf_counter()
+        offers = together([partial(dispatcher.offer, cast(NewRide, job.work).command, now_ms) for job in rides])
+        results = list(zip(rides, map(self._take, offers), strict=True))
+        self._report([(job, result) for job, result in results if result is not None], began)
+        return [job for job, result in results if result is None]
+
+    def _take(self, offer: Offer | MtShareError) -> Ride | MtShareError | None:
+        try:
+            return offer if isinstance(offer, MtShareError) else self._dispatcher.take(offer)
+        except MtShareError as error:
+            return error
+
+    def _shed(self, job: _Job) -> bool:
+        if job.sheddable:
+            _QUEUE_SECONDS.observe(waited_s := time.perf_counter() - job.queued_at)
+            if waited_s > self._max_queue_s or job.outcome.cancelled():
+                error = OverloadedError("the dispatcher is too busy to answer in time. Try again shortly")
+                self._tell_loop(self._finish, [(job, error)], None)
+                return True
+        return False
+
+    def _report(self, results: list[tuple[_Job, object]], began: float) -> None:
+        for job, _ in results:
             if job.sheddable:
-                self._job_s += _SMOOTHING * (time.perf_counter() - began - self._job_s)
+                self._job_s += _SMOOTHING * ((time.perf_counter() - began) / len(results) - self._job_s)
+        self._tell_loop(self._finish, results, self._dispatcher.drain())
 
     def _tell_loop(self, callback: Callable[..., None], *arguments: object) -> None:
         with contextlib.suppress(RuntimeError):  # The process is stopping, and its loop is closed.
             self._loop.call_soon_threadsafe(callback, *arguments)
 
-    def _finish(self, job: _Job, result: object, error: Exception | None, changes: Changes) -> None:
-        self._open.discard(job.outcome)
-        if not job.outcome.done():
-            if error is None:
-                job.outcome.set_result(result)
+    def _finish(self, results: list[tuple[_Job, object]], changes: Changes | None) -> None:
+        for job, result in results:
+            self._open.discard(job.outcome)
+            if job.outcome.done():
+                continue
+            if isinstance(result, InvalidFieldError):
+                result = InvalidFieldError(_WIRE_NAMES.get(result.field, result.field), result.problem)
+            if isinstance(result, MtShareError):
+                job.outcome.set_exception(result)
             else:
-                job.outcome.set_exception(error)
+                job.outcome.set_result(result)
         if changes:
-            self._writer.add(changes, more_to_come=len(self._open) >= _BACKLOG)
+            self._writer.add(changes, more_to_come=len(results) == 1 and len(self._open) >= _BACKLOG)
 
-    def _fail(self, job: _Job, bug: Exception) -> None:
+    def _fail(self, culprit: _Job | None, bug: Exception) -> None:
+        """Rides that were decided together are not blamed: they learn only that the term is over."""
         log.error("a decision failed", exc_info=bug)
-        if not job.outcome.done():
-            job.outcome.set_exception(DispatcherFailedError(type(bug).__name__))
+        if culprit is not None and not culprit.outcome.done():
+            culprit.outcome.set_exception(DispatcherFailedError(type(bug).__name__))
         self._loop.call_soon(self._failed.set)

@@ -1,6 +1,7 @@
 """Takes ride requests and hails from their topics. How far it has read goes into the journal with the decisions."""
 
 import asyncio
+import contextlib
 import time
 from collections.abc import Mapping
 
@@ -14,7 +15,7 @@ from mtshare_core.errors import MtShareError
 from mtshare_core.matching.commands import ReportHail, RequestRide
 from mtshare_core.matching.rides import Ride
 from mtshare_matching.clock import wall_ms
-from mtshare_matching.decider import Decider, DispatcherFailedError, ride_after
+from mtshare_matching.decider import Decider, DispatcherFailedError, NewRide, ride_after
 from mtshare_matching.outcomes import Outcomes
 from mtshare_matching.writer import Writer
 from mtshare_runtime.bus import Bus, Record
@@ -35,6 +36,8 @@ class Intake:
         self._outcomes = outcomes
         self._fatal_offset = -1
         """Of a message that made the dispatcher fail. It is set aside in the next term, or it would end that too."""
+        self._tried_end = 0
+        """Messages before this offset have been tried together. If they come again, each is decided alone."""
 
     async def run(self, handled_ends: Mapping[str, int], decider: Decider, writer: Writer) -> None:
         reader = await self._bus.reader(self._topic, handled_ends.get(self._topic.value, 0))
@@ -42,16 +45,29 @@ class Intake:
             while True:
                 records = await reader.read(_AT_ONCE)
                 began = time.perf_counter()
-                rides = [await self._take(record, decider, writer) for record in records]
+                decided = await self._decide_together(records, decider)
+                rides = [await self._take(record, decided.get(record.offset), decider, writer) for record in records]
                 await writer.durable()
                 for ride in filter(None, rides):
                     self._outcomes.answered(ride, began)
         finally:
             await reader.close()
 
-    async def _take(self, record: Record, decider: Decider, writer: Writer) -> Ride | None:
+    async def _decide_together(self, records: list[Record], decider: Decider) -> dict[int, Ride]:
+        """By offset. Whatever goes wrong here, and a second message with one id, is left for its own turn."""
+        firsts: dict[str, tuple[int, NewRide]] = {}
+        for record in records if len(records) > 1 else ():
+            with contextlib.suppress(MtShareError):
+                if record.offset >= self._tried_end and isinstance(command := self._command(record), RequestRide):
+                    self._tried_end = record.offset + 1
+                    firsts.setdefault(command.request.id, (record.offset, NewRide(command)))
+        offsets = [offset for offset, _ in firsts.values()]
+        results = await asyncio.gather(*(decider.decide(work) for _, work in firsts.values()), return_exceptions=True)
+        return {offset: ride for offset, ride in zip(offsets, results, strict=True) if isinstance(ride, Ride)}
+
+    async def _take(self, record: Record, decided: Ride | None, decider: Decider, writer: Writer) -> Ride | None:
         try:
-            ride = await self._decide(record, decider)
+            ride = decided or await self._decide(record, decider)
         except MtShareError as error:
             DEAD_LETTERS.labels(self._topic.value).inc()
             writer.mark_handled(self._topic, record.offset + 1, dead_letter(self._topic, record, str(error)))

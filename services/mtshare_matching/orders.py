@@ -15,7 +15,7 @@ from mtshare_core.matching.rides import FINAL_STATES, Ride, RideState
 from mtshare_core.matching.taxis import Taxi
 from mtshare_matching.access import check_ride, check_taxi, owner_of
 from mtshare_matching.clock import wall_ms
-from mtshare_matching.decider import ride_after
+from mtshare_matching.decider import NewRide, Work, ride_after
 from mtshare_matching.leader import Leader
 from mtshare_runtime.auth import Caller
 from mtshare_runtime.bus import Message
@@ -31,7 +31,7 @@ class Orders:
         self._outcomes = leader.office.outcomes
 
     async def CreateRide(self, call: calls.CreateRideRequest, caller: Caller) -> ride_pb2.Ride:
-        ride = await self._request(commands.RequestRide(read_request(call.request, owner_of(caller))))
+        ride = await self._request(NewRide(commands.RequestRide(read_request(call.request, owner_of(caller)))))
         return ride_message(ride, self._roads)
 
     async def QuoteRide(self, call: calls.QuoteRideRequest, caller: Caller) -> ride_pb2.Quote:
@@ -42,7 +42,7 @@ class Orders:
     async def ReportHail(self, call: calls.ReportHailRequest, caller: Caller) -> calls.ReportHailResponse:
         command = read_hail(call.hail)
         check_taxi(caller, command.sighting.taxi_id)
-        ride = await self._request(command)
+        ride = await self._request(ride_after(command))
         outcome = _hail_outcome(ride, command.sighting.taxi_id)
         return calls.ReportHailResponse(outcome=outcome, ride=ride_message(ride, self._roads))
 
@@ -65,10 +65,10 @@ class Orders:
             await self._bus.publish(Topic.TAXI_REPORTS, messages)
         return calls.SendReportsResponse()
 
-    async def _request(self, command: commands.RequestRide | commands.ReportHail) -> Ride:
+    async def _request(self, work: Work[Ride]) -> Ride:
         began = time.perf_counter()
         try:
-            ride = await self._decider.answer(ride_after(command), sheddable=True)
+            ride = await self._decider.answer(work, sheddable=True)
         except OverloadedError:
             self._outcomes.shed()
             raise

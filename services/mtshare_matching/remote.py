@@ -1,13 +1,17 @@
 """The core's `TaxiIndex` and `Router`, as blocking calls to indexing and routing."""
 
+import math
 import time
 import uuid
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from mtshare_api.packing import footing, read_plans, unpack, write_plans
 from mtshare_api.v1 import routing_service_pb2 as routing_wire
 from mtshare_api.v1.indexing_service_pb2 import (
+    CandidateSearch,
     FindCandidatesRequest,
     FindCandidatesResponse,
     TrackRequest,
@@ -19,12 +23,16 @@ from mtshare_core.compiled import Ints, Records
 from mtshare_core.fleet import Fleet
 from mtshare_core.records import ORDER, Outlook, Proposal, Schedules
 from mtshare_matching.settings import Peers
+from mtshare_matching.sharing import shared
 from mtshare_runtime.channels import Credentials
 from mtshare_runtime.metrics import STAGE_SECONDS
 from mtshare_runtime.replicas import Replicas
 
 _CANDIDATES_SECONDS = STAGE_SECONDS.labels("candidates")
 _ROUTING_SECONDS = STAGE_SECONDS.labels("routing")
+_FEWEST_PROBLEMS = 4
+"""That are worth a call to one more replica."""
+_MOST_CALLS = 8
 
 
 class Links:
@@ -35,6 +43,7 @@ class Links:
         self._timeout_s = timeout_s
         self._indexing = Replicas(peers.indexing, IndexingServiceStub, credentials)
         self._routing = Replicas(peers.routers, RoutingServiceStub, credentials)
+        self._callers = ThreadPoolExecutor(_MOST_CALLS, "routing")
 
     def find_candidates(self, request: FindCandidatesRequest) -> FindCandidatesResponse:
         request.footing = self._footing
@@ -44,13 +53,24 @@ class Links:
         request.footing = self._footing
         return self._indexing.call(lambda stub: stub.Track, request, self._timeout_s)
 
-    def propose(self, request: routing_wire.ProposeRequest) -> routing_wire.Proposal:
-        request.footing = self._footing
-        return self._routing.ask(lambda stub: stub.Propose, request, self._timeout_s)
+    def propose(self, problems: Sequence[routing_wire.RoutingProblem]) -> Sequence[routing_wire.Proposal]:
+        """Many problems are shared out among the replicas."""
+        replicas = min(len(self._routing), len(problems) // _FEWEST_PROBLEMS, _MOST_CALLS)
+        if replicas < 2:
+            return self._propose(problems)
+        size = math.ceil(len(problems) / replicas)
+        shares = (problems[start : start + size] for start in range(0, len(problems), size))
+        return [proposal for proposals in self._callers.map(self._propose, shares) for proposal in proposals]
 
     def close(self) -> None:
         self._indexing.close()
         self._routing.close()
+        self._callers.shutdown(wait=False)
+
+    def _propose(self, problems: Sequence[routing_wire.RoutingProblem]) -> Sequence[routing_wire.Proposal]:
+        request = routing_wire.ProposeRequest(footing=self._footing, problems=problems)
+        answer: routing_wire.ProposeResponse = self._routing.ask(lambda stub: stub.Propose, request, self._timeout_s)
+        return answer.proposals
 
 
 class RemoteIndex:
@@ -64,17 +84,20 @@ class RemoteIndex:
         self._unconfirmed: Ints | None = None
 
     def candidates(self, orders: Records, terms: Records) -> Ints:
+        return unpack(shared(self._search, CandidateSearch(orders=orders.tobytes(), terms=terms.tobytes())), np.int32)
+
+    def _search(self, searches: Sequence[CandidateSearch]) -> Sequence[bytes]:
         began = time.perf_counter()
         changed = self._watch.take()
         self._unconfirmed = changed if self._unconfirmed is None else np.union1d(self._unconfirmed, changed)
-        request = FindCandidatesRequest(fleet_id=self._fleet_id, orders=orders.tobytes(), terms=terms.tobytes())
+        request = FindCandidatesRequest(fleet_id=self._fleet_id, searches=searches)
         answer = self._ask(request, self._unconfirmed)
         if answer.needs_whole_fleet:
             request.whole_fleet = True
             answer = self._ask(request, np.arange(len(self._fleet), dtype=np.int32))
         self._unconfirmed = None
         _CANDIDATES_SECONDS.observe(time.perf_counter() - began)
-        return unpack(answer.candidates, np.int32)
+        return answer.candidates
 
     def _ask(self, request: FindCandidatesRequest, taxis: Ints) -> FindCandidatesResponse:
         if len(taxis):
@@ -101,11 +124,15 @@ class RemoteRouter:
     def _ask(
         self, task: routing_wire.RoutingTask.ValueType, orders: Records, schedules: Schedules, outlook: Outlook
     ) -> Proposal:
-        began = time.perf_counter()
-        request = routing_wire.ProposeRequest(
+        problem = routing_wire.RoutingProblem(
             task=task, orders=orders.tobytes(), terms=outlook.terms.tobytes(), values=outlook.values.tobytes()
         )
-        write_plans(request.schedules, schedules)
-        answer = self._links.propose(request)
-        _ROUTING_SECONDS.observe(time.perf_counter() - began)
+        write_plans(problem.schedules, schedules)
+        answer = shared(self._solve, problem)
         return Proposal(read_plans(answer.plans), unpack(answer.tally, np.int64), unpack(answer.displaced, ORDER))
+
+    def _solve(self, problems: Sequence[routing_wire.RoutingProblem]) -> Sequence[routing_wire.Proposal]:
+        began = time.perf_counter()
+        proposals = self._links.propose(problems)
+        _ROUTING_SECONDS.observe(time.perf_counter() - began)
+        return proposals

@@ -11,7 +11,7 @@ from mtshare_api.v1 import routing_service_pb2 as wire
 from mtshare_api.warming import settings_to_expect, warm_up_service
 from mtshare_core.city import City
 from mtshare_core.errors import InvalidFieldError
-from mtshare_core.records import ORDER, TERMS, Outlook
+from mtshare_core.records import ORDER, TERMS, Outlook, Proposal
 from mtshare_core.routing.router import CityRouter
 from mtshare_runtime.channels import Credentials
 from mtshare_runtime.errors import UnavailableError
@@ -37,17 +37,22 @@ class Routing:
         }
         self._footing = footing(city.version)
 
-    def Propose(self, request: wire.ProposeRequest, context: Context) -> wire.Proposal:
+    def Propose(self, request: wire.ProposeRequest, context: Context) -> wire.ProposeResponse:
         if not self._footing:
             raise UnavailableError("routing is starting")
         check_footing("routing", self._footing, request.footing)
-        if request.task not in self._tasks:
-            raise InvalidFieldError("task", "is not one that this release knows")
-        outlook = Outlook(unpack(request.terms, TERMS), unpack(request.values, np.float64))
-        proposal = self._tasks[request.task](unpack(request.orders, ORDER), read_schedules(request.schedules), outlook)
-        answer = wire.Proposal(tally=proposal.tally.tobytes(), displaced=proposal.displaced.tobytes())
-        write_plans(answer.plans, proposal.plans)
+        answer = wire.ProposeResponse()
+        for problem in request.problems:
+            proposal = self._solve(problem)
+            message = answer.proposals.add(tally=proposal.tally.tobytes(), displaced=proposal.displaced.tobytes())
+            write_plans(message.plans, proposal.plans)
         return answer
+
+    def _solve(self, problem: wire.RoutingProblem) -> Proposal:
+        if problem.task not in self._tasks:
+            raise InvalidFieldError("task", "is not one that this release knows")
+        outlook = Outlook(unpack(problem.terms, TERMS), unpack(problem.values, np.float64))
+        return self._tasks[problem.task](unpack(problem.orders, ORDER), read_schedules(problem.schedules), outlook)
 
 
 async def serve(source: CitySource, policy: str, settings: ServerSettings) -> None:

@@ -1,7 +1,11 @@
 """What goes in and out by topic."""
 
+from datetime import timedelta
+
 from google.protobuf.json_format import MessageToJson
 
+from benchmarks.live.usage import scrape
+from mtshare import ride_request
 from mtshare_api.v1.dead_letter_pb2 import DeadLetter
 from mtshare_api.v1.ride_pb2 import RIDE_STATE_ASSIGNED, Hail, Ride
 from mtshare_api.v1.taxi_pb2 import TaxiPlan, TaxiPositions, TaxiReport
@@ -24,6 +28,23 @@ def test_requests_and_hails_are_answered_on_the_outgoing_topics(guarded, client,
     assert [update_of(bus, ride_id).taxi_id for ride_id in ids] == [taxi] * 3
     assert update_of(bus, ids[2]).hail
     eventually(lambda: client.get_taxi_plan(taxi) in messages(bus, Topic.TAXI_PLANS, TaxiPlan))
+
+
+def test_a_backlog_shares_round_trips_and_no_seat_goes_twice(guarded, client, name):
+    def searches():
+        return scrape(guarded.services["matching"].metrics, "mtshare_stage_seconds_count").get("candidates", 0)
+
+    bus, before = guarded.settings.bus, searches()
+    taxis = [client.update_taxi(f"{row}-{name}", corner(0, row), seats=1).id for row in range(12)]
+    ids = [f"r{number}-{name}" for number in range(48)]
+    rides = (
+        ride_request(ride_id, corner(0, n % 12), corner(11, n % 12), max_wait=timedelta(seconds=1))
+        for n, ride_id in enumerate(ids)
+    )
+    publish(bus, Topic.RIDE_REQUESTS, *(ride.SerializeToString() for ride in rides))
+    update_of(bus, ids[-1])
+    assert [update_of(bus, ride_id).taxi_id for ride_id in ids] == taxis + [""] * 36
+    assert searches() - before < 12
 
 
 def test_bad_requests_become_dead_letters_and_the_stream_goes_on(guarded, taxi, name):

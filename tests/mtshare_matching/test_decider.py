@@ -8,7 +8,7 @@ import pytest
 
 from mtshare_core.matching.commands import RequestRide
 from mtshare_matching.clock import Clock
-from mtshare_matching.decider import MAX_QUEUED, Decider, DispatcherFailedError, ride_after
+from mtshare_matching.decider import MAX_QUEUED, Decider, DispatcherFailedError, NewRide
 from mtshare_matching.state import State
 from mtshare_matching.writer import Writer
 from mtshare_runtime.bus import Message
@@ -39,7 +39,7 @@ async def desk(tmp_path):
             writer.close()
 
     def ask(ride_id):
-        work = ride_after(RequestRide(trip(dispatcher, 0, 5)._replace(id=ride_id)))
+        work = NewRide(RequestRide(trip(dispatcher, 0, 5)._replace(id=ride_id)))
         return asyncio.ensure_future(decider.answer(work, sheddable=True))
 
     term = asyncio.create_task(lead())
@@ -131,3 +131,14 @@ async def test_a_bug_in_a_decision_ends_the_term_and_journals_none_of_it(desk):
     with pytest.raises(DispatcherFailedError):
         await desk.term
     assert desk.state.number == 0
+
+
+async def test_a_bug_among_rides_decided_together_blames_none_of_them(desk):
+    go_on = threading.Event()
+    busy = asyncio.ensure_future(desk.decider.decide(lambda *_: go_on.wait()))
+    rides = [desk.ask("r"), asyncio.ensure_future(desk.decider.answer(NewRide(RequestRide(None))))]
+    await asyncio.sleep(0)
+    go_on.set()
+    answers = await asyncio.gather(*rides, busy, desk.term, return_exceptions=True)
+    assert [type(answer) for answer in answers] == [UnavailableError, UnavailableError, bool, DispatcherFailedError]
+    assert desk.state.rides.latest("r") is None

@@ -29,21 +29,20 @@ class FindCandidatesRequest(_message.Message):
     FLEET_ID_FIELD_NUMBER: _builtins.int
     WHOLE_FLEET_FIELD_NUMBER: _builtins.int
     PLANS_FIELD_NUMBER: _builtins.int
-    ORDERS_FIELD_NUMBER: _builtins.int
-    TERMS_FIELD_NUMBER: _builtins.int
+    SEARCHES_FIELD_NUMBER: _builtins.int
     footing: _builtins.str
     """The caller's city version and the hash of its record layouts. An index with another of either refuses."""
     fleet_id: _builtins.str
     """Names the caller's copy of the fleet: new whenever matching has recovered from the journal."""
     whole_fleet: _builtins.bool
     """`plans` is the whole fleet, and replaces what the index holds."""
-    orders: _builtins.bytes
-    """ORDER records."""
-    terms: _builtins.bytes
-    """One TERMS record: the moment and the settings."""
     @_builtins.property
     def plans(self) -> _records_pb2.PackedPlans:
         """The plans that changed since the last call that was answered."""
+
+    @_builtins.property
+    def searches(self) -> _containers.RepeatedCompositeFieldContainer[Global___CandidateSearch]:
+        """Each is made on its own."""
 
     def __init__(
         self,
@@ -52,16 +51,41 @@ class FindCandidatesRequest(_message.Message):
         fleet_id: _builtins.str = ...,
         whole_fleet: _builtins.bool = ...,
         plans: _records_pb2.PackedPlans | None = ...,
-        orders: _builtins.bytes = ...,
-        terms: _builtins.bytes = ...,
+        searches: _abc.Iterable[Global___CandidateSearch] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["plans", b"plans"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["fleet_id", b"fleet_id", "footing", b"footing", "orders", b"orders", "plans", b"plans", "terms", b"terms", "whole_fleet", b"whole_fleet"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fleet_id", b"fleet_id", "footing", b"footing", "plans", b"plans", "searches", b"searches", "whole_fleet", b"whole_fleet"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___FindCandidatesRequest: _TypeAlias = FindCandidatesRequest  # noqa: Y015
+
+@_typing.final
+class CandidateSearch(_message.Message):
+    """Asks for the taxis that might serve any of some orders."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ORDERS_FIELD_NUMBER: _builtins.int
+    TERMS_FIELD_NUMBER: _builtins.int
+    orders: _builtins.bytes
+    """ORDER records."""
+    terms: _builtins.bytes
+    """One TERMS record: the moment and the settings."""
+    def __init__(
+        self,
+        *,
+        orders: _builtins.bytes = ...,
+        terms: _builtins.bytes = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["orders", b"orders", "terms", b"terms"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CandidateSearch: _TypeAlias = CandidateSearch  # noqa: Y015
 
 @_typing.final
 class FindCandidatesResponse(_message.Message):
@@ -71,14 +95,16 @@ class FindCandidatesResponse(_message.Message):
 
     CANDIDATES_FIELD_NUMBER: _builtins.int
     NEEDS_WHOLE_FLEET_FIELD_NUMBER: _builtins.int
-    candidates: _builtins.bytes
-    """The taxis' numbers, as 32-bit integers."""
     needs_whole_fleet: _builtins.bool
     """The index does not hold this fleet, and found nothing: call again with all of it."""
+    @_builtins.property
+    def candidates(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bytes]:
+        """For each search, the taxis' numbers as 32-bit integers."""
+
     def __init__(
         self,
         *,
-        candidates: _builtins.bytes = ...,
+        candidates: _abc.Iterable[_builtins.bytes] | None = ...,
         needs_whole_fleet: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015

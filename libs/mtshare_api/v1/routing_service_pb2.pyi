@@ -3,8 +3,10 @@
 isort:skip_file
 """
 
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from mtshare_api.v1 import records_pb2 as _records_pb2
 import builtins as _builtins
@@ -57,13 +59,62 @@ class ProposeRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     FOOTING_FIELD_NUMBER: _builtins.int
+    PROBLEMS_FIELD_NUMBER: _builtins.int
+    footing: _builtins.str
+    """The caller's city version and the hash of its record layouts. A replica with another of either refuses."""
+    @_builtins.property
+    def problems(self) -> _containers.RepeatedCompositeFieldContainer[Global___RoutingProblem]:
+        """Each is solved on its own."""
+
+    def __init__(
+        self,
+        *,
+        footing: _builtins.str = ...,
+        problems: _abc.Iterable[Global___RoutingProblem] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["footing", b"footing", "problems", b"problems"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ProposeRequest: _TypeAlias = ProposeRequest  # noqa: Y015
+
+@_typing.final
+class ProposeResponse(_message.Message):
+    """The output of Propose."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROPOSALS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def proposals(self) -> _containers.RepeatedCompositeFieldContainer[Global___Proposal]:
+        """One for each problem, in order."""
+
+    def __init__(
+        self,
+        *,
+        proposals: _abc.Iterable[Global___Proposal] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["proposals", b"proposals"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ProposeResponse: _TypeAlias = ProposeResponse  # noqa: Y015
+
+@_typing.final
+class RoutingProblem(_message.Message):
+    """One piece of work for a router."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
     TASK_FIELD_NUMBER: _builtins.int
     ORDERS_FIELD_NUMBER: _builtins.int
     SCHEDULES_FIELD_NUMBER: _builtins.int
     TERMS_FIELD_NUMBER: _builtins.int
     VALUES_FIELD_NUMBER: _builtins.int
-    footing: _builtins.str
-    """The caller's city version and the hash of its record layouts. A replica with another of either refuses."""
     task: Global___RoutingTask.ValueType
     """What is asked for."""
     orders: _builtins.bytes
@@ -79,7 +130,6 @@ class ProposeRequest(_message.Message):
     def __init__(
         self,
         *,
-        footing: _builtins.str = ...,
         task: Global___RoutingTask.ValueType = ...,
         orders: _builtins.bytes = ...,
         schedules: _records_pb2.PackedPlans | None = ...,
@@ -88,11 +138,11 @@ class ProposeRequest(_message.Message):
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["schedules", b"schedules"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["footing", b"footing", "orders", b"orders", "schedules", b"schedules", "task", b"task", "terms", b"terms", "values", b"values"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["orders", b"orders", "schedules", b"schedules", "task", b"task", "terms", b"terms", "values", b"values"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___ProposeRequest: _TypeAlias = ProposeRequest  # noqa: Y015
+Global___RoutingProblem: _TypeAlias = RoutingProblem  # noqa: Y015
 
 @_typing.final
 class Proposal(_message.Message):

@@ -38,7 +38,7 @@ class RoutingServiceStub:
         self.Propose = channel.stream_stream(
                 '/mtshare.v1.RoutingService/Propose',
                 request_serializer=mtshare_dot_v1_dot_routing__service__pb2.ProposeRequest.SerializeToString,
-                response_deserializer=mtshare_dot_v1_dot_routing__service__pb2.Proposal.FromString,
+                response_deserializer=mtshare_dot_v1_dot_routing__service__pb2.ProposeResponse.FromString,
                 _registered_method=True)
 
 
@@ -59,7 +59,7 @@ def add_RoutingServiceServicer_to_server(servicer, server):
             'Propose': grpc.stream_stream_rpc_method_handler(
                     servicer.Propose,
                     request_deserializer=mtshare_dot_v1_dot_routing__service__pb2.ProposeRequest.FromString,
-                    response_serializer=mtshare_dot_v1_dot_routing__service__pb2.Proposal.SerializeToString,
+                    response_serializer=mtshare_dot_v1_dot_routing__service__pb2.ProposeResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -89,7 +89,7 @@ class RoutingService:
             target,
             '/mtshare.v1.RoutingService/Propose',
             mtshare_dot_v1_dot_routing__service__pb2.ProposeRequest.SerializeToString,
-            mtshare_dot_v1_dot_routing__service__pb2.Proposal.FromString,
+            mtshare_dot_v1_dot_routing__service__pb2.ProposeResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -16,7 +16,7 @@ class RoutingServiceStub:
     """Internal. Prices insertions and plans routes. It has no state but the city, so any replica can take any call."""
 
     def __init__(self, channel: _grpc.Channel) -> None: ...
-    Propose: _grpc.StreamStreamMultiCallable[_routing_service_pb2.ProposeRequest, _routing_service_pb2.Proposal]
+    Propose: _grpc.StreamStreamMultiCallable[_routing_service_pb2.ProposeRequest, _routing_service_pb2.ProposeResponse]
     """Propose new plans for some taxis. Each request gets one answer, and depends on no earlier one."""
 
 class RoutingServiceServicer(metaclass=_abc_1.ABCMeta):
@@ -27,7 +27,7 @@ class RoutingServiceServicer(metaclass=_abc_1.ABCMeta):
         self,
         request_iterator: _abc.Iterator[_routing_service_pb2.ProposeRequest],
         context: _grpc.ServicerContext,
-    ) -> _abc.Iterator[_routing_service_pb2.Proposal]:
+    ) -> _abc.Iterator[_routing_service_pb2.ProposeResponse]:
         """Propose new plans for some taxis. Each request gets one answer, and depends on no earlier one."""
 
 def add_RoutingServiceServicer_to_server(servicer: RoutingServiceServicer, server: _grpc.Server) -> None: ...

@@ -17,7 +17,7 @@ from mtshare_core.matching.pace import Pace, last_pace, pace_lesson
 from mtshare_core.matching.planning import Planning
 from mtshare_core.matching.policies import Parts
 from mtshare_core.matching.progress import ProgressDesk
-from mtshare_core.matching.requests import RequestDesk
+from mtshare_core.matching.requests import Offer, RequestDesk
 from mtshare_core.matching.rides import Ride, RideRequest, RideState
 from mtshare_core.matching.shifts import TaxiDesk
 from mtshare_core.matching.taxis import Taxi
@@ -83,6 +83,15 @@ class Dispatcher:
         """The answer that a request would get now. Nothing is booked."""
         self._set_time(now_ms)
         return self._requests.quote(request)
+
+    def offer(self, command: commands.RequestRide, now_ms: int) -> Offer:
+        """The first half of handling a request, which changes nothing. Several may run interleaved at one time."""
+        self._set_time(now_ms)
+        return self._requests.offer(command)
+
+    def take(self, offer: Offer) -> Ride | None:
+        """The second half, with only other offers taken in between. None if one of those took a taxi that it needs."""
+        return self._requests.take(offer)
 
     def drain(self) -> Changes:
         """What has changed since the last call."""

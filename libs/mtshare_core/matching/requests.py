@@ -1,5 +1,7 @@
 """Finding rides a taxi: at their request, at a sighting, as a booking falls due, or after their taxi has failed."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mtshare_core.compiled import Records
@@ -26,6 +28,13 @@ _GRACE_MS = 600_000
 _WORTH_A_CHANGE_MS = 120_000
 
 
+class Offer(NamedTuple):
+    """What a new request would be told, and the plans that go with that."""
+
+    ride: Ride
+    plans: Plans | None
+
+
 class RequestDesk:
     def __init__(self, parts: Parts, policy: Policy, ledger: Ledger, planning: Planning) -> None:
         self._parts, self._policy, self._ledger, self._planning = parts, policy, ledger, planning
@@ -34,19 +43,30 @@ class RequestDesk:
         self._order = np.zeros(1, ORDER)
 
     def request(self, command: RequestRide) -> Ride:
-        request, ledger = command.request, self._ledger
-        if request.id in ledger.rides:
-            return self._repeated(request, hail=False)
-        ride, map_ms = self._draft(request, ledger.now_ms)
-        booked_for_ms = ride.earliest_ms if request.pickup_at_ms else ledger.now_ms - command.queued_ms
-        if booked_for_ms + ride.pickup_by_ms - ride.earliest_ms < ledger.now_ms:
-            return ledger.update_ride(ride, state=RideState.REJECTED, reason=Reason.EXPIRED)
-        ride, plans = self._answer(ride, map_ms)
-        self._parts.forecast.observe(ride.origin, False, ride.pickup_by_ms - ride.earliest_ms)
-        return self._settle(ride, plans)
+        if command.request.id in self._ledger.rides:
+            return self._repeated(command.request, hail=False)
+        return self._book(*self._weigh(command, self._order))
+
+    def offer(self, command: RequestRide) -> Offer:
+        """Changes nothing, so other offers may be worked out while this one waits for the index or the router."""
+        if command.request.id in self._ledger.rides:
+            return Offer(self._repeated(command.request, hail=False), None)
+        ride, plans = self._weigh(command, np.empty(1, ORDER))
+        return Offer(ride, None if plans is None else _copied(plans))
+
+    def take(self, offer: Offer) -> Ride | None:
+        """Book an offer, unless one of its taxis has changed since it was made."""
+        (ride, plans), ledger = offer, self._ledger
+        if ride.id in ledger.rides:
+            return self._repeated(ride.request, hail=False)
+        if plans is not None:
+            if not ledger.fleet.is_current(plans):
+                return None
+            plans.stops["ride"][plans.stops["ride"] == ride.number] = ledger.next_ride
+        return self._book(ride.but(number=ledger.next_ride), plans)
 
     def quote(self, request: RideRequest) -> Ride:
-        ride, plans = self._answer(*self._draft(request, self._ledger.now_ms))
+        ride, plans = self._answer(*self._draft(request, self._ledger.now_ms), self._order)
         if plans is not None:
             pickup, dropoff = np.flatnonzero(plans.stops["ride"] == ride.number).tolist()
             row = np.flatnonzero((plans.taxis["first_stop"] <= pickup) & (pickup < _stop_ends(plans)))[0]
@@ -139,15 +159,28 @@ class RequestDesk:
             raise AlreadyExistsError(f"The id {request.id!r} belongs to another request. Choose a new one.")
         return answer
 
-    def _answer(self, ride: Ride, map_ms: int) -> tuple[Ride, Plans | None]:
+    def _weigh(self, command: RequestRide, order: Records) -> tuple[Ride, Plans | None]:
+        request, now_ms = command.request, self._ledger.now_ms
+        ride, map_ms = self._draft(request, now_ms)
+        booked_for_ms = ride.earliest_ms if request.pickup_at_ms else now_ms - command.queued_ms
+        if booked_for_ms + ride.pickup_by_ms - ride.earliest_ms < now_ms:
+            return ride.but(state=RideState.REJECTED, reason=Reason.EXPIRED), None
+        return self._answer(ride, map_ms, order)
+
+    def _book(self, ride: Ride, plans: Plans | None) -> Ride:
+        if ride.reason is not Reason.EXPIRED:
+            self._parts.forecast.observe(ride.origin, False, ride.pickup_by_ms - ride.earliest_ms)
+        return self._settle(ride, plans)
+
+    def _answer(self, ride: Ride, map_ms: int, order: Records) -> tuple[Ride, Plans | None]:
         """What a new ride is to be told, and the plans that go with that. Nothing is changed yet."""
         if ride.max_aboard_ms is not None and ride.direct_ms > ride.max_aboard_ms:
             return ride.but(state=RideState.REJECTED, reason=Reason.LIMITS_TOO_TIGHT), None
         ahead_ms = ride.earliest_ms - self._ledger.now_ms
         if ahead_ms > self._lead_ms:
             return self._booked(ride), None
-        self._order[0] = self._ledger.encoder.order(ride, map_ms)
-        answer, plans = self._outcome(ride, self._policy.decide(self._order, ()))
+        order[0] = self._ledger.encoder.order(ride, map_ms)
+        answer, plans = self._outcome(ride, self._policy.decide(order, ()))
         if ahead_ms > _BOOKING_IDLE_MS and plans is not None and _too_early(ride, plans):
             return self._booked(ride), None
         return answer, plans
@@ -191,9 +224,14 @@ class RequestDesk:
         return self._order
 
 
+def _copied(plans: Plans) -> Plans:
+    """A router's next call overwrites its last answer."""
+    return Plans(*(part.copy() for part in plans))
+
+
 def _as_promised(plans: Plans, ride: Ride, extra_ms: int) -> Plans:
-    """A copy that outlasts the router's next call, and in which later riders cannot use up the extra time."""
-    plans = Plans(*(part.copy() for part in plans))
+    """A copy in which later riders cannot use up the extra time."""
+    plans = _copied(plans)
     plans.stops["deadline_ms"][plans.stops["ride"] == ride.number] -= extra_ms
     return plans
 
