@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-KERNELS := $(shell grep -rlE '^@[a-z_]*kernel' libs --include='*.py') libs/mtshare_core/records.py
+KERNELS := $(shell grep -rlE '^@[a-z_]*kernel' libs --include='*.py') libs/mtshare_core/records.py libs/mtshare_core/compiled.py
 
 .PHONY: install test lint lock
 
@@ -69,6 +69,7 @@ chaos: install
 
 # PARTS and ARGS are those of `.venv/bin/python -m benchmarks --help`.
 bench: install
+	@$(BIN)/python -m compileall -q libs services cli
 	@$(BIN)/python -m benchmarks $(PARTS) $(if $(DATA),--data "$(DATA)") $(if $(KARRI),--karri "$(KARRI)") \
 		$(if $(RIDEPY),--ridepy "$(RIDEPY)") $(ARGS)
 

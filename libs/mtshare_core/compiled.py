@@ -7,7 +7,8 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import caching, event
+from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
 Ints: TypeAlias = NDArray[np.int32]
@@ -66,7 +67,8 @@ def _compile(
     function: _Function, counts_references: bool, inlined: bool = False, keeps_lock: bool = False
 ) -> _Function:
     options = {"_nrt": counts_references, "forceinline": inlined, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    compiled = numba.njit(cache=True, nogil=not keeps_lock, **options)(function)
+    compiled = numba.njit(nogil=not keeps_lock, **options)(function)
+    compiled._cache = _QuickCache(function)
     template = compiled.get_call_template
 
     # Numba would compile a callee anew for each constant and each width of integer that a caller passes.
@@ -76,6 +78,15 @@ def _compile(
 
     compiled.get_call_template = widened
     return cast(_Function, compiled)
+
+
+class _QuickCache(caching.FunctionCache):  # type: ignore[misc]
+    """What `cache=True` gives, except that loading a kernel does not import the whole compiler, and SciPy with it."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
