@@ -56,7 +56,7 @@ class Choices:
     cities: Path | None = _flag(None, "Take the built cities from here, and build those that are missing.")
     repeats: int = _flag(3, "Rounds of the simulated parts.")
     seconds: float | None = _flag(None, "Length of the load: 600 for live and fleet-growth, 10 for burst and replicas.")
-    rate: float | None = _flag(None, "Requests a second: 1000 for burst, 500 for replicas.")
+    rate: float = _flag(1000.0, "Requests a second, for burst and replicas.")
     one_in: int = _flag(1, "For day: play only one in so many trips and taxis.")
     vertices: int = _flag(21_444, "The smaller town of road-growth. Ten times the default is the paper's graph.")
     city: tuple[str, ...] = _flag(decisions.CITIES, "For decisions.", decisions.CITIES)
@@ -104,8 +104,8 @@ def _measures(bench: Bench, choices: Choices) -> dict[Part, Callable[[], Iterabl
         Part.FLEET_GROWTH: lambda: growth.of_fleet(bench, seconds or live.FULL_S, policies or growth.POLICIES),
         Part.ROAD_GROWTH: lambda: growth.of_roads(bench, choices.vertices),
         Part.LIVE: lambda: live.measure(bench, choices.bus, [_LOADS[n] for n in choices.taxis], seconds or live.FULL_S),
-        Part.BURST: lambda: burst.measure(bench, choices.bus, rate or 1000, seconds or 10),
-        Part.REPLICAS: lambda: replicas.measure(bench, choices.bus[-1], rate or 500, seconds or 10),
+        Part.BURST: lambda: burst.measure(bench, choices.bus, rate, seconds or 10),
+        Part.REPLICAS: lambda: replicas.measure(bench, choices.bus[-1], rate, seconds or 10),
         Part.START_UP: lambda: start_up.measure(bench),
         Part.DAY: lambda: day.measure(bench, choices.one_in),
     }

@@ -29,6 +29,7 @@ log = structlog.get_logger()
 MAX_REQUEST_BYTES = 64 * 2**20
 MAX_CALLS = 20_000
 _GRACE_S = 2.0
+_LOOPBACK = "127.0.0.1"
 
 
 class Server:
@@ -72,6 +73,10 @@ class Server:
         }
         self._server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(service.full_name, handlers)])
         self._names.append(service.full_name)
+
+    def open_loopback(self) -> str:
+        """One more address, without TLS, for calling itself: its certificate need not name loopback. Tokens apply."""
+        return join_address(_LOOPBACK, self._server.add_insecure_port(join_address(_LOOPBACK, 0)))
 
     def set_ready(self, ready: bool) -> None:
         self._ready = ready

@@ -70,11 +70,15 @@ class _Job:
 class Decider:
     """The dispatcher blocks on its calls to indexing and routing, which must not hold up the event loop."""
 
-    def __init__(self, dispatcher: Dispatcher, clock: Clock, writer: Writer, max_queue_s: float) -> None:
+    def __init__(
+        self, dispatcher: Dispatcher, clock: Clock, writer: Writer, max_queue_s: float, waited_s: Callable[[], float]
+    ) -> None:
+        """`waited_s` tells how long a call that comes in now has already waited on its way here."""
         self._dispatcher = dispatcher
         self._clock = clock
         self._writer = writer
         self._max_queue_s = max_queue_s
+        self._waited_s = waited_s
         self._loop = asyncio.get_running_loop()
         self._jobs: queue.SimpleQueue[_Job | None] = queue.SimpleQueue()
         self._open: set[asyncio.Future[Any]] = set()
@@ -94,7 +98,7 @@ class Decider:
             raise OverloadedError("the dispatcher's queue is full. Try again shortly")
         outcome: asyncio.Future[T] = self._loop.create_future()
         self._open.add(outcome)
-        self._jobs.put(_Job(work, sheddable, time.perf_counter(), outcome))
+        self._jobs.put(_Job(work, sheddable, time.perf_counter() - self._waited_s(), outcome))
         return await outcome
 
     async def handle(self, command: Command) -> None:
@@ -127,7 +131,8 @@ class Decider:
     def _too_long(self) -> bool:
         """Refusing at once costs less than refusing at the end of the wait, and tells the caller sooner."""
         waiting = len(self._open)
-        return waiting >= MAX_QUEUED // 2 or (waiting >= _LONG_QUEUE and waiting * self._job_s > self._max_queue_s / 2)
+        ahead_s = waiting * self._job_s if waiting >= _LONG_QUEUE else 0
+        return waiting >= MAX_QUEUED // 2 or self._waited_s() + ahead_s > self._max_queue_s / 2
 
     def _work_through(self) -> None:
         rides: list[_Job] = []

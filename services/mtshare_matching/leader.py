@@ -24,6 +24,7 @@ from mtshare_matching.state import State
 from mtshare_matching.tracking import Tracking
 from mtshare_matching.watches import Watches
 from mtshare_matching.writer import Writer
+from mtshare_runtime.accept_queue import AcceptQueue
 from mtshare_runtime.bus import Bus
 from mtshare_runtime.errors import SettingsError
 from mtshare_runtime.tasks import until_first_ends
@@ -44,6 +45,7 @@ class Office:
     links: Links
     outcomes: Outcomes
     intakes: tuple[Intake, ...]
+    accept_queue: AcceptQueue
 
     def check_map(self, state: State) -> None:
         if state.city_version not in ("", self.city.version) and not self.settings.new_map:
@@ -74,7 +76,8 @@ class Leader:
             moved = await asyncio.to_thread(carry_over, self.state.whole(), office.city)
         dispatcher = await asyncio.to_thread(self._dispatcher, self.state.whole() if moved is None else moved)
         await self.writer.begin(office.dispatching, moved)
-        self.decider = Decider(dispatcher, self.clock, self.writer, office.settings.max_queue_s)
+        max_queue_s = office.settings.max_queue_s
+        self.decider = Decider(dispatcher, self.clock, self.writer, max_queue_s, office.accept_queue.wait_s)
         self.tracking = Tracking(office.links, self.state, self.clock, self.decider, self.writer)
 
     async def run(self) -> None:

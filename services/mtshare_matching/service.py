@@ -21,6 +21,7 @@ from mtshare_matching.outcomes import Outcomes
 from mtshare_matching.remote import Links
 from mtshare_matching.settings import MatchingSettings, Peers
 from mtshare_matching.state import State
+from mtshare_runtime.accept_queue import AcceptQueue
 from mtshare_runtime.channels import Credentials
 from mtshare_runtime.connect import open_bus
 from mtshare_runtime.errors import TrimmedError, UnavailableError
@@ -41,6 +42,7 @@ _SWITCH_INTERVAL_S = 0.001
 class Matching:
     def __init__(self, settings: MatchingSettings, server_settings: ServerSettings, stands_by: bool) -> None:
         self.server = Server(server_settings, max_request_bytes=MAX_INCOMING_BYTES)
+        self.accept_queue = AcceptQueue(self.server.open_loopback())
         self._stands_by = stands_by
         self._front = front.Front(Credentials.of_peer(server_settings), settings.max_rate)
         self._replay = replay.Replay() if settings.replay_clock else None
@@ -53,7 +55,9 @@ class Matching:
         if self._stands_by:
             self._front.other_leader = lambda: "" if journal.leader == self.server.address else journal.leader
         try:
-            await until_first_ends(self._take_turns(office, journal), self._show_readiness())
+            await until_first_ends(
+                self._take_turns(office, journal), self._show_readiness(), self.accept_queue.measure()
+            )
         finally:
             await journal.close()
 
@@ -120,4 +124,6 @@ async def serve(
         exits.push_async_callback(bus.close)
         outcomes = Outcomes()
         intakes = Intake(bus, Topic.RIDE_REQUESTS, outcomes), Intake(bus, Topic.HAIL_REPORTS, outcomes)
-        await matching.run(Office(city, zone, dispatching, settings, bus, links, outcomes, intakes))
+        await matching.run(
+            Office(city, zone, dispatching, settings, bus, links, outcomes, intakes, matching.accept_queue)
+        )

@@ -29,7 +29,8 @@ async def desk(tmp_path):
     await journal.restore()
     writer = Writer(await journal.lead("here", state.follow), state, "city")
     dispatcher = dispatcher_with(city_of(grid_roads(6, 6), districts(6, 6, 3)), [0], policy="pgreedydp")
-    decider = Decider(dispatcher, Clock(True, NOON_MS), writer, max_queue_s=60)
+    door = SimpleNamespace(waited_s=0)
+    decider = Decider(dispatcher, Clock(True, NOON_MS), writer, max_queue_s=60, waited_s=lambda: door.waited_s)
 
     async def lead():
         try:
@@ -43,7 +44,7 @@ async def desk(tmp_path):
         return asyncio.ensure_future(decider.answer(work, sheddable=True))
 
     term = asyncio.create_task(lead())
-    yield SimpleNamespace(bus=bus, state=state, decider=decider, ask=ask, term=term)
+    yield SimpleNamespace(bus=bus, state=state, decider=decider, door=door, ask=ask, term=term)
     term.cancel()
     await asyncio.gather(term, return_exceptions=True)
     await journal.close()
@@ -100,6 +101,15 @@ async def test_a_request_is_shed_at_once_if_those_ahead_would_take_too_long(desk
     await busy
     assert shed == [True] * 16
     assert len(await asyncio.gather(*rides[:54])) == 54
+
+
+async def test_the_wait_before_the_queue_counts_towards_shedding(desk):
+    desk.door.waited_s = 31
+    with pytest.raises(OverloadedError):
+        await desk.ask("r")
+    assert await desk.decider.decide(lambda dispatcher, _: dispatcher.ledger.rides) == {}
+    desk.door.waited_s = 29
+    assert await desk.ask("r") == desk.state.rides.latest("r")
 
 
 async def test_a_backlog_is_journalled_though_the_jobs_after_it_change_nothing(desk):
