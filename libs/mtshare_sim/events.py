@@ -1,5 +1,6 @@
 """The log of a run, from which every figure is computed afterwards."""
 
+import io
 from typing import Any
 
 import numpy as np
@@ -38,26 +39,26 @@ _LOOSE_ROWS = 20_000
 
 
 class _Rows:
-    """A growing table. As Python objects, a day's rows would take ten times the memory."""
+    """A growing table, kept compressed until it is read, so that a long run's memory stays flat."""
 
     def __init__(self, schema: dict[str, Any]) -> None:
         self._schema = schema
         self._loose: list[tuple[Any, ...]] = []
-        self._packed: list[pl.DataFrame] = []
+        self._packed: list[bytes] = []
 
     def append(self, row: tuple[Any, ...]) -> None:
         self._loose.append(row)
         if len(self._loose) == _LOOSE_ROWS:
-            self._pack()
+            self._loose_table().write_ipc(packed := io.BytesIO(), compression="zstd")
+            self._packed.append(packed.getvalue())
+            self._loose.clear()
 
     def table(self) -> pl.DataFrame:
-        self._pack()
-        return pl.concat(self._packed)
+        return pl.concat([*map(pl.read_ipc, self._packed), self._loose_table()])
 
-    def _pack(self) -> None:
+    def _loose_table(self) -> pl.DataFrame:
         columns = zip(*self._loose, strict=True) if self._loose else [()] * len(self._schema)
-        self._packed.append(pl.DataFrame(dict(zip(self._schema, map(list, columns), strict=True)), schema=self._schema))
-        self._loose.clear()
+        return pl.DataFrame(dict(zip(self._schema, map(list, columns), strict=True)), schema=self._schema)
 
 
 class EventLog:
