@@ -110,7 +110,7 @@ def test_ride_is_booked_and_cancelled_by_keyboard_alone(browser, console, client
             page.keyboard.press(key)
         expect(page.locator("#notice")).to_have_text("Now pick the drop-off.")
         page.keyboard.press("Shift+ArrowRight")
-        page.wait_for_function("!document.querySelector('.leaflet-pan-anim')")
+        expect(page.locator(".leaflet-pan-anim")).to_have_count(0)
         page.keyboard.press("Enter")
         expect(page.locator("#detail")).to_be_focused()
         for key in "Tab", "Tab", "Enter":

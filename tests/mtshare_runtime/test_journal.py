@@ -82,11 +82,11 @@ async def test_deposed_leader_cannot_confirm_a_read(usurp):
 async def test_reads_share_a_look_at_the_journal_but_never_one_that_began_before_them(usurp, monkeypatch):
     monkeypatch.setattr("mtshare_runtime.term._CONFIRM_EVERY_S", 3600)  # Or a term's own looks would be counted.
     old, _ = await usurp()
-    look, looks, may_return = old._bus.end, [], asyncio.Event()
+    look, looks, first_returns, others_return = old._bus.end, [], asyncio.Event(), asyncio.Event()
 
     async def slow_look(topic):
         looks.append(await look(topic))
-        await may_return.wait()
+        await (first_returns if len(looks) == 1 else others_return).wait()
         return looks[-1]
 
     old._bus.end = slow_look
@@ -94,11 +94,11 @@ async def test_reads_share_a_look_at_the_journal_but_never_one_that_began_before
     await until(lambda: looks)
     await usurp()
     late = asyncio.ensure_future(old.confirm())
-    may_return.set()
+    first_returns.set()
+    assert await asyncio.wait_for(early, 30) == [None] * 20
+    others_return.set()
     with pytest.raises(DeposedError):
         await late
-    await asyncio.gather(early, return_exceptions=True)
-    assert len(looks) == 2
 
 
 async def test_idle_leader_finds_out_that_it_was_deposed(usurp):
