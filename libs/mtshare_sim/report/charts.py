@@ -1,6 +1,6 @@
 """Charts as SVG that needs no style sheet, so that each can also be a file of its own."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ COLOURS = (BLUE, VERMILION, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#30363d
 PALE, SLATE = "#c9d1d9", "#93a4b5"
 INK, QUIET_INK, RULE = "#1c2733", "#566372", "#e4e8ec"
 
-_WIDTH, _LEFT, _RIGHT, _PLOT_HEIGHT = 440, 52, 420, 180
+_WIDTH, _LEFT, _RIGHT, _PLOT_HEIGHT = 440, 56, 420, 180
 _LETTER_WIDTH, _LINE_HEIGHT = 7, 20
 _MARKERS = (
     "m-3.5 0a3.5 3.5 0 1 0 7 0a3.5 3.5 0 1 0-7 0",
@@ -103,6 +103,7 @@ def line_chart(x: Axis, y: Axis, lines: Sequence[Line], aim: tuple[float, float]
     frame = _Frame(x, y)
     keys = [_Key(line.name, colour(n), _MARKERS[n % len(_MARKERS)]) for n, line in enumerate(lines)]
     drawn = [_line(frame, line, key) for line, key in zip(lines, keys, strict=True)]
+    drawn += _notes(frame, [mark for line in lines for mark in line.marks if mark.note])
     if aim:
         dashes = f"M{frame.at(x.low, aim[1])}L{frame.at(*aim)}L{frame.at(aim[0], y.low)}"
         drawn.append(tag("path", d=dashes, stroke=VERMILION, stroke_width=1.5, stroke_dasharray="5 4", fill="none"))
@@ -166,11 +167,20 @@ def _line(frame: _Frame, line: Line, key: _Key) -> Markup:
 
 
 def _mark(frame: _Frame, mark: Mark, key: _Key) -> Markup:
-    marker = tag("path", tag("title", mark.label), d=f"M{frame.at(mark.x, mark.y)}{key.shape}", fill=key.colour)
-    if not mark.note:
-        return marker
-    anchor = "end" if frame.x.share(mark.x) > 0.5 else "start"
-    return join(marker, tag("text", mark.note, x=frame.left(mark.x), y=frame.top(mark.y) - 9, text_anchor=anchor))
+    return tag("path", tag("title", mark.label), d=f"M{frame.at(mark.x, mark.y)}{key.shape}", fill=key.colour)
+
+
+def _notes(frame: _Frame, marks: Sequence[Mark]) -> Iterator[Markup]:
+    """Each above its mark, or else below. One that would touch another note either way is left to the mark's label."""
+    placed: list[tuple[float, float, float]] = []
+    for mark in marks:
+        half = _LETTER_WIDTH * (len(mark.note) + 0.75) / 2
+        x = min(max(frame.left(mark.x), _LEFT + half), _WIDTH - half)
+        for y in frame.top(mark.y) - 9, frame.top(mark.y) + 19:
+            if all(abs(x - at_x) >= half + its_half or abs(y - at_y) >= 15 for at_x, at_y, its_half in placed):
+                placed.append((x, y, half))
+                yield tag("text", mark.note, x=x, y=y, text_anchor="middle")
+                break
 
 
 def _framed(frame: _Frame, keys: Sequence[_Key], drawing: Content) -> Markup:
