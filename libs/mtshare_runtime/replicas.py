@@ -100,7 +100,7 @@ class Replicas(Generic[Stub]):
 
     def _insist(self, attempt: Callable[[_Replica[Stub], float], Response], timeout_s: float) -> Response:
         give_up = time.monotonic() + timeout_s
-        problem = "the name has no address"
+        problem = ""
         while (left_s := give_up - time.monotonic()) > 0 and not self._closed.is_set():
             if choices := self._rested() or self._replicas:
                 replica = choices[next(self._turns) % len(choices)]
@@ -109,10 +109,13 @@ class Replicas(Generic[Stub]):
                 try:
                     return attempt(replica, limit_s)
                 except grpc.RpcError as failure:
-                    problem = _rest(replica, failure)
+                    reason = _rest(replica, failure)
+                    # The last attempt may get too little time, which must not hide why the others failed.
+                    if not problem or failure.code() is not StatusCode.DEADLINE_EXCEEDED:
+                        problem = reason
             if not self._rested():
                 self._closed.wait(_BETWEEN_ROUNDS_S)
-        raise UnavailableError(f"no answer from {self._addresses}: {problem}")
+        raise UnavailableError(f"no answer from {self._addresses}: {problem or 'the name has no address'}")
 
     def _rested(self) -> list[_Replica[Stub]]:
         now = time.monotonic()

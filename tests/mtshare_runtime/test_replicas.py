@@ -64,6 +64,18 @@ async def test_call_waits_for_a_service_that_starts_later_but_not_for_ever(serve
         assert await waiting == {"late": 1}
 
 
+async def test_a_last_attempt_that_runs_out_of_time_does_not_hide_the_cause(serve, ask):
+    echo = Echo()
+
+    async def refuse_once():
+        echo.before_answer = asyncio.Event().wait
+        raise UnavailableError("another city")
+
+    echo.before_answer = refuse_once
+    with connect((await serve(echo)).address) as replicas, pytest.raises(UnavailableError, match="another city"):
+        await ask(replicas, timeout_s=2)
+
+
 async def test_refusal_comes_back_as_the_error_that_was_raised(serve, ask):
     with connect((await serve()).address) as replicas, pytest.raises(InvalidFieldError) as refusal:
         await ask(replicas, text="invalid")
