@@ -8,7 +8,7 @@ from mtshare_core.compiled import Flags, Ints
 from mtshare_core.matching.booking_records import HELD_STOP, MAX_RUN_STOPS
 from mtshare_core.matching.booking_runs import Run, RunTable
 from mtshare_core.matching.booking_search import find_able, find_place
-from mtshare_core.matching.booking_timing import find_conflicts, first_late
+from mtshare_core.matching.booking_timing import FAR_AHEAD_MS, find_conflicts, first_late
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.promises import dwell_ms
 from mtshare_core.matching.roster import places_needed
@@ -22,7 +22,7 @@ _RESERVE_MS = 60_000
 _TOLERATED_MS = 120_000
 """A taxi that is no further behind than this keeps a run for which there is no other."""
 _TAXIS_TO_CLEAR, _RUNS_TO_MOVE, _IN_THE_WAY_MS = 6, 3, 1_800_000
-_GAPS_FOR_A_BOOKING, _GAPS_FOR_A_MOVE = 64, 4096
+_GAPS_IN_A_QUIET_HOUR, _GAPS_FOR_A_BOOKING, _GAPS_FOR_A_MOVE = 3, 64, 4096
 """A new booking needs only room. A run that is moved is often due, and needs a taxi nearby."""
 _ROTATION_STEP = 7919
 
@@ -67,10 +67,7 @@ class Holds:
         mask[list(barred)] = True
         if only >= 0:
             mask[:only] = mask[only + 1 :] = True
-        # A day's bookings fill the fleet from one taxi on, so that those which could share a run meet there.
-        start = run.rides[0].earliest_ms // (1000 * DAY_S) * _ROTATION_STEP
-        gaps = _GAPS_FOR_A_BOOKING if run.taxi < 0 else _GAPS_FOR_A_MOVE
-        place = find_place(table.book, run.stops, mask, start, gaps, self._trial)
+        place = find_place(table.book, run.stops, mask, *self._extent_of_search(run), self._trial)
         if place.taxi < 0:
             return False
         if place.pickup < 0:
@@ -141,6 +138,17 @@ class Holds:
         lost = [ride for number in numbers for ride in self.catch_up(number)]
         lost += [ride for run in moved if not self.place(run) for ride in run.bookings]
         return [ride for ride in sorted(lost, key=lambda ride: ride.number) if not self.hold(ride)]
+
+    def _extent_of_search(self, run: Run) -> tuple[int, int]:
+        """The taxi to start at, and how many gaps to look at."""
+        ride, ledger = run.rides[0], self._ledger
+        quiet = 2 * self.table.runs_in_hour(ride.earliest_ms) < len(ledger.taxi_ids)
+        if run.taxi < 0 and quiet and ride.earliest_ms > ledger.now_ms + FAR_AHEAD_MS:
+            # Any free taxi will do. Spread over the fleet, such bookings keep every chain short.
+            return ride.number * _ROTATION_STEP, _GAPS_IN_A_QUIET_HOUR
+        # A day's bookings fill the fleet from one taxi on, so that those which could share a run meet there.
+        start = ride.earliest_ms // (1000 * DAY_S) * _ROTATION_STEP
+        return start, _GAPS_FOR_A_BOOKING if run.taxi < 0 else _GAPS_FOR_A_MOVE
 
     def _barred(self, run: Run) -> Flags:
         """The taxis whose drivers gave a booking back, or all but the one that it is pinned to. Neither is shared."""

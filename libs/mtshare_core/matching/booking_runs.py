@@ -17,6 +17,7 @@ from mtshare_core.model.rides import Ride
 
 _JOURNAL_NAME = "booking_run/"
 """With a slot's number, the name of a learned list: a run's taxi, its rank, and the ride of each stop; or nothing."""
+_HOUR_MS = 3_600_000
 
 
 @dataclass(slots=True, eq=False)
@@ -71,6 +72,7 @@ class RunTable:
         """By the number of stops, where runs of that size lay."""
         self._free_slots: list[int] = []
         self._run_at: dict[int, Run] = {}
+        self._runs_by_hour: defaultdict[int, int] = defaultdict(int)
         self._unsaved: dict[Run, None] = {}
         self._undo: list[tuple[Run, int, float, bool]] = []
         self._trials = 0
@@ -101,6 +103,10 @@ class RunTable:
     def runs_on(self, number: int, positions: slice = slice(None)) -> list[Run]:
         """Some of a taxi's runs, in the order of driving."""
         return [self._run_at[first] for first in self.chain(number)["first_stop"][positions].tolist()]
+
+    def runs_in_hour(self, time_ms: int) -> int:
+        """How many runs start in the hour of the clock in which a time lies."""
+        return self._runs_by_hour.get(time_ms // _HOUR_MS, 0)
 
     def rank_before(self, number: int, position: int, run: Run) -> float:
         """A rank that puts a run at a position of a chain: its booked time, if that lies between its neighbours'."""
@@ -195,5 +201,6 @@ class RunTable:
 
     def _note(self, run: Run, added: bool) -> None:
         self._unsaved[run] = None
+        self._runs_by_hour[run.rides[0].earliest_ms // _HOUR_MS] += 1 if added else -1
         if self._trials:
             self._undo.append((run, run.taxi, run.rank, added))

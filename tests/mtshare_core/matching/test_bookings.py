@@ -1,6 +1,7 @@
 """Bookings hold taxis. The town's corners are 20 s apart, and a rider waits for 300 s."""
 
 import random
+from collections import Counter
 
 import pytest
 
@@ -287,3 +288,19 @@ def test_a_small_overloaded_fleet_keeps_every_booking_that_it_accepts(seed, taxi
 
 def test_a_restart_changes_no_decision():
     assert busy_hour(4, 4, "pgreedydp", restarts=True) == busy_hour(4, 4, "pgreedydp", restarts=False)
+
+
+def test_bookings_for_quiet_hours_far_ahead_are_spread_over_the_fleet():
+    # A taxi's chain is timed anew at each change, so one that held them all would slow every acceptance.
+    scene = Scene([0] * 40)
+    rides = [scene.book(0, 63, pickup_at_ms=ms((24 + hour) * 3600)) for hour in range(80)]
+    taxis = Counter(scene.ledger.learned[f"booking_run/{slot}"][0] for slot in range(len(rides)))
+    assert max(taxis.values()) <= 6
+
+
+def test_an_hour_far_ahead_takes_a_booking_for_every_seat_though_its_first_were_spread():
+    scene = Scene([0] * 12)
+    rides = [scene.book(0, 63, pickup_at_ms=ms(86_400)) for _ in range(4)]
+    restart(scene)
+    rides += [scene.book(0, 63, pickup_at_ms=ms(86_400)) for _ in range(33)]
+    assert [ride.reason for ride in rides] == [None] * 36 + [Reason.FULLY_BOOKED]
