@@ -42,4 +42,4 @@ def _best_available() -> Any:
 
 
 prefetch = _best_available()
-"""`prefetch(array, index)` starts loading all of that element of a flat array. An index past the end does no harm."""
+"""`prefetch(array, index)` starts loading all of that element. The index is flat, and may be out of range."""

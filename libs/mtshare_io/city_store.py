@@ -30,6 +30,8 @@ _PROVENANCE = ("source", "kind", "road_km", "left_out_km", "notes", "history", "
 _SWITCHED = "switched"
 """The subfolder in which `served_city` keeps the cities that this one was switched to."""
 _PARTS = ("roads.", "times.", "partitions.", "demand.", "walkways.")
+_PREFAULT = getattr(mmap, "MAP_POPULATE", 0)
+"""Travel times are read at random, so without this most early requests would wait for a page fault."""
 _FORMAT_2_ARRAYS = ("roads.turns.", "roads.streets.", "roads.segments.", "roads.updates.", "walkways.")
 _FORMAT_2_FACTS = ("weekly_pace",)
 _REBUILD = "Build it again with `mtshare city build`."
@@ -242,7 +244,8 @@ def _map_array(folder: Path, file: CityFile) -> NDArray[Any]:
         with path.open("rb") as stream:
             np.lib.format.read_magic(stream)
             shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
-            memory = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+            flags = mmap.MAP_SHARED | (_PREFAULT if file.name.startswith("times.") else 0)
+            memory = mmap.mmap(stream.fileno(), 0, flags, mmap.PROT_READ)
             return np.frombuffer(memory, dtype, offset=stream.tell()).reshape(shape)
     except FileNotFoundError as error:
         raise _damaged(folder, f"{file.name} is missing") from error

@@ -13,8 +13,8 @@ from mtshare_core.compiled import Longs
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.records import NEVER_MS
 from mtshare_core.model.service_rules import NO_RULES, ServiceRules
-from mtshare_core.model.settings import DAY_S, DispatchSettings
-from mtshare_core.roads.hourly_pace import HourlyPace
+from mtshare_core.model.settings import DispatchSettings
+from mtshare_core.roads.pace import WeeklyPace, second_of_week
 from mtshare_io.tables import NOT_SET, Taxis, Trips
 from mtshare_sim.troubles import Troubles
 
@@ -62,9 +62,9 @@ class Scenario:
         return round(self.trips.start.replace(tzinfo=UTC).timestamp() * 1000)
 
     @cached_property
-    def hourly(self) -> HourlyPace:
-        """How the traffic changes with the hour of the day."""
-        return HourlyPace(self.city.facts, self.settings.hourly_pace)
+    def hourly(self) -> WeeklyPace:
+        """How the traffic changes with the hour of the week."""
+        return WeeklyPace(self.city.facts, self.settings.hourly_pace)
 
     @property
     def needs_gps(self) -> bool:
@@ -73,7 +73,7 @@ class Scenario:
 
     def traffic(self, time_ms: int) -> float:
         """The multiple of the map's times that the roads really take, this long after the start."""
-        return self.troubles.slowdown * self.hourly.at((self.start_ms + time_ms) // 1000 % DAY_S)
+        return self.troubles.slowdown * self.hourly.at(second_of_week((self.start_ms + time_ms) // 1000))
 
     def rng(self, stream: RandomStream) -> np.random.Generator:
         """A fresh generator of one stream, under the scenario's seed."""

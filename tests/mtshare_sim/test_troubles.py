@@ -91,8 +91,12 @@ def test_the_live_correction_keeps_promises_when_the_city_slows():
     assert corrected["pickup_error_s"]["mean"] < plain["pickup_error_s"]["mean"]
 
 
-def test_the_roads_follow_the_hours_of_the_history_when_the_dispatcher_does():
-    scenario = with_columns(scenario_of(hourly_pace=True), "city", facts={"hourly_pace": [1.4] * 24})
+@pytest.mark.parametrize("by_week", [False, True])
+def test_the_roads_follow_the_hours_of_the_history_when_the_dispatcher_does(by_week):
+    scenario = scenario_of(hourly_pace=True)
+    weekly = [1.4 if hour // 24 == scenario.trips.start.weekday() else 3.0 for hour in range(168)]
+    facts = {"weekly_pace": weekly, "hourly_pace": [2.0] * 24} if by_week else {"hourly_pace": [1.4] * 24}
+    scenario = with_columns(scenario, "city", facts=facts)
     summary = run_of(scenario).summary
     assert summary["speed_factor"] == pytest.approx(1.4, abs=0.005)
     assert summary["late_s"]["max"] < 5

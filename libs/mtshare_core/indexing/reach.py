@@ -5,14 +5,16 @@ thousands takes microseconds. The bound that they give is never above the true t
 """
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mtshare_core.compiled import Ints, Longs, Records, entry_kernel, kernel
+from mtshare_core.compiled import Ints, Longs, Records, entry_kernel, inlined_kernel, kernel
 from mtshare_core.fleet.plan_table import Fleet
 from mtshare_core.fleet.timing import advance, paced
 from mtshare_core.model.records import MAP_PACE, NEVER_MS, Plans
+from mtshare_core.prefetching import prefetch
 from mtshare_core.roads.travel_times import BEACONS, TravelTimes
 
 _MOST_UNITS = 2**14 - 1
@@ -20,6 +22,7 @@ _AWAY = -_MOST_UNITS - 1
 """The mark of a taxi that takes no rides, which makes it farther than any other."""
 _READY, _DUE, _SOONEST = range(3)
 _BLOCK = 32
+_COARSE = WeakKeyDictionary[TravelTimes, tuple[NDArray[np.int16], int]]()
 
 
 class _Columns(NamedTuple):
@@ -38,8 +41,7 @@ class _Columns(NamedTuple):
 class ReachSearch:
     def __init__(self, times: TravelTimes, fleet: Fleet) -> None:
         self._fleet, self._watch = fleet, fleet.watch()
-        self._unit_ms = int(np.abs(times.index.beacons).max()) // _MOST_UNITS + 1
-        self._beacons = (times.index.beacons // self._unit_ms).astype(np.int16)
+        self._beacons, self._unit_ms = _coarse_beacons(times)
         self._start_anew()
 
     def candidates(self, orders: Records, params: Records) -> Ints:
@@ -59,20 +61,20 @@ class ReachSearch:
         self._watch.changed.update(range(len(self._fleet)))
 
 
+def _coarse_beacons(times: TravelTimes) -> tuple[NDArray[np.int16], int]:
+    """The beacon times in 16 bits, and their unit. They are kept, or a new leader's first request would wait 50 ms."""
+    if times not in _COARSE:
+        unit_ms = int(np.abs(times.index.beacons).max()) // _MOST_UNITS + 1
+        _COARSE[times] = (times.index.beacons // unit_ms).astype(np.int16), unit_ms
+    return _COARSE[times]
+
+
 @entry_kernel
 def _search(columns: _Columns, table: Plans, changed: Ints, orders: Records, params: Records) -> int:
     now_ms, pace, room = params[0].now_ms, params[0].pace, columns.marks.shape[1]
-    due_ms, soonest_ms = columns.clocks[_DUE], columns.clocks[_SOONEST]
     found, bounds = columns.found, columns.marks[2 * BEACONS]
-    for number in changed:
-        _place(columns, table, number, now_ms)
-    for block in range(room // _BLOCK):
-        if soonest_ms[block] < now_ms:
-            soonest_ms[block] = NEVER_MS
-            for number in range(block * _BLOCK, (block + 1) * _BLOCK):
-                if due_ms[number] < now_ms:
-                    _place(columns, table, number, now_ms)
-                soonest_ms[block] = min(soonest_ms[block], due_ms[number])
+    _place_all(columns, table, changed, now_ms)
+    _place_all(columns, table, found[: _take_due(columns, now_ms)], now_ms)
 
     count, pickup, choices = 0, columns.pickup, orders[0].pickups if len(orders) > 0 else 0
     for row in range(1 if choices > 0 else len(orders)):
@@ -136,13 +138,44 @@ def _count_up_to(bounds: NDArray[np.int16], most: int) -> int:
 
 
 @kernel
-def _place(columns: _Columns, table: Plans, number: int, now_ms: int) -> None:
+def _take_due(columns: _Columns, now_ms: int) -> int:
+    """Write the taxis that have moved on from their vertex into `found`, and return how many they are."""
+    due_ms, soonest_ms, count = columns.clocks[_DUE], columns.clocks[_SOONEST], 0
+    for block in range(len(due_ms) // _BLOCK):
+        if soonest_ms[block] < now_ms:
+            soonest = NEVER_MS
+            for number in range(block * _BLOCK, (block + 1) * _BLOCK):
+                is_due, columns.found[count] = due_ms[number] < now_ms, number
+                count, soonest = count + is_due, min(soonest, NEVER_MS if is_due else due_ms[number])
+            soonest_ms[block] = soonest
+    return count
+
+
+@kernel
+def _place_all(columns: _Columns, table: Plans, numbers: Ints, now_ms: int) -> None:
+    """Each pass loads what the next reads, so that the taxis of a block wait for memory together."""
+    for start in range(0, len(numbers), _BLOCK):
+        some = numbers[start : start + _BLOCK]
+        for number in some:
+            prefetch(table.taxis, number)
+        for number in some:
+            prefetch(table.points, table.taxis[number].first_point + table.taxis[number].cursor + 1)
+            prefetch(table.points, table.taxis[number].first_point + table.taxis[number].cursor)
+            prefetch(table.stops, table.taxis[number].first_stop)
+        for number in some:
+            advance(table.taxis[number], table.stops, table.points, now_ms)
+            prefetch(columns.beacons, 2 * BEACONS * table.taxis[number].vertex)
+        for number in some:
+            _place(columns, table, number)
+
+
+@inlined_kernel
+def _place(columns: _Columns, table: Plans, number: int) -> None:
     taxi, clocks = table.taxis[number], columns.clocks
     clocks[_READY, number] = clocks[_DUE, number] = NEVER_MS
     if not taxi.available:
         columns.marks[0, number] = _AWAY
         return
-    advance(taxi, table.stops, table.points, now_ms)
     for column in range(2 * BEACONS):
         columns.marks[column, number] = columns.beacons[taxi.vertex, column]
     clocks[_READY, number] = taxi.ready_ms

@@ -5,7 +5,7 @@ from mtshare_core.matching.promises import draft, dwell_ms
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.rides import Reason, Ride, RideRequest, RideState
 from mtshare_core.policies.context import PolicyContext
-from mtshare_core.roads.pace import WeeklyPace, second_of_week
+from mtshare_core.roads.pace import WeeklyPace
 
 TOO_LONG_ABOARD = {"state": RideState.REJECTED, "reason": Reason.LIMITS_TOO_TIGHT}
 
@@ -39,7 +39,7 @@ class BookingDrafts:
 
     def _leaving_at(self, request: RideRequest, number: int, release_ms: int) -> tuple[Ride, int]:
         context, call = self._context, self._context.call
-        second = second_of_week(call.now_ms // 1000 + call.utc_offset_s)
+        second = call.second_of_week
         ahead_s = max((request.pickup_at_ms or 0) - call.now_ms, 0) // 1000
         pace = round(call.pace * self._weekly.at(second + ahead_s) / self._weekly.at(second))
         return draft(request, number, release_ms, pace, context.city, context.settings, context.places)

@@ -17,6 +17,7 @@ from mtshare_core.model.taxis import Duty
 from mtshare_core.policies.call_params import CallParams
 
 _ASSIGNED, _ARRIVED, _ABOARD, _COMPLETED = RideState.ASSIGNED, RideState.ARRIVED, RideState.ABOARD, RideState.COMPLETED
+_ARRIVING, _PICKING_UP, _DROPPING_OFF = Step.ARRIVED, Step.PICKED_UP, Step.DROPPED_OFF
 _WAITING = RideState.SCHEDULED, _ASSIGNED, _ARRIVED
 _ALLOWED_IN = {
     Step.ACCEPTED: (),
@@ -55,7 +56,7 @@ class Confirmations:
         if not command.taxi_id or ride.taxi_id != command.taxi_id:
             return self._confirm_lost_ride(ride, command)
         if ride.state in _ALLOWED_IN[step]:
-            self._confirmed_at[ride.taxi_id] = ride.destination if step is Step.DROPPED_OFF else ride.origin
+            self._confirmed_at[ride.taxi_id] = ride.destination if step is _DROPPING_OFF else ride.origin
             return self._make_stop(ride, step, self._ledger.now_ms)
         if ride.state in _DONE_IN[step]:
             return self._confirm_again(ride, step)
@@ -93,27 +94,27 @@ class Confirmations:
     def _make_stop(self, ride: Ride, step: Step, at_ms: int, inferred: bool = False) -> Ride:
         ledger, fleet = self._ledger, self._fleet
         number = ledger.taxis[ride.taxi_id].number
-        first_ride, _, first_step, *_ = fleet.stop_rows(number)[0]
+        first_ride, _, first_step, _, _ = fleet.stop_rows(number)[0]
         if first_ride != ride.number:
             self._bring_forward(ride, number)
             first_step = 0
-        if step is Step.ARRIVED:
+        if step is _ARRIVING:
             fleet.set_fields(number, held=True)
             fleet.restart_at(number, first_step, ledger.now_ms, self._params)
         else:
             fleet.pass_first_stop(number, self._params)
         if ride.attention or ride.accept_by_ms or ride.at_risk:
             ride = ride.but(attention=None, accept_by_ms=None, at_risk=False)
-        if step is Step.DROPPED_OFF:
+        if step is _DROPPING_OFF:
             fare = ride.fare and self._fares.alight(ride)
             ride = ledger.update_ride(ride, state=_COMPLETED, dropoff_ms=at_ms, dropoff_inferred=inferred, fare=fare)
         else:
-            if ride.fare and step is Step.PICKED_UP:
+            if ride.fare and step is _PICKING_UP:
                 self._fares.board(ride)
-            dropoff_ms = next(stop[3] for stop in reversed(fleet.stop_rows(number)) if stop[0] == ride.number)
+            dropoff_ms = [stop[3] for stop in fleet.stop_rows(number) if stop[0] == ride.number][-1]
             ride = ledger.update_ride(
                 ride,
-                state=_ARRIVED if step is Step.ARRIVED else _ABOARD,
+                state=_ARRIVED if step is _ARRIVING else _ABOARD,
                 pickup_ms=at_ms,
                 dropoff_ms=dropoff_ms,
                 pickup_inferred=inferred,

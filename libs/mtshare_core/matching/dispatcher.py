@@ -180,7 +180,7 @@ class Dispatcher:
                 self._set_pace()
 
     def _set_pace(self) -> None:
-        pace = round(self._margin * self._pace.at(self.ledger.now_ms, self.call.second_of_day))
+        pace = round(self._margin * self._pace.at(self.ledger.now_ms, self.call.second_of_week))
         if pace != self.call.pace:
             self.call.set_pace(pace)
             self._remember(pace_to_journal(pace))
@@ -222,7 +222,7 @@ class Dispatcher:
 
     def _pace_seen(self, news: PaceSeen) -> None:
         if self.settings.learn_pace:
-            self._pace.observe(news, self.ledger.now_ms, self.call.second_of_day)
+            self._pace.observe(news, self.ledger.now_ms, self.call.second_of_week)
             self._set_pace()
             self._remember(self._pace.save())
 

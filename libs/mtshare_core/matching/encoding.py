@@ -10,17 +10,27 @@ from mtshare_core.fleet.approaches import leg_to
 from mtshare_core.fleet.places import places_of_request, places_of_taxi
 from mtshare_core.matching.feature_bits import FeatureBits
 from mtshare_core.matching.promises import dwell_ms
-from mtshare_core.model.records import ANY_WAY, NEVER_MS, NO_LIMIT_MS, ORDER, POINT, STOP, TAXI, UNKNOWN_WAY, Plans
+from mtshare_core.model.records import (
+    ANY_WAY,
+    NEVER_MS,
+    NO_LIMIT_MS,
+    ORDER,
+    POINT,
+    STOP,
+    TAXI,
+    UNKNOWN_WAY,
+    Order,
+    Plans,
+)
 from mtshare_core.model.rides import Ride, RideState
 from mtshare_core.model.settings import DispatchSettings
-from mtshare_core.model.stop_place import approach_at
+from mtshare_core.model.stop_place import Approach, approach_at
 from mtshare_core.model.taxis import Duty, Plan, Taxi
 from mtshare_core.roads.network import Graph, edge_between
 from mtshare_core.roads.travel_times import Times
 from mtshare_core.routing.schedule_edits import write_stop
 
-_NO_CHOICES = 0, 0, 0, -1
-_AT_VERTICES: tuple[int, ...] = (ANY_WAY, 0, 0) * 2 + _NO_CHOICES
+_AT_THE_VERTEX = Approach(-1)
 
 
 class Encoder:
@@ -31,36 +41,39 @@ class Encoder:
         self._dwell_ms = dwell_ms(settings)
         self.features = FeatureBits()
 
-    def order(self, ride: Ride, map_ms: int, taxi: int = -1) -> tuple[int, ...]:
+    def order(self, ride: Ride, map_ms: int, taxi: int = -1) -> Order:
         """A ride as a row of `ORDER`. `map_ms` is its direct time on the map, `taxi` the one that has it now."""
-        request, dwell_ms = ride.request, self._dwell_ms
-        dropoff_by_ms, approaches = ride.deadline_ms - dwell_ms, _AT_VERTICES
-        if ride.pickup_place or ride.dropoff_place:
-            pickup, dropoff = (
-                approach_at(ride.origin, ride.pickup_place),
-                approach_at(ride.destination, ride.dropoff_place),
-            )
-            approaches = pickup[1:] + dropoff[1:] + _NO_CHOICES
-            dropoff_by_ms -= ride.dropoff_place.walk_ms if ride.dropoff_place else 0
-            if dropoff.via >= 0:
-                map_ms = self._city.times.between(ride.origin, dropoff.via) + dropoff.via_ms
-        # In the order of the record's fields: naming them would add a microsecond to every request.
-        return (
-            ride.number,
-            ride.earliest_ms,
-            ride.pickup_by_ms,
-            dropoff_by_ms,
-            self.features.of_ride(request.features) if request.features else 0,
-            ride.origin,
-            ride.destination,
-            map_ms,
-            dwell_ms,
-            ride.max_aboard_ms or NO_LIMIT_MS,
-            taxi,
-            places_of_request(request) if request.wheelchairs or request.luggage else request.passengers,
-            request.private,
-            not (ride.declined_by or ride.pinned),
-            *approaches,
+        request, dropoff_by_ms = ride.request, ride.deadline_ms - self._dwell_ms
+        _, origin_via, origin_via_ms, origin_short_ms = (
+            approach_at(ride.origin, ride.pickup_place) if ride.pickup_place else _AT_THE_VERTEX
+        )
+        _, via, via_ms, short_ms = _AT_THE_VERTEX
+        if place := ride.dropoff_place:
+            _, via, via_ms, short_ms = approach_at(ride.destination, place)
+            dropoff_by_ms -= place.walk_ms
+            if via >= 0:
+                map_ms = self._city.times.between(ride.origin, via) + via_ms
+        return Order(
+            ride=ride.number,
+            earliest_ms=ride.earliest_ms,
+            pickup_by_ms=ride.pickup_by_ms,
+            dropoff_by_ms=dropoff_by_ms,
+            features=self.features.of_ride(request.features) if request.features else 0,
+            origin=ride.origin,
+            destination=ride.destination,
+            direct_ms=map_ms,
+            dwell_ms=self._dwell_ms,
+            max_aboard_ms=ride.max_aboard_ms or NO_LIMIT_MS,
+            taxi=taxi,
+            places=places_of_request(request) if request.wheelchairs or request.luggage else request.passengers,
+            private=request.private,
+            movable=not (ride.declined_by or ride.pinned),
+            origin_via=origin_via,
+            origin_via_ms=origin_via_ms,
+            origin_short_ms=origin_short_ms,
+            destination_via=via,
+            destination_via_ms=via_ms,
+            destination_short_ms=short_ms,
         )
 
     def taxi_fields(self, taxi: Taxi, now_ms: int) -> dict[str, int]:

@@ -113,6 +113,36 @@ ORDER = _record(
 another pickup, and `dropoffs` copies that each have another drop-off. Its own deadlines are then only for an index that
 reads no choices: a taxi that can serve any choice can reach the order's own ends by them."""
 
+
+class Order(NamedTuple):
+    """An `ORDER` record that is built in Python. It has the same fields, in the same order."""
+
+    ride: int
+    earliest_ms: int
+    pickup_by_ms: int
+    dropoff_by_ms: int
+    features: int
+    origin: int
+    destination: int
+    direct_ms: int
+    dwell_ms: int
+    max_aboard_ms: int
+    taxi: int
+    places: int
+    private: bool
+    movable: bool
+    origin_via: int
+    origin_via_ms: int
+    origin_short_ms: int
+    destination_via: int
+    destination_via_ms: int
+    destination_short_ms: int
+    pickups: int = 0
+    dropoffs: int = 0
+    walk_ms: int = 0
+    site: int = -1
+
+
 BID = _record(
     pickup_ms="i8",
     dropoff_ms="i8",

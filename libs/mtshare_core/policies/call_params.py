@@ -5,6 +5,7 @@ import numpy as np
 from mtshare_core.model.records import CALL_PARAMS, MAP_PACE, Choice, Planner, RoutingInputs, Search
 from mtshare_core.model.settings import DAY_S, DispatchSettings
 from mtshare_core.policies.price_weights import DOOR_TO_DOOR, WITH_WALKING, PriceWeights
+from mtshare_core.roads.pace import second_of_week
 
 
 class CallParams:
@@ -32,6 +33,11 @@ class CallParams:
     def second_of_day(self) -> int:
         """The local time of day."""
         return (self.now_ms // 1000 + self.utc_offset_s) % DAY_S
+
+    @property
+    def second_of_week(self) -> int:
+        """The local time since Monday's midnight."""
+        return int(second_of_week(self.now_ms // 1000 + self.utc_offset_s))
 
     def set_weights(self, weights: PriceWeights) -> None:
         """Price bids by these weights."""

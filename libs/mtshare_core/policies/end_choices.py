@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mtshare_core.compiled import Ints
-from mtshare_core.model.records import MAX_CHOICES, NEVER_MS, ORDER, PICKUP, Proposal, Schedules
+from mtshare_core.compiled import Flags, Ints, entry_kernel
+from mtshare_core.model.records import ANY_WAY, MAX_CHOICES, NEVER_MS, ORDER, PICKUP, Proposal, Schedules
 from mtshare_core.model.rides import Ride
 from mtshare_core.model.settings import DAY_S
-from mtshare_core.model.stop_place import RideEnds, StopPlace
+from mtshare_core.model.stop_place import Approach, RideEnds, StopPlace
 from mtshare_core.policies.context import PolicyContext, TaxiSearch
 from mtshare_core.policies.matchers import Matcher
-from mtshare_core.roads.kerbs import MAX_APPROACHES, SITE
+from mtshare_core.roads.kerbs import MAX_APPROACHES, SITE, write_approach
 from mtshare_core.routing.choices import write_choices
 
 _ORDER_BYTES = ORDER.itemsize
@@ -26,11 +26,15 @@ class EndChoosingMatcher(Matcher):
 
     def __init__(self, context: PolicyContext, deciding: Matcher) -> None:
         super().__init__(context)
-        self._deciding, self._places, self._roads = deciding, context.places, context.city.roads
-        self._always = self._places.walks or self._roads.turns is not None
+        self._deciding, self._places, roads = deciding, context.places, context.city.roads
+        self._node_of, self._node_first = np.array(roads.node_of, np.int32), np.array(roads.node_first, np.int32)
+        self._stoppable = np.array(roads.stoppable)
+        self._always = self._places.walks or roads.turns is not None
         # The services are given a limit of a day where the simulator has none.
         self._max_wait_s = None if context.settings.max_wait_s == DAY_S else context.settings.max_wait_s
         self._pickups, self._dropoffs = np.empty((2, MAX_CHOICES, SITE + 1), np.int32)
+        for place in None, StopPlace(roads.point(0), approaches=(Approach(0),)):
+            self._fill_own(self._pickups, 0, place)  # Loads the kernels before the first request.
 
     def decide(self, searches: Sequence[TaxiSearch]) -> list[Proposal]:
         """As `Matcher.decide`."""
@@ -68,24 +72,18 @@ class EndChoosingMatcher(Matcher):
     def _fill(self, table: Ints, ride: Ride, pickup: bool, limit_m: float) -> int:
         """Write the approaches of the ride's own place at one end, and of those within a walk. Returns how many."""
         vertex, place = (ride.origin, ride.pickup_place) if pickup else (ride.destination, ride.dropoff_place)
-        rows = [] if limit_m and self._places.stops else [(*way, 0, -1) for way in self._approaches(vertex, place)]
-        if rows:
-            table[: len(rows)] = rows
+        count = 0 if limit_m and self._places.stops else self._fill_own(table, vertex, place)
         if not limit_m:
-            return len(rows)
+            return count
         point = ride.request.pickup if pickup else ride.request.dropoff
-        return self._places.add_walks(self._places.walker(point, vertex, limit_m), table, len(rows))
+        return self._places.add_walks(self._places.walker(point, vertex, limit_m), table, count)
 
-    def _approaches(self, vertex: int, place: StopPlace | None) -> Sequence[tuple[int, int, int, int]]:
-        if place and place.approaches:
-            return place.approaches
-        roads = self._roads
-        if roads.turns is None:
-            return ((vertex, -1, 0, 0),)
-        node = roads.node_of.item(vertex)
-        at_node = range(roads.node_first.item(node), roads.node_first.item(node + 1))
-        others = [(other, -1, 0, 0) for other in at_node if other != vertex and roads.stoppable.item(other)]
-        return [(vertex, -1, 0, 0), *others[: MAX_APPROACHES - 1]]
+    def _fill_own(self, table: Ints, vertex: int, place: StopPlace | None) -> int:
+        if not (place and place.approaches):
+            return _ways_into_junction(self._node_of, self._node_first, self._stoppable, vertex, table)
+        for row, approach in enumerate(place.approaches):
+            _write_approach(table, row, *approach)
+        return len(place.approaches)
 
     def _with_ends(self, search: TaxiSearch, proposal: Proposal) -> Proposal:
         ride, orders, places = search.ride, search.order, self._places
@@ -102,8 +100,26 @@ class EndChoosingMatcher(Matcher):
             dropoff = places.place_at(walker, end[_SITE], end[_WALK_MS], False)
         # A ride that was accepted before keeps its promise, which its search may have relaxed.
         window = None if _has_its_points(search) else (start[_EARLIEST_MS], start[_PICKUP_BY_MS])
-        return Proposal(*proposal[:-1], RideEnds(start[_ORIGIN], end[_DESTINATION], pickup, dropoff, window))
+        ends = RideEnds(start[_ORIGIN], end[_DESTINATION], pickup, dropoff, window)
+        return Proposal(proposal.plans, proposal.tally, proposal.displaced, proposal.bids, ends)
 
 
 def _has_its_points(search: TaxiSearch) -> bool:
     return search.accepted or search.ride.promised_pickup_ms is not None
+
+
+@entry_kernel
+def _ways_into_junction(node_of: Ints, node_first: Ints, stoppable: Flags, vertex: int, table: Ints) -> int:
+    """Write an approach for a vertex, and then for the others at its node. Returns how many."""
+    write_approach(table[0], vertex, ANY_WAY, 0, 0)
+    count = 1
+    for other in range(node_first[node_of[vertex]], node_first[node_of[vertex] + 1]):
+        if other != vertex and stoppable[other] and count < MAX_APPROACHES:
+            write_approach(table[count], other, ANY_WAY, 0, 0)
+            count += 1
+    return count
+
+
+@entry_kernel
+def _write_approach(table: Ints, row: int, vertex: int, via: int, via_ms: int, short_ms: int) -> None:
+    write_approach(table[row], vertex, via, via_ms, short_ms)

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mtshare_core.compiled import Records, kernel
+from mtshare_core.compiled import Ints, Records, entry_kernel, kernel
+from mtshare_core.fleet.timing import paced
 from mtshare_core.model.commands import TICK_MS
 from mtshare_core.model.records import (
     ADDED_MS,
@@ -22,13 +23,16 @@ from mtshare_core.model.records import (
 )
 from mtshare_core.policies.context import PolicyContext, TaxiSearch
 from mtshare_core.policies.matchers import Matcher, kept
-from mtshare_core.roads.travel_times import Times
+from mtshare_core.prefetching import prefetch
+from mtshare_core.roads.travel_times import BEACONS, Times
 from mtshare_core.routing.rider_transfers import is_movable, write_order
-from mtshare_core.routing.screening import screen
+from mtshare_core.routing.screening import ROUNDING_MS, screen
 
 _DISPLACED = 6
 _TAXIS_A_TICK = _RIDERS_A_TICK = 64
 _ROTATION_STEP = 7919
+_AHEAD = 8
+"""How many taxis ahead their stops are prefetched."""
 
 
 class RoomMakingMatcher(Matcher):
@@ -71,6 +75,7 @@ class ScheduleImprover:
         self._context = context
         self._hosts = math.ceil(_TAXIS_A_TICK * context.settings.effort)
         self._orders = np.empty(math.ceil(_RIDERS_A_TICK * context.settings.effort), ORDER)
+        self._marks = np.empty((2 * BEACONS + 1, self._hosts), np.int32)
         self._watch = context.fleet.watch()
         self._offered = np.zeros(0, np.int64)
         """The version of each taxi's route that was last looked at."""
@@ -87,33 +92,61 @@ class ScheduleImprover:
             return
         # Where the budget does not reach to all, the turn decides whom it leaves out.
         turn = context.call.now_ms // TICK_MS * _ROTATION_STEP
-        hosts = np.roll(hosts, turn % len(hosts))[: self._hosts]
+        first = len(hosts) - turn % len(hosts)
+        hosts = np.concatenate((hosts[first:], hosts[:first]))[: self._hosts]
         times, stops, offered = context.city.times.index, fleet.table.stops, fleet.schedules(hosts, params)
-        count = _transferable_riders(times, params, taxis, stops, offered, turn % len(taxis), self._orders)
+        count = _transferable_riders(times, params, taxis, stops, offered, turn % len(taxis), self._marks, self._orders)
         if count:
             orders = self._orders[:count]
-            schedules = fleet.schedules(np.union1d(hosts, orders["taxi"]).astype(np.int32), params)
+            numbers = sorted({*hosts.tolist(), *orders["taxi"].tolist()})
+            schedules = fleet.schedules(np.array(numbers, np.int32), params)
             yield context.solve_one(Task.IMPROVE, orders, schedules).plans
 
 
-@kernel
+@entry_kernel
 def _transferable_riders(
-    times: Times, params: Records, taxis: Records, stops: Records, hosts: Schedules, start: int, orders: Records
-) -> int:
-    """Write the orders of the waiting riders whom some host might take, from one taxi on, and return how many."""
-    count = 0
+    times: Times, params: Records, taxis: Records, stops: Records, hosts: Schedules, start: int,
+    marks: Ints, orders: Records,
+) -> int:  # fmt: skip
+    """Write the orders of the waiting riders whom some host might take, from one taxi on, and return how many.
+
+    `marks` is scratch space, with a column for each host: the beacon times of its vertex, and then a bound.
+    """
+    count, bounds_ms = 0, marks[2 * BEACONS, : len(hosts.taxis)]
+    for row in range(len(hosts.taxis)):
+        for column in range(2 * BEACONS):
+            marks[column, row] = times.beacons[hosts.taxis[row].vertex, column]
     for turn in range(len(taxis)):
+        coming = taxis[(start + turn + _AHEAD) % len(taxis)]
+        for place in range(coming.first_stop, coming.first_stop + coming.stops):
+            prefetch(stops, place)
         taxi = taxis[(start + turn) % len(taxis)]
         for place in range(taxi.first_stop, taxi.first_stop + taxi.stops):
             if not is_movable(taxi, stops, place, params):
                 continue
-            order = orders[count]
-            write_order(times, taxi, stops, place, order)
+            _bound_ways(marks, times.beacons[stops[place].vertex], bounds_ms)
+            written = False
             for row in range(len(hosts.taxis)):
                 host = hosts.taxis[row]
-                if host.number != taxi.number and screen(times, params, order, host, hosts.stops) == FEASIBLE:
+                too_far = host.ready_ms + paced(bounds_ms[row], params[0].pace) > stops[place].deadline_ms + ROUNDING_MS
+                if too_far or host.number == taxi.number:
+                    continue
+                if not written:
+                    write_order(times, taxi, stops, place, orders[count])
+                    written = True
+                if screen(times, params, orders[count], host, hosts.stops) == FEASIBLE:
                     count += 1
                     break
             if count == len(orders):
                 return count
     return count
+
+
+@kernel
+def _bound_ways(marks: Ints, pickup: Ints, bounds_ms: Ints) -> None:
+    """`lower_bound_ms` from every host to one pickup, in vector instructions."""
+    for row in range(len(bounds_ms)):
+        bound = np.int32(0)
+        for column in range(2 * BEACONS):
+            bound = max(bound, np.int32(pickup[column] - marks[column, row]))
+        bounds_ms[row] = bound

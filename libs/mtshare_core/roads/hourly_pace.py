@@ -1,6 +1,5 @@
 """How much longer than the map's times the history's trips took, hour by hour."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,26 +38,3 @@ def hourly_facts(history: History | None, times: TravelTimes, roads: RoadNetwork
     by_hour = (factors[hours == hour] for hour in range(_HOURS))
     medians = [np.median(some) if len(some) >= _FEWEST_TRIPS else all_day for some in by_hour]
     return {HOURLY_PACE: np.clip(medians, *BELIEVABLE).round(3).tolist()}
-
-
-class HourlyPace:
-    """The factor on the map's times at each time of the day."""
-
-    def __init__(self, facts: Mapping[str, Any], wanted: bool) -> None:
-        self._factors: list[float] = facts.get(HOURLY_PACE, []) if wanted else []
-
-    def __bool__(self) -> bool:
-        return bool(self._factors)
-
-    def at(self, second_of_day: int) -> float:
-        """The factor at this second after the local midnight; 1 if none is known."""
-        return blend_hours(self._factors, second_of_day)
-
-
-def blend_hours(factors: Sequence[float], second: int) -> float:
-    """Each hour's factor holds at its middle, and the times between are blended, so that nothing jumps."""
-    if not factors:
-        return 1.0
-    hour, seconds = divmod(second - 1800, 3600)
-    before, after = factors[hour % len(factors)], factors[(hour + 1) % len(factors)]
-    return before + (after - before) * seconds / 3600

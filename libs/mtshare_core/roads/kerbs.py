@@ -93,7 +93,7 @@ def locate(kerbs: Kerbs, lon: float, lat: float, limit_m: float, approaches: Int
     for row in range(count):
         direction = kerbs.directions[kerbs.first[spot.edge] + row]
         short_ms = max(int((spot.share if direction[_BACKWARD] else 1 - spot.share) * direction[_DRIVING_MS]), 1)
-        _write(approaches[row], direction[VERTEX], direction[VIA], direction[VIA_MS], short_ms)
+        write_approach(approaches[row], direction[VERTEX], direction[VIA], direction[VIA_MS], short_ms)
     return int(count)
 
 
@@ -110,12 +110,13 @@ def ways_into(kerbs: Kerbs, corner: int, approaches: Ints) -> int:
     count, node = 0, kerbs.node_of[corner]
     for vertex in range(kerbs.node_first[node], kerbs.node_first[node + 1]):
         if vertex == corner or (kerbs.stoppable[vertex] and count + (vertex < corner) < MAX_APPROACHES):
-            _write(approaches[count], vertex, -1, 0, 0)
+            write_approach(approaches[count], vertex, -1, 0, 0)
             count += 1
     return count
 
 
 @kernel
-def _write(approach: Ints, vertex: int, via: int, via_ms: int, short_ms: int) -> None:
+def write_approach(approach: Ints, vertex: int, via: int, via_ms: int, short_ms: int) -> None:
+    """Fill in a row of a table of approaches, with no walk."""
     approach[VERTEX], approach[VIA], approach[VIA_MS], approach[SHORT_MS] = vertex, via, via_ms, short_ms
     approach[WALK_MS], approach[SITE] = 0, -1

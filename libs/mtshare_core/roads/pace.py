@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mtshare_core.roads.hourly_pace import HOURLY_PACE, blend_hours
+from mtshare_core.roads.hourly_pace import HOURLY_PACE
 
 WEEKLY_PACE = "weekly_pace"
 """Among a calibrated city's facts: 168 multiples of the map's times, from Monday's midnight."""
@@ -37,8 +37,15 @@ class WeeklyPace:
         return bool(self._factors)
 
     def at(self, second_of_week: int) -> float:
-        """The factor for a trip that starts at this second after Monday's local midnight; 1 if none is known."""
-        return blend_hours(self._factors, second_of_week)
+        """The factor for a trip that starts at this second after Monday's local midnight; 1 if none is known.
+
+        Each hour's factor holds at its middle, and the times between are blended, so that nothing jumps.
+        """
+        if not (factors := self._factors):
+            return 1.0
+        hour, seconds = divmod(second_of_week - 1800, 3600)
+        before, after = factors[hour % len(factors)], factors[(hour + 1) % len(factors)]
+        return before + (after - before) * seconds / 3600
 
 
 class TimeSpread:

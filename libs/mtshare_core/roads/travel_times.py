@@ -11,11 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtshare_core.compiled import Ints, Longs, inlined_kernel, kernel
+from mtshare_core.prefetching import prefetch
 
 OUT_OF, INTO = 0, 1
 BEACONS = 8
 FAR_MS = 2**30 - 1
 """Marks a hub that a label lacks. The roads are strongly connected, so no query returns it."""
+_ENTRIES_IN_A_LINE = 8
+"""How many entries of a label share a line of the processor's cache."""
 
 
 class Times(NamedTuple):
@@ -100,6 +103,8 @@ def between(times: Times, source: int, target: int) -> int:
 @kernel
 def _meeting(times: Times, source: int, target: int) -> tuple[int, int, int]:
     """The time, and the entry in each label of the hub that gives it."""
+    prefetch_label(times, source, OUT_OF)
+    prefetch_label(times, target, INTO)
     out, out_end = times.first[2 * source + OUT_OF], times.first[2 * source + OUT_OF + 1]
     into, into_end = times.first[2 * target + INTO], times.first[2 * target + INTO + 1]
     best_ms, best_out, best_into = FAR_MS, out, into
@@ -111,6 +116,39 @@ def _meeting(times: Times, source: int, target: int) -> tuple[int, int, int]:
         out += out_hub <= into_hub
         into += into_hub <= out_hub
     return best_ms, best_out, best_into
+
+
+@inlined_kernel
+def prefetch_beacons(times: Times, vertex: int) -> None:
+    """Start loading what `lower_bound_ms` reads of a vertex."""
+    prefetch(times.beacons, 2 * BEACONS * vertex)
+
+
+@inlined_kernel
+def prefetch_label(times: Times, vertex: int, side: int) -> None:
+    """Start loading a label."""
+    for entry in range(times.first[2 * vertex + side], times.first[2 * vertex + side + 1], _ENTRIES_IN_A_LINE):
+        prefetch(times.labels, 2 * entry)
+
+
+@kernel
+def prefetch_ways(times: Times, ends: Ints) -> None:
+    """Load what `unpack` will read for each row of source and target. The rows are overwritten.
+
+    Each step of a way is a cache miss that waits for the one before. Here all the ways take their steps together.
+    """
+    for way in range(len(ends)):
+        prefetch_label(times, ends[way, 0], OUT_OF)
+        prefetch_label(times, ends[way, 1], INTO)
+    for way in range(len(ends)):
+        _, ends[way, 0], ends[way, 1] = _meeting(times, ends[way, 0], ends[way, 1])
+    walking = True
+    while walking:
+        walking = False
+        for way in range(len(ends)):
+            for side in range(2):
+                if times.labels[ends[way, side], 1] > 0:
+                    ends[way, side], walking = times.links[ends[way, side], 1], True
 
 
 @kernel

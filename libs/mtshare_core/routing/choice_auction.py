@@ -14,7 +14,7 @@ from mtshare_core.routing.choice_insertion import (
 from mtshare_core.routing.choice_legs import wipe_choices
 from mtshare_core.routing.choices import choices_of
 from mtshare_core.routing.insertion import Insertion, Pricing, beats, no_insertion, write_bid
-from mtshare_core.routing.screening import count_outcome
+from mtshare_core.routing.screening import count_outcome, prefetch_screening
 
 _FIRST_VALID, _LEAST_DRIVING = int(Choice.FIRST_VALID), int(Choice.LEAST_DRIVING)
 
@@ -27,6 +27,7 @@ def choice_auction(
     winner, best, order, pace = -1, no_insertion(TOO_FAR), orders[0], pricing.params[0].pace
     for place in range(len(tally)):
         tally[place] = 0
+    prefetch_screening(pricing.times, taxis, stops)
     prepare_choices(pricing, search, orders)
     for row in range(len(taxis)):
         taxi = taxis[row]

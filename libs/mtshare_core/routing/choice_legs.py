@@ -7,11 +7,12 @@ import numpy as np
 from mtshare_core.compiled import Ints, Records, inlined_kernel, kernel
 from mtshare_core.fleet.approaches import entry_of, is_on_stretch
 from mtshare_core.model.records import MAX_CHOICES
-from mtshare_core.roads.travel_times import FAR_MS, INTO, OUT_OF, Times
+from mtshare_core.roads.travel_times import FAR_MS, INTO, OUT_OF, Times, prefetch_label
 
 PICKUPS, DROPOFFS = 0, 2
 """With `OUT_OF` or `INTO` added, these number the four groups of legs."""
-_FEW = 6
+_FEW = 4
+"""So many choices, as at a crossroads, are scanned together in registers."""
 
 
 class ChoiceLegs(NamedTuple):
@@ -21,9 +22,9 @@ class ChoiceLegs(NamedTuple):
     """(4, 3, MAX_CHOICES) The vertex, via and via_ms of each choice."""
     counts: Ints
     slot_of: Ints
-    """(4, n) Each hub's row in `hub_ms`, or 0 if no label of the group has it. Empty if the city has a table."""
+    """(n, 4) Each hub's place in a group's `hub_ms`, or 0 if no label of the group has it. Empty with a table."""
     hub_ms: Ints
-    """(4, slots, MAX_CHOICES)"""
+    """(4, slots * MAX_CHOICES) From a hub's place on, its time for each choice. Place 0 holds FAR_MS."""
     found_ms: Ints
     """(4, MAX_CHOICES) The legs of each group that were last asked for."""
 
@@ -31,8 +32,8 @@ class ChoiceLegs(NamedTuple):
 def choice_legs_for(times: Times) -> ChoiceLegs:
     """Make room for any order on a city."""
     hubs = 0 if times.table.size else len(times.beacons)
-    slots = hubs and min(hubs, MAX_CHOICES * int(np.diff(times.first).max())) + 1
-    shapes = (4, 3, MAX_CHOICES), (4,), (4, hubs), (4, slots, MAX_CHOICES), (4, MAX_CHOICES)
+    slots = hubs and MAX_CHOICES * int(np.diff(times.first).max())
+    shapes = (4, 3, MAX_CHOICES), (4,), (hubs, 4), (4, (slots + 1) * MAX_CHOICES), (4, MAX_CHOICES)
     return ChoiceLegs(*(np.zeros(shape, np.int32) for shape in shapes))
 
 
@@ -40,7 +41,7 @@ def choice_legs_for(times: Times) -> ChoiceLegs:
 def load_choices(times: Times, legs: ChoiceLegs, pickups: Records, dropoffs: Records) -> None:
     """Lay out an order's choices. `wipe_choices` must follow before the next order."""
     for group in range(4):
-        ends, slots = legs.ends[group], 0
+        ends = legs.ends[group]
         legs.counts[group] = len(pickups) if group < DROPOFFS else len(dropoffs)
         for choice in range(legs.counts[group]):
             if group < DROPOFFS:
@@ -52,14 +53,27 @@ def load_choices(times: Times, legs: ChoiceLegs, pickups: Records, dropoffs: Rec
                     dropoffs[choice].destination_via_ms,
                 )
             ends[0, choice], ends[1, choice], ends[2, choice] = end
-            first, last = _label(times, legs, group, choice)
-            for entry in range(first, last):
-                hub = times.labels[entry, 0]
-                if legs.slot_of[group, hub] == 0:
-                    slots = legs.slot_of[group, hub] = slots + 1
-                    for column in range(MAX_CHOICES):
-                        legs.hub_ms[group, slots, column] = FAR_MS
-                legs.hub_ms[group, legs.slot_of[group, hub], choice] = times.labels[entry, 1]
+            if times.table.shape[1] == 0:
+                prefetch_label(times, _labelled(legs, group, choice), group % 2)
+    for group in range(4 if times.table.shape[1] == 0 else 0):
+        _lay_out_labels(times, legs, group)
+
+
+@inlined_kernel
+def _lay_out_labels(times: Times, legs: ChoiceLegs, group: int) -> None:
+    count, hub_ms = legs.counts[group], legs.hub_ms[group]
+    used = width = MAX_CHOICES if count > 2 * _FEW else 2 * _FEW if count > _FEW else _FEW
+    for place in range(width):
+        hub_ms[place] = FAR_MS
+    for choice in range(count):
+        first, last = _label(times, legs, group, choice)
+        for place in range(np.uint64(used), np.uint64(used + (last - first) * width)):
+            hub_ms[place] = FAR_MS
+        for entry in range(first, last):
+            hub = times.labels[entry, 0]
+            is_new = legs.slot_of[hub, group] == 0
+            slot = legs.slot_of[hub, group] = used if is_new else legs.slot_of[hub, group]
+            hub_ms[slot + choice], used = times.labels[entry, 1], used + is_new * width
 
 
 @kernel
@@ -69,7 +83,7 @@ def wipe_choices(times: Times, legs: ChoiceLegs) -> None:
         for choice in range(legs.counts[group]):
             first, last = _label(times, legs, group, choice)
             for entry in range(first, last):
-                legs.slot_of[group, times.labels[entry, 0]] = 0
+                legs.slot_of[times.labels[entry, 0], group] = 0
 
 
 @kernel
@@ -102,24 +116,38 @@ def _between_all(times: Times, legs: ChoiceLegs, group: int, other: int) -> None
     else:
         label = 2 * other + 1 - group % 2
         entries = times.labels[times.first[label] : times.first[label + 1]]
-        _scan(entries, legs.slot_of[group], legs.hub_ms[group], legs.counts[group], found_ms)
+        if legs.counts[group] > 2 * _FEW:
+            _scan_all(entries, legs.slot_of, group, legs.hub_ms[group], found_ms)
+        else:
+            for first in range(0, legs.counts[group], _FEW):
+                _scan_few(entries, legs.slot_of, group, legs.hub_ms[group, first:], found_ms[first:])
 
 
 @kernel
-def _scan(entries: Ints, slot_of: Ints, hub_ms: Ints, count: int, found_ms: Ints) -> None:
+def _scan_all(entries: Ints, slot_of: Ints, group: int, hub_ms: Ints, found_ms: Ints) -> None:
+    """A loop of fixed length becomes a few vector instructions, so the unused columns cost nothing."""
     for choice in range(MAX_CHOICES):
         found_ms[choice] = FAR_MS
     for entry in range(len(entries)):
-        slot, time_ms = np.uint32(slot_of[np.uint32(entries[entry, 0])]), entries[entry, 1]
-        if slot == 0:
-            continue
-        # A loop of fixed length becomes a few vector instructions, so the unused columns cost nothing.
-        if count > _FEW:
+        slot, time_ms = np.uint64(slot_of[np.uint32(entries[entry, 0]), group]), entries[entry, 1]
+        if slot > 0:
             for choice in range(MAX_CHOICES):
-                found_ms[choice] = min(found_ms[choice], np.int32(hub_ms[slot, choice] + time_ms))
-        else:
-            for choice in range(min(count, _FEW)):
-                found_ms[choice] = min(found_ms[choice], np.int32(hub_ms[slot, choice] + time_ms))
+                found_ms[choice] = min(found_ms[choice], np.int32(hub_ms[slot + np.uint64(choice)] + time_ms))
+
+
+@kernel
+def _scan_few(entries: Ints, slot_of: Ints, group: int, hub_ms: Ints, found_ms: Ints) -> None:
+    """It has no branch, so the hubs' cache misses overlap."""
+    first = second = third = fourth = FAR_MS
+    for entry in range(len(entries)):
+        slot, time_ms = slot_of[np.uint32(entries[entry, 0]), group], entries[entry, 1]
+        first, second = (
+            min(first, hub_ms[np.uint32(slot)] + time_ms),
+            min(second, hub_ms[np.uint32(slot + 1)] + time_ms),
+        )
+        third = min(third, hub_ms[np.uint32(slot + 2)] + time_ms)
+        fourth = min(fourth, hub_ms[np.uint32(slot + 3)] + time_ms)
+    found_ms[0], found_ms[1], found_ms[2], found_ms[3] = first, second, third, fourth
 
 
 @inlined_kernel

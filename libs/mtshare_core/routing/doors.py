@@ -54,9 +54,8 @@ def door_to_door(city: City, pickup: Point, dropoff: Point, limit_m: float, hail
     origin, destination, map_ms, pickups, dropoffs = _locate_trip(
         kerbs_of(city), city.times.index, *pickup, *dropoff, limit_m, hail, tables, points
     )
-    return Trip(
-        origin, destination, map_ms, _place(tables[0, :pickups], points[0]), _place(tables[1, :dropoffs], points[1])
-    )
+    start, end = _place(tables[0], pickups, points[0]), _place(tables[1], dropoffs, points[1])
+    return Trip(origin, destination, map_ms, start, end)
 
 
 def kerb_beside(city: City, point: Point, limit_m: float) -> StopPlace | None:
@@ -65,7 +64,7 @@ def kerb_beside(city: City, point: Point, limit_m: float) -> StopPlace | None:
     if not (count := locate(kerbs_of(city), float(point[0]), float(point[1]), float(limit_m), table, at)):
         return None
     at_corner = StopPlace(city.roads.point(table[0, VERTEX]), approaches=_approaches_in(table[:count]))
-    return _place(table[:count], at) or at_corner
+    return _place(table, count, at) or at_corner
 
 
 def vertex_ahead(city: City, point: Point, limit_m: float) -> int:
@@ -99,9 +98,9 @@ def _approaches_in(table: Ints) -> tuple[Approach, ...]:
     return tuple(map(Approach._make, table[:, :WALK_MS].tolist()))
 
 
-def _place(table: Ints, point: Floats) -> StopPlace | None:
-    in_mid_street = len(table) and table.item(0, SHORT_MS)
-    return StopPlace(Point(*point.tolist()), 0, 0, _approaches_in(table)) if in_mid_street else None
+def _place(table: Ints, count: int, point: Floats) -> StopPlace | None:
+    in_mid_street = count and table.item(0, SHORT_MS)
+    return StopPlace(Point(*point.tolist()), 0, 0, _approaches_in(table[:count])) if in_mid_street else None
 
 
 @entry_kernel

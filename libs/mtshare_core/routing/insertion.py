@@ -9,7 +9,7 @@ from mtshare_core.fleet.timing import departure, onward_ms, paced
 from mtshare_core.model.records import ADDED_MS, FEASIBLE, FULL, OUTBID, TOO_FAR, TOO_LATE, UNSUITABLE, Choice
 from mtshare_core.roads.travel_times import INTO, OUT_OF, Times, between_scattered, lower_bound_ms, scatter_label
 from mtshare_core.routing.look_ahead import PartitionValues, Trial, look_ahead
-from mtshare_core.routing.screening import count_outcome, may_board_before, most_load, screen
+from mtshare_core.routing.screening import count_outcome, may_board_before, most_load, prefetch_screening, screen
 
 NO_BID = 2**50
 """Dearer than any insertion."""
@@ -68,6 +68,7 @@ def auction(pricing: Pricing, order: Record, taxis: Records, stops: Records, tal
     for place in range(len(tally)):
         tally[place] = 0
     load_labels(pricing, order, True)
+    prefetch_screening(pricing.times, taxis, stops)
     for row in range(len(taxis)):
         if taxis[row].number == order.taxi:
             continue

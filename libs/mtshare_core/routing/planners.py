@@ -4,11 +4,11 @@ from typing import Protocol
 
 import numpy as np
 
-from mtshare_core.compiled import Ints, Record, Records, entry_kernel, kernel
+from mtshare_core.compiled import Ints, Record, Records, entry_kernel, inlined_kernel, kernel
 from mtshare_core.fleet.approaches import entry_of
 from mtshare_core.fleet.timing import time_route
 from mtshare_core.model.records import POINT, UNKNOWN_WAY, Plans, Schedules
-from mtshare_core.roads.travel_times import Times, TravelTimes, unpack
+from mtshare_core.roads.travel_times import Times, TravelTimes, prefetch_ways, unpack
 
 
 class RoutePlanner(Protocol):
@@ -47,6 +47,7 @@ def _route_all(times: Times, taxis: Records, stops: Records, params: Records, pa
         taxi = taxis[row]
         if not start_route(taxi, points, used):
             return -1
+        _prefetch_legs(times, taxi, stops, path)
         for leg in range(taxi.stops if taxi.stops > 0 or taxi.target < 0 else 1):
             here = points[used + taxi.points - 1].vertex
             goal = leg_goal(here, stops[taxi.first_stop + leg]) if taxi.stops > 0 else taxi.target
@@ -57,6 +58,17 @@ def _route_all(times: Times, taxis: Records, stops: Records, params: Records, pa
         time_route(taxi, stops, points, params[0].pace, params[0].now_ms)
         used += taxi.points
     return used
+
+
+@inlined_kernel
+def _prefetch_legs(times: Times, taxi: Record, stops: Records, scratch: Ints) -> None:
+    here, legs = taxi.vertex, min(taxi.stops, len(scratch))
+    for leg in range(legs):
+        stop = stops[taxi.first_stop + leg]
+        scratch[leg, 0], scratch[leg, 1], here = here, leg_goal(here, stop), stop.vertex
+    if legs == 0 and taxi.target >= 0:
+        scratch[0, 0], scratch[0, 1], legs = here, taxi.target, 1
+    prefetch_ways(times, scratch[:legs])
 
 
 @kernel

@@ -7,13 +7,22 @@ from mtshare_core.fleet.approaches import SAME_KERB_MS, lies_behind
 from mtshare_core.fleet.places import LUGGAGE, SEATS, WHEELCHAIRS, fits
 from mtshare_core.fleet.timing import paced
 from mtshare_core.model.records import CAUSE, FEASIBLE, FULL, TOO_FAR, TOO_LATE, UNSUITABLE, Cause
-from mtshare_core.roads.travel_times import BEACONS, Times
+from mtshare_core.roads.travel_times import BEACONS, Times, prefetch_beacons
 
 ROUNDING_MS = 64
 """Each leg's time is rounded down at the day's pace, so a bound over several legs is let off by this much."""
 _, _NOBODY, _FEATURES, _SEATS, _WHEELCHAIR, _LUGGAGE, _SHIFT, _WHEELCHAIR_TAKEN, _LUGGAGE_TAKEN, _OTHER_RIDERS = map(
     int, Cause
 )
+
+
+@kernel
+def prefetch_screening(times: Times, taxis: Records, stops: Records) -> None:
+    """Start loading what `screen` reads for these schedules."""
+    for row in range(len(taxis)):
+        prefetch_beacons(times, taxis[row].vertex)
+        if taxis[row].stops > 0:
+            prefetch_beacons(times, stops[taxis[row].first_stop].vertex)
 
 
 @inlined_kernel

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from mtshare_core.roads.hourly_pace import HourlyPace, hourly_facts
+from mtshare_core.roads.hourly_pace import hourly_facts
+from mtshare_core.roads.pace import WeeklyPace
 from tests.mtshare_core.grids import history_of
 from tests.mtshare_core.street_scene import square_town
 
@@ -23,5 +24,5 @@ def test_durations_that_are_absent_or_absurd_give_no_figures(duration_s):
 
 
 def test_hours_blend_into_each_other_across_midnight():
-    hourly = HourlyPace({"hourly_pace": [2.0] + [1.0] * 23}, wanted=True)
+    hourly = WeeklyPace({"hourly_pace": [2.0] + [1.0] * 23}, wanted=True)
     assert [hourly.at(second) for second in (84_600, 0, 1800, 3600, 5400)] == [1.0, 1.5, 2.0, 1.5, 1.0]

@@ -57,6 +57,15 @@ def test_the_history_sets_the_pace_of_the_local_hour(hourly_pace, offset_h, pace
     assert scene.dispatcher.pace == pace
 
 
+@pytest.mark.parametrize(("days_later", "pace"), [(0, 1300), (2, 1500), (4, 1000)])
+def test_a_calibrated_city_sets_the_pace_of_the_day_of_the_week(days_later, pace):
+    # The scene starts on a Thursday. Each day from Monday on is a tenth slower.
+    weekly = [1 + hour // 24 / 10 for hour in range(168)]
+    scene = Scene([0], dataclasses.replace(square_town(), facts={"weekly_pace": weekly}), hourly_pace=True)
+    scene.say(Tick(), days_later * 86_400)
+    assert scene.dispatcher.pace == pace
+
+
 def test_traffic_that_is_usual_for_the_hour_is_not_counted_twice():
     scene = Scene([0], town_with_a_slow_evening(), hourly_pace=True)
     scene.say(PaceSeen(100 * HOUR_MS, 150 * HOUR_MS))
