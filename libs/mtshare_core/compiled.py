@@ -54,16 +54,15 @@ def entry_kernel(function: _Function) -> _Function:
     compiled: Any = _compile(function, counts_references=False, keeps_lock=True)
     if not isinstance(getattr(compiled, "_cache", None), _QUICK_CACHE or ()):
         return cast(_Function, compiled)
-    entry: Callable[..., Any] | None = None
 
-    @functools.wraps(function)
-    def call(*arguments: Any) -> Any:
-        nonlocal entry
-        if entry is None:
-            pairs = zip(function.__annotations__.values(), arguments, strict=False)
-            entry = compiled.compile(tuple(_SCALARS.get(hint) or numba.typeof(value) for hint, value in pairs))
+    def first_call(*arguments: Any) -> Any:
+        pairs = zip(function.__annotations__.values(), arguments, strict=False)
+        entry = compiled.compile(tuple(_SCALARS.get(hint) or numba.typeof(value) for hint, value in pairs))
+        # From now on no Python function stands between the caller and the kernel.
+        call.__setstate__((entry, (), None, call.__dict__))
         return entry(*arguments)
 
+    call: Any = functools.update_wrapper(functools.partial(first_call), function)
     return cast(_Function, call)
 
 

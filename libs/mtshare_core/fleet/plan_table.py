@@ -101,8 +101,8 @@ class Fleet:
         """A plan's version and route version, and copies of its route's vertices and times."""
         first = self._first_point.item(number)
         end = first + self._point_count.item(number)
-        versions = self._version.item(number), self._route_version.item(number)
-        return *versions, self._vertices[first:end].copy(), self._times_ms[first:end].copy()
+        vertices, times_ms = self._vertices[first:end].copy(), self._times_ms[first:end].copy()
+        return self._version.item(number), self._route_version.item(number), vertices, times_ms
 
     def export(self, numbers: Ints) -> Plans:
         """Copies of some taxis' plans."""

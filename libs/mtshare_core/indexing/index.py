@@ -14,8 +14,7 @@ from mtshare_core.indexing.partition_search import PartitionSearch
 from mtshare_core.indexing.reach import ReachSearch
 from mtshare_core.model.records import CALL_PARAMS, Search
 
-_IN_REACH = int(Search.IN_REACH)
-_SEARCH, _NOW_MS, _RANGE_M = map(list(CALL_PARAMS.fields or ()).index, ("search", "now_ms", "range_m"))
+_IN_REACH, _DUAL_SIDE, _MOBILITY = int(Search.IN_REACH), int(Search.DUAL_SIDE), int(Search.MOBILITY)
 
 
 class FleetIndex:
@@ -25,7 +24,7 @@ class FleetIndex:
         self._city, self._fleet = city, fleet
         self._unclustered = fleet.watch()
         self._mobility = MobilityClusters(city.roads.xy_m)
-        self._params = np.zeros(1, CALL_PARAMS)
+        self._use_params(np.zeros(1, CALL_PARAMS))
 
     def candidates(self, searches: Sequence[Records], params: Records) -> list[Ints]:
         """As `TaxiIndex.candidates`."""
@@ -35,23 +34,23 @@ class FleetIndex:
 
     def search(self, orders: Records, params: Records) -> Ints:
         """The taxis that might serve any of the orders. The result is overwritten by the next call."""
-        self._params = params
-        call = params.item()
-        search, now_ms = call[_SEARCH], call[_NOW_MS]
-        if search == _IN_REACH and not call[_RANGE_M]:
+        if params is not self._params:
+            self._use_params(params)
+        if (search := self._search.item()) == _IN_REACH and not self._range_m.item():
             return self._reach.candidates(orders, params)
+        now_ms = self._now_ms.item()
         if len(orders) > 1 and orders["pickups"].item(0):
             orders = orders[:1]  # Its own deadlines cover all its choices.
-        if search == Search.DUAL_SIDE:
+        if search == _DUAL_SIDE:
             return self._grid.candidates(orders, params, now_ms)
-        if search == Search.MOBILITY:
+        if search == _MOBILITY:
             self._update_clusters()
         return self._partitions.candidates(orders, params, now_ms)
 
     def clusters(self) -> Ints:
         """Each taxi's mobility cluster, or -1, for showing."""
         # Clusters depend on the order of updates. Where they steer the search, only the search may update them.
-        if self._params["now_ms"].item() and self._params["search"].item() != Search.MOBILITY:
+        if self._now_ms.item() and self._search.item() != _MOBILITY:
             self._update_clusters()
         return self._mobility.of_taxis(len(self._fleet))
 
@@ -66,6 +65,11 @@ class FleetIndex:
     @cached_property
     def _grid(self) -> DualSideSearch:
         return DualSideSearch(self._city, self._fleet)
+
+    def _use_params(self, params: Records) -> None:
+        """Keep views of the fields, as a dispatcher passes the same array each time."""
+        self._params = params
+        self._search, self._now_ms, self._range_m = params["search"], params["now_ms"], params["range_m"]
 
     def _update_clusters(self) -> None:
         if self._unclustered.changed:

@@ -19,18 +19,18 @@ from mtshare_core.model.records import (
     STOP,
     TAXI,
     UNKNOWN_WAY,
-    Order,
     Plans,
+    order_row,
 )
 from mtshare_core.model.rides import Ride, RideState
 from mtshare_core.model.settings import DispatchSettings
-from mtshare_core.model.stop_place import Approach, approach_at
+from mtshare_core.model.stop_place import approach_at
 from mtshare_core.model.taxis import Duty, Plan, Taxi
 from mtshare_core.roads.network import Graph, edge_between
 from mtshare_core.roads.travel_times import Times
 from mtshare_core.routing.schedule_edits import write_stop
 
-_AT_THE_VERTEX = Approach(-1)
+_AT_THE_VERTEX = ANY_WAY, 0, 0
 
 
 class Encoder:
@@ -41,19 +41,18 @@ class Encoder:
         self._dwell_ms = dwell_ms(settings)
         self.features = FeatureBits()
 
-    def order(self, ride: Ride, map_ms: int, taxi: int = -1) -> Order:
+    def order(self, ride: Ride, map_ms: int, taxi: int = -1) -> tuple[int, ...]:
         """A ride as a row of `ORDER`. `map_ms` is its direct time on the map, `taxi` the one that has it now."""
         request, dropoff_by_ms = ride.request, ride.deadline_ms - self._dwell_ms
-        _, origin_via, origin_via_ms, origin_short_ms = (
-            approach_at(ride.origin, ride.pickup_place) if ride.pickup_place else _AT_THE_VERTEX
-        )
-        _, via, via_ms, short_ms = _AT_THE_VERTEX
-        if place := ride.dropoff_place:
-            _, via, via_ms, short_ms = approach_at(ride.destination, place)
-            dropoff_by_ms -= place.walk_ms
-            if via >= 0:
-                map_ms = self._city.times.between(ride.origin, via) + via_ms
-        return Order(
+        origin_way = destination_way = _AT_THE_VERTEX
+        if ride.pickup_place:
+            origin_way = approach_at(ride.origin, ride.pickup_place)[1:]
+        if ride.dropoff_place:
+            way = approach_at(ride.destination, ride.dropoff_place)
+            destination_way, dropoff_by_ms = way[1:], dropoff_by_ms - ride.dropoff_place.walk_ms
+            if way.via >= 0:
+                map_ms = self._city.times.between(ride.origin, way.via) + way.via_ms
+        return order_row(
             ride=ride.number,
             earliest_ms=ride.earliest_ms,
             pickup_by_ms=ride.pickup_by_ms,
@@ -68,12 +67,8 @@ class Encoder:
             places=places_of_request(request) if request.wheelchairs or request.luggage else request.passengers,
             private=request.private,
             movable=not (ride.declined_by or ride.pinned),
-            origin_via=origin_via,
-            origin_via_ms=origin_via_ms,
-            origin_short_ms=origin_short_ms,
-            destination_via=via,
-            destination_via_ms=via_ms,
-            destination_short_ms=short_ms,
+            origin_way=origin_way,
+            destination_way=destination_way,
         )
 
     def taxi_fields(self, taxi: Taxi, now_ms: int) -> dict[str, int]:

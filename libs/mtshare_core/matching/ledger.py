@@ -35,14 +35,16 @@ class Ledger(RecordedState):
         """Set by `apply`, for whoever keeps a working copy of what is `learned`."""
         self._shift_changes: list[tuple[int, int]] = []
         self._next_change: dict[int, int] = {}
-        self._changes = Changes(0, [], [], [], {})
+        self._new_rides: list[Ride] = []
+        self._new_taxis: list[Taxi] = []
+        self._newly_learned: dict[str, list[float]] = {}
         self._replanned = self.fleet.watch()
         self._drained: dict[str, tuple[int, int]] = {}
         """The `version` and `undrained_versions` of each taxi's plan, as last drained or applied."""
 
     def put_ride(self, ride: Ride) -> Ride:
         """Record an update of a ride."""
-        self._changes.rides.append(ride)
+        self._new_rides.append(ride)
         self._keep_ride(ride)
         return ride
 
@@ -56,7 +58,7 @@ class Ledger(RecordedState):
         if taxi.features != (old := self._features_of(taxi.id)):
             self.encoder.features.check_room(old, taxi.features)
         self._keep_taxi(taxi)
-        self._changes.taxis.append(taxi)
+        self._new_taxis.append(taxi)
         if first_plan is None:
             self.fleet.set_fields(taxi.number, **self.encoder.taxi_fields(taxi, self.now_ms))
         else:
@@ -66,7 +68,7 @@ class Ledger(RecordedState):
 
     def learn(self, name: str, values: list[float]) -> None:
         """Record something that was learned live."""
-        self.learned[name] = self._changes.learned[name] = values
+        self.learned[name] = self._newly_learned[name] = values
 
     def plan(self, taxi_id: str) -> Plan:
         """A taxi's latest plan."""
@@ -74,10 +76,12 @@ class Ledger(RecordedState):
         stops, aboard = [], 0
         for ride, load, step, arrival_ms, _ in self.fleet.stop_rows(number):
             rider = self.under_way[ride]
-            request, place = rider.request, rider.pickup_place if load > 0 else rider.dropoff_place
-            point, name = (place.point, place.name) if place else (None, "")
-            stops.append(_new(PlannedStop, (request.id, load > 0, request.passengers, step, arrival_ms, point, name)))
-            aboard += -request.passengers if load > 0 else request.passengers
+            request, pickup = rider.request, load > 0
+            passengers, point, name = request.passengers, None, ""
+            if place := rider.pickup_place if pickup else rider.dropoff_place:
+                point, name = place.point, place.name
+            stops.append(_new(PlannedStop, (request.id, pickup, passengers, step, arrival_ms, point, name)))
+            aboard += -passengers if pickup else passengers
         version, route_version, vertices, times_ms = self.fleet.route(number)
         start = self.city.roads.point(vertices.item(0))
         drained, undrained = self._drained.get(taxi_id, (0, 0))
@@ -99,13 +103,14 @@ class Ledger(RecordedState):
 
     def drain(self) -> Changes:
         """What has changed since the last call."""
-        _, rides, taxis, _, learned = self._changes
-        plans = [self.plan(self.taxi_ids[number]) for number in sorted(self._replanned.changed)]
-        for plan in plans:
+        plans, changed = [], self._replanned.changed
+        for number in sorted(changed):
+            plans.append(plan := self.plan(self.taxi_ids[number]))
             self._drained[plan.taxi_id] = plan.version, plan.undrained_versions
-        self._replanned.changed.clear()
-        self._changes = Changes(0, [], [], [], {})
-        return Changes(self.now_ms, rides, taxis, plans, learned)
+        changed.clear()
+        changes = _new(Changes, (self.now_ms, self._new_rides, self._new_taxis, plans, self._newly_learned))
+        self._new_rides, self._new_taxis, self._newly_learned = [], [], {}
+        return changes
 
     def apply(self, changes: Changes) -> None:
         """Take in what another ledger drained. It is not drained from this one again."""

@@ -17,6 +17,9 @@ from mtshare_core.routing.doors import Trip, door_to_door
 MAX_BOOKING_DAYS = 30
 _DAY_MS = 1000 * DAY_S
 _SCHEDULED = RideState.SCHEDULED
+_OPTIONS = slice(RideRequest._fields.index("dropoff") + 1, None)
+_NO_OPTIONS = tuple(RideRequest._field_defaults.values())
+"""Most requests set none, and need no more checking."""
 
 
 def spare_ms(settings: DispatchSettings, direct_ms: int) -> int:
@@ -47,7 +50,8 @@ def draft(
 
     It is not yet answered, unless `places` rule it out: it is then rejected.
     """
-    _check(request, release_ms)
+    if request[_OPTIONS] != _NO_OPTIONS or not 0 < len(request.id) <= MAX_ID_LENGTH:
+        _check(request, release_ms)
     origin, destination, map_ms = -1, -1, 0
     if city.roads.turns is None:
         limit_m = min(IN_JUNCTION_M, settings.max_snap_m)

@@ -15,10 +15,13 @@ from mtshare_core.model.news import TaxiStalled
 from mtshare_core.model.records import Plans, with_room
 from mtshare_core.model.rides import Attention, Reason, Ride, RideState
 from mtshare_core.policies.call_params import CallParams
+from mtshare_core.prefetching import prefetch
 
 _BEHIND_MS = 30_000
 """A stop that is unconfirmed this long after it was due delays the taxi's later stops, whose riders are told."""
 _SAME_PLACE_M = 50.0
+_AHEAD = 16
+"""How many taxis ahead their stops are prefetched."""
 
 
 class _Stand(NamedTuple):
@@ -52,6 +55,8 @@ class Watchdog:
         """Look at each taxi that is behind with a stop, and each ride that is yet to be accepted."""
         self._found = with_room(self._found, len(self._fleet))
         count = _taxis_to_look_at(self._fleet.table, len(self._fleet), self._ledger.now_ms, self._found)
+        if not (count or self._editor.unaccepted):
+            return
         taxis = [(number, self._is_overdue(number)) for number in self._found[:count].tolist()]
         unaccepted = [number for number in sorted(self._editor.unaccepted) if self._is_unaccepted(number)]
         # All are marked first, so that no rider is moved from one of them to another.
@@ -199,6 +204,7 @@ def _taxis_to_look_at(table: Plans, count: int, now_ms: int, found: Ints) -> int
     written = 0
     for number in range(count):
         taxi = table.taxis[number]
+        prefetch(table.stops, table.taxis[min(number + _AHEAD, count - 1)].first_stop)
         if taxi.stops > 0:
             stop = table.stops[taxi.first_stop]
             due_ms = max(stop.arrival_ms, stop.earliest_ms) + _BEHIND_MS

@@ -114,34 +114,20 @@ another pickup, and `dropoffs` copies that each have another drop-off. Its own d
 reads no choices: a taxi that can serve any choice can reach the order's own ends by them."""
 
 
-class Order(NamedTuple):
-    """An `ORDER` record that is built in Python. It has the same fields, in the same order."""
+def order_row(
+    *, ride: int, earliest_ms: int, pickup_by_ms: int, dropoff_by_ms: int, features: int, origin: int, destination: int,
+    direct_ms: int, dwell_ms: int, max_aboard_ms: int, taxi: int, places: int, private: bool, movable: bool,
+    origin_way: tuple[int, ...], destination_way: tuple[int, ...],
+) -> tuple[int, ...]:  # fmt: skip
+    """An `ORDER` without choices, from its fields' names. Each way is a `via`, its `via_ms` and a `short_ms`."""
+    row = (
+        ride, earliest_ms, pickup_by_ms, dropoff_by_ms, features, origin, destination,
+        direct_ms, dwell_ms, max_aboard_ms, taxi, places, private, movable,
+    )  # fmt: skip
+    return row + origin_way + destination_way + _NO_CHOICES
 
-    ride: int
-    earliest_ms: int
-    pickup_by_ms: int
-    dropoff_by_ms: int
-    features: int
-    origin: int
-    destination: int
-    direct_ms: int
-    dwell_ms: int
-    max_aboard_ms: int
-    taxi: int
-    places: int
-    private: bool
-    movable: bool
-    origin_via: int
-    origin_via_ms: int
-    origin_short_ms: int
-    destination_via: int
-    destination_via_ms: int
-    destination_short_ms: int
-    pickups: int = 0
-    dropoffs: int = 0
-    walk_ms: int = 0
-    site: int = -1
 
+_NO_CHOICES: tuple[int, ...] = 0, 0, 0, -1
 
 BID = _record(
     pickup_ms="i8",

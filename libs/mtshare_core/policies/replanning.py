@@ -31,6 +31,7 @@ from mtshare_core.routing.screening import ROUNDING_MS, screen
 _DISPLACED = 6
 _TAXIS_A_TICK = _RIDERS_A_TICK = 64
 _ROTATION_STEP = 7919
+_LANES = 32
 _AHEAD = 8
 """How many taxis ahead their stops are prefetched."""
 
@@ -75,7 +76,7 @@ class ScheduleImprover:
         self._context = context
         self._hosts = math.ceil(_TAXIS_A_TICK * context.settings.effort)
         self._orders = np.empty(math.ceil(_RIDERS_A_TICK * context.settings.effort), ORDER)
-        self._marks = np.empty((2 * BEACONS + 1, self._hosts), np.int32)
+        self._marks = np.zeros((2 * BEACONS + 1, self._hosts + _LANES), np.int32)
         self._watch = context.fleet.watch()
         self._offered = np.zeros(0, np.int64)
         """The version of each taxi's route that was last looked at."""
@@ -112,15 +113,16 @@ def _transferable_riders(
 
     `marks` is scratch space, with a column for each host: the beacon times of its vertex, and then a bound.
     """
-    count, bounds_ms = 0, marks[2 * BEACONS, : len(hosts.taxis)]
+    # A whole number of vectors leaves no remainder for a slower loop.
+    count, bounds_ms = 0, marks[2 * BEACONS, : -(-len(hosts.taxis) // _LANES) * _LANES]
     for row in range(len(hosts.taxis)):
         for column in range(2 * BEACONS):
             marks[column, row] = times.beacons[hosts.taxis[row].vertex, column]
-    for turn in range(len(taxis)):
-        coming = taxis[(start + turn + _AHEAD) % len(taxis)]
-        for place in range(coming.first_stop, coming.first_stop + coming.stops):
-            prefetch(stops, place)
-        taxi = taxis[(start + turn) % len(taxis)]
+    for turn in range(start, start + len(taxis)):
+        number = turn if turn < len(taxis) else turn - len(taxis)
+        taxi, coming = taxis[number], taxis[min(number + _AHEAD, len(taxis) - 1)]
+        for place in range(3):
+            prefetch(stops, coming.first_stop + min(place, coming.stops))
         for place in range(taxi.first_stop, taxi.first_stop + taxi.stops):
             if not is_movable(taxi, stops, place, params):
                 continue
@@ -146,7 +148,8 @@ def _transferable_riders(
 def _bound_ways(marks: Ints, pickup: Ints, bounds_ms: Ints) -> None:
     """`lower_bound_ms` from every host to one pickup, in vector instructions."""
     for row in range(len(bounds_ms)):
-        bound = np.int32(0)
-        for column in range(2 * BEACONS):
-            bound = max(bound, np.int32(pickup[column] - marks[column, row]))
-        bounds_ms[row] = bound
+        bounds_ms[row] = 0
+    for column in range(2 * BEACONS):
+        at_ms, from_ms = pickup[column], marks[column]
+        for row in range(len(bounds_ms)):
+            bounds_ms[row] = max(bounds_ms[row], np.int32(at_ms - from_ms[row]))

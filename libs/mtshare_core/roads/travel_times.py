@@ -131,24 +131,14 @@ def prefetch_label(times: Times, vertex: int, side: int) -> None:
         prefetch(times.labels, 2 * entry)
 
 
-@kernel
-def prefetch_ways(times: Times, ends: Ints) -> None:
-    """Load what `unpack` will read for each row of source and target. The rows are overwritten.
-
-    Each step of a way is a cache miss that waits for the one before. Here all the ways take their steps together.
-    """
-    for way in range(len(ends)):
-        prefetch_label(times, ends[way, 0], OUT_OF)
-        prefetch_label(times, ends[way, 1], INTO)
-    for way in range(len(ends)):
-        _, ends[way, 0], ends[way, 1] = _meeting(times, ends[way, 0], ends[way, 1])
-    walking = True
-    while walking:
-        walking = False
-        for way in range(len(ends)):
-            for side in range(2):
-                if times.labels[ends[way, side], 1] > 0:
-                    ends[way, side], walking = times.links[ends[way, side], 1], True
+@inlined_kernel
+def prefetch_scattered(times: Times, vertex: int, side: int, other: int) -> None:
+    """Start loading what `between_scattered` reads; of a label, its start."""
+    size = times.table.shape[1]
+    if size > 0:
+        prefetch(times.table, (side * size + vertex) * size + other)
+    else:
+        prefetch(times.labels, 2 * times.first[2 * other + 1 - side])
 
 
 @kernel
@@ -173,8 +163,35 @@ def between_scattered(times: Times, vertex: int, side: int, row: Ints, other: in
 @kernel
 def unpack(times: Times, source: int, target: int, path: Ints) -> int:
     """Write a shortest way into `path` as rows of vertex and time, and return their number: at most n."""
-    total_ms, out, into = _meeting(times, source, target)
-    size, vertex = 0, source
+    _, out, into = _meeting(times, source, target)
+    return unpack_from(times, source, target, out, into, path)
+
+
+@kernel
+def meet_all(times: Times, ways: Ints) -> None:
+    """Each row has a source and a target, and gets the two entries that `unpack_from` takes. Two more are scratch.
+
+    Each step of a way is a cache miss that waits for the one before. So all the ways are walked here, together.
+    """
+    for way in ways:
+        prefetch_label(times, way[0], OUT_OF)
+        prefetch_label(times, way[1], INTO)
+    for way in ways:
+        _, way[2], way[3] = _meeting(times, way[0], way[1])
+        way[4], way[5] = way[2], way[3]
+    walking = True
+    while walking:
+        walking = False
+        for row in range(len(ways)):
+            for column in range(4, 6):
+                if times.labels[ways[row, column], 1] > 0:
+                    ways[row, column], walking = times.links[ways[row, column], 1], True
+
+
+@kernel
+def unpack_from(times: Times, source: int, target: int, out: int, into: int, path: Ints) -> int:
+    """As `unpack`, given the entry in each label of the hub at which the two meet."""
+    size, vertex, total_ms = 0, source, times.labels[out, 1] + times.labels[into, 1]
     while times.labels[out, 1] > 0:
         path[size, 0], path[size, 1] = vertex, total_ms - times.labels[into, 1] - times.labels[out, 1]
         size, vertex, out = size + 1, times.links[out, 0], times.links[out, 1]

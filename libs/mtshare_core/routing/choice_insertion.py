@@ -34,6 +34,7 @@ from mtshare_core.routing.choice_legs import (
     legs_into,
     legs_out_of,
     load_choices,
+    prefetch_legs,
 )
 from mtshare_core.routing.choices import choices_of, combine
 from mtshare_core.routing.insertion import NO_BID, Insertion, Pricing, no_insertion, price
@@ -152,6 +153,7 @@ def bid_choices(pricing: Pricing, search: ChoiceSearch, orders: Records, taxi: R
     params, order, first, count = pricing.params[0], search.loosest[0], taxi.first_stop, taxi.stops
     if count > 0 and params.choice == _NEAREST_VACANT:
         return no_insertion(FULL)
+    prefetch_legs(pricing.times, taxi, stops)
     best, outcome, most, load = no_insertion(FEASIBLE), TOO_FAR, most_load(order, taxi), taxi.load
     for pickup in range(1 if taxi.held else 0, count + 1):
         if pickup > 0:

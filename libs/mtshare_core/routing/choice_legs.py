@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtshare_core.compiled import Ints, Records, inlined_kernel, kernel
+from mtshare_core.compiled import Ints, Record, Records, inlined_kernel, kernel
 from mtshare_core.fleet.approaches import entry_of, is_on_stretch
 from mtshare_core.model.records import MAX_CHOICES
 from mtshare_core.roads.travel_times import FAR_MS, INTO, OUT_OF, Times, prefetch_label
@@ -84,6 +84,16 @@ def wipe_choices(times: Times, legs: ChoiceLegs) -> None:
             first, last = _label(times, legs, group, choice)
             for entry in range(first, last):
                 legs.slot_of[times.labels[entry, 0], group] = 0
+
+
+@kernel
+def prefetch_legs(times: Times, taxi: Record, stops: Records) -> None:
+    """Start loading the labels that a bid of this taxi is likeliest to scan."""
+    if times.table.shape[1] == 0:
+        prefetch_label(times, taxi.vertex, OUT_OF)
+        if taxi.stops > 0:
+            prefetch_label(times, stops[taxi.first_stop].vertex, OUT_OF)
+            prefetch_label(times, stops[taxi.first_stop].vertex, INTO)
 
 
 @kernel

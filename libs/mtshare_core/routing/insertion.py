@@ -7,7 +7,15 @@ from mtshare_core.fleet.approaches import entry_of, is_on_stretch, lies_behind
 from mtshare_core.fleet.places import fits
 from mtshare_core.fleet.timing import departure, onward_ms, paced
 from mtshare_core.model.records import ADDED_MS, FEASIBLE, FULL, OUTBID, TOO_FAR, TOO_LATE, UNSUITABLE, Choice
-from mtshare_core.roads.travel_times import INTO, OUT_OF, Times, between_scattered, lower_bound_ms, scatter_label
+from mtshare_core.roads.travel_times import (
+    INTO,
+    OUT_OF,
+    Times,
+    between_scattered,
+    lower_bound_ms,
+    prefetch_scattered,
+    scatter_label,
+)
 from mtshare_core.routing.look_ahead import PartitionValues, Trial, look_ahead
 from mtshare_core.routing.screening import count_outcome, may_board_before, most_load, prefetch_screening, screen
 
@@ -153,6 +161,11 @@ def bid(pricing: Pricing, order: Record, taxi: Record, stops: Records, to_beat: 
         if price(pricing, order, taxi, stops, trial) > to_beat:
             return no_insertion(OUTBID)
 
+    prefetch_scattered(times, order.origin, INTO, taxi.vertex)
+    for place in range(first, first + count):
+        for side in range(2):
+            prefetch_scattered(times, order.origin, side, stops[place].vertex)
+            prefetch_scattered(times, order.destination, side, stops[place].vertex)
     most, dwell_ms = most_load(order, taxi), order.dwell_ms
     best, outcome = no_insertion(FEASIBLE), TOO_FAR
     load, vertex, came_from, leave_ms = taxi.load, taxi.vertex, taxi.came_from, taxi.ready_ms

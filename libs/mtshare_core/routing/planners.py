@@ -7,8 +7,8 @@ import numpy as np
 from mtshare_core.compiled import Ints, Record, Records, entry_kernel, inlined_kernel, kernel
 from mtshare_core.fleet.approaches import entry_of
 from mtshare_core.fleet.timing import time_route
-from mtshare_core.model.records import POINT, UNKNOWN_WAY, Plans, Schedules
-from mtshare_core.roads.travel_times import Times, TravelTimes, prefetch_ways, unpack
+from mtshare_core.model.records import POINT, UNKNOWN_WAY, Plans, Schedules, with_room
+from mtshare_core.roads.travel_times import Times, TravelTimes, meet_all, unpack_from
 
 
 class RoutePlanner(Protocol):
@@ -29,29 +29,33 @@ class ShortestPlanner:
     def __init__(self, times: TravelTimes) -> None:
         self._times = times.index
         self._path = np.empty((len(times.index.beacons), 2), np.int32)
+        self._ways = np.empty((64, 6), np.int32)
         self._points = np.empty(4096, POINT)
 
     def route(self, schedules: Schedules, params: Records) -> Plans:
         """As `RoutePlanner.route`."""
         taxis, stops = schedules
-        while (used := _route_all(self._times, taxis, stops, params, self._path, self._points)) < 0:
+        while (used := _route_all(self._times, taxis, stops, params, self._ways, self._path, self._points)) < 0:
             self._points = np.empty(2 * len(self._points), POINT)
+            self._ways = with_room(self._ways, len(stops))
         return tuple.__new__(Plans, (taxis, stops, self._points[:used]))
 
 
 @entry_kernel
-def _route_all(times: Times, taxis: Records, stops: Records, params: Records, path: Ints, points: Records) -> int:
-    """Returns the points used, or -1 if they are too few."""
+def _route_all(
+    times: Times, taxis: Records, stops: Records, params: Records, ways: Ints, path: Ints, points: Records
+) -> int:
+    """Returns the points used, or -1 if they or the rows of `ways` are too few."""
     used = 0
     for row in range(len(taxis)):
         taxi = taxis[row]
-        if not start_route(taxi, points, used):
+        if taxi.stops > len(ways) or not start_route(taxi, points, used):
             return -1
-        _prefetch_legs(times, taxi, stops, path)
-        for leg in range(taxi.stops if taxi.stops > 0 or taxi.target < 0 else 1):
-            here = points[used + taxi.points - 1].vertex
-            goal = leg_goal(here, stops[taxi.first_stop + leg]) if taxi.stops > 0 else taxi.target
-            if not extend_route(taxi, points, path, unpack(times, here, goal, path)):
+        legs = ways[: _write_legs(taxi, stops, ways)]
+        meet_all(times, legs)
+        for leg in range(len(legs)):
+            size = unpack_from(times, legs[leg, 0], legs[leg, 1], legs[leg, 2], legs[leg, 3], path)
+            if not extend_route(taxi, points, path, size):
                 return -1
             if taxi.stops > 0 and not end_leg(taxi, points, stops[taxi.first_stop + leg]):
                 return -1
@@ -61,14 +65,15 @@ def _route_all(times: Times, taxis: Records, stops: Records, params: Records, pa
 
 
 @inlined_kernel
-def _prefetch_legs(times: Times, taxi: Record, stops: Records, scratch: Ints) -> None:
-    here, legs = taxi.vertex, min(taxi.stops, len(scratch))
-    for leg in range(legs):
+def _write_legs(taxi: Record, stops: Records, ways: Ints) -> int:
+    """Write the source and the target of each leg, and return how many there are."""
+    here = taxi.vertex
+    ways[0, 0], ways[0, 1] = here, taxi.target
+    for leg in range(taxi.stops):
         stop = stops[taxi.first_stop + leg]
-        scratch[leg, 0], scratch[leg, 1], here = here, leg_goal(here, stop), stop.vertex
-    if legs == 0 and taxi.target >= 0:
-        scratch[0, 0], scratch[0, 1], legs = here, taxi.target, 1
-    prefetch_ways(times, scratch[:legs])
+        ways[leg, 0], ways[leg, 1] = here, leg_goal(here, stop)
+        here = here if stop.leg_ms == 0 else stop.vertex
+    return int(taxi.stops if taxi.stops > 0 or taxi.target < 0 else 1)
 
 
 @kernel

@@ -32,6 +32,8 @@ from mtshare_core.routing.planners import RoutePlanner, ShortestPlanner
 from mtshare_core.routing.schedule_edits import add_ride, retime
 from mtshare_core.routing.transfer_search import TransferSearch
 
+_NO_TAXI, _TRY_DISPLACING = 0, -1
+
 
 class CityRouter:
     """One method for each `Task`. What a call returns is overwritten by the next."""
@@ -43,6 +45,7 @@ class CityRouter:
         self._partition_of = np.array(city.partitions.of_vertex, np.int32)
         self._planners: dict[int, RoutePlanner] = {}
         self._tally = NOTHING_FOUND.tally.copy()
+        self._no_taxi = Proposal(NO_PLANS, self._tally, NO_ORDERS, NO_BIDS)
         self._winner = np.empty(1, TAXI)
         self._stops = np.empty(1024, STOP)
         self._work = {
@@ -76,11 +79,11 @@ class CityRouter:
             )  # fmt: skip
         else:
             used = self._choose(orders, schedules, inputs, NO_BIDS)
-        if used:
+        if used > 0:
             plans = self._plan(tuple.__new__(Schedules, (self._winner, self._stops[:used])), params)
             return tuple.__new__(Proposal, (plans, self._tally, NO_ORDERS, NO_BIDS, None))
-        if not params["displace"].item():
-            return Proposal(NO_PLANS, self._tally, NO_ORDERS, NO_BIDS)
+        if used == _NO_TAXI:
+            return self._no_taxi
         return Proposal(NO_PLANS, self._tally, self._transfers.displaced(orders, schedules, inputs), NO_BIDS)
 
     def make_room(self, orders: Records, schedules: Schedules, inputs: RoutingInputs) -> Proposal:
@@ -136,10 +139,10 @@ def _insert(
     times: Times, rows: Ints, partition_of: Ints, params: Records, values: Floats,
     orders: Records, taxis: Records, stops: Records, tally: Longs, winner: Records, new_stops: Records,
 ) -> int:  # fmt: skip
-    """Write the winner and its new stops, and return how many those are; 0 if no taxi can take the order."""
+    """Write the winner and its new stops, and return how many those are, or `_no_winner`."""
     row, best = auction(Pricing(times, rows, partition_of, params, values), orders[0], taxis, stops, tally)
     if row < 0:
-        return 0
+        return _no_winner(params)
     winner[0] = taxis[row]
     return add_ride(times, params, orders[0], best.pickup, best.dropoff, winner[0], stops, new_stops, 0)
 
@@ -153,7 +156,7 @@ def _insert_choosing(
     pricing = Pricing(times, rows, partition_of, params, values)
     row, best = choice_auction(pricing, search, orders, taxis, stops, tally, bids)
     if row < 0 or len(bids) > 0:
-        return 0
+        return _no_winner(params)
     winner[0] = taxis[row]
     take_choices(search, orders, best)
     return add_ride(times, params, search.chosen[0], best.pickup, best.dropoff, winner[0], stops, new_stops, 0)
@@ -165,6 +168,11 @@ def _bid_all(
     orders: Records, taxis: Records, stops: Records, tally: Longs, bids: Records,
 ) -> int:  # fmt: skip
     return all_bids(Pricing(times, rows, partition_of, params, values), orders[0], taxis, stops, tally, bids)
+
+
+@kernel
+def _no_winner(params: Records) -> int:
+    return _TRY_DISPLACING if params[0].displace > 0 else _NO_TAXI
 
 
 @kernel

@@ -23,6 +23,7 @@ def prefetch_screening(times: Times, taxis: Records, stops: Records) -> None:
         prefetch_beacons(times, taxis[row].vertex)
         if taxis[row].stops > 0:
             prefetch_beacons(times, stops[taxis[row].first_stop].vertex)
+            prefetch_beacons(times, stops[taxis[row].first_stop + taxis[row].stops // 2].vertex)
 
 
 @inlined_kernel
