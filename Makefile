@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-KERNELS := $(shell grep -rlE '^@[a-z_]*kernel' libs --include='*.py') libs/mtshare_core/model/records.py libs/mtshare_core/compiled.py
+KERNELS := $(shell grep -rlE '^@[a-z_]*kernel' libs --include='*.py') libs/mtshare_core/model/records.py libs/mtshare_core/compiled.py \
+	libs/mtshare_core/intrinsics.py
 
 .PHONY: install test lint lock
 

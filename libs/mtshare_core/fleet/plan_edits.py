@@ -3,8 +3,8 @@
 from mtshare_core.compiled import Ints, Longs, Record, Records, entry_kernel, kernel
 from mtshare_core.fleet.approaches import leg_to, shared_ms
 from mtshare_core.fleet.timing import advance, time_route, time_stops
+from mtshare_core.intrinsics import prefetch
 from mtshare_core.model.records import UNKNOWN_WAY, Plans
-from mtshare_core.prefetching import prefetch
 from mtshare_core.roads.travel_times import Times
 
 _AHEAD = 6

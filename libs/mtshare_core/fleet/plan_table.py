@@ -4,7 +4,7 @@ import numpy as np
 
 from mtshare_core.compiled import Ints, Longs, Records
 from mtshare_core.fleet import plan_edits as kernels
-from mtshare_core.model.records import POINT, STOP, TAXI, Plans, Schedules, with_room
+from mtshare_core.model.records import NO_PLANS, POINT, STOP, TAXI, Plans, Schedules, with_room
 from mtshare_core.roads.travel_times import TravelTimes
 
 
@@ -16,7 +16,7 @@ class ChangedTaxis:
 
     def take(self) -> Ints:
         """Their numbers, in order. The set starts anew."""
-        numbers = np.array(sorted(self.changed), np.int32)
+        numbers = np.fromiter(sorted(self.changed), np.int32, len(self.changed))
         self.changed.clear()
         return numbers
 
@@ -31,6 +31,8 @@ class Fleet:
         self._stop_rows_of: dict[int, list[tuple[int, int, int, int, int]]] = {}
         self._watches: list[ChangedTaxis] = []
         self._packed = Schedules(np.empty(256, TAXI), np.empty(1024, STOP))
+        self._spare = NO_PLANS
+        """The table before the last compaction. Fresh memory would cost a page fault for every other plan."""
         self._set_table(Plans(np.zeros(64, TAXI), np.empty(256, STOP), np.empty(4096, POINT)))
 
     def __len__(self) -> int:
@@ -47,8 +49,9 @@ class Fleet:
 
     def any_available(self) -> bool:
         """Whether any taxi takes new rides."""
-        if not self._available.item(self._last_available):
-            self._last_available = int(self._available.argmax())
+        if self._available.item(self._last_available):
+            return True
+        self._last_available = int(self._available.argmax())
         return bool(self._available.item(self._last_available))
 
     def located(self, now_ms: int) -> Records:
@@ -161,7 +164,8 @@ class Fleet:
     def _compact(self, more_stops: int, more_points: int) -> None:
         stops = 2 * (int(self._stop_count.sum()) + more_stops) + 256
         points = 2 * (int(self._point_count.sum()) + more_points) + 4096
-        table = Plans(self.table.taxis, np.empty(stops, STOP), np.empty(points, POINT))
+        spare, self._spare = self._spare, self.table
+        table = Plans(self.table.taxis, _reused(spare.stops, stops), _reused(spare.points, points))
         self._used[:] = 0
         kernels.gather(self.table, np.arange(self._count, dtype=np.int32), table, self._used)
         self._set_table(table)
@@ -174,3 +178,8 @@ class Fleet:
         self._available = table.taxis["available"]
         self._stop_rows = table.stops[["ride", "load", "step", "arrival_ms", "earliest_ms"]]
         self._vertices, self._times_ms = table.points["vertex"], table.points["time_ms"]
+
+
+def _reused(spare: Records, size: int) -> Records:
+    """The spare array if it is of about this size, or else a new one with room to grow."""
+    return spare if size <= len(spare) <= 4 * size else np.empty(size * 5 // 4, spare.dtype)

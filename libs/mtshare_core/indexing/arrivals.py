@@ -21,10 +21,11 @@ class Lists(NamedTuple):
     stamps: Ints
     relist_ms: Longs
     """When each taxi runs past the horizon up to which it was listed."""
+    vacant_only: bool
 
 
 class ArrivalLists:
-    def __init__(self, cell_of: Ints) -> None:
+    def __init__(self, cell_of: Ints, vacant_only: bool = False) -> None:
         cells = int(cell_of.max()) + 1
         self.lists = Lists(
             np.array(cell_of, np.int32),
@@ -32,6 +33,7 @@ class ArrivalLists:
             np.zeros(cells, np.int32),
             np.zeros(0, np.int32),
             np.zeros(0, np.int64),
+            vacant_only,
         )
         self._next_relist_ms = NEVER_MS
 
@@ -42,7 +44,7 @@ class ArrivalLists:
     def update(self, table: Plans, changed: Ints, params: Records, now_ms: int) -> None:
         """List the changed taxis anew, and those that have reached their horizon."""
         if len(table.taxis) > len(self.lists.stamps):
-            stamps, relist_ms = (with_room(part, len(table.taxis)) for part in self.lists[3:])
+            stamps, relist_ms = (with_room(part, len(table.taxis)) for part in self.lists[3:5])
             relist_ms[len(self.lists.stamps) :] = NEVER_MS
             self.lists = self.lists._replace(stamps=stamps, relist_ms=relist_ms)
         if self.overdue(now_ms):
@@ -75,7 +77,7 @@ def _list_taxi(lists: Lists, table: Plans, number: int, now_ms: int, horizon_ms:
     taxi = table.taxis[number]
     lists.stamps[number] += 1
     lists.relist_ms[number] = NEVER_MS
-    if not taxi.available:
+    if not taxi.available or (lists.vacant_only and taxi.stops > 0):
         return True
     advance(taxi, table.stops, table.points, now_ms)
     # The taxi stays at its first stop until the driver confirms it, and at the end of its route for good.

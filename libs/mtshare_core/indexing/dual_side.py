@@ -15,7 +15,7 @@ from mtshare_core.fleet.timing import advance, paced
 from mtshare_core.indexing.arrivals import ArrivalLists, Lists
 from mtshare_core.model.records import Plans
 from mtshare_core.roads.heap import ITEM_BITS, ITEM_MASK, pop, push
-from mtshare_core.roads.travel_times import BEACONS, Times, lower_bound_ms
+from mtshare_core.roads.travel_times import BEACONS, Times, bound_ms, lower_bound_ms
 
 _CELLS_ACROSS = 30
 """Along the longer side of the map."""
@@ -154,7 +154,4 @@ def _in_range(grid: _Grid, taxi: Record, order: Record, params: Records) -> bool
 @kernel
 def _from_cell(grid: _Grid, cell: int, vertex: int) -> int:
     """A lower bound on the time to a vertex from anywhere in a cell."""
-    bound_ms = 0
-    for column in range(2 * BEACONS):
-        bound_ms = max(bound_ms, grid.times.beacons[vertex, column] - grid.ceilings[cell, column])
-    return bound_ms
+    return bound_ms(grid.ceilings, cell, grid.times.beacons, vertex)

@@ -14,7 +14,8 @@ from mtshare_core.indexing.partition_search import PartitionSearch
 from mtshare_core.indexing.reach import ReachSearch
 from mtshare_core.model.records import CALL_PARAMS, Search
 
-_IN_REACH, _DUAL_SIDE, _MOBILITY = int(Search.IN_REACH), int(Search.DUAL_SIDE), int(Search.MOBILITY)
+_IN_REACH, _VACANT = int(Search.IN_REACH), int(Search.VACANT)
+_MOBILITY, _DUAL_SIDE = int(Search.MOBILITY), int(Search.DUAL_SIDE)
 
 
 class FleetIndex:
@@ -43,6 +44,8 @@ class FleetIndex:
             orders = orders[:1]  # Its own deadlines cover all its choices.
         if search == _DUAL_SIDE:
             return self._grid.candidates(orders, params, now_ms)
+        if search == _VACANT:
+            return self._vacant.candidates(orders, params, now_ms)
         if search == _MOBILITY:
             self._update_clusters()
         return self._partitions.candidates(orders, params, now_ms)
@@ -60,7 +63,13 @@ class FleetIndex:
 
     @cached_property
     def _partitions(self) -> PartitionSearch:
-        return PartitionSearch(self._city.partitions.of_vertex, self._city.times, self._fleet, self._mobility)
+        city = self._city
+        return PartitionSearch(city.partitions.of_vertex, city.times, self._fleet, self._mobility, vacant_only=False)
+
+    @cached_property
+    def _vacant(self) -> PartitionSearch:
+        city = self._city
+        return PartitionSearch(city.partitions.of_vertex, city.times, self._fleet, self._mobility, vacant_only=True)
 
     @cached_property
     def _grid(self) -> DualSideSearch:

@@ -15,9 +15,9 @@ from mtshare_core.fleet.timing import advance, paced
 from mtshare_core.indexing.arrivals import ArrivalLists, Lists, sweep
 from mtshare_core.indexing.mobility import Clusters, MobilityClusters, alike_clusters, heads_along
 from mtshare_core.model.records import Plans, Search
-from mtshare_core.roads.travel_times import BEACONS, TravelTimes
+from mtshare_core.roads.travel_times import BEACONS, TravelTimes, bound_ms
 
-_VACANT, _MOBILITY = int(Search.VACANT), int(Search.MOBILITY)
+_MOBILITY = int(Search.MOBILITY)
 
 
 class _Workspace(NamedTuple):
@@ -29,9 +29,11 @@ class _Workspace(NamedTuple):
 
 
 class PartitionSearch:
-    def __init__(self, partition_of: Ints, times: TravelTimes, fleet: Fleet, mobility: MobilityClusters) -> None:
+    def __init__(
+        self, partition_of: Ints, times: TravelTimes, fleet: Fleet, mobility: MobilityClusters, vacant_only: bool
+    ) -> None:
         self._fleet, self._mobility, self._watch = fleet, mobility, fleet.watch()
-        self._arrivals = ArrivalLists(partition_of)
+        self._arrivals = ArrivalLists(partition_of, vacant_only)
         ceilings = np.full((len(self._arrivals.lists.sizes), 2 * BEACONS), -(2**30), np.int32)
         np.maximum.at(ceilings, partition_of, times.index.beacons)
         self._work = _Workspace(times.index.beacons, ceilings, np.empty(0, np.int32), np.empty(0, np.bool_))
@@ -52,17 +54,13 @@ def _search(work: _Workspace, lists: Lists, clusters: Clusters, table: Plans, or
     now_ms, pace, search, count = params[0].now_ms, params[0].pace, params[0].search, 0
     for row in range(len(orders)):
         order = orders[row]
-        pickup = work.beacons[order.origin]
         alike = (
             alike_clusters(clusters, order.origin, order.destination, params[0].min_cosine)
             if search == _MOBILITY
             else 0
         )
         for cell in range(len(lists.sizes)):
-            bound = np.int32(0)
-            for column in range(2 * BEACONS):
-                bound = max(bound, np.int32(pickup[column] - work.ceilings[cell, column]))
-            if now_ms + paced(int(bound), pace) > order.pickup_by_ms:
+            if now_ms + paced(bound_ms(work.ceilings, cell, work.beacons, order.origin), pace) > order.pickup_by_ms:
                 continue
             stale = 0
             for place in range(lists.sizes[cell]):
@@ -73,15 +71,13 @@ def _search(work: _Workspace, lists: Lists, clusters: Clusters, table: Plans, or
                     stale += 1
                     continue
                 taxi = table.taxis[entry.taxi]
-                if work.seen[entry.taxi] or (search == _VACANT and taxi.stops > 0):
+                if work.seen[entry.taxi]:
                     continue
                 if search == _MOBILITY and not heads_along(clusters, alike, entry.taxi):
                     continue
                 advance(taxi, table.stops, table.points, now_ms)
-                bound = np.int32(0)
-                for column in range(2 * BEACONS):
-                    bound = max(bound, np.int32(pickup[column] - work.beacons[taxi.vertex, column]))
-                if taxi.ready_ms + paced(int(bound), pace) > order.pickup_by_ms:
+                way_ms = bound_ms(work.beacons, taxi.vertex, work.beacons, order.origin)
+                if taxi.ready_ms + paced(way_ms, pace) > order.pickup_by_ms:
                     continue
                 if params[0].range_m > 0 and not _within(clusters, taxi.vertex, order.origin, params[0].range_m):
                     continue

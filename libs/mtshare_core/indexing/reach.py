@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from mtshare_core.compiled import Ints, Longs, Records, entry_kernel, inlined_kernel, kernel
 from mtshare_core.fleet.plan_table import Fleet
 from mtshare_core.fleet.timing import advance, paced
+from mtshare_core.intrinsics import prefetch
 from mtshare_core.model.records import MAP_PACE, NEVER_MS, Plans
-from mtshare_core.prefetching import prefetch
 from mtshare_core.roads.travel_times import BEACONS, TravelTimes
 
 _MOST_UNITS = 2**14 - 1

@@ -7,6 +7,8 @@ from mtshare_core.model.stop_place import RideEnds
 BOOKING_IDLE_MS = 120_000
 """A booking takes no taxi that would stand waiting for longer than this: that one can as well come later."""
 _REJECTED = RideState.REJECTED
+_REFUSED, _TOO_TIGHT, _FULL = Reason.REFUSED_BY_POLICY, Reason.DEADLINES_TOO_TIGHT, Reason.NO_FREE_SEATS
+_UNSUITED, _FAR = Reason.NO_SUITABLE_TAXI, Reason.NO_TAXI_IN_RANGE
 _SUITABLE_BUT_BUSY = {
     Cause.WHEELCHAIR_PLACES_TAKEN: "The wheelchair places of the taxis nearby are taken. Try again shortly.",
     Cause.LUGGAGE_PLACES_TAKEN: "The luggage places of the taxis nearby are taken. Try again shortly.",
@@ -30,9 +32,11 @@ def with_proposal(ride: Ride, proposal: Proposal, fleet_size: int) -> tuple[Ride
         if proposal.ends is None:
             return ride.but(explanation=why), proposal.plans
         return _with_ends(ride, proposal.ends, why), proposal.plans
-    details = {} if feasible else _SUITABLE_BUT_BUSY if full or too_late else _DETAILS
-    detail = details.get(cause, "") if fleet_size else _EMPTY_FLEET
-    return ride.but(state=_REJECTED, reason=_reason(why), explanation=why, detail=detail), None
+    detail = "" if fleet_size else _EMPTY_FLEET
+    if cause and fleet_size and not feasible:
+        detail = (_SUITABLE_BUT_BUSY if full or too_late else _DETAILS).get(cause, "")
+    reason = _REFUSED if feasible else _TOO_TIGHT if too_late else _FULL if full else _UNSUITED if unsuitable else _FAR
+    return ride.but(state=_REJECTED, reason=reason, explanation=why, detail=detail), None
 
 
 def comes_too_early(ride: Ride, plans: Plans) -> bool:
@@ -51,13 +55,3 @@ def _with_ends(ride: Ride, ends: RideEnds, why: Explanation) -> Ride:
         pickup_by_ms=pickup_by_ms,
         explanation=why,
     )
-
-
-def _reason(why: Explanation) -> Reason:
-    if why.feasible:
-        return Reason.REFUSED_BY_POLICY
-    if why.too_late:
-        return Reason.DEADLINES_TOO_TIGHT
-    if why.full:
-        return Reason.NO_FREE_SEATS
-    return Reason.NO_SUITABLE_TAXI if why.unsuitable else Reason.NO_TAXI_IN_RANGE

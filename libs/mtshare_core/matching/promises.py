@@ -24,7 +24,8 @@ _NO_OPTIONS = tuple(RideRequest._field_defaults.values())
 
 def spare_ms(settings: DispatchSettings, direct_ms: int) -> int:
     """How much longer than its direct time a ride may take, waiting included (equations 2 and 5)."""
-    return max(int(settings.flex * direct_ms + 1e-6) - direct_ms, int(settings.min_spare_s * 1000))
+    spare = int(settings.flex * direct_ms + 1e-6) - direct_ms
+    return max(spare, int(settings.min_spare_s * 1000)) if settings.min_spare_s else spare
 
 
 def wait_limit_ms(settings: DispatchSettings, direct_ms: int) -> int:
@@ -54,10 +55,8 @@ def draft(
         _check(request, release_ms)
     origin, destination, map_ms = -1, -1, 0
     if city.roads.turns is None:
-        limit_m = min(IN_JUNCTION_M, settings.max_snap_m)
-        origin, destination, map_ms = _corners(
-            city.snapper.grid, city.times.index, *request.pickup, *request.dropoff, limit_m
-        )
+        (lon, lat), (to_lon, to_lat), grid = request.pickup, request.dropoff, city.snapper.grid
+        origin, destination, map_ms = _corners(grid, city.times.index, lon, lat, to_lon, to_lat, settings.max_snap_m)
     doors = None
     if not map_ms:
         origin, destination, map_ms, _, _ = doors = _doors(request, city, settings, places, hail)
@@ -67,7 +66,7 @@ def draft(
     spare = spare_ms(settings, direct_ms)
     wait_ms = _within_wait_limit(settings, spare) if request.max_wait_ms is None else request.max_wait_ms
     # A rider who offers to wait longer than the fleet would ask has agreed to arrive that much later.
-    deadline_ms = earliest_ms + direct_ms + max(spare, wait_ms) + 2 * dwell_ms(settings)
+    deadline_ms = earliest_ms + direct_ms + (spare if spare > wait_ms else wait_ms) + 2 * dwell_ms(settings)
     aboard_ms = request.max_aboard_ms
     if aboard_ms is None and settings.max_aboard_s is not None:
         aboard_ms = int(settings.max_aboard_s * 1000)
@@ -164,6 +163,6 @@ def _check(request: RideRequest, release_ms: int) -> None:
 def _corners(
     grid: Grid, times: Times, lon: float, lat: float, to_lon: float, to_lat: float, limit_m: float
 ) -> tuple[int, int, int]:
-    origin = nearest_vertex(grid, lon, lat, limit_m)
-    destination = nearest_vertex(grid, to_lon, to_lat, limit_m)
+    origin = nearest_vertex(grid, lon, lat, min(limit_m, IN_JUNCTION_M))
+    destination = nearest_vertex(grid, to_lon, to_lat, min(limit_m, IN_JUNCTION_M))
     return origin, destination, between(times, origin, destination) if min(origin, destination) >= 0 else 0

@@ -60,24 +60,26 @@ class RequestHandler:
         ledger = self._ledger
         searches: list[TaxiSearch] = []
         drafts: list[Ride | TaxiSearch | MtShareError] = []
-        for number, command in enumerate(commands, ledger.next_ride):
+        for command in commands:
+            known = ledger.answers.get(command.request.id)
+            if known is not None and _holds_its_id(known):
+                drafts.append(known)
+                continue
             try:
-                known = ledger.answers.get(command.request.id)
-                is_new = known is None or not _holds_its_id(known)
-                drafts.append(self._draft(command, number, searches) if is_new else ledger.answers[command.request.id])
+                drafts.append(self._draft(command, ledger.next_ride + len(drafts), searches))
             except MtShareError as error:
                 drafts.append(error)
         found = self._matcher.decide(searches) if searches else []
         # Bookings, and the holds that they have, can call the router again.
-        proposals = iter(
-            kept(found) if len(drafts) > 1 and found and (self._held or len(found) < len(drafts)) else found
-        )
+        if len(drafts) > 1 and found and (self._held or len(found) < len(drafts)):
+            found = kept(found)
         answers: list[Answer] = []
-        for command, drafted in zip(commands, drafts, strict=True):
-            proposal = next(proposals) if type(drafted) is TaxiSearch else NOTHING_FOUND
-            known = ledger.rides.get(command.request.id)
+        for drafted in drafts:
+            proposal = found.pop(0) if type(drafted) is TaxiSearch else NOTHING_FOUND
+            request = commands[len(answers)].request
+            known = ledger.rides.get(request.id)
             if known is not None and _holds_its_id(known):
-                answers.append(self._repeated(command.request, hail=False))
+                answers.append(self._repeated(request, hail=False))
             elif isinstance(drafted, MtShareError):
                 answers.append(drafted)
             elif answers and not ledger.fleet.is_current(proposal.plans):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mtshare_core.compiled import Ints, entry_kernel
+from mtshare_core.intrinsics import prefetch
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.plan_editor import PlanEditor, is_late
 from mtshare_core.matching.ride_handler import RideHandler, with_taxi
@@ -15,7 +16,6 @@ from mtshare_core.model.news import TaxiStalled
 from mtshare_core.model.records import Plans, with_room
 from mtshare_core.model.rides import Attention, Reason, Ride, RideState
 from mtshare_core.policies.call_params import CallParams
-from mtshare_core.prefetching import prefetch
 
 _BEHIND_MS = 30_000
 """A stop that is unconfirmed this long after it was due delays the taxi's later stops, whose riders are told."""

@@ -63,23 +63,27 @@ class PolicyContext:
 
     def candidates(self, searches: Sequence[TaxiSearch], params: Records | None = None) -> list[Ints]:
         """The taxis that might serve each search, in one call to the index."""
-        orders = [search.order for search in searches]
+        orders, any_barred = [], False
+        for search in searches:
+            orders.append(search.order)
+            any_barred = any_barred or search.barred != ()
         found = self.index.candidates(orders, self.call.params if params is None else params)
-        for place, search in enumerate(searches):
+        for place, search in enumerate(searches) if any_barred else ():
             if search.barred:
                 found[place] = found[place][~np.isin(found[place], search.barred)]
         return found
 
     def solve(self, task: Task, searches: Sequence[TaxiSearch], taxis: Sequence[Ints]) -> list[Proposal]:
         """A proposal for each search from among its taxis, in at most one call to the router."""
-        if not all(map(len, taxis)):
-            proposals = [NOTHING_FOUND if self.fleet.any_available() else NOBODY_ON_DUTY] * len(taxis)
-            if places := [place for place, some in enumerate(taxis) if len(some)]:
-                solved = self.solve(task, [searches[place] for place in places], [taxis[place] for place in places])
-                for place, proposal in zip(places, solved, strict=True):
-                    proposals[place] = proposal
-            return proposals
-        return self.router.solve(task, map(self._problem, searches, taxis), self.call.inputs)
+        if 0 not in (sizes := [*map(len, taxis)]):
+            return self.router.solve(task, map(self._problem, searches, taxis), self.call.inputs)
+        proposals = [NOTHING_FOUND if self.fleet.any_available() else NOBODY_ON_DUTY] * len(taxis)
+        if any(sizes):
+            places = [place for place, size in enumerate(sizes) if size]
+            solved = self.solve(task, [searches[place] for place in places], [taxis[place] for place in places])
+            for place, proposal in zip(places, solved, strict=True):
+                proposals[place] = proposal
+        return proposals
 
     def solve_one(self, task: Task, orders: Records, schedules: Schedules) -> Proposal:
         """A proposal for schedules that the caller has packed, and may have edited."""

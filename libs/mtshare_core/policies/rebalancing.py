@@ -11,6 +11,7 @@ from mtshare_core.policies.context import PolicyContext
 from mtshare_core.policies.pickup_sampler import PickupSampler
 from mtshare_core.policies.rebalance_timer import MOST_MOVES, RebalanceTimer
 from mtshare_core.policies.supply_demand import PartitionReach, SupplyDemand, count_supply, flow
+from mtshare_core.roads.travel_times import bound_ms
 
 _HOUR_MS = 3_600_000
 _QUITTING_SHARE = 0.25
@@ -100,9 +101,7 @@ def _pick_taxis(
         best, best_ms = -1, 2**62
         for number in free:
             if homes[number] == moves[move, 0]:
-                bound_ms = 0
-                for column in range(beacons.shape[1]):
-                    bound_ms = max(bound_ms, beacons[targets[move], column] - beacons[taxis[number].vertex, column])
-                if bound_ms < best_ms:
-                    best, best_ms = number, bound_ms
+                way_ms = bound_ms(beacons, taxis[number].vertex, beacons, targets[move])
+                if way_ms < best_ms:
+                    best, best_ms = number, way_ms
         numbers[move], homes[best] = best, -1

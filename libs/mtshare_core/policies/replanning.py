@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mtshare_core.compiled import Ints, Records, entry_kernel, kernel
+from mtshare_core.compiled import Records, entry_kernel
 from mtshare_core.fleet.timing import paced
+from mtshare_core.intrinsics import prefetch
 from mtshare_core.model.commands import TICK_MS
 from mtshare_core.model.records import (
     ADDED_MS,
@@ -23,15 +24,13 @@ from mtshare_core.model.records import (
 )
 from mtshare_core.policies.context import PolicyContext, TaxiSearch
 from mtshare_core.policies.matchers import Matcher, kept
-from mtshare_core.prefetching import prefetch
-from mtshare_core.roads.travel_times import BEACONS, Times
+from mtshare_core.roads.travel_times import Times, lower_bound_ms
 from mtshare_core.routing.rider_transfers import is_movable, write_order
 from mtshare_core.routing.screening import ROUNDING_MS, screen
 
 _DISPLACED = 6
 _TAXIS_A_TICK = _RIDERS_A_TICK = 64
 _ROTATION_STEP = 7919
-_LANES = 32
 _AHEAD = 8
 """How many taxis ahead their stops are prefetched."""
 
@@ -76,7 +75,6 @@ class ScheduleImprover:
         self._context = context
         self._hosts = math.ceil(_TAXIS_A_TICK * context.settings.effort)
         self._orders = np.empty(math.ceil(_RIDERS_A_TICK * context.settings.effort), ORDER)
-        self._marks = np.zeros((2 * BEACONS + 1, self._hosts + _LANES), np.int32)
         self._watch = context.fleet.watch()
         self._offered = np.zeros(0, np.int64)
         """The version of each taxi's route that was last looked at."""
@@ -96,7 +94,7 @@ class ScheduleImprover:
         first = len(hosts) - turn % len(hosts)
         hosts = np.concatenate((hosts[first:], hosts[:first]))[: self._hosts]
         times, stops, offered = context.city.times.index, fleet.table.stops, fleet.schedules(hosts, params)
-        count = _transferable_riders(times, params, taxis, stops, offered, turn % len(taxis), self._marks, self._orders)
+        count = _transferable_riders(times, params, taxis, stops, offered, turn % len(taxis), self._orders)
         if count:
             orders = self._orders[:count]
             numbers = sorted({*hosts.tolist(), *orders["taxi"].tolist()})
@@ -106,18 +104,10 @@ class ScheduleImprover:
 
 @entry_kernel
 def _transferable_riders(
-    times: Times, params: Records, taxis: Records, stops: Records, hosts: Schedules, start: int,
-    marks: Ints, orders: Records,
-) -> int:  # fmt: skip
-    """Write the orders of the waiting riders whom some host might take, from one taxi on, and return how many.
-
-    `marks` is scratch space, with a column for each host: the beacon times of its vertex, and then a bound.
-    """
-    # A whole number of vectors leaves no remainder for a slower loop.
-    count, bounds_ms = 0, marks[2 * BEACONS, : -(-len(hosts.taxis) // _LANES) * _LANES]
-    for row in range(len(hosts.taxis)):
-        for column in range(2 * BEACONS):
-            marks[column, row] = times.beacons[hosts.taxis[row].vertex, column]
+    times: Times, params: Records, taxis: Records, stops: Records, hosts: Schedules, start: int, orders: Records
+) -> int:
+    """Write the orders of the waiting riders whom some host might take, from one taxi on, and return how many."""
+    count = 0
     for turn in range(start, start + len(taxis)):
         number = turn if turn < len(taxis) else turn - len(taxis)
         taxi, coming = taxis[number], taxis[min(number + _AHEAD, len(taxis) - 1)]
@@ -126,12 +116,11 @@ def _transferable_riders(
         for place in range(taxi.first_stop, taxi.first_stop + taxi.stops):
             if not is_movable(taxi, stops, place, params):
                 continue
-            _bound_ways(marks, times.beacons[stops[place].vertex], bounds_ms)
-            written = False
+            pickup, written = stops[place], False
             for row in range(len(hosts.taxis)):
                 host = hosts.taxis[row]
-                too_far = host.ready_ms + paced(bounds_ms[row], params[0].pace) > stops[place].deadline_ms + ROUNDING_MS
-                if too_far or host.number == taxi.number:
+                way_ms = paced(lower_bound_ms(times, host.vertex, pickup.vertex), params[0].pace)
+                if host.ready_ms + way_ms > pickup.deadline_ms + ROUNDING_MS or host.number == taxi.number:
                     continue
                 if not written:
                     write_order(times, taxi, stops, place, orders[count])
@@ -142,14 +131,3 @@ def _transferable_riders(
             if count == len(orders):
                 return count
     return count
-
-
-@kernel
-def _bound_ways(marks: Ints, pickup: Ints, bounds_ms: Ints) -> None:
-    """`lower_bound_ms` from every host to one pickup, in vector instructions."""
-    for row in range(len(bounds_ms)):
-        bounds_ms[row] = 0
-    for column in range(2 * BEACONS):
-        at_ms, from_ms = pickup[column], marks[column]
-        for row in range(len(bounds_ms)):
-            bounds_ms[row] = max(bounds_ms[row], np.int32(at_ms - from_ms[row]))

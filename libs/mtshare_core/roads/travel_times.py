@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtshare_core.compiled import Ints, Longs, inlined_kernel, kernel
-from mtshare_core.prefetching import prefetch
+from mtshare_core.intrinsics import BOUND_COLUMNS, greatest_difference, prefetch
 
 OUT_OF, INTO = 0, 1
-BEACONS = 8
+BEACONS = BOUND_COLUMNS // 2
 FAR_MS = 2**30 - 1
 """Marks a hub that a label lacks. The roads are strongly connected, so no query returns it."""
 _ENTRIES_IN_A_LINE = 8
@@ -86,10 +86,13 @@ class TravelTimes:
 @inlined_kernel
 def lower_bound_ms(times: Times, source: int, target: int) -> int:
     """A lower bound on the time between two vertices, by the triangle inequality; commonly within a tenth."""
-    bound, to, start = np.int32(0), np.uint32(target), np.uint32(source)
-    for column in range(2 * BEACONS):
-        bound = max(bound, np.int32(times.beacons[to, column] - times.beacons[start, column]))
-    return int(bound)
+    return bound_ms(times.beacons, source, times.beacons, target)
+
+
+@inlined_kernel
+def bound_ms(sources: Ints, source: int, targets: Ints, target: int) -> int:
+    """As `lower_bound_ms`, between rows of two tables of beacon times."""
+    return int(greatest_difference(targets, target, sources, source))
 
 
 @kernel

@@ -25,7 +25,7 @@ from mtshare_core.model.records import (
     UNSUITABLE,
     Choice,
 )
-from mtshare_core.roads.travel_times import BEACONS, FAR_MS, INTO, OUT_OF, Times
+from mtshare_core.roads.travel_times import BEACONS, FAR_MS, INTO, OUT_OF, Times, bound_ms
 from mtshare_core.routing.choice_legs import (
     DROPOFFS,
     PICKUPS,
@@ -141,9 +141,7 @@ def screen_choices(pricing: Pricing, search: ChoiceSearch, taxi: Record, stops: 
 @inlined_kernel
 def least_vacant_ms(pricing: Pricing, search: ChoiceSearch, taxi: Record) -> int:
     """A lower bound on the driving that the order adds to a vacant taxi."""
-    way_ms = 0
-    for column in range(2 * BEACONS):
-        way_ms = max(way_ms, search.bounds[0, column] - pricing.times.beacons[taxi.vertex, column])
+    way_ms = bound_ms(pricing.times.beacons, taxi.vertex, search.bounds, 0)
     return int(way_ms + search.loosest[0].direct_ms)
 
 

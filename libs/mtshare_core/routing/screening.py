@@ -1,13 +1,11 @@
 """Ruling a taxi out for an order without an exact travel time, and saying why."""
 
-import numpy as np
-
 from mtshare_core.compiled import Ints, Longs, Record, Records, inlined_kernel, kernel
 from mtshare_core.fleet.approaches import SAME_KERB_MS, lies_behind
 from mtshare_core.fleet.places import LUGGAGE, SEATS, WHEELCHAIRS, fits
 from mtshare_core.fleet.timing import paced
 from mtshare_core.model.records import CAUSE, FEASIBLE, FULL, TOO_FAR, TOO_LATE, UNSUITABLE, Cause
-from mtshare_core.roads.travel_times import BEACONS, Times, prefetch_beacons
+from mtshare_core.roads.travel_times import Times, bound_ms, prefetch_beacons
 
 ROUNDING_MS = 64
 """Each leg's time is rounded down at the day's pace, so a bound over several legs is let off by this much."""
@@ -47,7 +45,7 @@ def screen_ends(
     most, outcome = most_load(order, taxi), TOO_FAR
     load, vertex, leave_ms = taxi.load, taxi.vertex, taxi.ready_ms
     for place in range(taxi.first_stop, taxi.first_stop + taxi.stops + 1):
-        pickup_ms = leave_ms + paced(_bound_ms(beacons, vertex, ends, to_pickup), pace)
+        pickup_ms = leave_ms + paced(bound_ms(beacons, vertex, ends, to_pickup), pace)
         if pickup_ms > order.pickup_by_ms + ROUNDING_MS:
             break
         if place == taxi.first_stop + taxi.stops:
@@ -55,14 +53,14 @@ def screen_ends(
         stop, room = stops[place], fits(load, most)
         outcome = max(outcome, TOO_LATE if room else FULL)
         latest_ms = stop.arrival_ms + stop.slack_ms + ROUNDING_MS
-        stop_ms = pickup_ms + paced(_bound_ms(ends, from_pickup, beacons, stop.vertex), pace)
+        stop_ms = pickup_ms + paced(bound_ms(ends, from_pickup, beacons, stop.vertex), pace)
         if room and stop_ms <= latest_ms:
             # The rider gets off either before this stop or after it.
-            onward_ms = paced(_bound_ms(beacons, stop.vertex, ends, to_dropoff), pace)
+            onward_ms = paced(bound_ms(beacons, stop.vertex, ends, to_dropoff), pace)
             if stop_ms + onward_ms <= order.dropoff_by_ms + ROUNDING_MS:
                 return FEASIBLE
             if (
-                pickup_ms + paced(order.direct_ms + _bound_ms(ends, from_dropoff, beacons, stop.vertex), pace)
+                pickup_ms + paced(order.direct_ms + bound_ms(ends, from_dropoff, beacons, stop.vertex), pace)
                 <= latest_ms
             ):
                 return FEASIBLE
@@ -125,12 +123,3 @@ def _why_busy(order: Record, taxi: Record, stops: Records) -> int:
             return _LUGGAGE_TAKEN
         load += stops[place].load
     return _OTHER_RIDERS
-
-
-@inlined_kernel
-def _bound_ms(sources: Ints, source: int, targets: Ints, target: int) -> int:
-    """As `lower_bound_ms`, between rows of two tables of beacon times."""
-    bound, to, start = np.int32(0), np.uint32(target), np.uint32(source)
-    for column in range(2 * BEACONS):
-        bound = max(bound, np.int32(targets[to, column] - sources[start, column]))
-    return int(bound)
