@@ -101,8 +101,9 @@ class GuardedMethod:
 
     async def _answer_each(self, _requests: object, context: Context) -> None:
         """Each request of the stream is admitted and answered as a call would be. A refusal ends the stream."""
-        while isinstance(request := await context.read(), bytes):
-            await context.write(await self._answer(request, context))
+        request = await context.read()
+        while request is not None:
+            request = await context.write_and_read(await self._answer(request, context))
 
     async def _answer_with_stream(self, request: bytes, context: Context) -> AsyncIterator[bytes]:
         try:

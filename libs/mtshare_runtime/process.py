@@ -26,9 +26,9 @@ def run_service(name: str, settings: ServerSettings, main: Callable[[], Awaitabl
 
 
 def tune_garbage_collector() -> None:
-    """To be called once all is loaded. A full collection stops every call while it walks through all that is kept."""
+    """To be called once all is loaded. A collection stops every call, so young ones are small and full ones rare."""
     gc.freeze()
-    gc.set_threshold(5000, 5, 200)
+    gc.set_threshold(700, 0, 10_000)
 
 
 async def _until_signalled(main: Callable[[], Awaitable[None]]) -> None:

@@ -38,8 +38,9 @@ class ServedState(RecordedState):
     def _plan_version(self, taxi_id: str) -> int:
         return self.plans[taxi_id].version if taxi_id in self.plans else 0
 
-    def _keep_plan(self, plan: Plan) -> None:
-        self.plans[plan.taxi_id] = plan
+    def _keep_plans(self, plans: list[Plan]) -> None:
+        for plan in plans:
+            self.plans[plan.taxi_id] = plan
 
     def _keep_ride(self, ride: Ride) -> None:
         RecordedState._keep_ride(self, ride)

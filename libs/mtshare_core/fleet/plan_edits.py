@@ -1,7 +1,8 @@
 """The edits and copies behind `Fleet`. `table` is the fleet's own `Plans`, with taxi k in row k."""
 
-from mtshare_core.compiled import Ints, Longs, Record, Records, entry_kernel, kernel
+from mtshare_core.compiled import Ints, Record, Records, entry_kernel, inlined_kernel, kernel
 from mtshare_core.fleet.approaches import leg_to, shared_ms
+from mtshare_core.fleet.blocks import Blocks, exchange, has_room
 from mtshare_core.fleet.timing import advance, time_route, time_stops
 from mtshare_core.intrinsics import prefetch
 from mtshare_core.model.records import UNKNOWN_WAY, Plans
@@ -10,40 +11,53 @@ from mtshare_core.roads.travel_times import Times
 _AHEAD = 6
 
 
-@kernel
-def copy_plan(taxi: Record, stops: Records, points: Records, to: Plans, used: Longs) -> None:
-    """Append a taxi's stops and points to those of `to`, and point the taxi at the copies."""
+@inlined_kernel
+def _copy_plan(taxi: Record, source: Plans, to: Plans, first_stop: int, first_point: int) -> None:
+    """Copy a taxi's stops and points to these places in `to`, and point the taxi at the copies."""
     for place in range(taxi.stops):
-        to.stops[used[0] + place] = stops[taxi.first_stop + place]
+        to.stops[first_stop + place] = source.stops[taxi.first_stop + place]
     for step in range(taxi.points):
-        to.points[used[1] + step] = points[taxi.first_point + step]
-    taxi.first_stop, taxi.first_point = used[0], used[1]
-    used[0] += taxi.stops
-    used[1] += taxi.points
-
-
-@kernel
-def gather(table: Plans, numbers: Ints, to: Plans, used: Longs) -> None:
-    """Copy some taxis with their stops and points."""
-    for row in range(len(numbers)):
-        to.taxis[row] = table.taxis[numbers[row]]
-        copy_plan(to.taxis[row], table.stops, table.points, to, used)
+        to.points[first_point + step] = source.points[taxi.first_point + step]
+    taxi.first_stop, taxi.first_point = first_stop, first_point
 
 
 @entry_kernel
-def store(table: Plans, used: Longs, plans: Plans, proposed: bool) -> None:
-    """Take in some plans: a router's proposals as new versions, or another fleet's unless they are older."""
-    for row in range(len(plans.taxis)):
-        taxi = table.taxis[plans.taxis[row].number]
-        if plans.taxis[row].version < taxi.version:
+def gather(table: Plans, numbers: Ints, to: Plans) -> tuple[int, int]:
+    """Copy some taxis with their plans, if `to` has the room. Returns how many stops and points they have."""
+    stops = points = 0
+    for number in numbers:
+        stops, points = stops + table.taxis[number].stops, points + table.taxis[number].points
+    if len(numbers) <= len(to.taxis) and stops <= len(to.stops) and points <= len(to.points):
+        stops = points = 0
+        for row in range(len(numbers)):
+            to.taxis[row] = table.taxis[numbers[row]]
+            _copy_plan(to.taxis[row], table, to, stops, points)
+            stops, points = stops + to.taxis[row].stops, points + to.taxis[row].points
+    return stops, points
+
+
+@entry_kernel
+def store(table: Plans, stop_blocks: Blocks, point_blocks: Blocks, plans: Plans, start: int, proposed: bool) -> int:
+    """Take in some plans: a router's proposals as new versions, or another fleet's unless they are older.
+
+    It begins at the row `start`, and returns the first for which the table has no room, or their number.
+    """
+    for row in range(start, len(plans.taxis)):
+        new, taxi = plans.taxis[row], table.taxis[plans.taxis[row].number]
+        if new.version < taxi.version:
             continue
-        held = taxi.held
-        table.taxis[plans.taxis[row].number] = plans.taxis[row]
-        copy_plan(taxi, plans.stops, plans.points, table, used)
+        if not has_room(stop_blocks, new.stops, len(table.stops)):
+            return row
+        if not has_room(point_blocks, new.points, len(table.points)):
+            return row
+        held, first_stop = taxi.held, exchange(stop_blocks, new.number, new.stops)
+        table.taxis[new.number] = new
+        _copy_plan(taxi, plans, table, first_stop, exchange(point_blocks, new.number, new.points))
         if proposed:
             taxi.held = held
             taxi.version += 1
             taxi.route_version += 1
+    return len(plans.taxis)
 
 
 @entry_kernel
@@ -83,6 +97,9 @@ def pack(table: Plans, times: Times, numbers: Ints, params: Records, taxis: Reco
 def locate(table: Plans, count: int, now_ms: int) -> None:
     """Move every taxi to where its plan has it now."""
     for number in range(count):
+        coming = table.taxis[min(number + 2 * _AHEAD, count - 1)]
+        prefetch(table.points, coming.first_point + coming.cursor)
+        prefetch(table.stops, coming.first_stop)
         advance(table.taxis[number], table.stops, table.points, now_ms)
 
 

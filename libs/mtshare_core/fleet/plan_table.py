@@ -4,8 +4,11 @@ import numpy as np
 
 from mtshare_core.compiled import Ints, Longs, Records
 from mtshare_core.fleet import plan_edits as kernels
-from mtshare_core.model.records import NO_PLANS, POINT, STOP, TAXI, Plans, Schedules, with_room
+from mtshare_core.fleet.blocks import enlarged, no_blocks
+from mtshare_core.model.records import NO_PLANS, STOP, TAXI, Plans, Schedules
 from mtshare_core.roads.travel_times import TravelTimes
+
+_STOPS_A_TAXI, _POINTS_A_TAXI = 8, 128
 
 
 class ChangedTaxis:
@@ -22,18 +25,17 @@ class ChangedTaxis:
 
 
 class Fleet:
-    """A new plan is appended to the stops and points, which are compacted when they fill up."""
+    """A taxi's new plan takes the place of its last, so a view of stops or points holds only until the next change."""
 
     def __init__(self, times: TravelTimes) -> None:
         self._times = times.index
         self._count = self._last_available = 0
-        self._used = np.zeros(2, np.int64)
         self._stop_rows_of: dict[int, list[tuple[int, int, int, int, int]]] = {}
         self._watches: list[ChangedTaxis] = []
         self._packed = Schedules(np.empty(256, TAXI), np.empty(1024, STOP))
-        self._spare = NO_PLANS
-        """The table before the last compaction. Fresh memory would cost a page fault for every other plan."""
-        self._set_table(Plans(np.zeros(64, TAXI), np.empty(256, STOP), np.empty(4096, POINT)))
+        self._exported = NO_PLANS
+        self.table, self._blocks = NO_PLANS, (no_blocks(), no_blocks())
+        self._enlarge(64)
 
     def __len__(self) -> int:
         return self._count
@@ -108,20 +110,26 @@ class Fleet:
         return self._version.item(number), self._route_version.item(number), vertices, times_ms
 
     def export(self, numbers: Ints) -> Plans:
-        """Copies of some taxis' plans."""
-        stops, points = int(self._stop_count[numbers].sum()), int(self._point_count[numbers].sum())
-        plans = Plans(np.empty(len(numbers), TAXI), np.empty(stops, STOP), np.empty(points, POINT))
-        kernels.gather(self.table, np.array(numbers, np.int32), plans, np.zeros(2, np.int64))
-        return plans
+        """Copies of some taxis' plans. They are overwritten by the next call."""
+        numbers = np.ascontiguousarray(numbers, np.int32)
+        while True:
+            taxis, stops, points = room = self._exported
+            stop_count, point_count = kernels.gather(self.table, numbers, room)
+            if len(numbers) <= len(taxis) and stop_count <= len(stops) and point_count <= len(points):
+                return Plans(taxis[: len(numbers)], stops[:stop_count], points[:point_count])
+            sizes = 2 * len(numbers), 2 * stop_count, 2 * point_count
+            self._exported = Plans(
+                *(np.empty(max(size, len(old)), old.dtype) for size, old in zip(sizes, room, strict=True))
+            )
 
     def adopt(self, plans: Plans) -> None:
         """Take in plans with the versions that they have, unless newer ones are here."""
-        numbers = plans.taxis["number"]
-        if len(numbers) and numbers.max() >= self._count:
-            self._count = int(numbers.max()) + 1
-            self._set_table(self.table._replace(taxis=with_room(self.table.taxis, self._count)))
-        newer = numbers[plans.taxis["version"] > self.table.taxis["version"][numbers]]
-        self._store(plans, newer.tolist(), proposed=False)
+        numbers, versions = plans.taxis["number"].tolist(), plans.taxis["version"].tolist()
+        self._count = max(self._count, max(numbers, default=-1) + 1)
+        if self._count > len(self.table.taxis):
+            self._enlarge(2 * self._count)
+        pairs = zip(numbers, versions, strict=True)
+        self._store(plans, [number for number, version in pairs if version > self._version.item(number)], False)
 
     def commit(self, plans: Plans) -> list[int]:
         """Take in a router's plans as new versions, and return the taxis' numbers."""
@@ -154,21 +162,21 @@ class Fleet:
             watch.changed.add(number)
 
     def _store(self, plans: Plans, changed: list[int], proposed: bool) -> None:
-        stops, points = self._used.tolist()
-        if stops + len(plans.stops) > len(self.table.stops) or points + len(plans.points) > len(self.table.points):
-            self._compact(len(plans.stops), len(plans.points))
-        kernels.store(self.table, self._used, plans, proposed)
+        row = 0
+        while (row := kernels.store(self.table, *self._blocks, plans, row, proposed)) < len(plans.taxis):
+            self._enlarge(len(self.table.taxis), 4 * len(plans.stops) + 4, 4 * len(plans.points) + 4)
         for number in changed:
             self._changed(number)
 
-    def _compact(self, more_stops: int, more_points: int) -> None:
-        stops = 2 * (int(self._stop_count.sum()) + more_stops) + 256
-        points = 2 * (int(self._point_count.sum()) + more_points) + 4096
-        spare, self._spare = self._spare, self.table
-        table = Plans(self.table.taxis, _reused(spare.stops, stops), _reused(spare.points, points))
-        self._used[:] = 0
-        kernels.gather(self.table, np.arange(self._count, dtype=np.int32), table, self._used)
-        self._set_table(table)
+    def _enlarge(self, taxis: int, more_stops: int = 0, more_points: int = 0) -> None:
+        """Room is taken generously and early, while little has to be copied. It costs no memory until it is used."""
+        table = Plans(np.zeros(taxis, TAXI), self.table.stops, self.table.points)
+        table.taxis[: len(self.table.taxis)] = self.table.taxis
+        stop_blocks, point_blocks = self._blocks
+        stops = _longer(table.stops, stop_blocks.end.item(), more_stops, _STOPS_A_TAXI * taxis)
+        points = _longer(table.points, point_blocks.end.item(), more_points, _POINTS_A_TAXI * taxis)
+        self._blocks = enlarged(stop_blocks, taxis, len(stops)), enlarged(point_blocks, taxis, len(points))
+        self._set_table(table._replace(stops=stops, points=points))
 
     def _set_table(self, table: Plans) -> None:
         self.table = table
@@ -180,6 +188,10 @@ class Fleet:
         self._vertices, self._times_ms = table.points["vertex"], table.points["time_ms"]
 
 
-def _reused(spare: Records, size: int) -> Records:
-    """The spare array if it is of about this size, or else a new one with room to grow."""
-    return spare if size <= len(spare) <= 4 * size else np.empty(size * 5 // 4, spare.dtype)
+def _longer(records: Records, used: int, more: int, least: int) -> Records:
+    """An array with the records that are in use, with room for some more, and of at least some length."""
+    if max(used + more, least) <= len(records):
+        return records
+    longer = np.empty(max(2 * (used + more), least), records.dtype)
+    longer[:used].view(np.uint8)[:] = records[:used].view(np.uint8)
+    return longer

@@ -1,11 +1,11 @@
 """Between the rides, taxis and plans that are journalled and the records that kernels see."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from mtshare_core.city import City
-from mtshare_core.compiled import Longs, Records, kernel
+from mtshare_core.compiled import Longs, Record, Records, kernel
 from mtshare_core.fleet.approaches import leg_to
 from mtshare_core.fleet.places import places_of_request, places_of_taxi
 from mtshare_core.matching.feature_bits import FeatureBits
@@ -87,30 +87,28 @@ class Encoder:
             "seeks_hails": taxi.seeks_hails,
         }
 
-    def plans(self, plan: Plan, taxi: Taxi, rides: Mapping[str, Ride], now_ms: int) -> Plans:
-        """The records of one plan."""
-        points = np.zeros(len(plan.vertices), POINT)
-        points["vertex"], points["time_ms"] = plan.vertices, plan.times_ms
-        orders = np.array([self.order(rides[stop.ride_id], 0) for stop in plan.stops], ORDER)
-        places = np.zeros((len(plan.stops), 3), np.int64)
-        for row, stop in enumerate(plan.stops):
-            ride = rides[stop.ride_id]
-            places[row] = stop.pickup, stop.step, stop.arrival_ms
-            if ride.state is RideState.ABOARD and ride.max_aboard_ms and ride.pickup_ms is not None:
-                orders[row]["dropoff_by_ms"] = min(orders[row]["dropoff_by_ms"], ride.pickup_ms + ride.max_aboard_ms)
-
-        taxis = np.zeros(1, TAXI)
-        fields = self.taxi_fields(taxi, now_ms) | {
-            "number": taxi.number,
-            "version": plan.version,
-            "route_version": plan.route_version,
-            "held": bool(plan.stops) and rides[plan.stops[0].ride_id].state is RideState.ARRIVED,
-        }
-        for name, value in fields.items():
-            taxis[name] = value
-        plans = Plans(taxis, np.zeros(len(plan.stops), STOP), points)
-        _complete(self._city.roads.forward, self._city.times.index, plans, orders, places)
-        return plans
+    def plans(self, plans: Sequence[Plan], taxis: Mapping[str, Taxi], rides: Mapping[str, Ride], now_ms: int) -> Plans:
+        """The records of one or more plans."""
+        fields, orders, places = [], [], []
+        for plan in plans:
+            fields.append(row := self.taxi_fields(taxi := taxis[plan.taxi_id], now_ms))
+            row["number"], row["version"], row["route_version"] = taxi.number, plan.version, plan.route_version
+            row["stops"], row["points"] = len(plan.stops), len(plan.vertices)
+            row["held"] = bool(plan.stops) and rides[plan.stops[0].ride_id].state is RideState.ARRIVED
+            for stop in plan.stops:
+                orders.append(self.order(ride := rides[stop.ride_id], 0))
+                due_ms = NEVER_MS
+                if ride.max_aboard_ms and ride.state is RideState.ABOARD and ride.pickup_ms is not None:
+                    due_ms = ride.pickup_ms + ride.max_aboard_ms
+                places.append((stop.pickup, stop.step, stop.arrival_ms, due_ms))
+        vertices = np.concatenate([plan.vertices for plan in plans])
+        records = Plans(np.zeros(len(plans), TAXI), np.zeros(len(places), STOP), np.zeros(len(vertices), POINT))
+        records.points["vertex"], records.points["time_ms"] = vertices, np.concatenate([p.times_ms for p in plans])
+        for name in fields[0]:
+            records.taxis[name] = [row[name] for row in fields]
+        stop_table = np.array(places, np.int64).reshape(-1, 4)
+        _complete_all(self._city.roads.forward, self._city.times.index, records, np.array(orders, ORDER), stop_table)
+        return records
 
 
 def next_change_ms(taxi: Taxi, now_ms: int) -> int | None:
@@ -119,19 +117,34 @@ def next_change_ms(taxi: Taxi, now_ms: int) -> int | None:
 
 
 @kernel
-def _complete(graph: Graph, times: Times, plans: Plans, orders: Records, places: Longs) -> None:
-    """Fill in all that follows from a route's vertices and each stop's order, kind, step and arrival."""
-    taxi, stops, points = plans.taxis[0], plans.stops, plans.points
+def _complete_all(graph: Graph, times: Times, plans: Plans, orders: Records, places: Longs) -> None:
+    """For each stop there is an order, and in `places` its kind, step, arrival and latest drop-off."""
+    first_stop = first_point = 0
+    for row in range(len(plans.taxis)):
+        taxi = plans.taxis[row]
+        taxi.first_stop, taxi.first_point = first_stop, first_point
+        stops = plans.stops[first_stop : first_stop + taxi.stops]
+        points = plans.points[first_point : first_point + taxi.points]
+        _complete(graph, times, taxi, stops, points, orders[first_stop:], places[first_stop:])
+        first_stop, first_point = first_stop + taxi.stops, first_point + taxi.points
+
+
+@kernel
+def _complete(
+    graph: Graph, times: Times, taxi: Record, stops: Records, points: Records, orders: Records, places: Longs
+) -> None:
+    """Fill in all that follows from one route's vertices and its stops' rows."""
     for step in range(1, len(points)):
         edge = edge_between(graph, points[step - 1].vertex, points[step].vertex)
         points[step].map_ms = points[step - 1].map_ms + graph.travel_ms[edge]
-    taxi.stops, taxi.points, taxi.vertex, taxi.ready_ms = len(stops), len(points), points[0].vertex, points[0].time_ms
+    taxi.vertex, taxi.ready_ms = points[0].vertex, points[0].time_ms
     taxi.target = points[-1].vertex if len(stops) == 0 and len(points) > 1 else -1
     taxi.came_from = UNKNOWN_WAY
     # A route that has still to lead to the first stop does not start on that stop's stretch.
     before, came_from = points[0], UNKNOWN_WAY if len(stops) == 0 or places[0, 1] == 0 else ANY_WAY
     for place in range(len(stops)):
         stop = stops[place]
+        orders[place].dropoff_by_ms = min(orders[place].dropoff_by_ms, places[place, 3])
         write_stop(stop, orders[place], taxi.places, places[place, 0] > 0)
         stop.step, stop.arrival_ms = places[place, 1], places[place, 2]
         stop.leg_ms = leg_to(times, before.vertex, came_from, stop)

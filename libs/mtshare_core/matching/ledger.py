@@ -62,7 +62,7 @@ class Ledger(RecordedState):
         if first_plan is None:
             self.fleet.set_fields(taxi.number, **self.encoder.taxi_fields(taxi, self.now_ms))
         else:
-            self._keep_plan(first_plan)
+            self._keep_plans([first_plan])
             del self._drained[taxi.id]
         return taxi
 
@@ -149,9 +149,10 @@ class Ledger(RecordedState):
     def _plan_version(self, taxi_id: str) -> int:
         return self.fleet.version(self.taxis[taxi_id].number)
 
-    def _keep_plan(self, plan: Plan) -> None:
-        self._drained[plan.taxi_id] = plan.version, plan.undrained_versions
-        self.fleet.adopt(self.encoder.plans(plan, self.taxis[plan.taxi_id], self.rides, self.now_ms))
+    def _keep_plans(self, plans: list[Plan]) -> None:
+        for plan in plans:
+            self._drained[plan.taxi_id] = plan.version, plan.undrained_versions
+        self.fleet.adopt(self.encoder.plans(plans, self.taxis, self.rides, self.now_ms))
 
     def _features_of(self, taxi_id: str) -> tuple[str, ...]:
         return self.taxis[taxi_id].features if taxi_id in self.taxis else ()

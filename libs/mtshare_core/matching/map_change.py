@@ -51,7 +51,7 @@ def lay_routes_again(ledger: Ledger, editor: PlanEditor) -> None:
             plan = ledger.plan(taxi_id)
             step = _step_at(plan, ledger.now_ms)
             plan = _routed(plan, plan.vertices.item(step), plan.times_ms.item(step), ledger.rides, city)
-            ledger.fleet.adopt(ledger.encoder.plans(plan, ledger.taxis[taxi_id], ledger.rides, ledger.now_ms))
+            ledger.fleet.adopt(ledger.encoder.plans([plan], ledger.taxis, ledger.rides, ledger.now_ms))
         if ledger.fleet.stop_rows(number) or len(ledger.fleet.points(number)) > 1:
             taxis, stops = editor.schedule(number)
             if not city.roads.reachable[taxis["target"].item()]:

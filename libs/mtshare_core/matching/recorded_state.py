@@ -47,9 +47,8 @@ class RecordedState(ABC):
                 self._keep_ride(ride)
         for taxi in changes.taxis:
             self._keep_taxi(taxi)
-        for plan in changes.plans:
-            if plan.version > self._plan_version(plan.taxi_id):
-                self._keep_plan(plan)
+        if newer := [plan for plan in changes.plans if plan.version > self._plan_version(plan.taxi_id)]:
+            self._keep_plans(newer)
         if changes.learned:
             self.learned.update(changes.learned)
             self.next_ride = max(self.next_ride, int(self.learned.pop(_RIDES_NUMBERED, [0])[0]))
@@ -71,7 +70,8 @@ class RecordedState(ABC):
         """0 for a taxi that has no plan yet."""
 
     @abstractmethod
-    def _keep_plan(self, plan: Plan) -> None: ...
+    def _keep_plans(self, plans: list[Plan]) -> None:
+        """Each is of another taxi."""
 
     def _keep_ride(self, ride: Ride) -> None:
         key, number = ride.request.id, ride.number

@@ -50,7 +50,6 @@ def warm_up(city: City, settings: DispatchSettings) -> None:
     if base is not settings.policy:
         router.bid(np.zeros(1, ORDER), nobody, inputs)
         router.route(NO_ORDERS, nobody, inputs)
-    dispatcher.ledger.fleet.export(np.zeros(1, np.int32))
     dispatcher.drain()
 
 

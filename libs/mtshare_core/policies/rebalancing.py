@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtshare_core.compiled import Ints, Records, kernel
+from mtshare_core.compiled import Ints, Longs, Records, kernel
 from mtshare_core.model.records import END_VALUE, SEAT_DEMAND, Plans
 from mtshare_core.policies.context import PolicyContext
 from mtshare_core.policies.pickup_sampler import PickupSampler
@@ -34,6 +34,14 @@ class _Fit(NamedTuple):
 
 
 _DOOR_TO_DOOR, _WITH_WALKING = _Fit(9.0, 0.9, (0.46, 1.2)), _Fit(11.0, 0.5, (0.3, 0.9))
+
+
+class _Standing(NamedTuple):
+    """The free taxis by partition: those in partition k are at `first[k]` up to `first[k + 1]`."""
+
+    numbers: Ints
+    vertices: Ints
+    first: Longs
 
 
 class Rebalancing:
@@ -68,19 +76,23 @@ class Rebalancing:
     def _moves(self, balance: SupplyDemand, taxis: Records, homes: Ints, price: float) -> tuple[Ints, Ints]:
         """Taxis and their new targets; -1 for one that is to stop."""
         moving = np.flatnonzero(taxis["available"] & (taxis["stops"] == 0) & (taxis["cursor"] < taxis["points"] - 1))
-        here, there = self._partition_of[taxis["vertex"][moving]], self._partition_of[taxis["target"][moving]]
-        gain = balance.worth[there] - balance.worth[here]
-        far = self._context.city.times.between_many(taxis["vertex"][moving], taxis["target"][moving]) > _NEARLY_THERE_MS
-        quitting = moving[far & (gain < _QUITTING_SHARE * price * balance.travel_h[here, there])][:MOST_MOVES]
+        vertices, targets = taxis["vertex"][moving], taxis["target"][moving]
+        here, there = self._partition_of[vertices], self._partition_of[targets]
+        futile = balance.worth[there] - balance.worth[here] < _QUITTING_SHARE * price * balance.travel_h[here, there]
+        far = self._context.city.times.between_many(vertices[futile], targets[futile]) > _NEARLY_THERE_MS
+        quitting = moving[futile][far][:MOST_MOVES]
         homes[quitting] = self._partition_of[taxis["vertex"][quitting]]
 
         free = np.flatnonzero(homes >= 0).astype(np.int32)
         idle = np.bincount(homes[free], minlength=len(balance.worth)).astype(np.int32)
+        first = np.concatenate([[0], idle.cumsum()])
         moves = np.empty((MOST_MOVES, 2), np.int32)
         moves = moves[: flow(balance, idle, price, np.empty(len(idle)), moves)]
         targets = self._sampler.draw(moves[:, 1], np.arange(len(moves), dtype=np.int32), self._timer.number)
         numbers = np.empty(len(moves), np.int32)
-        _pick_taxis(self._context.city.times.index.beacons, taxis, free, homes, moves, targets, numbers)
+        free = free[np.argsort(homes[free].astype(np.min_scalar_type(len(idle))), kind="stable")]
+        standing = _Standing(free, taxis["vertex"][free], first)
+        _pick_taxis(self._context.city.times.index.beacons, standing, homes, moves, targets, numbers)
         quitting = quitting[homes[quitting] >= 0].astype(np.int32)
         return np.concatenate([numbers, quitting]), np.concatenate([targets, np.full_like(quitting, -1)])
 
@@ -93,15 +105,12 @@ class Rebalancing:
 
 
 @kernel
-def _pick_taxis(
-    beacons: Ints, taxis: Records, free: Ints, homes: Ints, moves: Ints, targets: Ints, numbers: Ints
-) -> None:
+def _pick_taxis(beacons: Ints, standing: _Standing, homes: Ints, moves: Ints, targets: Ints, numbers: Ints) -> None:
     """For each move, the free taxi in its source that looks nearest to its target."""
     for move in range(len(moves)):
         best, best_ms = -1, 2**62
-        for number in free:
-            if homes[number] == moves[move, 0]:
-                way_ms = bound_ms(beacons, taxis[number].vertex, beacons, targets[move])
-                if way_ms < best_ms:
-                    best, best_ms = number, way_ms
+        for place in range(standing.first[moves[move, 0]], standing.first[moves[move, 0] + 1]):
+            way_ms = bound_ms(beacons, standing.vertices[place], beacons, targets[move])
+            if way_ms < best_ms and homes[standing.numbers[place]] >= 0:
+                best, best_ms = standing.numbers[place], way_ms
         numbers[move], homes[best] = best, -1

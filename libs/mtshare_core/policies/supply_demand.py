@@ -13,6 +13,7 @@ import numpy as np
 
 from mtshare_core.city import City
 from mtshare_core.compiled import Floats, Ints, kernel
+from mtshare_core.intrinsics import prefetch
 from mtshare_core.model.records import MAP_PACE, Plans
 
 HORIZON_MS = 900_000
@@ -22,6 +23,8 @@ _NEEDED_PER_REQUEST = 0.1
 _UNDER_WAY_MS = 600_000
 """A taxi on an empty move is often taken on the way, so this far from its target it counts there by only 1/e."""
 _SAMPLED_VERTICES = 5000
+_AHEAD = 16
+"""How many taxis ahead their routes are prefetched."""
 
 
 class SupplyDemand(NamedTuple):
@@ -71,6 +74,8 @@ def count_supply(table: Plans, partition_of: Ints, now_ms: int, supply: Floats, 
     """Count each taxi where its plan ends, the less the later that is. `homes` gets where each stands idle, or -1."""
     for number in range(len(homes)):
         taxi, homes[number] = table.taxis[number], -1
+        coming = table.taxis[min(number + _AHEAD, len(homes) - 1)]
+        prefetch(table.points, coming.first_point + coming.points - 1)
         if not taxi.available or taxi.until_ms < now_ms + HORIZON_MS:
             continue
         end = table.points[taxi.first_point + taxi.points - 1]

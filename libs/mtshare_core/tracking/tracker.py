@@ -41,6 +41,7 @@ class Tracker:
         self._room = new_tracks(0, 0)
         self._trails: Records = np.zeros((0, gps_state.TRAIL_LENGTH), gps_state.TRAIL)
         self._enrolled = 0
+        self._taken_ms = np.empty(0, np.int64)
         self._totals = np.zeros(3, np.int64)
         self._verdicts = np.zeros(BELIEVED + 1, np.int64)
 
@@ -78,12 +79,19 @@ class Tracker:
         self._verdicts[:] = 0
         return dropped
 
-    def positions(self) -> Reports:
-        """The last report believed from each taxi that is not retired, with its time on the dispatcher's clock."""
-        rows = np.flatnonzero(self._tracks["at_ms"] != LONG_AGO_MS)
+    def take_positions(self) -> Reports:
+        """The last report believed from each taxi that has sent one since the last call, and is not retired.
+
+        Its time is that on the dispatcher's clock.
+        """
+        at_ms = self._tracks["at_ms"].copy()
+        fresh = at_ms != LONG_AGO_MS
+        fresh[: len(self._taken_ms)] &= at_ms[: len(self._taken_ms)] != self._taken_ms
+        rows, self._taken_ms = np.flatnonzero(fresh), at_ms
         rows = rows[~self._retired(rows)]
-        lon, lat, heading_deg, at_ms = (self._room[name][rows] for name in ("lon", "lat", "heading_deg", "at_ms"))
-        return Reports([self._ids[row] for row in rows.tolist()], np.column_stack((lon, lat)), heading_deg, at_ms)
+        lon, lat, heading_deg = (self._room[name][rows] for name in ("lon", "lat", "heading_deg"))
+        ids = [self._ids[row] for row in rows.tolist()]
+        return Reports(ids, np.column_stack((lon, lat)), heading_deg, at_ms[rows])
 
     def last_fixes(self, taxi_ids: Sequence[str]) -> list[LastFix | None]:
         """Each taxi's last report that was believed; None for one that has sent none."""

@@ -3,13 +3,14 @@
 import asyncio
 import contextlib
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import grpc
 
 from mtshare_runtime.grpc_core import cygrpc
 from mtshare_runtime.grpc_server.call import Call
-from mtshare_runtime.grpc_server.event_pump import EventPump
+from mtshare_runtime.grpc_server.event_pump import EventPump, Last, PolledQueue
 
 _ARRIVALS_AWAITED = 16
 _AFTER_CANCELLING_S = 2.0
@@ -20,10 +21,10 @@ class Acceptor:
 
     def __init__(self, most_calls: int, options: Sequence[tuple[str, int]]) -> None:
         self._most_calls = most_calls
-        self._pump = EventPump()
+        self._pump, self._polled = EventPump(), PolledQueue()
         self._server = cygrpc.Server(tuple(options), False)
         self._server.register_completion_queue(self._pump.queue)
-        self._handlers: dict[bytes, object] = {}
+        self._handlers: dict[bytes, Any] = {}
         self._calls: set[Call] = set()
         self._stopping = False
         self._stopped = asyncio.Event()
@@ -43,9 +44,12 @@ class Acceptor:
 
     def start(self) -> None:
         """Begin to take calls."""
+        unary = [path for path, handler in self._handlers.items() if handler.unary_unary]
+        for path in unary:
+            self._server.register_method(path.decode())
         self._server.start()
-        for _ in range(_ARRIVALS_AWAITED):
-            self._await_arrival()
+        for unary_path in [None, *unary] * _ARRIVALS_AWAITED:
+            self._await_arrival(unary_path)
         self._pump.start()
 
     def backlog_s(self) -> float:
@@ -56,7 +60,7 @@ class Acceptor:
         """Take no more calls, and cancel those that have not ended in this time."""
         if not self._stopping:
             self._stopping = True
-            self._server.shutdown(self._pump.queue, self._note_stopped)
+            self._server.shutdown(self._pump.queue, Last(self._stopped.set))
         try:
             await self._wait_until_stopped(grace_s)
         finally:
@@ -67,22 +71,24 @@ class Acceptor:
 
     async def _wait_until_stopped(self, limit_s: float) -> None:
         with contextlib.suppress(TimeoutError):
+            self._polled.hurry()  # A call that has ended holds its connection open until its events are taken.
             await asyncio.wait_for(self._stopped.wait(), limit_s)
 
-    def _note_stopped(self, _event: object) -> None:
-        self._pump.stop()
-        self._stopped.set()
+    def _await_arrival(self, unary_path: bytes | None) -> None:
+        """Of one unary method, or else of any other."""
+        queue, tag = self._pump.queue, partial(self._take_up, unary_path)
+        if unary_path is None:
+            self._server.request_call(queue, queue, tag)
+        else:
+            self._server.request_registered_call(self._polled.queue, queue, unary_path.decode(), tag)
 
-    def _await_arrival(self) -> None:
-        self._server.request_call(self._pump.queue, self._pump.queue, self._take_up)
-
-    def _take_up(self, arrival: Any) -> None:
+    def _take_up(self, unary_path: bytes | None, arrival: Any) -> None:
         if not self._stopping:
-            self._await_arrival()
+            self._await_arrival(unary_path)
         if not arrival.success:
             return
-        call = Call(arrival)
-        if (handler := self._handlers.get(arrival.call_details.method)) is None:
+        call = Call(arrival, path := unary_path or arrival.call_details.method, self._polled if unary_path else None)
+        if (handler := self._handlers.get(path)) is None:
             call.refuse(grpc.StatusCode.UNIMPLEMENTED, "Method not found!")
         elif len(self._calls) >= self._most_calls:
             call.refuse(grpc.StatusCode.RESOURCE_EXHAUSTED, f"{self._most_calls} calls are open. Try again shortly")

@@ -12,7 +12,7 @@ import grpc
 import structlog
 
 from mtshare_runtime.grpc_core import cygrpc
-from mtshare_runtime.grpc_server.event_pump import IfCancelled
+from mtshare_runtime.grpc_server.event_pump import PolledQueue
 
 log = structlog.get_logger()
 
@@ -23,22 +23,28 @@ _NO_DEADLINE_S = 1e9
 class Call:
     """It is also the handler's context, with the part of `grpc.aio.ServicerContext` that the services use."""
 
-    def __init__(self, arrival: Any) -> None:
+    def __init__(self, arrival: Any, path: bytes, polled: PolledQueue | None) -> None:
+        """`polled` is the queue that gets the call's events, unless that is the pump's."""
+        self._path, self._polled = path, polled
         self._call, self._details, self._metadata = arrival.call, arrival.call_details, arrival.invocation_metadata
         self._headers: tuple[object, ...] = (cygrpc.SendInitialMetadataOperation(None, _NO_FLAGS),)
         """Until they have been sent."""
         self._code, self._problem = grpc.StatusCode.OK, ""
         self._task: asyncio.Task[None] | None = None
         self._cancelled = False
-        self._call.start_server_batch((cygrpc.ReceiveCloseOnServerOperation(_NO_FLAGS),), IfCancelled(self.cancel))
+        self._start((cygrpc.ReceiveCloseOnServerOperation(_NO_FLAGS),), self._note_close)
 
     def serve(self, handler: Any, ended: Callable[["Call"], object]) -> None:
         """Run a `grpc.RpcMethodHandler`. It is cancelled when the caller leaves, or its deadline passes."""
         self._handler, self._ended = handler, ended
         if handler.request_streaming:
             self._begin(None)
-        else:
-            self._call.start_server_batch((cygrpc.ReceiveMessageOperation(_NO_FLAGS),), self._take_request)
+            return
+        self._start((cygrpc.ReceiveMessageOperation(_NO_FLAGS),), self._take_request)
+        if self._polled:
+            self._polled.look()
+            if self._call is not None and self._task is None:
+                self._polled.hurry()
 
     def refuse(self, code: grpc.StatusCode, problem: str) -> None:
         """End the call without serving it."""
@@ -85,6 +91,26 @@ class Call:
         if not (await self._perform(operations)).success:
             raise asyncio.CancelledError
 
+    async def write_and_read(self, response: bytes) -> bytes | None:
+        """As `write` and then `read`, without a wake-up between them."""
+        receiving = cygrpc.ReceiveMessageOperation(_NO_FLAGS)
+        operations, self._headers = (*self._headers, self._sending(response), receiving), ()
+        if not (await self._perform(operations)).success:
+            raise asyncio.CancelledError
+        request: bytes | None = receiving.message()
+        return request
+
+    def _start(self, operations: tuple[object, ...], tag: Callable[[Any], object] | None) -> bool:
+        """Returns whether the operations have begun. Only then does their event come."""
+        begun: bool = self._call.start_server_batch(operations, tag) == cygrpc.CallError.ok
+        if begun and self._polled:
+            self._polled.expect(1)
+        return begun
+
+    def _note_close(self, event: Any) -> None:
+        if event.batch_operations[0].cancelled():
+            self.cancel()
+
     def _take_request(self, event: Any) -> None:
         if (data := event.batch_operations[0].message()) is None or self._cancelled:
             self.refuse(grpc.StatusCode.UNIMPLEMENTED, "the method takes exactly one request")
@@ -114,7 +140,7 @@ class Call:
         except grpc.aio.AbortError:
             pass
         except Exception as bug:
-            log.error("a call failed", method=self._details.method.decode(errors="replace"), exc_info=bug)
+            log.error("a call failed", method=self._path.decode(errors="replace"), exc_info=bug)
             self._code, self._problem = grpc.StatusCode.INTERNAL, "the service failed; its log says why"
         self._send_status(last)
 
@@ -128,7 +154,7 @@ class Call:
     def _send_status(self, last: tuple[object, ...]) -> None:
         details = self._problem.encode(errors="replace")
         status = cygrpc.SendStatusFromServerOperation(None, self._code.value[0], details, _NO_FLAGS)
-        self._call.start_server_batch((*self._headers, *last, status), None)
+        self._start((*self._headers, *last, status), None)
         self._call = None
 
     async def _requests(self) -> AsyncIterator[Any]:
@@ -144,7 +170,7 @@ class Call:
 
     def _perform(self, operations: tuple[object, ...]) -> "asyncio.Future[Any]":
         done = asyncio.get_running_loop().create_future()
-        if self._call.start_server_batch(operations, partial(_settle, done)) != cygrpc.CallError.ok:
+        if not self._start(operations, partial(_settle, done)):
             done.cancel()
         return done
 

@@ -1,4 +1,7 @@
-"""Brings the events of a gRPC completion queue to the event loop."""
+"""Brings the events of gRPC's completion queues to the event loop.
+
+An event's tag is called with the event, on the loop. A tag of None ignores it.
+"""
 
 import asyncio
 import threading
@@ -12,23 +15,23 @@ _EVENTS_IN_A_TURN = 128
 _NONE_WAITING = cygrpc.CompletionType.queue_timeout
 _AT_ONCE = 0
 """A deadline that has passed."""
+_SOONEST_LOOK_S, _LATEST_LOOK_S = 0.001, 0.1
 
 
-class IfCancelled(NamedTuple):
-    """The tag of a `ReceiveCloseOnServerOperation`. A call that ends well does not wake the loop."""
+class Last(NamedTuple):
+    """The tag of the event after which a pump's thread ends."""
 
     callback: Callable[[], object]
 
-    def __call__(self, event: Any) -> None:
-        if event.batch_operations[0].cancelled():
-            self.callback()
+    def __call__(self, _event: object) -> None:
+        self.callback()
 
 
 class EventPump:
-    """An event's tag is called with the event, on the loop; a tag of None ignores it.
+    """A thread waits for each event, and wakes the loop.
 
-    A thread waits for the first event, and then stands back while the loop takes all that follow. Taking each on the
-    thread would cost a hand-over of the interpreter's lock.
+    If the loop has yet to take the one before, the thread stands back while the loop takes all that wait. Taking each
+    on the thread would cost a hand-over of the interpreter's lock.
     """
 
     def __init__(self) -> None:
@@ -36,7 +39,7 @@ class EventPump:
         self._loop = asyncio.get_running_loop()
         self._emptied = threading.Lock()
         self._emptied.acquire()
-        self._stopped = False
+        self._stopped = self._one_waits = False
         self._behind_since: float | None = None
 
     def backlog_s(self) -> float:
@@ -47,36 +50,86 @@ class EventPump:
         """Begin to pass events on."""
         threading.Thread(target=self._wait_for_events, name="grpc events", daemon=True).start()
 
-    def stop(self) -> None:
-        """To be called from the tag of the last event."""
-        self._stopped = True
-
     def _wait_for_events(self) -> None:
         while not self._stopped:
             if self._pass_on(self.queue.poll()):
                 self._emptied.acquire()
 
     def _pass_on(self, event: Any) -> bool:
-        """A function of its own, as a waiting thread must not hold an event, which keeps its call alive."""
-        if event.tag is None or (type(event.tag) is IfCancelled and not event.batch_operations[0].cancelled()):
+        """Returns whether to stand back. A waiting thread must not hold an event, which keeps its call alive."""
+        if event.tag is None:
             return False
+        self._stopped = type(event.tag) is Last
+        behind, self._one_waits = self._one_waits, True
         try:
-            self._loop.call_soon_threadsafe(self._take_events, event)
+            self._loop.call_soon_threadsafe(self._take_all if behind else self._take_one, event)
         except RuntimeError:  # The process is stopping, and its loop is closed.
             self._stopped = True
             return False
-        return True
+        return behind
 
-    def _take_events(self, event: Any) -> None:
+    def _take_one(self, event: Any) -> None:
+        self._one_waits = False
+        _handle(event)
+
+    def _take_all(self, event: Any) -> None:
         for _ in range(_EVENTS_IN_A_TURN):
-            try:
-                if event.tag is not None:
-                    event.tag(event)
-            except Exception as bug:
-                self._loop.call_exception_handler({"message": "a gRPC event was not handled", "exception": bug})
+            self._stopped |= type(event.tag) is Last
+            _handle(event)
             if (event := self.queue.poll(_AT_ONCE)).completion_type == _NONE_WAITING:
-                self._behind_since = None
+                self._behind_since, self._one_waits = None, False
                 self._emptied.release()
                 return
         self._behind_since = self._behind_since or time.perf_counter()
-        self._loop.call_soon(self._take_events, event)
+        self._loop.call_soon(self._take_all, event)
+
+
+class PolledQueue:
+    """A queue on which no thread waits, so that its events wake nobody. The loop looks at it.
+
+    It is for the events of unary calls. Their request has nearly always come with the call, and their end is no news.
+    """
+
+    def __init__(self) -> None:
+        self.queue = cygrpc.CompletionQueue()
+        self._loop = asyncio.get_running_loop()
+        self._owed = 0
+        self._timer: asyncio.TimerHandle | None = None
+        self._pause_s = _LATEST_LOOK_S
+
+    def expect(self, events: int) -> None:
+        """Keep looking until so many more events have come."""
+        self._owed += events
+        if self._timer is None:
+            self._look_in(_LATEST_LOOK_S)
+
+    def look(self) -> None:
+        """Handle the events that have come."""
+        while (event := self.queue.poll(_AT_ONCE)).completion_type != _NONE_WAITING:
+            self._owed -= 1
+            _handle(event)
+
+    def hurry(self) -> None:
+        """Somebody waits for an event, so look again at once, and then ever more seldom."""
+        if self._timer is not None:
+            if self._pause_s == _SOONEST_LOOK_S:
+                return
+            self._timer.cancel()
+        self._look_in(_SOONEST_LOOK_S)
+
+    def _look_in(self, pause_s: float) -> None:
+        self._pause_s, self._timer = pause_s, self._loop.call_later(pause_s, self._look_again)
+
+    def _look_again(self) -> None:
+        self.look()
+        self._timer = None
+        if self._owed > 0:
+            self._look_in(min(2 * self._pause_s, _LATEST_LOOK_S))
+
+
+def _handle(event: Any) -> None:
+    try:
+        if event.tag is not None:
+            event.tag(event)
+    except Exception as bug:
+        asyncio.get_running_loop().call_exception_handler({"message": "a gRPC event was not handled", "exception": bug})

@@ -37,6 +37,7 @@ _RETRY_S = 0.1
 class _Attempt:
     address: Address
     slow_at: float
+    overdue_at: float
     deadline: asyncio.Timeout
 
 
@@ -87,8 +88,9 @@ class Cluster:
             self._hurry = True
             raise ConnectionError("no broker leads it")
         try:
-            async with asyncio.timeout(held_s + ATTEMPT_S) as deadline:
-                self._attempts.add(attempt := _Attempt(address, time.monotonic() + held_s + _SLOW_S, deadline))
+            async with asyncio.timeout(None) as deadline:  # `_keep_current` ends it, which saves a timer for each.
+                due = time.monotonic() + held_s
+                self._attempts.add(attempt := _Attempt(address, due + _SLOW_S, due + ATTEMPT_S, deadline))
                 try:
                     return await self._pool.send(address, request)
                 finally:
@@ -104,6 +106,7 @@ class Cluster:
         for task in tasks:
             task.cancel()
         await asyncio.wait(tasks)
+        self._break_off(self._attempts)
         self._pool.close()
         self.layout = Layout()
 
@@ -114,6 +117,7 @@ class Cluster:
     async def _keep_current(self) -> None:
         while True:
             now = time.monotonic()
+            self._break_off([attempt for attempt in self._attempts if now > attempt.overdue_at])
             if self._hurry or self._tick % _TICKS_PER_POLL == 0 or any(now > one.slow_at for one in self._attempts):
                 self._hurry = False
                 self._start_polls()
@@ -151,9 +155,12 @@ class Cluster:
         recent = [answer for tick, answer in self._answers.values() if self._tick - tick <= _REMEMBERED_TICKS]
         before, self.layout = self.layout, most_credible(recent)
         if gone := before.brokers - self.layout.brokers:
-            for attempt in self._attempts:
-                if attempt.address in gone and not attempt.deadline.expired():
-                    attempt.deadline.reschedule(0)
+            self._break_off([attempt for attempt in self._attempts if attempt.address in gone])
+
+    def _break_off(self, attempts: Collection[_Attempt]) -> None:
+        for attempt in attempts:
+            if not attempt.deadline.expired():
+                attempt.deadline.reschedule(0)
 
 
 def raise_for(error_code: int, *details: object) -> None:

@@ -10,8 +10,6 @@ from mtshare_runtime.kafka.options import Options
 
 _MAX_IDLE_MS = 120_000
 """Below the time after which load balancers and NAT gateways forget a connection without a word."""
-_NEVER_MS = 3_600_000
-"""Callers set their own deadlines."""
 
 
 class Address(NamedTuple):
@@ -34,9 +32,7 @@ class ConnectionPool:
 
     async def send(self, address: Address, request: Any) -> Any:
         """Return the broker's response, however long it takes. Raises `KafkaError` or `OSError`."""
-        connection = self._take(address) or await create_conn(
-            *address, **self._options, request_timeout_ms=_NEVER_MS, max_idle_ms=_MAX_IDLE_MS
-        )
+        connection = self._take(address) or await self._connect(address)
         try:
             response = await connection.send(request)
         except BaseException:
@@ -58,6 +54,11 @@ class ConnectionPool:
         self._closed = True
         for address in list(self._idle):
             self.drop(address)
+
+    async def _connect(self, address: Address) -> AIOKafkaConnection:
+        connection = await create_conn(*address, **self._options, max_idle_ms=_MAX_IDLE_MS)
+        connection._request_timeout = None  # Callers have their own deadlines, and each timer wakes the loop twice.
+        return connection
 
     def _take(self, address: Address) -> AIOKafkaConnection | None:
         idle = self._idle[address]

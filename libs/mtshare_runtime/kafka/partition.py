@@ -6,16 +6,15 @@ from typing import Any
 
 from aiokafka.protocol.admin import DeleteRecordsRequest
 from aiokafka.protocol.offset import OffsetRequest
-from aiokafka.protocol.produce import ProduceRequest
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
 from mtshare_runtime.bus import MAX_MESSAGE_BYTES, Message, Span
 from mtshare_runtime.kafka.cluster import BROKER_TIMEOUT_MS, Cluster, raise_for
 from mtshare_runtime.kafka.connection_pool import Address
 from mtshare_runtime.kafka.layout import Layout
+from mtshare_runtime.kafka.produce import Produce, Written
 
 READ_COMMITTED = 1
-_ALL_REPLICAS = -1
 _AS_CLIENT = -1
 _LATEST, _EARLIEST = -1, -2
 
@@ -28,12 +27,13 @@ class PartitionClient:
         self._cluster = cluster
         self._number = number
         self._turn = asyncio.Lock()
+        self._produce = Produce(topic, number, BROKER_TIMEOUT_MS)
 
     async def write(self, messages: Sequence[Message]) -> int:
         """Return the offset after the last message. A batch whose acknowledgement was lost is stored again."""
         async with self._turn:
             for batch, count in _batches(messages):
-                request = ProduceRequest(None, _ALL_REPLICAS, BROKER_TIMEOUT_MS, self._addressed(batch))
+                request, request.batch = self._produce, batch
                 end = count + await self._cluster.call(f"write to {self.topic}", self._leader, request, _first_written)
         return end
 
@@ -66,10 +66,9 @@ def _only(response: Any) -> Any:
     return response.topics[0][1][0]
 
 
-def _first_written(response: Any) -> int:
-    _, error_code, offset, *_ = _only(response)
-    raise_for(error_code)
-    return int(offset)
+def _first_written(response: Written) -> int:
+    raise_for(response.error_code)
+    return response.first_offset
 
 
 def _offset_found(response: Any) -> int:

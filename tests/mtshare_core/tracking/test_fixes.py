@@ -111,7 +111,7 @@ def test_a_retired_taxi_is_neither_followed_nor_shown_nor_missed():
     scene.say(RetireTaxi("t0"))
     for time_s in range(5, 105, 5):
         assert scene.report(time_s, 10 * time_s) + scene.tick(time_s) == []
-    assert (scene.tracker.positions().ids, dropped(scene)) == ([], {"retired": 20})
+    assert (scene.tracker.take_positions().ids, dropped(scene)) == ([], {"retired": 20})
 
 
 @pytest.mark.parametrize("from_m", [0, 1000])

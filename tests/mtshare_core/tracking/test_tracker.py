@@ -24,7 +24,7 @@ def scene():
 
 def last_fix(scene):
     """Metres east, and the time."""
-    positions = scene.tracker.positions()
+    positions = scene.tracker.take_positions()
     return round(positions.points[0, 0] * METRES_PER_DEGREE), positions.time_ms[0]
 
 
@@ -168,7 +168,7 @@ def test_an_unknown_taxi_joins_once_by_its_last_report_from_the_city():
     points = np.array([[0, 0], [400, 200], [8e6, 0], [8e6, 0]]) / METRES_PER_DEGREE
     reports = Reports(["new", "new", "new", "abroad"], points, np.full(4, np.nan), ms(0) + np.arange(-3, 1) * 8000)
     assert scene.tracker.observe(reports, ms(0)) == [TaxiSeen("new", 10, ms(-16), -1)]
-    assert scene.tracker.positions().ids == ["new"]
+    assert scene.tracker.take_positions().ids == ["new"]
 
 
 @pytest.mark.parametrize("north_m", [0, 90])
