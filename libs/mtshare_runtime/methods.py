@@ -16,6 +16,7 @@ from google.protobuf.message_factory import GetMessageClass
 
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_runtime.auth import ANYONE, CALLER, AnyRole, CallContext, Role, Tokens, authorization_of
+from mtshare_runtime.deferred_metrics import Deferred
 from mtshare_runtime.errors import ForbiddenError, OverloadedError
 from mtshare_runtime.grpc_server.call import Call
 from mtshare_runtime.metrics import GRPC_CALLS, GRPC_SECONDS
@@ -38,8 +39,8 @@ class GuardedMethod:
         """The servicer's own method, which takes the request and the context."""
         self._roles = {*roles, Role.SERVICE}
         self._tokens = tokens
-        self._seconds = GRPC_SECONDS.labels(method.name)
-        self._successes = GRPC_CALLS.labels(method.name, "OK")
+        self._seconds = Deferred(GRPC_SECONDS.labels(method.name).observe)
+        self._successes = Deferred(GRPC_CALLS.labels(method.name, "OK").inc)
         self._sheds = GRPC_CALLS.labels(method.name, "RESOURCE_EXHAUSTED")
 
     def handler(self) -> "grpc.RpcMethodHandler[Any, Any]":
@@ -70,12 +71,12 @@ class GuardedMethod:
             async for response in responses:
                 self.admit(context)  # A watch must not outlive its token.
                 yield response
-        self._successes.inc()
+        self._successes.add()
 
     def count_success(self, began: float) -> None:
         """Count a unary call that began at this `perf_counter`."""
-        self._seconds.observe(time.perf_counter() - began)
-        self._successes.inc()
+        self._seconds.add(time.perf_counter() - began)
+        self._successes.add()
 
     def refusal(self, error: Exception) -> tuple[grpc.StatusCode, str]:
         """Count a call that failed, and give its status. A bug is logged, and not shown to the caller."""

@@ -2,6 +2,7 @@
 
 from prometheus_client import Counter, Gauge, Histogram, disable_created_metrics
 
+from mtshare_runtime.deferred_metrics import Deferred
 from mtshare_runtime.topics import Topic
 
 disable_created_metrics()  # type: ignore[no-untyped-call]
@@ -38,6 +39,12 @@ BUS_FAILURES = Counter("mtshare_bus_failures", "Calls to the bus that failed.")
 GRPC_SECONDS = Histogram("mtshare_grpc_seconds", "Time to serve a unary call.", ["method"], buckets=_SECONDS)
 GRPC_CALLS = Counter("mtshare_grpc_calls", "Calls served.", ["method", "code"])
 READY = Gauge("mtshare_ready", "1 while this process can serve calls.")
+
+
+def stage_seconds(stage: str) -> Deferred:
+    """Where the time of one stage of an answer is observed."""
+    return Deferred(STAGE_SECONDS.labels(stage).observe)
+
 
 # Prometheus sees no increase in a series that begins above 0.
 for _topic in (Topic.RIDE_REQUESTS, Topic.HAIL_REPORTS, Topic.TAXI_REPORTS):

@@ -2,11 +2,19 @@
 
 import time
 from collections import deque
+from functools import cache
 
-from mtshare_core.model.rides import Ride
+from mtshare_core.model.rides import Reason, Ride, RideState
+from mtshare_runtime.deferred_metrics import Deferred
 from mtshare_runtime.metrics import CANDIDATES, OUTCOMES, RESPONSE_SECONDS
 
 _RECENT = 1000
+_RESPONSE_SECONDS, _CANDIDATES = Deferred(RESPONSE_SECONDS.observe), Deferred(CANDIDATES.observe)
+
+
+@cache
+def _outcomes(state: RideState, reason: Reason | None) -> Deferred:
+    return Deferred(OUTCOMES.labels(state.value, reason.value if reason else "").inc)
 
 
 class AnswerMetrics:
@@ -15,9 +23,9 @@ class AnswerMetrics:
 
     def answered(self, ride: Ride, began: float) -> None:
         self._recent_s.append(took_s := time.perf_counter() - began)
-        RESPONSE_SECONDS.observe(took_s)
-        CANDIDATES.observe(ride.explanation.candidates)
-        OUTCOMES.labels(ride.state.value, ride.reason.value if ride.reason else "").inc()
+        _RESPONSE_SECONDS.add(took_s)
+        _CANDIDATES.add(ride.explanation.candidates)
+        _outcomes(ride.state, ride.reason).add()
 
     def shed(self) -> None:
         OUTCOMES.labels("shed", "").inc()

@@ -37,7 +37,6 @@ class Outbox:
         self._state = state
         self._presenters = presenters
         self._wake = asyncio.Event()
-        self._made = 0
         self._built: dict[int, tuple[Ride, Proto]] = {}
         """By the identity of the ride, which the entry keeps alive."""
 
@@ -64,7 +63,7 @@ class Outbox:
 
     async def _publish(self, entries: list[Entry]) -> None:
         updates, plans, letters = [], [], []
-        built, self._built = self._built, {}
+        built, self._built, made = self._built, {}, 0
         for entry in entries:
             # The plans of a map that is not loaded cannot be drawn, and the move from it replaces them all.
             presenter = self._presenters.get(map_of(entry.city_version))
@@ -75,12 +74,14 @@ class Outbox:
                         update = known[1]
                     else:
                         update = presenter.ride(ride) if presenter else ride_message(ride, None)
-                        await self._give_way()
-                    updates.append(self._message(update, ride.id.encode()))
+                    updates.append(self._message(update, ride.request.id.encode()))
+                    if (made := made + 1) % _MESSAGES_BETWEEN_PAUSES == 0:
+                        await asyncio.sleep(0)
                 if presenter:
                     for plan in changes.plans:
                         plans.append(self._message(presenter.plan(plan), plan.taxi_id.encode()))
-                        await self._give_way()
+                        if (made := made + 1) % _MESSAGES_BETWEEN_PAUSES == 0:
+                            await asyncio.sleep(0)
         for topic, messages in (Topic.RIDE_UPDATES, updates), (Topic.TAXI_PLANS, plans), (Topic.DEAD_LETTERS, letters):
             if messages:
                 await self._write_until_taken(topic, messages)
@@ -97,8 +98,3 @@ class Outbox:
             except UnavailableError as error:
                 log.warning("cannot write an outgoing topic yet", topic=topic.value, cause=str(error))
                 await asyncio.sleep(_RETRY_S)
-
-    async def _give_way(self) -> None:
-        self._made += 1
-        if self._made % _MESSAGES_BETWEEN_PAUSES == 0:
-            await asyncio.sleep(0)

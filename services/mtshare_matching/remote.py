@@ -23,15 +23,25 @@ from mtshare_api.v1.routing_service_pb2_grpc import RoutingServiceStub
 from mtshare_core.compiled import Ints, Records
 from mtshare_core.fleet.plan_table import Fleet
 from mtshare_core.model.errors import MtShareError
-from mtshare_core.model.records import BID, ORDER, Proposal, RoutingInputs, Schedules, Task
+from mtshare_core.model.records import (
+    BID,
+    NO_BIDS,
+    NO_ORDERS,
+    NO_PLANS,
+    ORDER,
+    Proposal,
+    RoutingInputs,
+    Schedules,
+    Task,
+)
 from mtshare_core.model.reports import LastFix
 from mtshare_matching.settings import Peers
 from mtshare_runtime.channels import Credentials
-from mtshare_runtime.metrics import STAGE_SECONDS
+from mtshare_runtime.metrics import stage_seconds
 from mtshare_runtime.replicas import Replicas
 
-_CANDIDATES_SECONDS = STAGE_SECONDS.labels("candidates")
-_ROUTING_SECONDS = STAGE_SECONDS.labels("routing")
+_CANDIDATES_SECONDS = stage_seconds("candidates")
+_ROUTING_SECONDS = stage_seconds("routing")
 _SHARE_WORTH_A_CALL_S = 0.005
 """So much routing time makes up for the cost of a call to one more replica."""
 _SMOOTHING = 0.2
@@ -129,7 +139,7 @@ class RemoteIndex:
             request.whole_fleet = True
             answer = self._ask(request, np.arange(len(self._fleet), dtype=np.int32))
         self._unconfirmed, self._last_answered = None, self._calls
-        _CANDIDATES_SECONDS.observe(time.perf_counter() - began)
+        _CANDIDATES_SECONDS.add(time.perf_counter() - began)
         return [unpack(found, np.int32) for found in answer.candidates]
 
     def _ask(self, request: FindCandidatesRequest, taxis: Ints) -> FindCandidatesResponse:
@@ -155,10 +165,14 @@ class RemoteRouter:
             write_plans(messages[-1].schedules, schedules)
         began = time.perf_counter()
         answers = self._links.propose(messages)
-        _ROUTING_SECONDS.observe(time.perf_counter() - began)
+        _ROUTING_SECONDS.add(time.perf_counter() - began)
         return list(map(_read_proposal, answers))
 
 
 def _read_proposal(answer: routing_wire.Proposal) -> Proposal:
-    tally, displaced = unpack(answer.tally, np.int64), unpack(answer.displaced, ORDER)
-    return Proposal(read_plans(answer.plans), tally, displaced, unpack(answer.bids, BID))
+    return Proposal(
+        read_plans(answer.plans) if answer.plans.taxis else NO_PLANS,
+        unpack(answer.tally, np.int64),
+        unpack(answer.displaced, ORDER) if answer.displaced else NO_ORDERS,
+        unpack(answer.bids, BID) if answer.bids else NO_BIDS,
+    )

@@ -198,6 +198,8 @@ class RoadNetwork:
 
     def line(self, vertices: Ints) -> Floats:
         """The (lon, lat) rows of a path of at least one vertex, with the bends between its vertices."""
+        if not len(self.shape):
+            return self.points.take(vertices, axis=0)
         return _line(self.forward, self.points, self.shape_first, self.shape, np.array(vertices, np.int32))
 
 

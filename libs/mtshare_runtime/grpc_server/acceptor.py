@@ -21,11 +21,12 @@ class Acceptor:
 
     def __init__(self, most_calls: int, options: Sequence[tuple[str, int]]) -> None:
         self._most_calls = most_calls
-        self._pump, self._polled = EventPump(), PolledQueue()
+        self._pump, self._polled = EventPump(), PolledQueue(self._watch_callers)
         self._server = cygrpc.Server(tuple(options), False)
         self._server.register_completion_queue(self._pump.queue)
         self._handlers: dict[bytes, Any] = {}
         self._calls: set[Call] = set()
+        self._unwatched: set[Call] = set()
         self._stopping = False
         self._stopped = asyncio.Event()
 
@@ -94,4 +95,14 @@ class Acceptor:
             call.refuse(grpc.StatusCode.RESOURCE_EXHAUSTED, f"{self._most_calls} calls are open. Try again shortly")
         else:
             self._calls.add(call)
-            call.serve(handler, self._calls.discard)
+            self._unwatched.add(call)
+            call.serve(handler, self._forget)
+
+    def _forget(self, call: Call) -> None:
+        self._calls.discard(call)
+        self._unwatched.discard(call)
+
+    def _watch_callers(self) -> None:
+        for call in self._unwatched:
+            call.watch_caller()
+        self._unwatched.clear()

@@ -32,19 +32,29 @@ class Call:
         self._code, self._problem = grpc.StatusCode.OK, ""
         self._task: asyncio.Task[None] | None = None
         self._cancelled = False
-        self._start((cygrpc.ReceiveCloseOnServerOperation(_NO_FLAGS),), self._note_close)
+        self._closing: tuple[object, ...] = (cygrpc.ReceiveCloseOnServerOperation(_NO_FLAGS),)
+        """Until it has begun. Most unary calls end so soon that it can go with their answer."""
+        if not polled:
+            self.watch_caller()
+
+    def watch_caller(self) -> None:
+        """From now on, notice if the caller leaves or its deadline passes."""
+        if self._closing and self._call is not None:
+            operations, self._closing = self._closing, ()
+            self._start(operations, self._note_close)
 
     def serve(self, handler: Any, ended: Callable[["Call"], object]) -> None:
-        """Run a `grpc.RpcMethodHandler`. It is cancelled when the caller leaves, or its deadline passes."""
+        """Run a `grpc.RpcMethodHandler`. It is cancelled when `watch_caller` sees the caller leave."""
         self._handler, self._ended = handler, ended
         if handler.request_streaming:
             self._begin(None)
             return
         self._start((cygrpc.ReceiveMessageOperation(_NO_FLAGS),), self._take_request)
         if self._polled:
-            self._polled.look()
-            if self._call is not None and self._task is None:
-                self._polled.hurry()
+            while self._call is not None and self._task is None:
+                if not self._polled.take_one():
+                    self._polled.hurry()
+                    break
 
     def refuse(self, code: grpc.StatusCode, problem: str) -> None:
         """End the call without serving it."""
@@ -154,7 +164,7 @@ class Call:
     def _send_status(self, last: tuple[object, ...]) -> None:
         details = self._problem.encode(errors="replace")
         status = cygrpc.SendStatusFromServerOperation(None, self._code.value[0], details, _NO_FLAGS)
-        self._start((*self._headers, *last, status), None)
+        self._start((*self._headers, *last, status, *self._closing), None)
         self._call = None
 
     async def _requests(self) -> AsyncIterator[Any]:

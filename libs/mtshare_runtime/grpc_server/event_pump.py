@@ -90,8 +90,10 @@ class PolledQueue:
     It is for the events of unary calls. Their request has nearly always come with the call, and their end is no news.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, on_look: Callable[[], None]) -> None:
+        """`on_look` is called within a tenth of a second of any `expect`."""
         self.queue = cygrpc.CompletionQueue()
+        self._on_look = on_look
         self._loop = asyncio.get_running_loop()
         self._owed = 0
         self._timer: asyncio.TimerHandle | None = None
@@ -103,11 +105,13 @@ class PolledQueue:
         if self._timer is None:
             self._look_in(_LATEST_LOOK_S)
 
-    def look(self) -> None:
-        """Handle the events that have come."""
-        while (event := self.queue.poll(_AT_ONCE)).completion_type != _NONE_WAITING:
-            self._owed -= 1
-            _handle(event)
+    def take_one(self) -> bool:
+        """Handle the next event, if one has come."""
+        if (event := self.queue.poll(_AT_ONCE)).completion_type == _NONE_WAITING:
+            return False
+        self._owed -= 1
+        _handle(event)
+        return True
 
     def hurry(self) -> None:
         """Somebody waits for an event, so look again at once, and then ever more seldom."""
@@ -121,7 +125,9 @@ class PolledQueue:
         self._pause_s, self._timer = pause_s, self._loop.call_later(pause_s, self._look_again)
 
     def _look_again(self) -> None:
-        self.look()
+        self._on_look()
+        while self.take_one():
+            pass
         self._timer = None
         if self._owed > 0:
             self._look_in(min(2 * self._pause_s, _LATEST_LOOK_S))
