@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from mtshare_api.v1.records_pb2 import PackedPlans
+from mtshare_api.v1.routing_service_pb2 import ProposeRequest, RoutingProblem
 from mtshare_core.city import City
 from mtshare_core.compiled import Records
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.records import POINT, STOP, TALLY_PLACES, TAXI, WIRE_ENUMS, WIRE_RECORDS, Plans, Schedules
 from mtshare_runtime.errors import UnavailableError
 
-_MEANINGS = [kind.descr for kind in WIRE_RECORDS], [list(kind) for kind in WIRE_ENUMS], TALLY_PLACES
+_FIELDS = [list(message.DESCRIPTOR.fields_by_name) for message in (ProposeRequest, RoutingProblem)]
+_MEANINGS = [kind.descr for kind in WIRE_RECORDS], [list(kind) for kind in WIRE_ENUMS], TALLY_PLACES, _FIELDS
 _LAYOUT = hashlib.sha256(repr(_MEANINGS).encode()).hexdigest()[:12]
 
 

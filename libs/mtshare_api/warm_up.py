@@ -8,6 +8,7 @@ import numpy as np
 from mtshare_core.city import City
 from mtshare_core.fleet.places import fits
 from mtshare_core.fleet.record_checks import check_orders, check_plans
+from mtshare_core.fleet.shared_schedules import Selector
 from mtshare_core.matching.dispatcher import Dispatcher
 from mtshare_core.matching.warm_up import warm_up
 from mtshare_core.model.commands import UpdateTaxi
@@ -48,6 +49,7 @@ def _warm_up_rare_calls(city: City, settings: DispatchSettings) -> None:
     check_plans(city, fleet.export(numbers))
     check_orders(city, order := np.zeros(1, ORDER))
     schedules = fleet.schedules(numbers, inputs.params)
+    Selector().select(schedules, numbers)
     retime(city.times.index, inputs.params, schedules.taxis[0], schedules.stops)
     router.bid(order, schedules, inputs)
     router.route(NO_ORDERS, schedules, inputs)

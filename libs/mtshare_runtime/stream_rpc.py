@@ -8,7 +8,7 @@ import math
 import threading
 import time
 import weakref
-from typing import Any
+from typing import Any, cast
 
 import grpc
 
@@ -107,7 +107,7 @@ class _Call:
                 self.failure = StreamClosedError(*ending)
         if answer is None:
             raise self.failure or StreamClosedError(grpc.StatusCode.UNAVAILABLE, "the stream was closed")
-        return bytes(answer)
+        return cast(bytes, answer)
 
     def cancel(self, code: grpc.StatusCode, details: str) -> None:
         self._call.cancel(code.value[0], details)

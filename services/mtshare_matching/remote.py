@@ -3,7 +3,7 @@
 import math
 import time
 import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
@@ -22,6 +22,7 @@ from mtshare_api.v1.indexing_service_pb2_grpc import IndexingServiceStub
 from mtshare_api.v1.routing_service_pb2_grpc import RoutingServiceStub
 from mtshare_core.compiled import Ints, Records
 from mtshare_core.fleet.plan_table import Fleet
+from mtshare_core.fleet.shared_schedules import union_of
 from mtshare_core.model.errors import MtShareError
 from mtshare_core.model.records import (
     BID,
@@ -56,8 +57,6 @@ class Links:
         self._timeout_s = timeout_s
         self._indexing = Replicas(peers.indexing, IndexingServiceStub, credentials, sticky=True)
         self._routing = Replicas(peers.routers, RoutingServiceStub, credentials)
-        self._problem_s: dict[int, float] = {}
-        """By task, how long a replica has lately taken for one problem."""
 
     def use_city(self, city_version: str) -> None:
         """Make every call from now on about this city."""
@@ -89,26 +88,18 @@ class Links:
         except MtShareError:
             return [None] * len(taxi_ids)
 
-    def propose(self, problems: Sequence[routing_wire.RoutingProblem]) -> Sequence[routing_wire.Proposal]:
-        """The problems are shared out among the replicas, if that saves more time than the further calls cost."""
-        if not problems:
-            return []
-        task, began = problems[0].task, time.perf_counter()
-        problem_s = self._problem_s.get(task, 0.0)
-        shares = max(1, min(len(self._routing), len(problems), int(len(problems) * problem_s / _SHARE_WORTH_A_CALL_S)))
-        size = math.ceil(len(problems) / shares)
-        requests = [
-            routing_wire.ProposeRequest(footing=self._key, problems=problems[start : start + size])
-            for start in range(0, len(problems), size)
-        ]
-        answers: list[routing_wire.ProposeResponse]
+    @property
+    def routing_replicas(self) -> int:
+        """How many are known."""
+        return len(self._routing)
+
+    def propose(self, requests: Sequence[routing_wire.ProposeRequest]) -> list[routing_wire.ProposeResponse]:
+        """Put each request to another replica, all at the same time."""
+        for request in requests:
+            request.footing = self._key
         if len(requests) == 1:
-            answers = [self._routing.ask(lambda stub: stub.Propose, requests[0], self._timeout_s)]
-        else:
-            answers = self._routing.ask_each(lambda stub: stub.Propose, requests, self._timeout_s)
-        if len(problems) > 1:  # The time of a lone problem is mostly that of the call.
-            self._problem_s[task] = problem_s + _SMOOTHING * ((time.perf_counter() - began) / size - problem_s)
-        return [proposal for answer in answers for proposal in answer.proposals]
+            return [self._routing.ask(lambda stub: stub.Propose, requests[0], self._timeout_s)]
+        return self._routing.ask_each(lambda stub: stub.Propose, requests, self._timeout_s)
 
     def close(self) -> None:
         self._indexing.close()
@@ -149,24 +140,56 @@ class RemoteIndex:
 
 
 class RemoteRouter:
-    """Sends each list of problems to the routing replicas."""
+    """Shares a list of problems out among the routing replicas, if that saves more time than the further calls cost."""
 
     def __init__(self, links: Links) -> None:
         self._links = links
+        self._problem_s: dict[Task, float] = {}
+        """How long a replica has lately taken for one problem."""
 
-    def solve(self, task: Task, problems: Iterable[tuple[Records, Schedules]], inputs: RoutingInputs) -> list[Proposal]:
+    def solve(
+        self, task: Task, orders: Sequence[Records], taxis: Sequence[Ints], fleet: Fleet, inputs: RoutingInputs
+    ) -> list[Proposal]:
         """As `Router.solve`."""
-        kind, messages = cast(routing_wire.RoutingTask.ValueType, task), []
-        params, values = inputs.params.tobytes(), inputs.values.tobytes()
-        for orders, schedules in problems:
-            messages.append(
-                routing_wire.RoutingProblem(task=kind, orders=orders.tobytes(), terms=params, values=values)
-            )
-            write_plans(messages[-1].schedules, schedules)
+        if len(orders) <= 1:
+            return [self.solve_one(task, one, fleet.schedules(taxis[0], inputs.params), inputs) for one in orders]
+        problem_s = self._problem_s.get(task, 0.0)
+        worth_it = int(len(orders) * problem_s / _SHARE_WORTH_A_CALL_S)
+        size = math.ceil(len(orders) / max(1, min(self._links.routing_replicas, worth_it)))
+        shares = [slice(start, start + size) for start in range(0, len(orders), size)]
+        requests = [_request_for(task, orders[share], taxis[share], fleet, inputs) for share in shares]
         began = time.perf_counter()
-        answers = self._links.propose(messages)
+        answers = self._links.propose(requests)
+        _ROUTING_SECONDS.add(took_s := time.perf_counter() - began)
+        self._problem_s[task] = problem_s + _SMOOTHING * (took_s / size - problem_s)
+        return [_read_proposal(proposal) for answer in answers for proposal in answer.proposals]
+
+    def solve_one(self, task: Task, orders: Records, schedules: Schedules, inputs: RoutingInputs) -> Proposal:
+        """As `Router.solve_one`."""
+        request = routing_wire.ProposeRequest()
+        problem = _add_problem(request, task, orders)
+        problem.terms, problem.values = inputs.params.tobytes(), inputs.values.tobytes()
+        write_plans(problem.schedules, schedules)
+        began = time.perf_counter()
+        (answer,) = self._links.propose((request,))
         _ROUTING_SECONDS.add(time.perf_counter() - began)
-        return list(map(_read_proposal, answers))
+        return _read_proposal(answer.proposals[0])
+
+
+def _request_for(
+    task: Task, orders: Sequence[Records], taxis: Sequence[Ints], fleet: Fleet, inputs: RoutingInputs
+) -> routing_wire.ProposeRequest:
+    """Requests that come together have many candidates in common, and each is sent once."""
+    request, (numbers, rows) = routing_wire.ProposeRequest(), union_of(taxis, len(fleet))
+    write_plans(request.schedules, fleet.schedules(numbers, inputs.params))
+    for some_orders, some_rows in zip(orders, rows, strict=True):
+        _add_problem(request, task, some_orders).rows = some_rows.tobytes()
+    request.problems[0].terms, request.problems[0].values = inputs.params.tobytes(), inputs.values.tobytes()
+    return request
+
+
+def _add_problem(request: routing_wire.ProposeRequest, task: Task, orders: Records) -> routing_wire.RoutingProblem:
+    return request.problems.add(task=cast("routing_wire.RoutingTask.ValueType", task), orders=orders.tobytes())
 
 
 def _read_proposal(answer: routing_wire.Proposal) -> Proposal:

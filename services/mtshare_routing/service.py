@@ -9,11 +9,13 @@ from mtshare_api.city_download import VERSIONS_KEPT, CityFollower
 from mtshare_api.city_source import CitySource
 from mtshare_api.packing import city_of_caller, read_schedules, unpack, write_plans
 from mtshare_api.v1 import routing_service_pb2 as wire
+from mtshare_api.v1.records_pb2 import PackedPlans
 from mtshare_api.warm_up import settings_to_expect, warm_up_service
 from mtshare_core.city import City
 from mtshare_core.fleet.record_checks import check_inputs, check_orders, check_schedules
+from mtshare_core.fleet.shared_schedules import Selector
 from mtshare_core.model.errors import InvalidFieldError
-from mtshare_core.model.records import CALL_PARAMS, ORDER, Proposal, RoutingInputs, Task
+from mtshare_core.model.records import CALL_PARAMS, NO_PLANS, ORDER, RoutingInputs, Schedules, Task
 from mtshare_core.routing.router import CityRouter
 from mtshare_runtime.channels import Credentials
 from mtshare_runtime.methods import Context
@@ -22,6 +24,7 @@ from mtshare_runtime.server import Server
 from mtshare_runtime.settings import ServerSettings
 
 _TASKS = {wire.RoutingTask.Value(f"ROUTING_TASK_{task.name}"): task for task in Task}
+_NO_SCHEDULES = Schedules(NO_PLANS.taxis, NO_PLANS.stops)
 
 
 class Routing:
@@ -30,27 +33,32 @@ class Routing:
     def __init__(self, cities: Callable[[], Mapping[str, City]]) -> None:
         self._cities = cities
         self._router_of = lru_cache(VERSIONS_KEPT)(CityRouter)
+        self._selector = Selector()
 
     def Propose(self, request: wire.ProposeRequest, context: Context) -> wire.ProposeResponse:
         city = city_of_caller("routing", self._cities(), request.footing)
-        answer = wire.ProposeResponse()
+        answer, router, inputs = wire.ProposeResponse(), self._router_of(city), None
+        shared = _checked_schedules(city, request.schedules) if request.HasField("schedules") else _NO_SCHEDULES
         for problem in request.problems:
-            proposal = self._solve(city, problem)
-            message = answer.proposals.add(
-                tally=proposal.tally.tobytes(), displaced=proposal.displaced.tobytes(), bids=proposal.bids.tobytes()
-            )
-            write_plans(message.plans, proposal.plans)
+            if (task := _TASKS.get(problem.task)) is None:
+                raise InvalidFieldError("task", "is not one that this release knows")
+            if inputs is None or problem.terms:
+                inputs = RoutingInputs(unpack(problem.terms, CALL_PARAMS), unpack(problem.values, np.float64))
+                check_inputs(city, inputs)
+            check_orders(city, orders := unpack(problem.orders, ORDER), task)
+            if rows := problem.rows:
+                schedules = self._selector.select(shared, unpack(rows, np.int32))
+            else:
+                schedules = _checked_schedules(city, problem.schedules)
+            plans, tally, displaced, bids, _ = router.solve_one(task, orders, schedules, inputs)
+            message = answer.proposals.add(tally=tally.tobytes(), displaced=displaced.tobytes(), bids=bids.tobytes())
+            write_plans(message.plans, plans)
         return answer
 
-    def _solve(self, city: City, problem: wire.RoutingProblem) -> Proposal:
-        if (task := _TASKS.get(problem.task)) is None:
-            raise InvalidFieldError("task", "is not one that this release knows")
-        inputs = RoutingInputs(unpack(problem.terms, CALL_PARAMS), unpack(problem.values, np.float64))
-        orders, schedules = unpack(problem.orders, ORDER), read_schedules(problem.schedules)
-        check_inputs(city, inputs)
-        check_orders(city, orders, task)
-        check_schedules(city, schedules)
-        return self._router_of(city).solve(task, [(orders, schedules)], inputs)[0]
+
+def _checked_schedules(city: City, message: PackedPlans) -> Schedules:
+    check_schedules(city, schedules := read_schedules(message))
+    return schedules
 
 
 async def serve(source: CitySource, policy: str, settings: ServerSettings) -> None:

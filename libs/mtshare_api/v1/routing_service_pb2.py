@@ -25,23 +25,23 @@ _sym_db = _symbol_database.Default()
 from mtshare_api.v1 import records_pb2 as mtshare_dot_v1_dot_records__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n mtshare/v1/routing_service.proto\x12\nmtshare.v1\x1a\x18mtshare/v1/records.proto\"O\n\x0eProposeRequest\x12\x0f\n\x07\x66ooting\x18\x01 \x01(\t\x12,\n\x08problems\x18\x02 \x03(\x0b\x32\x1a.mtshare.v1.RoutingProblem\":\n\x0fProposeResponse\x12\'\n\tproposals\x18\x01 \x03(\x0b\x32\x14.mtshare.v1.Proposal\"\x92\x01\n\x0eRoutingProblem\x12%\n\x04task\x18\x01 \x01(\x0e\x32\x17.mtshare.v1.RoutingTask\x12\x0e\n\x06orders\x18\x02 \x01(\x0c\x12*\n\tschedules\x18\x03 \x01(\x0b\x32\x17.mtshare.v1.PackedPlans\x12\r\n\x05terms\x18\x04 \x01(\x0c\x12\x0e\n\x06values\x18\x05 \x01(\x0c\"b\n\x08Proposal\x12&\n\x05plans\x18\x01 \x01(\x0b\x32\x17.mtshare.v1.PackedPlans\x12\r\n\x05tally\x18\x02 \x01(\x0c\x12\x11\n\tdisplaced\x18\x03 \x01(\x0c\x12\x0c\n\x04\x62ids\x18\x04 \x01(\x0c*\xa8\x01\n\x0bRoutingTask\x12\x1c\n\x18ROUTING_TASK_UNSPECIFIED\x10\x00\x12\x17\n\x13ROUTING_TASK_INSERT\x10\x01\x12\x1a\n\x16ROUTING_TASK_MAKE_ROOM\x10\x02\x12\x18\n\x14ROUTING_TASK_IMPROVE\x10\x03\x12\x16\n\x12ROUTING_TASK_ROUTE\x10\x04\x12\x14\n\x10ROUTING_TASK_BID\x10\x05\x32X\n\x0eRoutingService\x12\x46\n\x07Propose\x12\x1a.mtshare.v1.ProposeRequest\x1a\x1b.mtshare.v1.ProposeResponse(\x01\x30\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n mtshare/v1/routing_service.proto\x12\nmtshare.v1\x1a\x18mtshare/v1/records.proto\"{\n\x0eProposeRequest\x12\x0f\n\x07\x66ooting\x18\x01 \x01(\t\x12,\n\x08problems\x18\x02 \x03(\x0b\x32\x1a.mtshare.v1.RoutingProblem\x12*\n\tschedules\x18\x03 \x01(\x0b\x32\x17.mtshare.v1.PackedPlans\":\n\x0fProposeResponse\x12\'\n\tproposals\x18\x01 \x03(\x0b\x32\x14.mtshare.v1.Proposal\"\xa0\x01\n\x0eRoutingProblem\x12%\n\x04task\x18\x01 \x01(\x0e\x32\x17.mtshare.v1.RoutingTask\x12\x0e\n\x06orders\x18\x02 \x01(\x0c\x12*\n\tschedules\x18\x03 \x01(\x0b\x32\x17.mtshare.v1.PackedPlans\x12\r\n\x05terms\x18\x04 \x01(\x0c\x12\x0e\n\x06values\x18\x05 \x01(\x0c\x12\x0c\n\x04rows\x18\x06 \x01(\x0c\"b\n\x08Proposal\x12&\n\x05plans\x18\x01 \x01(\x0b\x32\x17.mtshare.v1.PackedPlans\x12\r\n\x05tally\x18\x02 \x01(\x0c\x12\x11\n\tdisplaced\x18\x03 \x01(\x0c\x12\x0c\n\x04\x62ids\x18\x04 \x01(\x0c*\xa8\x01\n\x0bRoutingTask\x12\x1c\n\x18ROUTING_TASK_UNSPECIFIED\x10\x00\x12\x17\n\x13ROUTING_TASK_INSERT\x10\x01\x12\x1a\n\x16ROUTING_TASK_MAKE_ROOM\x10\x02\x12\x18\n\x14ROUTING_TASK_IMPROVE\x10\x03\x12\x16\n\x12ROUTING_TASK_ROUTE\x10\x04\x12\x14\n\x10ROUTING_TASK_BID\x10\x05\x32X\n\x0eRoutingService\x12\x46\n\x07Propose\x12\x1a.mtshare.v1.ProposeRequest\x1a\x1b.mtshare.v1.ProposeResponse(\x01\x30\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'mtshare_api.v1.routing_service_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_ROUTINGTASK']._serialized_start=465
-  _globals['_ROUTINGTASK']._serialized_end=633
+  _globals['_ROUTINGTASK']._serialized_start=523
+  _globals['_ROUTINGTASK']._serialized_end=691
   _globals['_PROPOSEREQUEST']._serialized_start=74
-  _globals['_PROPOSEREQUEST']._serialized_end=153
-  _globals['_PROPOSERESPONSE']._serialized_start=155
-  _globals['_PROPOSERESPONSE']._serialized_end=213
-  _globals['_ROUTINGPROBLEM']._serialized_start=216
-  _globals['_ROUTINGPROBLEM']._serialized_end=362
-  _globals['_PROPOSAL']._serialized_start=364
-  _globals['_PROPOSAL']._serialized_end=462
-  _globals['_ROUTINGSERVICE']._serialized_start=635
-  _globals['_ROUTINGSERVICE']._serialized_end=723
+  _globals['_PROPOSEREQUEST']._serialized_end=197
+  _globals['_PROPOSERESPONSE']._serialized_start=199
+  _globals['_PROPOSERESPONSE']._serialized_end=257
+  _globals['_ROUTINGPROBLEM']._serialized_start=260
+  _globals['_ROUTINGPROBLEM']._serialized_end=420
+  _globals['_PROPOSAL']._serialized_start=422
+  _globals['_PROPOSAL']._serialized_end=520
+  _globals['_ROUTINGSERVICE']._serialized_start=693
+  _globals['_ROUTINGSERVICE']._serialized_end=781
 # @@protoc_insertion_point(module_scope)

@@ -64,6 +64,7 @@ class ProposeRequest(_message.Message):
 
     FOOTING_FIELD_NUMBER: _builtins.int
     PROBLEMS_FIELD_NUMBER: _builtins.int
+    SCHEDULES_FIELD_NUMBER: _builtins.int
     footing: _builtins.str
     """The compatibility key: the city's version and a hash of the record layouts and enums.
     A replica with another key refuses.
@@ -72,15 +73,20 @@ class ProposeRequest(_message.Message):
     def problems(self) -> _containers.RepeatedCompositeFieldContainer[Global___RoutingProblem]:
         """Each is solved on its own."""
 
+    @_builtins.property
+    def schedules(self) -> _records_pb2.PackedPlans:
+        """The taxis that the problems name by `rows`, without routes."""
+
     def __init__(
         self,
         *,
         footing: _builtins.str = ...,
         problems: _abc.Iterable[Global___RoutingProblem] | None = ...,
+        schedules: _records_pb2.PackedPlans | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["schedules", b"schedules"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["footing", b"footing", "problems", b"problems"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["footing", b"footing", "problems", b"problems", "schedules", b"schedules"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -121,14 +127,17 @@ class RoutingProblem(_message.Message):
     SCHEDULES_FIELD_NUMBER: _builtins.int
     TERMS_FIELD_NUMBER: _builtins.int
     VALUES_FIELD_NUMBER: _builtins.int
+    ROWS_FIELD_NUMBER: _builtins.int
     task: Global___RoutingTask.ValueType
     """What is asked for."""
     orders: _builtins.bytes
     """ORDER records."""
     terms: _builtins.bytes
-    """One CALL_PARAMS record: the moment and the settings."""
+    """One CALL_PARAMS record: the moment and the settings. Empty for those of the problem before, and its values."""
     values: _builtins.bytes
     """What matching has learned live, as 64-bit floats."""
+    rows: _builtins.bytes
+    """In place of `schedules`: rows of the request's schedules, as 32-bit integers."""
     @_builtins.property
     def schedules(self) -> _records_pb2.PackedPlans:
         """The taxis to choose from, without routes."""
@@ -141,10 +150,11 @@ class RoutingProblem(_message.Message):
         schedules: _records_pb2.PackedPlans | None = ...,
         terms: _builtins.bytes = ...,
         values: _builtins.bytes = ...,
+        rows: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["schedules", b"schedules"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["orders", b"orders", "schedules", b"schedules", "task", b"task", "terms", b"terms", "values", b"values"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["orders", b"orders", "rows", b"rows", "schedules", b"schedules", "task", b"task", "terms", b"terms", "values", b"values"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

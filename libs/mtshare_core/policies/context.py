@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -18,6 +19,8 @@ from mtshare_core.policies.call_params import CallParams
 from mtshare_core.policies.forecast import Forecast
 from mtshare_core.policies.protocols import Router, TaxiIndex
 from mtshare_core.policies.service_places import ServicePlaces
+
+_order_of = attrgetter("order")
 
 
 class TaxiSearch(NamedTuple):
@@ -76,7 +79,7 @@ class PolicyContext:
     def solve(self, task: Task, searches: Sequence[TaxiSearch], taxis: Sequence[Ints]) -> list[Proposal]:
         """A proposal for each search from among its taxis, in at most one call to the router."""
         if 0 not in (sizes := [*map(len, taxis)]):
-            return self.router.solve(task, map(self._problem, searches, taxis), self.call.inputs)
+            return self.router.solve(task, [*map(_order_of, searches)], taxis, self.fleet, self.call.inputs)
         proposals = [NOTHING_FOUND if self.fleet.any_available() else NOBODY_ON_DUTY] * len(taxis)
         if any(sizes):
             places = [place for place, size in enumerate(sizes) if size]
@@ -87,13 +90,10 @@ class PolicyContext:
 
     def solve_one(self, task: Task, orders: Records, schedules: Schedules) -> Proposal:
         """A proposal for schedules that the caller has packed, and may have edited."""
-        return self.router.solve(task, [(orders, schedules)], self.call.inputs)[0]
+        return self.router.solve_one(task, orders, schedules, self.call.inputs)
 
     def empty_moves(self, taxis: Ints, targets: Ints) -> Plans:
         """Routes for vacant taxis to these vertices."""
         schedules = self.fleet.schedules(taxis, self.call.params)
         schedules.taxis["target"] = targets
         return self.solve_one(Task.ROUTE, NO_ORDERS, schedules).plans
-
-    def _problem(self, search: TaxiSearch, taxis: Ints) -> tuple[Records, Schedules]:
-        return search.order, self.fleet.schedules(taxis, self.call.params)

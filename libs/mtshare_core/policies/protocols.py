@@ -5,10 +5,11 @@ Each call takes a list, so that requests which wait together share one round tri
 What a call returns may be overwritten by the next.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Protocol
 
 from mtshare_core.compiled import Ints, Records
+from mtshare_core.fleet.plan_table import Fleet
 from mtshare_core.model.records import Proposal, RoutingInputs, Schedules, Task
 
 
@@ -25,5 +26,10 @@ class TaxiIndex(Protocol):
 class Router(Protocol):
     """Prices insertions and lays routes."""
 
-    def solve(self, task: Task, problems: Iterable[tuple[Records, Schedules]], inputs: RoutingInputs) -> list[Proposal]:
-        """Do a task for each pair of orders and schedules. Drawing a pair may overwrite the one before it."""
+    def solve(
+        self, task: Task, orders: Sequence[Records], taxis: Sequence[Ints], fleet: Fleet, inputs: RoutingInputs
+    ) -> list[Proposal]:
+        """Do a task for each array of orders, with the schedules that those taxis of the fleet have now."""
+
+    def solve_one(self, task: Task, orders: Records, schedules: Schedules, inputs: RoutingInputs) -> Proposal:
+        """Do a task with schedules that the caller has packed, and may have edited."""

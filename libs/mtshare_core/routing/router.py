@@ -1,12 +1,13 @@
 """The `Router` itself. It keeps nothing between calls but scratch space, so each thread needs its own."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from mtshare_core.city import City
 from mtshare_core.compiled import Floats, Ints, Longs, Records, entry_kernel, kernel
+from mtshare_core.fleet.plan_table import Fleet
 from mtshare_core.model.records import (
     BID,
     FEASIBLE,
@@ -56,15 +57,21 @@ class CityRouter:
             Task.BID: self.bid,
         }
 
-    def solve(self, task: Task, problems: Iterable[tuple[Records, Schedules]], inputs: RoutingInputs) -> list[Proposal]:
+    def solve(
+        self, task: Task, orders: Sequence[Records], taxis: Sequence[Ints], fleet: Fleet, inputs: RoutingInputs
+    ) -> list[Proposal]:
         """As `Router.solve`."""
         work = self._work[task]
         proposals: list[Proposal] = []
-        for orders, schedules in problems:
+        for numbers in taxis:
             if proposals:
                 proposals[-1] = proposals[-1].copy()
-            proposals.append(work(orders, schedules, inputs))
+            proposals.append(work(orders[len(proposals)], fleet.schedules(numbers, inputs.params), inputs))
         return proposals
+
+    def solve_one(self, task: Task, orders: Records, schedules: Schedules, inputs: RoutingInputs) -> Proposal:
+        """As `Router.solve_one`."""
+        return self._work[task](orders, schedules, inputs)
 
     def insert(self, orders: Records, schedules: Schedules, inputs: RoutingInputs) -> Proposal:
         """As `Task.INSERT`."""
