@@ -1,7 +1,9 @@
 """The life of a service's process."""
 
 import asyncio
+import ctypes
 import gc
+import platform
 import signal
 from collections.abc import Awaitable, Callable
 
@@ -14,6 +16,9 @@ from mtshare_runtime.settings import ServerSettings
 
 log = structlog.get_logger()
 
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_KEPT_BYTES = 32 * 2**20
+
 
 def run_service(name: str, settings: ServerSettings, main: Callable[[], Awaitable[None]]) -> None:
     """Run `main` until it returns, or until SIGTERM or SIGINT cancels it."""
@@ -21,6 +26,7 @@ def run_service(name: str, settings: ServerSettings, main: Callable[[], Awaitabl
     check_exposure(settings)
     if settings.insecure:
         log.warning("--insecure: anyone who can reach this service may use it")
+    _keep_freed_memory()
     uvloop.run(_until_signalled(main))
     log.info("stopped")
 
@@ -29,6 +35,13 @@ def tune_garbage_collector() -> None:
     """To be called once all is loaded. A collection stops every call, so young ones are small and full ones rare."""
     gc.freeze()
     gc.set_threshold(700, 0, 10_000)
+
+
+def _keep_freed_memory() -> None:
+    """glibc gives a large message's buffers back to the system, and the next one then faults in each page anew."""
+    if platform.libc_ver()[0] == "glibc":
+        for parameter in _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD:
+            ctypes.CDLL(None).mallopt(parameter, _KEPT_BYTES)
 
 
 async def _until_signalled(main: Callable[[], Awaitable[None]]) -> None:
