@@ -13,12 +13,13 @@ _BURST_S = 0.1
 _LOOK_EVERY_S = 0.004
 
 
-async def hold_to_share(pids: Sequence[int], core_share: float, parent: Parent) -> None:
+async def hold_to_share(pids: Sequence[int], core_share: float, after_s: float, parent: Parent) -> None:
     """Stop each process while it is over its share. What it takes too much between two looks, it pays back."""
+    parent.send("started")
+    await asyncio.sleep(after_s)
     used_s, credit_s = {pid: _cpu_s(pid) for pid in pids}, dict.fromkeys(pids, 0.0)
     stopped: set[int] = set()
     looked_at = time.monotonic()
-    parent.send("holding")
     try:
         while not parent.wants_stop.is_set():
             await asyncio.sleep(_LOOK_EVERY_S)

@@ -52,6 +52,8 @@ class Load:
     walk_m: float = 0.0
     routing_core_share: float | None = None
     """Each replica is held to this share of a core while the riders come."""
+    held_from_s: float = 0.0
+    """Until this time of the load, the replicas run free."""
 
     @property
     def reports_per_second(self) -> float:
@@ -112,7 +114,7 @@ def play(bench: Bench, backend: Backend, load: Load, due_s: Floats) -> Played:
         pids = _processes(cluster, backend, fleet)
         floor.ask()
         before, start = _Reading.now(cluster, pids), datetime.now(ZoneInfo(zone)).replace(tzinfo=None)
-        with _routing_held(pids, load.routing_core_share):
+        with _routing_held(pids, load):
             answers, unread = _send_and_watch(stub, requests, due_s, partial(_unread_reports, cluster, fleet))
         after = _Reading.now(cluster, pids)
         cluster.check()
@@ -165,12 +167,12 @@ def _processes(cluster: Cluster, backend: Backend, fleet: Child) -> dict[str, in
 
 
 @contextmanager
-def _routing_held(pids: Mapping[str, int], core_share: float | None) -> Iterator[None]:
-    if core_share is None:
+def _routing_held(pids: Mapping[str, int], load: Load) -> Iterator[None]:
+    if load.routing_core_share is None:
         yield
         return
     replicas = [pid for name, pid in pids.items() if name.startswith("routing")]
-    with Child("CPU limit", partial(hold_to_share, replicas, core_share)) as limit:
+    with Child("CPU limit", partial(hold_to_share, replicas, load.routing_core_share, load.held_from_s)) as limit:
         limit.receive()
         try:
             yield

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 
+import numpy as np
+
 from benchmarks.bench import Bench
 from benchmarks.findings import Figure, Finding, Table
 from benchmarks.generated import arrivals_s
@@ -16,6 +18,7 @@ from benchmarks.spread import Spread
 
 _WALK_M = 250
 _CORE_SHARE = 0.1
+_FILLING_PER_SECOND, _FILLING_S = 400, 16
 
 
 def measure(bench: Bench, bus: str, per_second: float, seconds: float) -> Iterator[Finding]:
@@ -27,23 +30,29 @@ def measure(bench: Bench, bus: str, per_second: float, seconds: float) -> Iterat
 
 
 def measure_held(bench: Bench, bus: str, per_second: float, seconds: float) -> Iterator[Finding]:
-    """With walking on and little CPU for each replica, routing is the limit, and two cores can hold three replicas."""
-    load = replace(CITY, per_second=per_second, walk_m=_WALK_M, routing_core_share=_CORE_SHARE)
+    """With walking on and little CPU for each replica, routing is the limit, and two cores can hold three replicas.
+
+    The fleet is filled first. A decision costs more as it fills, so from empty the faster side would do harder work.
+    """
+    load = replace(CITY, per_second=per_second, walk_m=_WALK_M, routing_core_share=_CORE_SHARE, held_from_s=_FILLING_S)
     subject = f"`{load.policy}` with walks of {_WALK_M} m, each replica held to {_CORE_SHARE:g} of a core"
     yield from _findings(subject, bus, load, _play_in_turn(bench, bus, load, (1, 2, 3), seconds))
 
 
 def _play_in_turn(bench: Bench, bus: str, load: Load, counts: Sequence[int], seconds: float) -> dict[int, list[Played]]:
     runs: dict[int, list[Played]] = {count: [] for count in counts}
-    due_s = arrivals_s(load.per_second, seconds)
+    due_s = load.held_from_s + arrivals_s(load.per_second, seconds)
+    if load.held_from_s:
+        due_s = np.concatenate([arrivals_s(_FILLING_PER_SECOND, load.held_from_s - 0.001), due_s])
     for backend in backends(bench, [bus]):
         for _, count in product(range(bench.repeats), counts):
-            runs[count].append(play(bench, backend, replace(load, routing_replicas=count), due_s))
+            played = play(bench, backend, replace(load, routing_replicas=count), due_s)
+            runs[count].append(replace(played, answers=played.answers.due_within(load.held_from_s, np.inf)))
     return runs
 
 
 def _findings(subject: str, bus: str, load: Load, runs: Mapping[int, Sequence[Played]]) -> Iterator[Finding]:
-    header = ["Routing replicas", "Decisions/s", "Times one replica's", "Failed", "Routing's CPU ms a decision"]
+    header = ["Routing replicas", "Decisions/s", "Times one replica's", "Failed"]
     rows = [[str(count), *_cells(rounds, runs[1])] for count, rounds in runs.items()]
     yield Table(f"{subject}, {load.per_second:,g} requests/s, {load.fleet:,} taxis, {bus}", header, rows)
 
@@ -58,10 +67,8 @@ def shared_memory(replicas: Sequence[Memory]) -> Figure:
 
 def _cells(rounds: Sequence[Played], with_one: Sequence[Played]) -> list[str]:
     rates, lone_rates = ([played.answers.decisions_per_second() for played in side] for side in (rounds, with_one))
-    routing_ms = [sum(ms for name, ms in played.cpu_ms.items() if name.startswith("routing")) for played in rounds]
     return [
         Spread.of(rates).show(),
         Spread.of_ratios(rates, lone_rates).show("×"),
         f"{sum(played.answers.count(FAILED) for played in rounds):,}",
-        Spread.of(routing_ms).show(),
     ]

@@ -34,7 +34,7 @@ def run_service(name: str, settings: ServerSettings, main: Callable[[], Awaitabl
 def tune_garbage_collector() -> None:
     """To be called once all is loaded. A collection stops every call, so young ones are small and full ones rare."""
     gc.freeze()
-    gc.set_threshold(700, 0, 10_000)
+    gc.set_threshold(700, 0, 4000)
 
 
 def _keep_freed_memory() -> None:

@@ -18,7 +18,7 @@ from mtshare_core.model.commands import Command, RefuseRequest, ReportHail, Requ
 from mtshare_core.model.errors import InvalidFieldError, MtShareError
 from mtshare_core.model.rides import Ride
 from mtshare_matching.clock import Clock
-from mtshare_matching.journal_writer import JournalWriter
+from mtshare_matching.journal_writer import JournalWriter, settle
 from mtshare_runtime.errors import OverloadedError, UnavailableError
 from mtshare_runtime.metrics import stage_seconds
 
@@ -38,6 +38,7 @@ _PATIENCE_S = 0.03
 _LONG_QUEUE = 50
 _SMOOTHING = 0.02
 _WIRE_NAMES = {"pickup_at": "earliest_pickup_time", "arrive_by": "arrive_by_time"}
+_NO_DECISION = OverloadedError, UnavailableError
 _QUEUE_SECONDS = stage_seconds("queue")
 
 
@@ -66,6 +67,14 @@ class _Job:
     queued_at: float
     outcome: "asyncio.Future[Any]"
     patient: bool = False
+    durable: bool = False
+    """The outcome is to wait for the journal."""
+
+
+class _Unconfirmed(NamedTuple):
+    """A result that found no write to wait for. Its caller has yet to learn that this replica still leads."""
+
+    result: object
 
 
 class _Done(NamedTuple):
@@ -111,37 +120,20 @@ class Decider:
         Under overload new rides are shed, and leave room for the work of those already promised. While new rides
         come often, `patient` work waits for the next of them, which halves its cost. The order stays that of the calls.
         """
-        if self._closed:
-            raise UnavailableError("this replica no longer leads")
-        if len(self._open) >= MAX_QUEUED or (sheddable and self._too_long()):
-            raise OverloadedError("the dispatcher's queue is full. Try again shortly")
-        outcome: asyncio.Future[T] = self._loop.create_future()
-        self._open.add(outcome)
-        now = time.perf_counter()
-        self._held.append(_Job(work, sheddable, now - self._waited_s(), outcome, patient))
-        if isinstance(work, NewRide):
-            gap_s, self._ride_came_at = min(now - self._ride_came_at, 2 * _PATIENCE_S), now
-            self._between_rides_s += _SMOOTHING * (gap_s - self._between_rides_s)
-        if not (patient and self._ride_is_due(now)):
-            self._release_held()
-        elif self._hold_timer is None:
-            self._hold_timer = self._loop.call_later(_PATIENCE_S, self._release_held)
-        return await outcome
+        return cast(T, await self._queue(work, sheddable, patient, durable=False))
 
     async def handle(self, command: Command) -> None:
         await self.decide(lambda dispatcher, now_ms: dispatcher.handle(command, now_ms))
 
     async def answer(self, work: Work[T], sheddable: bool = False, patient: bool = False) -> T:
         """Decide and wait for the journal, as a refusal must too: it may rest on a decision not yet written."""
-        try:
-            result = await self.decide(work, sheddable, patient)
-        except (OverloadedError, UnavailableError):
-            raise
-        except MtShareError:
+        outcome = await self._queue(work, sheddable, patient, durable=True)
+        if type(outcome) is _Unconfirmed:
             await self._writer.durable()
-            raise
-        await self._writer.durable()
-        return result
+            outcome = outcome.result
+            if isinstance(outcome, MtShareError):
+                raise outcome
+        return cast(T, outcome)
 
     @contextlib.asynccontextmanager
     async def paused(self) -> AsyncIterator[None]:
@@ -179,6 +171,23 @@ class Decider:
         for outcome in self._open:
             if not outcome.done():
                 outcome.set_exception(UnavailableError("this replica no longer leads"))
+
+    def _queue(self, work: Work[Any], sheddable: bool, patient: bool, durable: bool) -> "asyncio.Future[Any]":
+        if self._closed:
+            raise UnavailableError("this replica no longer leads")
+        if len(self._open) >= MAX_QUEUED or (sheddable and self._too_long()):
+            raise OverloadedError("the dispatcher's queue is full. Try again shortly")
+        self._open.add(outcome := self._loop.create_future())
+        now = time.perf_counter()
+        self._held.append(_Job(work, sheddable, now - self._waited_s(), outcome, patient, durable))
+        if isinstance(work, NewRide):
+            gap_s, self._ride_came_at = min(now - self._ride_came_at, 2 * _PATIENCE_S), now
+            self._between_rides_s += _SMOOTHING * (gap_s - self._between_rides_s)
+        if not (patient and self._ride_is_due(now)):
+            self._release_held()
+        elif self._hold_timer is None:
+            self._hold_timer = self._loop.call_later(_PATIENCE_S, self._release_held)
+        return outcome
 
     def _ride_is_due(self, now: float) -> bool:
         """A replay sends one call at a time, so there no ride would come."""
@@ -275,24 +284,19 @@ class Decider:
             self._loop.call_soon_threadsafe(callback, *arguments)
 
     def _finish(self, done: list[_Done]) -> None:
-        for results, _ in done:
-            self._settle(results)
+        self._open.difference_update(job.outcome for results, _ in done for job, _ in results)
         more_to_come = len(done) == len(done[0].results) == 1 and len(self._open) - len(self._held) >= _BACKLOG
         for _, changes in done:
             if changes:
                 self._writer.add(changes, more_to_come)
-
-    def _settle(self, results: list[tuple[_Job, object]]) -> None:
-        for job, result in results:
-            self._open.discard(job.outcome)
-            if job.outcome.done():
-                continue
-            if isinstance(result, InvalidFieldError):
-                result = InvalidFieldError(_WIRE_NAMES.get(result.field, result.field), result.problem)
-            if isinstance(result, MtShareError):
-                job.outcome.set_exception(result)
-            else:
-                job.outcome.set_result(result)
+        for results, _ in done:
+            for job, result in results:
+                if isinstance(result, InvalidFieldError):
+                    result = InvalidFieldError(_WIRE_NAMES.get(result.field, result.field), result.problem)
+                if not job.durable or isinstance(result, _NO_DECISION):
+                    settle(job.outcome, result)
+                elif not self._writer.settle_when_durable(job.outcome, result):
+                    settle(job.outcome, _Unconfirmed(result))
 
     def _fail(self, culprit: _Job | None, bug: Exception) -> None:
         """Rides that were decided together are not blamed: they learn only that the term is over."""

@@ -3,11 +3,12 @@
 import asyncio
 import time
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mtshare_api.entries import Entry, entry_message
 from mtshare_api.v1.dead_letter_pb2 import DeadLetter
 from mtshare_core.model.changes import Changes
+from mtshare_core.model.errors import MtShareError
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_matching.state import State
 from mtshare_runtime.errors import UnavailableError
@@ -18,6 +19,16 @@ _JOURNAL_SECONDS = stage_seconds("journal")
 _MAX_UNPUBLISHED = 10_000
 _WAIT_FOR_OUTBOX_S = 0.05
 _GATHER_S = 0.015
+
+
+def settle(future: "asyncio.Future[Any]", result: object) -> None:
+    """Give a future a result, or a refusal to raise, unless its caller has left."""
+    if future.done():
+        return
+    if isinstance(result, MtShareError):
+        future.set_exception(result)
+    else:
+        future.set_result(result)
 
 
 class CityMove(NamedTuple):
@@ -35,8 +46,8 @@ class _Batch:
         self.changes: list[Changes] = []
         self.handled_ends: dict[str, int] = {}
         self.dead_letters: list[DeadLetter] = []
-        self.settled = asyncio.Event()
-        self.written = False
+        self.waiting: list[tuple[asyncio.Future[Any], object]] = []
+        """Each future gets its result once the batch is written."""
         self.timer: asyncio.TimerHandle | None = None
 
     def __bool__(self) -> bool:
@@ -90,13 +101,15 @@ class JournalWriter:
         """Return once all that was added so far is in the journal, and only if this replica still leads."""
         if self._closed:
             raise UnavailableError("this replica no longer leads")
-        batch = self._gathering or self._writing
-        if not batch:
-            await self._term.confirm()
-            return
-        await batch.settled.wait()
-        if not batch.written:
-            raise UnavailableError("the journal did not confirm the write. Call again to learn whether it took effect")
+        written = asyncio.get_running_loop().create_future()
+        await (written if self.settle_when_durable(written, None) else self._term.confirm())
+
+    def settle_when_durable(self, future: "asyncio.Future[Any]", result: object) -> bool:
+        """Give a future a result once all that was added so far is in the journal. False if no write is to come."""
+        if self._closed or not (batch := self._gathering or self._writing):
+            return False
+        batch.waiting.append((future, result))
+        return True
 
     async def run(self) -> None:
         while True:
@@ -108,14 +121,15 @@ class JournalWriter:
             if self._writing.timer:
                 self._writing.timer.cancel()
             await self._append(self._next_entry(self._writing))
-            self._writing.written = True
-            self._writing.settled.set()
+            for future, result in self._writing.waiting:
+                settle(future, result)
             self._writing = _Batch()
 
     def close(self) -> None:
         self._closed = True
-        self._writing.settled.set()
-        self._gathering.settled.set()
+        problem = "the journal did not confirm the write. Call again to learn whether it took effect"
+        for future, _ in self._writing.waiting + self._gathering.waiting:
+            settle(future, UnavailableError(problem))
 
     def _next_entry(self, batch: _Batch) -> Entry:
         number, published = self._state.number + 1, self._state.published_number

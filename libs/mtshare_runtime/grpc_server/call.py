@@ -91,21 +91,21 @@ class Call:
 
     async def read(self) -> Any:
         """The stream's next request, or None after its last."""
-        event = await self._perform((cygrpc.ReceiveMessageOperation(_NO_FLAGS),))
-        data = event.batch_operations[0].message()
+        await self._perform((receiving := cygrpc.ReceiveMessageOperation(_NO_FLAGS),))
+        data = receiving.message()
         return None if data is None else self._parse(data)
 
     async def write(self, response: object) -> None:
         """Send the stream's next response. It waits while the caller does not read."""
         operations, self._headers = (*self._headers, self._sending(response)), ()
-        if not (await self._perform(operations)).success:
+        if not await self._perform(operations):
             raise asyncio.CancelledError
 
     async def write_and_read(self, response: bytes) -> bytes | None:
         """As `write` and then `read`, without a wake-up between them."""
         receiving = cygrpc.ReceiveMessageOperation(_NO_FLAGS)
         operations, self._headers = (*self._headers, self._sending(response), receiving), ()
-        if not (await self._perform(operations)).success:
+        if not await self._perform(operations):
             raise asyncio.CancelledError
         request: bytes | None = receiving.message()
         return request
@@ -178,13 +178,14 @@ class Call:
         data = serialize(response) if (serialize := self._handler.response_serializer) else response
         return cygrpc.SendMessageOperation(data, _NO_FLAGS)
 
-    def _perform(self, operations: tuple[object, ...]) -> "asyncio.Future[Any]":
-        done = asyncio.get_running_loop().create_future()
+    def _perform(self, operations: tuple[object, ...]) -> "asyncio.Future[bool]":
+        """Gives whether they succeeded. Giving the event would make a cycle, which keeps its message alive."""
+        done: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
         if not self._start(operations, partial(_settle, done)):
             done.cancel()
         return done
 
 
-def _settle(done: "asyncio.Future[Any]", event: Any) -> None:
+def _settle(done: "asyncio.Future[bool]", event: Any) -> None:
     if not done.done():
-        done.set_result(event)
+        done.set_result(event.success)
