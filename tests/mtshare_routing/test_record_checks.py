@@ -95,3 +95,36 @@ def test_an_index_that_has_missed_a_call_asks_for_the_whole_fleet(arrays):
     search(arrays, index := Candidates(square_town()), number=1)
     assert not search(arrays, index, whole_fleet=False, number=2, last_answered=1).needs_whole_fleet
     assert search(arrays, index, whole_fleet=False, number=4, last_answered=3).needs_whole_fleet
+
+
+def route_among_shared(rows):
+    """A new order, for some rows of three taxis' schedules: sent once for all problems, and with the problem."""
+    scene = Scene([0, 9, 18])
+    ride = [scene.book(origin, origin + 4) for origin in (1, 10, 19)][-1]
+    inputs, fleet = scene.dispatcher.call.inputs, scene.ledger.fleet
+    orders = np.array([scene.ledger.encoder.order(ride._replace(number=9), ride.direct_ms)], ORDER)
+
+    def packed(numbers):
+        taxis, stops = fleet.schedules(np.array(numbers), inputs.params)
+        return {"taxis": taxis.tobytes(), "stops": stops.tobytes()}
+
+    problem = {"task": ROUTING_TASK_INSERT, "orders": orders.tobytes()}
+    request = ProposeRequest(footing=packing.compatibility_key(square_town().version), schedules=packed([0, 1, 2]))
+    request.problems.add(
+        **problem, terms=inputs.params.tobytes(), values=inputs.values.tobytes(), rows=np.int32(rows).tobytes()
+    )
+    request.problems.add(**problem, schedules=packed([row % 3 for row in rows]))
+    return Routing(lambda: {square_town().version: square_town()}).Propose(request, None).proposals
+
+
+@pytest.mark.parametrize("rows", [[2], [2, 0], [0, 1, 2]])
+def test_shared_schedules_give_the_same_plan_as_a_problems_own(rows):
+    shared, own = (packing.read_plans(proposal.plans) for proposal in route_among_shared(rows))
+    assert len(own.taxis) == 1
+    assert [records.tolist() for records in shared] == [records.tolist() for records in own]
+
+
+@pytest.mark.parametrize("rows", [[3], [-1], [0, 1, 2] * 2])
+def test_rows_beyond_the_shared_schedules_are_refused(rows):
+    with pytest.raises(InvalidFieldError, match="rows"):
+        route_among_shared(rows)

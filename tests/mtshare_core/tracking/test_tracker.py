@@ -28,6 +28,15 @@ def last_fix(scene):
     return round(positions.points[0, 0] * METRES_PER_DEGREE), positions.time_ms[0]
 
 
+def test_a_position_is_handed_over_once():
+    scene = Scene([0, 9])
+    scene.report(0, 0)
+    scene.report(0, 200, 200, taxi="t1")
+    assert scene.tracker.take_positions().ids == ["t0", "t1"]
+    scene.report(5, 200, 200, taxi="t1")
+    assert [scene.tracker.take_positions().ids for _ in range(2)] == [["t1"], []]
+
+
 def test_a_taxi_on_its_plan_makes_no_news(scene):
     for time_s in range(0, 140, 5):
         assert scene.report(time_s, 10 * time_s, heading=EAST) + scene.tick(time_s) == []

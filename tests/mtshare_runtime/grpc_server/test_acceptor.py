@@ -65,6 +65,28 @@ async def test_each_of_many_calls_gets_its_own_answer():
         assert await asyncio.gather(*calls) == [b"%d" % number for number in range(500)]
 
 
+async def test_a_request_that_comes_long_after_its_headers_is_answered():
+    async def late():
+        await asyncio.sleep(0.3)
+        yield b"late"
+
+    async with serving() as (service, _, channel):
+        service.go.set()
+        assert await channel.stream_unary("/s/wait")(late(), timeout=20) == b"late"
+
+
+async def test_a_stream_answers_and_reads_in_one_step():
+    async def double(requests, context):
+        request = await context.read()
+        while request is not None:
+            request = await context.write_and_read(request * 2)
+
+    async with serving() as (_, acceptor, channel):
+        acceptor.add_registered_method_handlers("s", {"double": grpc.stream_stream_rpc_method_handler(double)})
+        call = channel.stream_stream("/s/double")(iter([b"a", b"b", b"c"]), timeout=20)
+        assert [answer async for answer in call] == [b"aa", b"bb", b"cc"]
+
+
 async def test_backlog_inside_grpc_is_seen_until_it_is_gone():
     seen = []
 
