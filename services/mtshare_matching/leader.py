@@ -121,7 +121,7 @@ class Leader:
         for consumer in self.resources.consumers:
             parts.append(consumer.run(self.state.handled_ends, self.decider, self.writer))
         if not self.clock.replayed:
-            parts += [self.tracking.run(self.resources.zone), self._follow_switches()]
+            parts += [self.tracking.run(self.resources.zone), self.tracking.send_idle_taxis(), self._follow_switches()]
         try:
             await until_first_ends(*parts)
         finally:
@@ -152,8 +152,16 @@ class Leader:
 
     def _new_dispatcher(self, city: City) -> Dispatcher:
         resources, links = self.resources, self.resources.links
-        remote = (lambda fleet: RemoteIndex(links, fleet)), RemoteRouter(links)
-        return Dispatcher(city, resources.dispatching, *remote, _log_policy_error, resources.rules, links.last_fixes)
+        return Dispatcher(
+            city,
+            resources.dispatching,
+            index=lambda fleet: RemoteIndex(links, fleet),
+            router=RemoteRouter(links),
+            on_policy_error=_log_policy_error,
+            rules=resources.rules,
+            last_fixes=links.last_fixes,
+            moves_wait=not self.clock.replayed,
+        )
 
     async def _move_state_into(self, dispatcher: Dispatcher) -> CityMove:
         """Fill a new dispatcher from the journal's state, and return what the journal needs to be on its city."""

@@ -25,6 +25,9 @@ log = structlog.get_logger()
 _TRACK_EVERY_S = 0.25
 _TURN_S = 0.002
 """For how long news may hold up a ride request."""
+_MOVES_AT_ONCE = 20
+_BETWEEN_MOVES_S = 0.05
+"""So the most moves that a tick makes are all sent well before the next."""
 
 
 class NewsPoller:
@@ -39,6 +42,7 @@ class NewsPoller:
         self._news: deque[News] = deque()
         self._receipt = ""
         self._switches = 0
+        self._ticked = asyncio.Event()
 
     async def run(self, zone: ZoneInfo) -> None:
         """On the wall's clock. The ticks go on while indexing is away."""
@@ -55,7 +59,18 @@ class NewsPoller:
                     await self._decider.handle(Tick(utc_offset_s(zone)))
                 except MtShareError as error:
                     log.warning("a tick was cut short", cause=str(error))
+                self._ticked.set()
             await asyncio.sleep(_TRACK_EVERY_S)
+
+    async def send_idle_taxis(self) -> None:
+        """After each tick, route the empty moves that it chose, a few at a time between requests."""
+        while await self._ticked.wait():
+            self._ticked.clear()
+            try:
+                while await self._decider.decide(_send_some_idle_taxis, patient=True):
+                    await asyncio.sleep(_BETWEEN_MOVES_S)
+            except MtShareError as error:
+                log.warning("idle taxis were not sent", cause=str(error))
 
     async def track(self, sweep: bool, reports_end: int = 0) -> None:
         """Have the reports compared with all that has been decided, and handle the news."""
@@ -95,3 +110,7 @@ class NewsPoller:
             except MtShareError as error:
                 log.warning("news refused", cause=str(error))
             self._news.popleft()
+
+
+def _send_some_idle_taxis(dispatcher: Dispatcher, now_ms: int) -> bool:
+    return dispatcher.send_idle_taxis(_MOVES_AT_ONCE, now_ms)

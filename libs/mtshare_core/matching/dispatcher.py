@@ -1,6 +1,6 @@
 """The decision code, as the simulator and the matching service both run it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, cast
 
 from mtshare_core.city import City
@@ -25,6 +25,7 @@ from mtshare_core.model import commands
 from mtshare_core.model.changes import Changes
 from mtshare_core.model.errors import MtShareError, PolicyError
 from mtshare_core.model.news import PaceSeen, StopMade, TaxiMoving, TaxiSeen, TaxiSilent, TaxiStalled
+from mtshare_core.model.records import Plans
 from mtshare_core.model.reports import LastFix, Reports
 from mtshare_core.model.rides import Ride, RideRequest, RideState
 from mtshare_core.model.service_rules import NO_RULES, ServiceRules
@@ -36,6 +37,7 @@ from mtshare_core.policies.forecast import Forecast
 from mtshare_core.policies.protocols import Router, TaxiIndex
 from mtshare_core.policies.registry import scheme_named
 from mtshare_core.policies.user_policy import OnError
+from mtshare_core.policies.waiting_moves import WaitingMoves
 from mtshare_core.routing.router import CityRouter
 from mtshare_core.tracking.speed_factor import SpeedFactor, journalled_pace, pace_to_journal
 from mtshare_core.tracking.tracker import Tracker
@@ -57,7 +59,9 @@ class Dispatcher:
         on_policy_error: OnError = _raise,
         rules: ServiceRules = NO_RULES,
         last_fixes: LastFixes | None = None,
+        moves_wait: bool = False,
     ) -> None:
+        """With `moves_wait`, a tick only chooses where idle taxis go, and `send_idle_taxis` routes them."""
         scheme = scheme_named(settings.policy, on_policy_error)
         self.settings = settings
         self.ledger = ledger = Ledger(city, settings)
@@ -65,7 +69,8 @@ class Dispatcher:
         self._forecast, self._pace = Forecast(city), SpeedFactor(city, settings)
         self._margin = planning_margin(city, settings)
         self._forecast_every_ms, self._next_forecast_ms = scheme.forecast_every_ms, 0
-        context = PolicyContext(
+        self._waiting_moves = WaitingMoves(ledger.fleet)
+        self._context = context = PolicyContext(
             city=city,
             settings=settings,
             rules=rules,
@@ -75,6 +80,7 @@ class Dispatcher:
             router=router or CityRouter(city),
             call=self.call,
             forecast=self._forecast,
+            waiting_moves=self._waiting_moves if moves_wait else None,
         )
         matcher = scheme.matcher(context)
         self._tasks = [task for build in scheme.tasks if (task := build(context)).enabled]
@@ -147,6 +153,12 @@ class Dispatcher:
         self._tracker = self._tracker or Tracker(self.ledger.city, self.ledger)
         for news in self._tracker.observe(reports, self.ledger.now_ms):
             self.handle(news, now_ms)
+
+    def send_idle_taxis(self, count: int, now_ms: int) -> bool:
+        """Route at most so many of the empty moves that wait, and say whether any are left."""
+        self._set_time(now_ms)
+        self._commit_all(self._routed_moves(count))
+        return bool(self._waiting_moves)
 
     def lay_routes_again(self, now_ms: int) -> None:
         """Route every taxi anew, as on a city whose travel times are not those that the plans were made by."""
@@ -242,9 +254,19 @@ class Dispatcher:
         self._watchdog.tick()
         self._bookings.tick()
         self._finder.seek_all_due()
+        if self._waiting_moves:  # Or the tasks would send other taxis to the same places.
+            self._commit_all(self._routed_moves(len(self._waiting_moves)))
         for task in self._tasks:
-            for plans in self._bookings.guarded(task.run()):
-                self._editor.commit(plans)
+            self._commit_all(task.run())
+
+    def _routed_moves(self, count: int) -> Iterator[Plans]:
+        taxis, targets = self._waiting_moves.take(count)
+        if len(taxis):
+            yield self._context.route_empty_moves(taxis, targets)
+
+    def _commit_all(self, task: Iterator[Plans]) -> None:
+        for plans in self._bookings.guarded(task):
+            self._editor.commit(plans)
 
     def _remember(self, learned: dict[str, list[float]]) -> None:
         for name, values in learned.items():

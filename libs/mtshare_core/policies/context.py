@@ -11,7 +11,16 @@ import numpy as np
 from mtshare_core.city import City
 from mtshare_core.compiled import Ints, Records
 from mtshare_core.fleet.plan_table import Fleet
-from mtshare_core.model.records import NO_ORDERS, NOBODY_ON_DUTY, NOTHING_FOUND, Plans, Proposal, Schedules, Task
+from mtshare_core.model.records import (
+    NO_ORDERS,
+    NO_PLANS,
+    NOBODY_ON_DUTY,
+    NOTHING_FOUND,
+    Plans,
+    Proposal,
+    Schedules,
+    Task,
+)
 from mtshare_core.model.rides import Ride
 from mtshare_core.model.service_rules import ServiceRules
 from mtshare_core.model.settings import DispatchSettings
@@ -19,6 +28,7 @@ from mtshare_core.policies.call_params import CallParams
 from mtshare_core.policies.forecast import Forecast
 from mtshare_core.policies.protocols import Router, TaxiIndex
 from mtshare_core.policies.service_places import ServicePlaces
+from mtshare_core.policies.waiting_moves import WaitingMoves
 
 _order_of = attrgetter("order")
 
@@ -58,6 +68,8 @@ class PolicyContext:
     router: Router
     call: CallParams
     forecast: Forecast
+    waiting_moves: WaitingMoves | None = None
+    """Where empty moves go, if they are to be routed after the tick."""
 
     @cached_property
     def places(self) -> ServicePlaces:
@@ -93,7 +105,14 @@ class PolicyContext:
         return self.router.solve_one(task, orders, schedules, self.call.inputs)
 
     def empty_moves(self, taxis: Ints, targets: Ints) -> Plans:
-        """Routes for vacant taxis to these vertices."""
+        """Routes for vacant taxis to these vertices; none yet, if moves wait."""
+        if self.waiting_moves is None:
+            return self.route_empty_moves(taxis, targets)
+        self.waiting_moves.add(taxis, targets)
+        return NO_PLANS
+
+    def route_empty_moves(self, taxis: Ints, targets: Ints) -> Plans:
+        """Routes for vacant taxis to these vertices, now."""
         schedules = self.fleet.schedules(taxis, self.call.params)
         schedules.taxis["target"] = targets
         return self.solve_one(Task.ROUTE, NO_ORDERS, schedules).plans
