@@ -8,6 +8,7 @@ import numpy as np
 from mtshare_core.model.commands import Confirm, RequestRide, Tick
 from mtshare_core.model.geometry import METRES_PER_DEGREE
 from mtshare_core.model.reports import Reports
+from mtshare_core.policies.policy import Policy
 from mtshare_core.tracking.tracker import Tracker
 from tests.mtshare_core.grids import NOON_MS, city_of, dispatcher_with, districts, grid_roads, trip
 
@@ -22,6 +23,11 @@ def ms(time_s):
 def square_town():
     """Corners 0 to 7 lie along the southern street, 8 to 15 along the next."""
     return city_of(grid_roads(8, 8), districts(8, 8, 4))
+
+
+class ToTheFarCorner(Policy):
+    def rebalance(self, idle, now_ms):
+        return {taxi.id: square_town().roads.point(63) for taxi in idle}
 
 
 class Scene:

@@ -21,7 +21,7 @@ from mtshare_core.model.rides import Attention, Reason, RideState, Sighting
 from mtshare_core.model.taxis import Duty, Period
 from mtshare_core.policies.policy import Policy
 from tests.mtshare_core.grids import trip
-from tests.mtshare_core.street_scene import Scene, ms
+from tests.mtshare_core.street_scene import Scene, ToTheFarCorner, ms
 
 HOUR = ms(3600)
 UNCOVERED = True, Attention.BOOKING_UNCOVERED
@@ -142,10 +142,6 @@ def test_a_list_of_requests_cannot_take_the_taxi_of_a_booking_in_it():
 
 
 def test_an_empty_move_does_not_lead_a_taxi_away_before_its_break():
-    class ToTheFarCorner(Policy):
-        def rebalance(self, idle, now_ms):
-            return {taxi.id: scene.city.roads.point(63) for taxi in idle}
-
     scene = Scene([0], policy=ToTheFarCorner())
     scene.say(UpdateTaxi("t0", rest=Period(ms(300), ms(600))))
     ride = scene.book(0, 7, pickup_at_ms=ms(620), max_wait_ms=20_000)

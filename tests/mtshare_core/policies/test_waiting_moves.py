@@ -7,15 +7,9 @@ from mtshare_core.matching.dispatcher import Dispatcher
 from mtshare_core.model.commands import RequestRide, RetireTaxi, Tick, UpdateTaxi
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_core.model.taxis import Duty, Period
-from mtshare_core.policies.policy import Policy
 from mtshare_core.policies.waiting_moves import WaitingMoves
 from tests.mtshare_core.grids import trip
-from tests.mtshare_core.street_scene import ms, square_town
-
-
-class ToTheFarCorner(Policy):
-    def rebalance(self, idle, now_ms):
-        return {taxi.id: square_town().roads.point(63) for taxi in idle}
+from tests.mtshare_core.street_scene import ToTheFarCorner, ms, square_town
 
 
 def fleet_of(starts, moves_wait=True):
