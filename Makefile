@@ -71,7 +71,7 @@ chaos: install
 bench: install
 	@$(BIN)/python -m compileall -q libs services cli
 	@$(BIN)/python -m benchmarks $(PARTS) $(if $(DATA),--data "$(DATA)") $(if $(KARRI),--karri "$(KARRI)") \
-		$(if $(RIDEPY),--ridepy "$(RIDEPY)") $(ARGS)
+		$(if $(RIDEPY),--ridepy "$(RIDEPY)") $(if $(BASELINE),--baseline "$(BASELINE)") $(ARGS)
 
 .PHONY: paper
 

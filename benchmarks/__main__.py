@@ -27,6 +27,8 @@ from benchmarks.parts import (
     live,
     python_peer,
     replicas,
+    ride_cost,
+    saturation,
     start_up,
     walking,
 )
@@ -48,6 +50,8 @@ class Part(StrEnum):
     ROAD_GROWTH = "road-growth"
     LIVE = "live"
     BURST = "burst"
+    RIDE_COST = "ride-cost"
+    SATURATION = "saturation"
     REPLICAS = "replicas"
     HELD_REPLICAS = "held-replicas"
     HTTP = "http"
@@ -68,17 +72,24 @@ class Choices:
     data: Path | None = _flag(None, "Holds manhattan/ and chengdu/ (docs/data.md). Without it, a generated town.")
     karri: Path | None = _flag(None, "A release build of KaRRi. Without it, a SciPy Dijkstra stands in.")
     ridepy: Path | None = _flag(None, "A Python or virtual environment that has RidePy.")
+    baseline: Path | None = _flag(
+        None, "The virtual environment of another release, which takes turns in decisions, ride-cost and saturation."
+    )
     work: Path | None = _flag(None, "Keep inputs, runs and logs here, instead of in a temporary folder.")
     cities: Path | None = _flag(None, "Take the built cities from here, and build those that are missing.")
-    repeats: int = _flag(3, "Rounds of the simulated parts, and of those on replicas.")
-    seconds: float | None = _flag(None, "Length of the load: 600 for live and fleet-growth, 10 for burst and replicas.")
-    rate: float = _flag(1000.0, "Requests a second, for burst and replicas.")
+    repeats: int = _flag(3, "Rounds of each part that has them.")
+    seconds: float | None = _flag(
+        None, "Length of the load: 600 for live and fleet-growth, 120 for ride-cost, else 10."
+    )
+    rate: float = _flag(1000.0, "Requests a second, for burst and held-replicas.")
+    requests: int = _flag(10_000, "How many are decided in a round of saturation and replicas.")
+    most_open: int = _flag(128, "How many requests are unanswered at a time, in saturation and replicas.")
     one_in: int = _flag(1, "For day: play only one in so many trips and taxis.")
     vertices: int = _flag(21_444, "The smaller town of road-growth. Ten times the default is the paper's graph.")
     city: tuple[str, ...] = _flag(decisions.CITIES, "For decisions and walking.", decisions.CITIES)
-    policy: tuple[str, ...] = _flag((), "For decisions and fleet-growth, in place of their own.", decisions.POLICIES)
-    bus: tuple[str, ...] = _flag(BUSES, "For live and burst; replicas takes the last.", BUSES)
-    taxis: tuple[str, ...] = _flag(tuple(_LOADS), "The loads of live.", _LOADS)
+    policy: tuple[str, ...] = _flag((), "For decisions, fleet-growth and saturation.", decisions.POLICIES)
+    bus: tuple[str, ...] = _flag(BUSES, "For live, burst and saturation; other parts take the last.", BUSES)
+    taxis: tuple[str, ...] = _flag(tuple(_LOADS), "The loads of live; ride-cost takes the last.", _LOADS)
 
     def __post_init__(self) -> None:
         for name, declared in self.__dataclass_fields__.items():
@@ -116,8 +127,11 @@ def _measures(bench: Bench, choices: Choices) -> dict[Part, Callable[[], Iterabl
     karri = Karri.at(choices.karri) if choices.karri else None
     ridepy = RidePy.at(choices.ridepy) if choices.ridepy else None
     seconds, rate, policies = choices.seconds, choices.rate, choices.policy
+    baseline = bench.of_baseline(choices.baseline) if choices.baseline else None
+    releases = ({"Baseline": baseline} if baseline else {}) | {"This release": bench}
+    bus, requests, most_open = choices.bus[-1], choices.requests, choices.most_open
     return {
-        Part.DECISIONS: lambda: decisions.measure(bench, karri, choices.city, policies or decisions.POLICIES),
+        Part.DECISIONS: lambda: decisions.measure(bench, karri, choices.city, policies or decisions.POLICIES, baseline),
         Part.PROCESS: lambda: decisions.measure(bench, karri, ["manhattan"], ["pgreedydp"]),
         Part.WALKING: lambda: walking.measure(bench, karri, choices.city),
         Part.BOOKINGS: lambda: bookings.measure(bench),
@@ -126,8 +140,12 @@ def _measures(bench: Bench, choices: Choices) -> dict[Part, Callable[[], Iterabl
         Part.ROAD_GROWTH: lambda: growth.of_roads(bench, choices.vertices),
         Part.LIVE: lambda: live.measure(bench, choices.bus, [_LOADS[n] for n in choices.taxis], seconds or live.FULL_S),
         Part.BURST: lambda: burst.measure(bench, choices.bus, rate, seconds or 10),
-        Part.REPLICAS: lambda: replicas.measure(bench, choices.bus[-1], rate, seconds or 10),
-        Part.HELD_REPLICAS: lambda: replicas.measure_held(bench, choices.bus[-1], rate, seconds or 10),
+        Part.RIDE_COST: lambda: ride_cost.measure(releases, bus, _LOADS[choices.taxis[-1]], seconds or 120),
+        Part.SATURATION: lambda: saturation.measure(
+            releases, choices.bus, policies or [live.CITY.policy], requests, most_open
+        ),
+        Part.REPLICAS: lambda: replicas.measure(bench, bus, requests, most_open),
+        Part.HELD_REPLICAS: lambda: replicas.measure_held(bench, bus, rate, seconds or 10),
         Part.HTTP: lambda: http_booking.measure(bench),
         Part.START_UP: lambda: start_up.measure(bench),
         Part.DAY: lambda: day.measure(bench, choices.one_in),

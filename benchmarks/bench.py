@@ -2,11 +2,12 @@
 
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from benchmarks import product
 from benchmarks.generated_city import generated_city
+from benchmarks.processes import python_that_imports
 from benchmarks.workload import Workload
 
 
@@ -17,6 +18,13 @@ class Bench:
     work: Path
     cities: Path
     repeats: int
+    python: str = sys.executable
+    """The side that is measured is the mT-Share that this Python has installed."""
+
+    def of_baseline(self, path: Path) -> "Bench":
+        """The same work for another release, given its Python or virtual environment. It builds its own cities."""
+        python = python_that_imports("mtshare", path, "Run `make install` in a checkout of it, and name its .venv.")
+        return replace(self, python=str(python), work=self.work / "baseline", cities=self.cities / "baseline")
 
     def peak(self, city: str) -> Workload:
         """Without data, the generated city stands in for every other."""
@@ -32,7 +40,7 @@ class Bench:
         if not city.exists():
             say(f"Building {workload.name}")
             self.cities.mkdir(parents=True, exist_ok=True)
-            product.build_city(workload, city)
+            product.build_city(workload, city, self.python)
         return city
 
     def folder(self, *names: str) -> Path:
@@ -43,7 +51,7 @@ class Bench:
     def warm_up(self, workload: Workload, city: Path, policy: str) -> None:
         """Have the kernels compiled, and the city in the page cache, before anything is timed."""
         folder = self.folder("warm-up")
-        product.simulate(workload.first(300, 100, folder), city, policy, folder / "run")
+        product.simulate(workload.first(300, 100, folder), city, policy, folder / "run", self.python)
 
 
 def say(step: str) -> None:

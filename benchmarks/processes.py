@@ -40,3 +40,13 @@ def run(command: Sequence[object], environment: Mapping[str, str] | None = None)
     if status:
         raise BenchmarkError(f"{' '.join(words)} ended with status {status}:\n{output[-2000:]}")
     return Finished(wall_s, cpu_s, peak_mib, output)
+
+
+def python_that_imports(module: str, path: Path, remedy: str) -> Path:
+    """Take a Python or its virtual environment, and refuse one that lacks the module."""
+    python = (path / "bin" / "python" if path.is_dir() else path).absolute()
+    try:
+        run([python, "-I", "-c", f"import {module}"])
+    except BenchmarkError as error:
+        raise BenchmarkError(f"{python} cannot import {module}. {remedy}") from error
+    return python

@@ -8,22 +8,26 @@ from benchmarks.outcome import Outcome
 from benchmarks.processes import Finished, run
 from benchmarks.workload import FLEX, SEATS, Workload
 
-MTSHARE = (sys.executable, "-m", "mtshare")
+_AS_MODULE = ("-P", "-m", "mtshare")
+MTSHARE = (sys.executable, *_AS_MODULE)
 
 
-def build_city(workload: Workload, city: Path) -> Finished:
+def build_city(workload: Workload, city: Path, python: str = sys.executable) -> Finished:
     history = ("--history", workload.history) if workload.history else ()
-    return run([*MTSHARE, "city", "build", workload.roads, *history, "--out", city])
+    return run([python, *_AS_MODULE, "city", "build", workload.roads, *history, "--out", city])
 
 
-def simulate_command(workload: Workload, city: Path, policy: str, out: Path) -> list[object]:
+def simulate_command(
+    workload: Workload, city: Path, policy: str, out: Path, python: str = sys.executable
+) -> list[object]:
     inputs: tuple[object, ...] = ("--trips", workload.trips, "--taxis", workload.taxis, "--fleet", workload.fleet)
     inputs += ("--walk-m", workload.walk_m) if workload.walk_m else ()
-    return [*MTSHARE, "simulate", city, *inputs, "--seats", SEATS, "--flex", FLEX, "--policy", policy, "--out", out]
+    rules = "--seats", SEATS, "--flex", FLEX, "--policy", policy
+    return [python, *_AS_MODULE, "simulate", city, *inputs, *rules, "--out", out]
 
 
-def simulate(workload: Workload, city: Path, policy: str, out: Path) -> Outcome:
-    finished = run(simulate_command(workload, city, policy, out))
+def simulate(workload: Workload, city: Path, policy: str, out: Path, python: str = sys.executable) -> Outcome:
+    finished = run(simulate_command(workload, city, policy, out, python))
     summary = json.loads((out / "summary.json").read_text())
     return Outcome(
         requests=summary["requests"],

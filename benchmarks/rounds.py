@@ -1,19 +1,22 @@
 """Run the sides in turn, several times, and tabulate them."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
 
 from benchmarks.bench import say
 from benchmarks.findings import Table
 from benchmarks.outcome import Outcome
 from benchmarks.spread import Spread
 
+T = TypeVar("T")
+
 Rounds = dict[str, list[Outcome]]
 """Each side's outcomes, one a round."""
 
 
-def take_turns(sides: Mapping[str, Callable[[], Outcome]], repeats: int) -> Rounds:
+def take_turns(sides: Mapping[str, Callable[[], T]], repeats: int) -> dict[str, list[T]]:
     """Every other round runs backwards, so that no side always follows the same one."""
-    rounds: Rounds = {name: [] for name in sides}
+    rounds: dict[str, list[T]] = {name: [] for name in sides}
     for number in range(repeats):
         for name in reversed(rounds) if number % 2 else rounds:
             say(f"Round {number + 1} of {repeats}: {name}")

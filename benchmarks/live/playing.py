@@ -54,6 +54,8 @@ class Load:
     """Each replica is held to this share of a core while the riders come."""
     held_from_s: float = 0.0
     """Until this time of the load, the replicas run free."""
+    most_open: int | None = None
+    """A rider who is due waits while so many are unanswered. By default none waits."""
 
     @property
     def reports_per_second(self) -> float:
@@ -99,9 +101,15 @@ def play(bench: Bench, backend: Backend, load: Load, due_s: Floats) -> Played:
     dispatching = DispatchSettings(policy=load.policy, seats=SEATS, flex=FLEX, walk_m=load.walk_m)
     matching = MatchingSettings(timezone=zone)
     settings = ClusterSettings(
-        bench.city(peak), folder, bus, dispatching, matching, routing_replicas=load.routing_replicas
+        bench.city(peak),
+        folder,
+        bus,
+        dispatching,
+        matching,
+        routing_replicas=load.routing_replicas,
+        python=bench.python,
     )
-    say(f"Playing {len(due_s):,} requests to {load.fleet:,} taxis on {backend.name} for {due_s[-1]:.0f} s")
+    say(f"Playing {len(due_s):,} requests to {load.fleet:,} taxis on {backend.name}")
     with (
         Cluster(settings) as cluster,
         probing(bus, per_second=2) as floor,
@@ -115,7 +123,8 @@ def play(bench: Bench, backend: Backend, load: Load, due_s: Floats) -> Played:
         floor.ask()
         before, start = _Reading.now(cluster, pids), datetime.now(ZoneInfo(zone)).replace(tzinfo=None)
         with _routing_held(pids, load):
-            answers, unread = _send_and_watch(stub, requests, due_s, partial(_unread_reports, cluster, fleet))
+            send = partial(riders.send, stub, requests, due_s, load.most_open)
+            answers, unread = _send_and_watch(send, due_s[-1], partial(_unread_reports, cluster, fleet))
         after = _Reading.now(cluster, pids)
         cluster.check()
         decided = max(1, int(answers.decided.sum()))
@@ -180,17 +189,15 @@ def _routing_held(pids: Mapping[str, int], load: Load) -> Iterator[None]:
             limit.finish()
 
 
-def _send_and_watch(
-    stub: DispatchServiceStub, requests: list[ride_pb2.RideRequest], due_s: Floats, lag: Callable[[], int]
-) -> tuple[Answers, list[int]]:
+def _send_and_watch(send: Callable[[], Answers], seconds: float, lag: Callable[[], int]) -> tuple[Answers, list[int]]:
     """The lag is sampled seldom, since asking for it costs the services CPU."""
     unread: list[int] = []
     gc.disable()
     try:
         with ThreadPoolExecutor(1) as thread:
-            sending = thread.submit(riders.send, stub, requests, due_s)
+            sending = thread.submit(send)
             while not (unread and sending.done()):
-                wait([sending], timeout=max(1.0, due_s[-1] / _LAG_SAMPLES))
+                wait([sending], timeout=max(1.0, seconds / _LAG_SAMPLES))
                 unread.append(lag())
             return sending.result(), unread
     finally:

@@ -1,4 +1,4 @@
-"""Open-loop riders: each request leaves when it is due, whatever has become of the earlier ones."""
+"""Riders. Each request leaves when it is due, unless a set number of earlier ones are still unanswered."""
 
 import threading
 import time
@@ -26,11 +26,14 @@ def ride_requests(workload: Workload) -> list[ride_pb2.RideRequest]:
     ]
 
 
-def send(stub: DispatchServiceStub, requests: list[ride_pb2.RideRequest], due_s: Floats) -> Answers:
+def send(
+    stub: DispatchServiceStub, requests: list[ride_pb2.RideRequest], due_s: Floats, most_open: int | None = None
+) -> Answers:
     """Calls go out from this thread, whose sleep is exact where an event loop's is rounded to milliseconds."""
     calls = [api.CreateRideRequest(request=request) for request in requests]
     answers = Answers(due_s, np.zeros(len(calls)), np.zeros(len(calls)), np.full(len(calls), FAILED, np.int8))
-    answered = threading.Semaphore(0)
+    most_open = most_open or len(calls)
+    may_open = threading.Semaphore(most_open)
     # While any call is open, gRPC keeps the thread that waits for answers, and does not start one for each request.
     open_call = stub.WatchTaxiPlan(api.WatchTaxiPlanRequest(taxi_id="t0"))
     began = time.perf_counter()
@@ -38,15 +41,16 @@ def send(stub: DispatchServiceStub, requests: list[ride_pb2.RideRequest], due_s:
     def note(number: int, call: "grpc.Future[ride_pb2.Ride]") -> None:
         answers.answered_s[number] = time.perf_counter() - began
         answers.outcomes[number] = _outcome(call)
-        answered.release()
+        may_open.release()
 
     for number, (call, due) in enumerate(zip(calls, due_s.tolist(), strict=True)):
         if (early_s := began + due - time.perf_counter()) > 0:
             time.sleep(early_s)
+        may_open.acquire()
         answers.sent_s[number] = time.perf_counter() - began
         stub.CreateRide.future(call, timeout=_PATIENCE_S).add_done_callback(partial(note, number))
-    for _ in calls:
-        answered.acquire()
+    for _ in range(most_open):
+        may_open.acquire()
     open_call.cancel()
     return answers
 

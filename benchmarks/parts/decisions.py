@@ -16,24 +16,33 @@ from benchmarks.workload import Workload
 CITIES = ("manhattan", "chengdu")
 POLICIES = ("pgreedydp", "mt-share", "mt-share-plus")
 KARRI = "KaRRi"
+_OF_BASELINE = ", baseline"
 
 
-def measure(bench: Bench, karri: Karri | None, cities: Sequence[str], policies: Sequence[str]) -> Iterator[Finding]:
+def measure(
+    bench: Bench, karri: Karri | None, cities: Sequence[str], policies: Sequence[str], baseline: Bench | None = None
+) -> Iterator[Finding]:
     for workload in bench.peaks(cities):
-        rounds, searches_us = run_sides(bench, workload, karri, policies)
+        rounds, searches_us = run_sides(bench, workload, karri, policies, baseline)
         yield outcome_table(f"{workload.name}, peak, {workload.fleet:,} taxis", rounds)
         yield search_table(workload, rounds, searches_us)
         for policy in policies if karri else ():
             yield from against_karri(workload.name, policy, rounds[policy], rounds[KARRI])
+        for policy in policies if baseline else ():
+            work = ratio(rounds[policy], rounds[policy + _OF_BASELINE], "work_us").show("×")
+            yield Figure(f"`{policy}`, {workload.name}: all work, over the baseline's", work)
 
 
 def run_sides(
-    bench: Bench, workload: Workload, karri: Karri | None, policies: Sequence[str]
+    bench: Bench, workload: Workload, karri: Karri | None, policies: Sequence[str], baseline: Bench | None = None
 ) -> tuple[Rounds, dict[str, list[float]]]:
     """Each side's outcomes, and the time of a Dijkstra search just before each run of a policy."""
-    searches_us: dict[str, list[float]] = {policy: [] for policy in policies}
+    searches_us: dict[str, list[float]] = {}
     sides = {KARRI: _karri_side(bench, workload, karri)} if karri else {}
-    sides |= {policy: _our_side(bench, workload, policy, searches_us[policy]) for policy in policies}
+    releases = {"": bench} | ({_OF_BASELINE: baseline} if baseline else {})
+    for policy in policies:
+        for suffix, release in releases.items():
+            sides[policy + suffix] = _our_side(release, workload, policy, searches_us.setdefault(policy + suffix, []))
     return take_turns(sides, bench.repeats), searches_us
 
 
@@ -58,7 +67,9 @@ def _our_side(bench: Bench, workload: Workload, policy: str, searches_us: list[f
 
     def side() -> Outcome:
         searches_us.append(mean_search_us(workload))
-        return product.simulate(workload, city, policy, bench.folder("decisions", workload.roads.name) / policy)
+        return product.simulate(
+            workload, city, policy, bench.folder("decisions", workload.roads.name) / policy, bench.python
+        )
 
     return side
 

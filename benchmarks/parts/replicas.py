@@ -1,19 +1,21 @@
 """What further routing replicas add, and whether they share the city's memory."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import product
+from functools import partial
 
 import numpy as np
 
 from benchmarks.bench import Bench
 from benchmarks.findings import Figure, Finding, Table
 from benchmarks.generated import arrivals_s
-from benchmarks.live.answers import FAILED
+from benchmarks.live.answers import FAILED, Answers
 from benchmarks.live.buses import backends
-from benchmarks.live.playing import Load, Played, play
+from benchmarks.live.playing import play
 from benchmarks.live.usage import Memory
 from benchmarks.parts.live import CITY
+from benchmarks.parts.saturation import rate_table, saturate
+from benchmarks.rounds import take_turns
 from benchmarks.spread import Spread
 
 _WALK_M = 250
@@ -21,12 +23,14 @@ _CORE_SHARE = 0.1
 _FILLING_PER_SECOND, _FILLING_S = 400, 16
 
 
-def measure(bench: Bench, bus: str, per_second: float, seconds: float) -> Iterator[Finding]:
-    """The rate is meant to be more than the services can decide, so that the result is their capacity."""
-    load = replace(CITY, policy="mt-share-pro", per_second=per_second)
-    runs = _play_in_turn(bench, bus, load, (1, 2), seconds)
-    yield from _findings(f"`{load.policy}`", bus, load, runs)
-    yield shared_memory([memory for name, memory in runs[2][0].memory.items() if name.startswith("routing")])
+def measure(bench: Bench, bus: str, requests: int, most_open: int) -> Iterator[Finding]:
+    """At saturation, with a policy for which routing is not the limit."""
+    load = replace(CITY, policy="mt-share-pro", most_open=most_open)
+    sides = {"One routing replica": (bench, load), "Two": (bench, replace(load, routing_replicas=2))}
+    for backend in backends(bench, [bus]):
+        rounds = saturate(backend, sides, requests)
+        yield rate_table(backend, load, requests, rounds)
+        yield shared_memory([memory for name, memory in rounds["Two"][0].memory.items() if name.startswith("routing")])
 
 
 def measure_held(bench: Bench, bus: str, per_second: float, seconds: float) -> Iterator[Finding]:
@@ -35,26 +39,16 @@ def measure_held(bench: Bench, bus: str, per_second: float, seconds: float) -> I
     The fleet is filled first. A decision costs more as it fills, so from empty the faster side would do harder work.
     """
     load = replace(CITY, per_second=per_second, walk_m=_WALK_M, routing_core_share=_CORE_SHARE, held_from_s=_FILLING_S)
+    filling_s = arrivals_s(_FILLING_PER_SECOND, _FILLING_S - 0.001)
+    due_s = np.concatenate([filling_s, _FILLING_S + arrivals_s(per_second, seconds)])
     subject = f"`{load.policy}` with walks of {_WALK_M} m, each replica held to {_CORE_SHARE:g} of a core"
-    yield from _findings(subject, bus, load, _play_in_turn(bench, bus, load, (1, 2, 3), seconds))
-
-
-def _play_in_turn(bench: Bench, bus: str, load: Load, counts: Sequence[int], seconds: float) -> dict[int, list[Played]]:
-    runs: dict[int, list[Played]] = {count: [] for count in counts}
-    due_s = load.held_from_s + arrivals_s(load.per_second, seconds)
-    if load.held_from_s:
-        due_s = np.concatenate([arrivals_s(_FILLING_PER_SECOND, load.held_from_s - 0.001), due_s])
     for backend in backends(bench, [bus]):
-        for _, count in product(range(bench.repeats), counts):
-            played = play(bench, backend, replace(load, routing_replicas=count), due_s)
-            runs[count].append(replace(played, answers=played.answers.due_within(load.held_from_s, np.inf)))
-    return runs
-
-
-def _findings(subject: str, bus: str, load: Load, runs: Mapping[int, Sequence[Played]]) -> Iterator[Finding]:
-    header = ["Routing replicas", "Decisions/s", "Times one replica's", "Failed"]
-    rows = [[str(count), *_cells(rounds, runs[1])] for count, rounds in runs.items()]
-    yield Table(f"{subject}, {load.per_second:,g} requests/s, {load.fleet:,} taxis, {bus}", header, rows)
+        turns = {str(n): partial(play, bench, backend, replace(load, routing_replicas=n), due_s) for n in (1, 2, 3)}
+        rounds = take_turns(turns, bench.repeats)
+        held = {count: [run.answers.due_within(_FILLING_S, np.inf) for run in runs] for count, runs in rounds.items()}
+        header = ["Routing replicas", "Decisions/s", "Times one replica's", "Failed"]
+        rows = [[count, *_cells(answers, held["1"])] for count, answers in held.items()]
+        yield Table(f"{subject}, {per_second:,g} requests/s, {load.fleet:,} taxis, {backend.name}", header, rows)
 
 
 def shared_memory(replicas: Sequence[Memory]) -> Figure:
@@ -65,10 +59,10 @@ def shared_memory(replicas: Sequence[Memory]) -> Figure:
     return Figure("The city in two routing replicas' memory", measured)
 
 
-def _cells(rounds: Sequence[Played], with_one: Sequence[Played]) -> list[str]:
-    rates, lone_rates = ([played.answers.decisions_per_second() for played in side] for side in (rounds, with_one))
+def _cells(rounds: Sequence[Answers], with_one: Sequence[Answers]) -> list[str]:
+    rates, lone_rates = ([answers.decisions_per_second() for answers in side] for side in (rounds, with_one))
     return [
         Spread.of(rates).show(),
         Spread.of_ratios(rates, lone_rates).show("×"),
-        f"{sum(played.answers.count(FAILED) for played in rounds):,}",
+        f"{sum(answers.count(FAILED) for answers in rounds):,}",
     ]

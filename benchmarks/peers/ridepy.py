@@ -9,7 +9,7 @@ from scipy.sparse import triu
 
 from benchmarks.errors import BenchmarkError
 from benchmarks.outcome import Outcome
-from benchmarks.processes import run
+from benchmarks.processes import python_that_imports, run
 from benchmarks.workload import FLEX, SEATS, Workload
 
 
@@ -20,14 +20,8 @@ class RidePy:
     @classmethod
     def at(cls, path: Path) -> "RidePy":
         """Take a Python that has RidePy, or its virtual environment."""
-        python = path / "bin" / "python" if path.is_dir() else path
-        try:
-            run([python, "-I", "-c", "import ridepy"])
-        except BenchmarkError as error:
-            raise BenchmarkError(
-                f"{python} cannot import RidePy. Install Boost's headers, then `pip install ridepy 'setuptools<81'`."
-            ) from error
-        return cls(python)
+        remedy = "Install Boost's headers, then `pip install ridepy 'setuptools<81'`."
+        return cls(python_that_imports("ridepy", path, remedy))
 
     def dispatch(self, folder: Path) -> Outcome:
         side = Path(__file__).with_name("ridepy_side.py")

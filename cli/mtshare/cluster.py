@@ -2,6 +2,7 @@
 
 import dataclasses
 import socket
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -36,6 +37,8 @@ class ClusterSettings:
     log_to_files: bool = True
     rule_files: RuleFiles = dataclasses.field(default_factory=RuleFiles)
     background: MapSettings = NO_TILES
+    python: str = sys.executable
+    """The services are those of the mT-Share that this Python has installed."""
 
     def __post_init__(self) -> None:
         if not 1 <= self.routing_replicas <= MAX_ROUTING_REPLICAS:
@@ -116,7 +119,8 @@ class Cluster:
             self._launch("console", ["console"], [console, settings.background, server, settings.bus])
 
     def _launch(self, name: str, arguments: Sequence[str], groups: Sequence[Any]) -> ServiceProcess:
-        service = ServiceProcess(name, arguments, groups, self.settings.folder, self.settings.log_to_files)
+        settings = self.settings
+        service = ServiceProcess(name, arguments, groups, settings.folder, settings.log_to_files, settings.python)
         service.start()
         self.services[name] = service
         return service

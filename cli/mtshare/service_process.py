@@ -28,13 +28,21 @@ class ServiceFailedError(MtShareError):
 class ServiceProcess:
     """A service's process. Started again, it listens where it did before."""
 
-    def __init__(self, name: str, arguments: Sequence[str], settings: Sequence[Any], folder: Path, logs: bool) -> None:
+    def __init__(
+        self,
+        name: str,
+        arguments: Sequence[str],
+        settings: Sequence[Any],
+        folder: Path,
+        logs: bool,
+        python: str = sys.executable,
+    ) -> None:
         self.name = name
         self.address = ""
         self.metrics = ""
         self.http = ""
         self.log_file = folder / f"{name}.log" if logs else None
-        self._arguments = arguments
+        self._command = [python, "-P", "-m", "mtshare", "serve", *arguments]
         self._address_file = folder / f"{name}.json"
         self.variables = _variables(settings) | {"MTSHARE_ADDRESS_FILE": str(self._address_file), SUPERVISED: "1"}
 
@@ -50,7 +58,7 @@ class ServiceProcess:
         inherited = {k: v for k, v in os.environ.items() if not k.startswith("MTSHARE_") or k.endswith("_PASSWORD")}
         with self.log_file.open("ab") if self.log_file else contextlib.nullcontext() as log:
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "mtshare", "serve", *self._arguments],
+                self._command,
                 env=inherited | self.variables,
                 stdin=subprocess.PIPE,
                 stdout=log,

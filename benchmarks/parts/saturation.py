@@ -1,0 +1,52 @@
+"""How many decisions the services make in a second when there is always a request waiting."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from benchmarks.bench import Bench
+from benchmarks.findings import Finding, Table
+from benchmarks.live.answers import FAILED, SHED
+from benchmarks.live.buses import Backend, backends
+from benchmarks.live.playing import Load, Played, play
+from benchmarks.parts.live import CITY
+from benchmarks.rounds import take_turns
+from benchmarks.spread import Spread
+
+Side = tuple[Bench, Load]
+
+
+def measure(
+    releases: Mapping[str, Bench], buses: Sequence[str], policies: Sequence[str], requests: int, most_open: int
+) -> Iterator[Finding]:
+    for backend in backends(next(iter(releases.values())), buses):
+        for policy in policies:
+            load = replace(CITY, policy=policy, most_open=most_open)
+            sides = {name: (bench, load) for name, bench in releases.items()}
+            yield rate_table(backend, load, requests, saturate(backend, sides, requests))
+
+
+def saturate(backend: Backend, sides: Mapping[str, Side], requests: int) -> dict[str, list[Played]]:
+    """Each answer lets the next request go. So every side decides the same ones, and spends nothing on refusals."""
+    turns = {name: partial(play, bench, backend, load, np.zeros(requests)) for name, (bench, load) in sides.items()}
+    return take_turns(turns, next(iter(sides.values()))[0].repeats)
+
+
+def rate_table(backend: Backend, load: Load, requests: int, rounds: Mapping[str, Sequence[Played]]) -> Table:
+    """Each side is compared with the first."""
+    rates = {name: [played.answers.decisions_per_second() for played in runs] for name, runs in rounds.items()}
+    rows = [
+        [
+            name,
+            Spread.of(rates[name]).show(),
+            Spread.of_ratios(rates[name], next(iter(rates.values()))).show("×"),
+            Spread.of(sum(played.services_cpu_ms.values()) for played in runs).show(),
+            Spread.of(played.served for played in runs).show(),
+            f"{sum(played.answers.count(SHED) + played.answers.count(FAILED) for played in runs):,}",
+        ]
+        for name, runs in rounds.items()
+    ]
+    title = f"`{load.policy}`, {requests:,} requests, {load.most_open} at a time, {load.fleet:,} taxis, {backend.name}"
+    return Table(title, ["", "Decisions/s", "Times the first", "CPU ms a request", "Served", "Shed or failed"], rows)
