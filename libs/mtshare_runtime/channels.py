@@ -1,5 +1,7 @@
 """Connections to other services."""
 
+import os
+import ssl
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -61,6 +63,20 @@ def open_channel(address: str, credentials: Credentials) -> grpc.aio.Channel:
 def open_blocking_channel(address: str, credentials: Credentials) -> grpc.Channel:
     tls, options = _security(credentials)
     return grpc.secure_channel(address, tls, options) if tls else grpc.insecure_channel(address, options)
+
+
+def tls_context(credentials: Credentials) -> ssl.SSLContext | None:
+    """For a connection to a gRPC server that gRPC does not make. It trusts the same authorities as a channel."""
+    if not (credentials.tls or credentials.ca_file):
+        return None
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.set_alpn_protocols(["h2"])
+    context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
+    if roots := credentials.ca_file or os.environ.get("GRPC_DEFAULT_SSL_ROOTS_FILE_PATH"):
+        context.load_verify_locations(roots)
+    else:
+        context.load_default_certs()
+    return context
 
 
 def _security(credentials: Credentials) -> tuple[grpc.ChannelCredentials | None, list[tuple[str, int | str]]]:

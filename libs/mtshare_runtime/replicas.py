@@ -16,11 +16,10 @@ import structlog
 from grpc import StatusCode
 
 from mtshare_runtime.addresses import join_address, split_address
-from mtshare_runtime.auth import Metadata
 from mtshare_runtime.channels import Credentials, open_blocking_channel
 from mtshare_runtime.errors import UnavailableError
+from mtshare_runtime.grpc_client.stream_rpc import StreamRpc
 from mtshare_runtime.statuses import error_of
-from mtshare_runtime.stream_rpc import StreamRpc
 
 log = structlog.get_logger()
 
@@ -44,6 +43,8 @@ _TRY_ANOTHER = (
 class _Replica(Generic[Stub]):
     stub: Stub
     """It holds the channel, which closes once DNS has dropped the replica and its last call has returned."""
+    address: tuple[str, int]
+    credentials: Credentials
     failed_at: float = 0.0
     resting_until: float = 0.0
     idle: dict[object, StreamRpc] = field(default_factory=dict)
@@ -53,12 +54,12 @@ class _Replica(Generic[Stub]):
 class _Question:
     """A request that is on its way to a replica, over an idle stream if there is one."""
 
-    def __init__(self, replica: _Replica[Any], method: object, metadata: Metadata, request: object, limit_s: float):
+    def __init__(self, replica: _Replica[Any], method: object, request: object, limit_s: float):
         self._replica, self._method, self._request = replica, method, request
         self._deadline = time.monotonic() + limit_s
         stream = replica.idle.pop(method, None)
-        if stream is None or stream.timed_out or stream.metadata != metadata:
-            stream = StreamRpc(method, metadata)
+        if stream is None or not stream.reusable(replica.credentials.metadata):
+            stream = StreamRpc(replica.address, replica.credentials, method)
         self._stream = stream
         stream.send(request, limit_s)
 
@@ -69,7 +70,7 @@ class _Question:
             # A stream that broke while it was idle says nothing of the replica as it is now.
             if not self._stream.used or failure.code() not in (StatusCode.UNAVAILABLE, StatusCode.CANCELLED):
                 raise
-            self._stream = StreamRpc(self._method, self._stream.metadata)
+            self._stream = StreamRpc(self._replica.address, self._replica.credentials, self._method)
             self._stream.send(self._request, self._deadline - time.monotonic())
             answer = self._stream.receive()
         self._replica.idle[self._method] = self._stream
@@ -119,8 +120,7 @@ class Replicas(Generic[Stub]):
         """As `call`, for a method that answers each request of a stream."""
 
         def attempt(replica: _Replica[Stub], limit_s: float) -> Response:
-            question = _Question(replica, method(replica.stub), self._credentials.metadata, request, limit_s)
-            return cast(Response, question.answer())
+            return cast(Response, _Question(replica, method(replica.stub), request, limit_s).answer())
 
         return self._retry(attempt, timeout_s)
 
@@ -128,10 +128,10 @@ class Replicas(Generic[Stub]):
         self, method: Callable[[Stub], Callable[..., Iterator[Response]]], requests: Sequence[object], timeout_s: float
     ) -> list[Response]:
         """Put each request to another replica, all at the same time. One that fails is asked again, as by `ask`."""
-        give_up, metadata, rested = time.monotonic() + timeout_s, self._credentials.metadata, self._rested()
+        give_up, rested = time.monotonic() + timeout_s, self._rested()
         replicas = [self._choose(rested) for _ in range(min(len(requests), len(rested)))]
         questions = [
-            _Question(replica, method(replica.stub), metadata, request, timeout_s / 2)
+            _Question(replica, method(replica.stub), request, timeout_s / 2)
             for replica, request in zip(replicas, requests, strict=False)
         ]
         answers: dict[int, Response] = {}
@@ -206,7 +206,7 @@ class Replicas(Generic[Stub]):
 
     def _connect(self, host: str, ip: str, port: int) -> _Replica[Stub]:
         credentials = replace(self._credentials, server_name=self._credentials.server_name or host)
-        return _Replica(self._stub(open_blocking_channel(join_address(ip, port), credentials)))
+        return _Replica(self._stub(open_blocking_channel(join_address(ip, port), credentials)), (ip, port), credentials)
 
 
 def _rest(replica: _Replica[Any], failure: grpc.RpcError) -> str:
