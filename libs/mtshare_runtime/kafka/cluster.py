@@ -5,7 +5,7 @@ import random
 import time
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from aiokafka.errors import KafkaConnectionError, KafkaError, for_code
 from aiokafka.protocol.metadata import MetadataRequest
@@ -38,7 +38,8 @@ class _Attempt:
     address: Address
     slow_at: float
     overdue_at: float
-    deadline: asyncio.Timeout
+    task: "asyncio.Task[Any]"
+    broken_off: bool = False
 
 
 class Cluster:
@@ -87,18 +88,24 @@ class Cluster:
         if address is None:
             self._hurry = True
             raise ConnectionError("no broker leads it")
+        due, task = time.monotonic() + held_s, cast("asyncio.Task[Any]", asyncio.current_task())
+        cancellations = task.cancelling()
+        self._attempts.add(attempt := _Attempt(address, due + _SLOW_S, due + ATTEMPT_S, task))
         try:
-            async with asyncio.timeout(None) as deadline:  # `_keep_current` ends it, which saves a timer for each.
-                due = time.monotonic() + held_s
-                self._attempts.add(attempt := _Attempt(address, due + _SLOW_S, due + ATTEMPT_S, deadline))
-                try:
-                    return await self._pool.send(address, request)
-                finally:
-                    self._attempts.discard(attempt)
+            return await self._pool.send(address, request)
+        except asyncio.CancelledError:
+            # As `asyncio.timeout` would, but `_keep_current` ends the attempt, which saves a timer for each.
+            if not attempt.broken_off or task.uncancel() > cancellations:
+                raise
+            self._distrust(address)
+            raise TimeoutError from None
         except (KafkaError, OSError):
-            self._hurry = True
-            self._pool.drop(address)
+            if attempt.broken_off:
+                task.uncancel()
+            self._distrust(address)
             raise
+        finally:
+            self._attempts.discard(attempt)
 
     async def close(self) -> None:
         """Stop following the layout, and hang up."""
@@ -159,8 +166,13 @@ class Cluster:
 
     def _break_off(self, attempts: Collection[_Attempt]) -> None:
         for attempt in attempts:
-            if not attempt.deadline.expired():
-                attempt.deadline.reschedule(0)
+            if not attempt.broken_off:
+                attempt.broken_off = True
+                attempt.task.cancel()
+
+    def _distrust(self, address: Address) -> None:
+        self._hurry = True
+        self._pool.drop(address)
 
 
 def raise_for(error_code: int, *details: object) -> None:

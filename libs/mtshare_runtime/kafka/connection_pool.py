@@ -1,14 +1,14 @@
 """Connections to the brokers."""
 
+import time
 from collections import defaultdict
 from typing import Any, NamedTuple
 
-from aiokafka.conn import AIOKafkaConnection, create_conn
-
 from mtshare_runtime.addresses import join_address
+from mtshare_runtime.kafka.broker_connection import BrokerConnection
 from mtshare_runtime.kafka.options import Options
 
-_MAX_IDLE_MS = 120_000
+_MAX_IDLE_S = 120.0
 """Below the time after which load balancers and NAT gateways forget a connection without a word."""
 
 
@@ -27,12 +27,13 @@ class ConnectionPool:
 
     def __init__(self, options: Options) -> None:
         self._options = {name: value for name, value in options.items() if name != "bootstrap_servers"}
-        self._idle: dict[Address, list[AIOKafkaConnection]] = defaultdict(list)
+        self._idle: dict[Address, list[tuple[BrokerConnection, float]]] = defaultdict(list)
+        """Each with the time of its last use, oldest first."""
         self._closed = False
 
     async def send(self, address: Address, request: Any) -> Any:
         """Return the broker's response, however long it takes. Raises `KafkaError` or `OSError`."""
-        connection = self._take(address) or await self._connect(address)
+        connection = self._take(address) or await BrokerConnection.open(*address, self._options)
         try:
             response = await connection.send(request)
         except BaseException:
@@ -41,12 +42,12 @@ class ConnectionPool:
         if self._closed:
             connection.close()
         else:
-            self._idle[address].append(connection)
+            self._idle[address].append((connection, time.monotonic()))
         return response
 
     def drop(self, address: Address) -> None:
         """Close the idle connections to a broker. When one has gone silent, the others most often have too."""
-        for connection in self._idle.pop(address, ()):
+        for connection, _ in self._idle.pop(address, ()):
             connection.close()
 
     def close(self) -> None:
@@ -55,15 +56,12 @@ class ConnectionPool:
         for address in list(self._idle):
             self.drop(address)
 
-    async def _connect(self, address: Address) -> AIOKafkaConnection:
-        connection = await create_conn(*address, **self._options, max_idle_ms=_MAX_IDLE_MS)
-        connection._request_timeout = None  # Callers have their own deadlines, and each timer wakes the loop twice.
-        return connection
-
-    def _take(self, address: Address) -> AIOKafkaConnection | None:
-        idle = self._idle[address]
+    def _take(self, address: Address) -> BrokerConnection | None:
+        idle, too_old = self._idle[address], time.monotonic() - _MAX_IDLE_S
+        while idle and idle[0][1] < too_old:
+            idle.pop(0)[0].close()
         while idle:
-            if (connection := idle.pop()).connected():
+            if (connection := idle.pop()[0]).connected:
                 return connection
             connection.close()
         return None

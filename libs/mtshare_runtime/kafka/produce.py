@@ -5,7 +5,6 @@ decision. Here it encodes a request with an empty batch, and each batch is put i
 """
 
 import struct
-from io import BytesIO
 from typing import Any, NamedTuple
 
 from aiokafka.protocol.produce import ProduceRequest
@@ -24,45 +23,27 @@ class Written(NamedTuple):
     first_offset: int
 
 
-class _Header(NamedTuple):
-    """With the one attribute or method that aiokafka's connection uses, of a response's header or a request's."""
-
-    correlation_id: int
-    data: bytes = b""
-
-    def encode(self) -> bytes:
-        return self.data
-
-
 class Produce:
-    """What `AIOKafkaConnection.send` takes as a request. It is for one batch at a time, which `batch` is set to."""
+    """It is for one batch at a time, which `batch` is set to."""
 
     def __init__(self, topic: str, partition: int, timeout_ms: int) -> None:
         self.batch = b""
-        self.RESPONSE_TYPE = self
         self._empty = ProduceRequest(None, _ALL_REPLICAS, timeout_ms, [(topic, [(partition, b"")])])
         self._versions: object = None
-        self._before_batch = self._header = b""
-        self._result_at = 4 + 2 + len(topic.encode()) + 4 + 4
-        """After the count of topics, the name, the count of partitions and the partition's number."""
+        self._before_id = self._before_batch = b""
+        self._result_at = 4 + 4 + 2 + len(topic.encode()) + 4 + 4
+        """After the correlation id, the count of topics, the name, the count of partitions and the partition."""
 
-    def prepare(self, versions: Any) -> Any:
-        """Choose the version for a connection. aiokafka has none with the flexible encoding, whose layout differs."""
+    def encode(self, versions: Any, correlation_id: int, client_id: str) -> bytes:
+        """With its header, in a version that the broker knows. aiokafka has none with the flexible encoding."""
         if versions is not self._versions:
-            self._versions, self._request, self._header = versions, self._empty.prepare(versions), b""
-            self._before_batch = self._request.encode()[: -_INT32.size]
-        return self
+            request = self._empty.prepare(versions)
+            empty = request.build_request_header(0, client_id).encode() + request.encode()
+            self._versions, self._before_id = versions, empty[:_CORRELATION_ID_AT]
+            self._before_batch = empty[_CORRELATION_ID_AT + _INT32.size : -_INT32.size]
+        pack, batch = _INT32.pack, self.batch
+        return b"".join((self._before_id, pack(correlation_id), self._before_batch, pack(len(batch)), batch))
 
-    def build_request_header(self, correlation_id: int, client_id: str) -> _Header:
-        self._header = self._header or self._request.build_request_header(0, client_id).encode()
-        before, after = self._header[:_CORRELATION_ID_AT], self._header[_CORRELATION_ID_AT + _INT32.size :]
-        return _Header(correlation_id, before + _INT32.pack(correlation_id) + after)
-
-    def encode(self) -> bytes:
-        return self._before_batch + _INT32.pack(len(self.batch)) + self.batch
-
-    def parse_response_header(self, response: BytesIO) -> _Header:
-        return _Header(*_INT32.unpack(response.read(_INT32.size)))
-
-    def decode(self, response: BytesIO) -> Written:
-        return Written(*_RESULT.unpack_from(response.read(), self._result_at))
+    def decode(self, response: bytes) -> Written:
+        """Read a response that begins with its header."""
+        return Written._make(_RESULT.unpack_from(response, self._result_at))
