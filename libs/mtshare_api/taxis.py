@@ -1,20 +1,23 @@
 """Taxis and their plans as messages."""
 
+from collections.abc import Callable
+
 import numpy as np
-from google.protobuf.wrappers_pb2 import BytesValue
 
 from mtshare_api.checks import checked_time
+from mtshare_api.flat_messages import flat_class, point_bytes, time_bytes
 from mtshare_api.times import set_time
 from mtshare_api.v1 import taxi_pb2
-from mtshare_core.compiled import Floats
 from mtshare_core.model.errors import InvalidFieldError
+from mtshare_core.model.geometry import Point
 from mtshare_core.model.taxis import Duty, Period, Plan, Taxi
 from mtshare_core.roads.network import RoadNetwork
 
 DUTY_NUMBERS = {duty: taxi_pb2.Duty.Value(f"DUTY_{duty.name}") for duty in Duty}
 DUTIES = {number: duty for duty, number in DUTY_NUMBERS.items()}
-_LENGTH_DELIMITED = 2
-_ROUTE_TAG = bytes([taxi_pb2.TaxiPlan.ROUTE_LON_LAT_FIELD_NUMBER << 3 | _LENGTH_DELIMITED])
+_FlatPlan, _FlatStop = flat_class(taxi_pb2.TaxiPlan), flat_class(taxi_pb2.Stop)
+_PICKUP, _DROPOFF = taxi_pb2.STOP_KIND_PICKUP, taxi_pb2.STOP_KIND_DROPOFF
+_DOUBLE = np.dtype("<f8")
 
 
 def read_period(field: str, message: taxi_pb2.Period) -> Period:
@@ -68,23 +71,31 @@ def taxi_message(taxi: Taxi) -> taxi_pb2.Taxi:
     return message
 
 
-def plan_message(plan: Plan, roads: RoadNetwork) -> taxi_pb2.TaxiPlan:
-    """A plan. Its line starts at the kerb of any stop that lies before the route's first vertex."""
-    line, kerbs = roads.line(plan.vertices), [stop.point for stop in plan.stops if stop.point and not stop.step]
-    message = taxi_pb2.TaxiPlan.FromString(_route_field(np.concatenate([kerbs, line]) if kerbs else line))
-    message.taxi_id, message.aboard = plan.taxi_id, plan.aboard
-    message.version, message.route_version = plan.public_version, plan.route_version
-    set_time(message.start_time, plan.times_ms.item(0))
-    set_time(message.end_time, plan.times_ms.item(-1))
-    for stop in plan.stops:
-        kind = taxi_pb2.STOP_KIND_PICKUP if stop.pickup else taxi_pb2.STOP_KIND_DROPOFF
-        shown = message.stops.add(ride_id=stop.ride_id, kind=kind, passengers=stop.passengers)
-        point = shown.point
-        point.lon, point.lat = stop.point or roads.points[plan.vertices.item(stop.step)].tolist()
-        set_time(shown.arrival_time, stop.arrival_ms)
-    return message
-
-
-def _route_field(line: Floats) -> bytes:
-    """`route_lon_lat` as it is on the wire, where packed doubles are their bytes. That spares a float for each."""
-    return _ROUTE_TAG + BytesValue(value=line.astype("<f8", copy=False).tobytes()).SerializeToString()[1:]
+def plan_bytes(plan: Plan, roads: RoadNetwork, street_name: Callable[[int, Point | None], str]) -> bytes:
+    """An encoded `TaxiPlan`. Its line starts at the kerb of any stop that lies before the route's first vertex."""
+    vertices, times_ms = plan.vertices, plan.times_ms
+    line, kerbs, stops = roads.line(vertices), [], []
+    for ride_id, pickup, passengers, step, arrival_ms, kerb, name in plan.stops:
+        vertex = vertices.item(step)
+        stop = _FlatStop(
+            ride_id=ride_id,
+            kind=_PICKUP if pickup else _DROPOFF,
+            passengers=passengers,
+            point=point_bytes(*(kerb or roads.point(vertex))),
+            arrival_time=time_bytes(arrival_ms),
+            name=name or street_name(vertex, kerb),
+        )
+        stops.append(stop.SerializeToString())
+        if kerb and not step:
+            kerbs.append(kerb)
+    encoded: bytes = _FlatPlan(
+        taxi_id=plan.taxi_id,
+        version=plan.public_version,
+        route_version=plan.route_version,
+        stops=stops or None,
+        route_lon_lat=np.asarray(np.concatenate([kerbs, line]) if kerbs else line, _DOUBLE).tobytes(),
+        start_time=time_bytes(times_ms.item(0)),
+        end_time=time_bytes(times_ms.item(-1)),
+        aboard=plan.aboard,
+    ).SerializeToString()
+    return encoded

@@ -16,7 +16,6 @@ from google.protobuf.message_factory import GetMessageClass
 
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_runtime.auth import ANYONE, CALLER, AnyRole, CallContext, Role, Tokens, authorization_of
-from mtshare_runtime.deferred_metrics import Deferred
 from mtshare_runtime.errors import ForbiddenError, OverloadedError
 from mtshare_runtime.grpc_server.call import Call
 from mtshare_runtime.metrics import GRPC_CALLS, GRPC_SECONDS
@@ -39,8 +38,8 @@ class GuardedMethod:
         """The servicer's own method, which takes the request and the context."""
         self._roles = {*roles, Role.SERVICE}
         self._tokens = tokens
-        self._seconds = Deferred(GRPC_SECONDS.labels(method.name).observe)
-        self._successes = Deferred(GRPC_CALLS.labels(method.name, "OK").inc)
+        self._seconds = GRPC_SECONDS.labels(method.name)
+        self._successes = GRPC_CALLS.labels(method.name, "OK")
         self._sheds = GRPC_CALLS.labels(method.name, "RESOURCE_EXHAUSTED")
 
     def handler(self) -> "grpc.RpcMethodHandler[Any, Any]":
@@ -71,12 +70,12 @@ class GuardedMethod:
             async for response in responses:
                 self.admit(context)  # A watch must not outlive its token.
                 yield response
-        self._successes.add()
+        self._successes.value += 1
 
     def count_success(self, began: float) -> None:
         """Count a unary call that began at this `perf_counter`."""
-        self._seconds.add(time.perf_counter() - began)
-        self._successes.add()
+        self._seconds.observe(time.perf_counter() - began)
+        self._successes.value += 1
 
     def refusal(self, error: Exception) -> tuple[grpc.StatusCode, str]:
         """Count a call that failed, and give its status. A bug is logged, and not shown to the caller."""
@@ -84,7 +83,7 @@ class GuardedMethod:
         if status is None:
             log.error("a call failed", method=self.descriptor.name, exc_info=error)
         code, details = status or (grpc.StatusCode.INTERNAL, "the service failed; its log says why")
-        GRPC_CALLS.labels(self.descriptor.name, code.name).inc()
+        GRPC_CALLS.labels(self.descriptor.name, code.name).value += 1
         return code, details
 
     async def _answer(self, request: bytes, context: Context) -> bytes:
@@ -117,7 +116,7 @@ class GuardedMethod:
 
     def _shed(self, error: OverloadedError, context: Context) -> bytes:
         """Most calls of a burst end here, and a status set by hand costs less than an abort."""
-        self._sheds.inc()
+        self._sheds.value += 1
         context.set_code(grpc.StatusCode.RESOURCE_EXHAUSTED)
         context.set_details(str(error))
         return b""

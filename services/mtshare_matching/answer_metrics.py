@@ -5,16 +5,15 @@ from collections import deque
 from functools import cache
 
 from mtshare_core.model.rides import Reason, Ride, RideState
-from mtshare_runtime.deferred_metrics import Deferred
 from mtshare_runtime.metrics import CANDIDATES, OUTCOMES, RESPONSE_SECONDS
+from mtshare_runtime.plain_metrics import Count
 
 _RECENT = 1000
-_RESPONSE_SECONDS, _CANDIDATES = Deferred(RESPONSE_SECONDS.observe), Deferred(CANDIDATES.observe)
 
 
 @cache
-def _outcomes(state: RideState, reason: Reason | None) -> Deferred:
-    return Deferred(OUTCOMES.labels(state.value, reason.value if reason else "").inc)
+def _outcomes(state: RideState, reason: Reason | None) -> Count:
+    return OUTCOMES.labels(state.value, reason.value if reason else "")
 
 
 class AnswerMetrics:
@@ -23,12 +22,12 @@ class AnswerMetrics:
 
     def answered(self, ride: Ride, began: float) -> None:
         self._recent_s.append(took_s := time.perf_counter() - began)
-        _RESPONSE_SECONDS.add(took_s)
-        _CANDIDATES.add(ride.explanation.candidates)
-        _outcomes(ride.state, ride.reason).add()
+        RESPONSE_SECONDS.observe(took_s)
+        CANDIDATES.observe(ride.explanation.candidates)
+        _outcomes(ride.state, ride.reason).value += 1
 
     def shed(self) -> None:
-        OUTCOMES.labels("shed", "").inc()
+        OUTCOMES.labels("shed", "").value += 1
 
     def percentile_s(self, share: float) -> float:
         return sorted(self._recent_s)[int(share * len(self._recent_s))] if self._recent_s else 0.0

@@ -20,7 +20,7 @@ from mtshare_core.model.rides import Ride
 from mtshare_matching.clock import Clock
 from mtshare_matching.journal_writer import JournalWriter, settle
 from mtshare_runtime.errors import OverloadedError, UnavailableError
-from mtshare_runtime.metrics import stage_seconds
+from mtshare_runtime.metrics import STAGE_SECONDS
 
 log = structlog.get_logger()
 
@@ -39,7 +39,7 @@ _LONG_QUEUE = 50
 _SMOOTHING = 0.02
 _WIRE_NAMES = {"pickup_at": "earliest_pickup_time", "arrive_by": "arrive_by_time"}
 _NO_DECISION = OverloadedError, UnavailableError
-_QUEUE_SECONDS = stage_seconds("queue")
+_QUEUE_SECONDS = STAGE_SECONDS.labels("queue")
 
 
 class DispatcherFailedError(Exception):
@@ -261,7 +261,7 @@ class Decider:
 
     def _shed(self, job: _Job) -> bool:
         if job.sheddable:
-            _QUEUE_SECONDS.add(waited_s := time.perf_counter() - job.queued_at)
+            _QUEUE_SECONDS.observe(waited_s := time.perf_counter() - job.queued_at)
             if min(waited_s, time.perf_counter() - self._excused_until) > self._max_queue_s or job.outcome.cancelled():
                 error = OverloadedError("the dispatcher is too busy to answer in time. Try again shortly")
                 self._tell_loop(self._finish, [_Done([(job, error)], None)])

@@ -12,10 +12,10 @@ from mtshare_core.model.errors import MtShareError
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_matching.state import State
 from mtshare_runtime.errors import UnavailableError
-from mtshare_runtime.metrics import stage_seconds
+from mtshare_runtime.metrics import STAGE_SECONDS
 from mtshare_runtime.term import Term
 
-_JOURNAL_SECONDS = stage_seconds("journal")
+_JOURNAL_SECONDS = STAGE_SECONDS.labels("journal")
 _MAX_UNPUBLISHED = 10_000
 _WAIT_FOR_OUTBOX_S = 0.05
 _GATHER_S = 0.015
@@ -140,7 +140,7 @@ class JournalWriter:
     async def _append(self, entry: Entry) -> None:
         began = time.perf_counter()
         await self._term.append(entry_message(entry).SerializeToString())
-        _JOURNAL_SECONDS.add(time.perf_counter() - began)
+        _JOURNAL_SECONDS.observe(time.perf_counter() - began)
         self._state.apply(entry)
         for listener in self.listeners:
             listener(entry)

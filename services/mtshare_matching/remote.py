@@ -38,11 +38,11 @@ from mtshare_core.model.records import (
 from mtshare_core.model.reports import LastFix
 from mtshare_matching.settings import Peers
 from mtshare_runtime.channels import Credentials
-from mtshare_runtime.metrics import stage_seconds
+from mtshare_runtime.metrics import STAGE_SECONDS
 from mtshare_runtime.replicas import Replicas
 
-_CANDIDATES_SECONDS = stage_seconds("candidates")
-_ROUTING_SECONDS = stage_seconds("routing")
+_CANDIDATES_SECONDS = STAGE_SECONDS.labels("candidates")
+_ROUTING_SECONDS = STAGE_SECONDS.labels("routing")
 _SHARE_WORTH_A_CALL_S = 0.005
 """So much routing time makes up for the cost of a call to one more replica."""
 _SMOOTHING = 0.2
@@ -130,7 +130,7 @@ class RemoteIndex:
             request.whole_fleet = True
             answer = self._ask(request, np.arange(len(self._fleet), dtype=np.int32))
         self._unconfirmed, self._last_answered = None, self._calls
-        _CANDIDATES_SECONDS.add(time.perf_counter() - began)
+        _CANDIDATES_SECONDS.observe(time.perf_counter() - began)
         return [unpack(found, np.int32) for found in answer.candidates]
 
     def _ask(self, request: FindCandidatesRequest, taxis: Ints) -> FindCandidatesResponse:
@@ -160,7 +160,7 @@ class RemoteRouter:
         requests = [_request_for(task, orders[share], taxis[share], fleet, inputs) for share in shares]
         began = time.perf_counter()
         answers = self._links.propose(requests)
-        _ROUTING_SECONDS.add(took_s := time.perf_counter() - began)
+        _ROUTING_SECONDS.observe(took_s := time.perf_counter() - began)
         self._problem_s[task] = problem_s + _SMOOTHING * (took_s / size - problem_s)
         return [_read_proposal(proposal) for answer in answers for proposal in answer.proposals]
 
@@ -172,7 +172,7 @@ class RemoteRouter:
         write_plans(problem.schedules, schedules)
         began = time.perf_counter()
         (answer,) = self._links.propose((request,))
-        _ROUTING_SECONDS.add(time.perf_counter() - began)
+        _ROUTING_SECONDS.observe(time.perf_counter() - began)
         return _read_proposal(answer.proposals[0])
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from mtshare_core.model.records import Proposal, Schedules, Task
+from mtshare_core.model.records import Proposal, Schedules, Task, copy_of
 from mtshare_core.policies.context import PolicyContext, TaxiSearch
 
 _LARGE_FLEET, _NEAREST = 5000, 200
@@ -31,7 +31,7 @@ class NearestFirstMatcher(Matcher):
         context = self._context
         if len(context.taxi_ids) < _LARGE_FLEET or any(search.barred for search in searches):
             return context.solve(_INSERT, searches, context.candidates(searches))
-        params = context.call.params.copy()
+        params = copy_of(context.call.params)
         params["nearest"] = _NEAREST * max(context.settings.effort, 1)
         nearest = context.candidates(searches, params)
         proposals = context.solve(_INSERT, searches, nearest)
