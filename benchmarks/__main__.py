@@ -83,7 +83,7 @@ class Choices:
     )
     rate: float = _flag(1000.0, "Requests a second, for burst and held-replicas.")
     requests: int = _flag(10_000, "How many are decided in a round of saturation and replicas.")
-    most_open: int = _flag(128, "How many requests are unanswered at a time, in saturation and replicas.")
+    most_open: int = _flag(48, "How many requests are unanswered at a time, in saturation and replicas.")
     one_in: int = _flag(1, "For day: play only one in so many trips and taxis.")
     vertices: int = _flag(21_444, "The smaller town of road-growth. Ten times the default is the paper's graph.")
     city: tuple[str, ...] = _flag(decisions.CITIES, "For decisions and walking.", decisions.CITIES)

@@ -1,6 +1,7 @@
 """What came back to the riders, and the figures that follow from it."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,14 @@ class Answers:
     sent_s: Floats
     answered_s: Floats
     outcomes: NDArray[np.int8]
+
+    @classmethod
+    def end_to_end(cls, loads: Sequence["Answers"]) -> "Answers":
+        """Several loads as one, in which each begins with the last answer of the one before."""
+        ends_s = np.cumsum([load.answered_s.max() for load in loads])
+        starts_s = np.repeat([0, *ends_s[:-1]], [len(load.due_s) for load in loads])
+        due_s, sent_s, answered_s, outcomes = map(np.concatenate, zip(*map(astuple, loads), strict=True))
+        return cls(starts_s + due_s, starts_s + sent_s, starts_s + answered_s, outcomes)
 
     def count(self, outcome: int) -> int:
         return int((self.outcomes == outcome).sum())

@@ -93,32 +93,44 @@ class _Reading(NamedTuple):
         return cls(time.monotonic(), usage.cpu_seconds(pids), _reports_read(cluster))
 
 
-def play(bench: Bench, backend: Backend, load: Load, due_s: Floats) -> Played:
-    peak, bus, zone = bench.peak("manhattan"), backend.empty_city(), zone_at_peak()
+class Running(NamedTuple):
+    """The services, with a fleet that has joined and is driving."""
+
+    cluster: Cluster
+    fleet: Child
+    stub: DispatchServiceStub
+    requests: list[ride_pb2.RideRequest]
+
+
+@contextmanager
+def running(bench: Bench, backend: Backend, load: Load, due_s: Floats) -> Iterator[Running]:
+    peak, bus = bench.peak("manhattan"), backend.empty_city()
     folder = bench.folder("live", bus.city_name)
     workload = generated.paced(peak, due_s, load.fleet, folder)
     requests = riders.ride_requests(workload)
     dispatching = DispatchSettings(policy=load.policy, seats=SEATS, flex=FLEX, walk_m=load.walk_m)
-    matching = MatchingSettings(timezone=zone)
+    matching, replicas = MatchingSettings(timezone=zone_at_peak()), load.routing_replicas
     settings = ClusterSettings(
-        bench.city(peak),
-        folder,
-        bus,
-        dispatching,
-        matching,
-        routing_replicas=load.routing_replicas,
-        python=bench.python,
+        bench.city(peak), folder, bus, dispatching, matching, routing_replicas=replicas, python=bench.python
     )
     say(f"Playing {len(due_s):,} requests to {load.fleet:,} taxis on {backend.name}")
     with (
         Cluster(settings) as cluster,
-        probing(bus, per_second=2) as floor,
         Child("fleet", partial(drive, workload, load.report_every_s, cluster.address, bus)) as fleet,
         open_blocking_channel(cluster.address, Credentials()) as channel,
     ):
         stub = DispatchServiceStub(channel)
         fleet.receive()
         await_fleet(stub, load, requests[0], partial(_unread_reports, cluster, fleet))
+        yield Running(cluster, fleet, stub, requests)
+
+
+def play(bench: Bench, backend: Backend, load: Load, due_s: Floats) -> Played:
+    with (
+        running(bench, backend, load, due_s) as (cluster, fleet, stub, requests),
+        probing(cluster.settings.bus, per_second=2) as floor,
+    ):
+        peak, folder, zone = bench.peak("manhattan"), cluster.settings.folder, cluster.settings.matching.timezone
         pids = _processes(cluster, backend, fleet)
         floor.ask()
         before, start = _Reading.now(cluster, pids), datetime.now(ZoneInfo(zone)).replace(tzinfo=None)

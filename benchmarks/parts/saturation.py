@@ -15,23 +15,17 @@ from benchmarks.parts.live import CITY
 from benchmarks.rounds import take_turns
 from benchmarks.spread import Spread
 
-Side = tuple[Bench, Load]
-
 
 def measure(
     releases: Mapping[str, Bench], buses: Sequence[str], policies: Sequence[str], requests: int, most_open: int
 ) -> Iterator[Finding]:
-    for backend in backends(next(iter(releases.values())), buses):
+    """Each answer lets the next request go. So every side decides the same ones, and spends nothing on refusals."""
+    bench, due_s = next(iter(releases.values())), np.zeros(requests)
+    for backend in backends(bench, buses):
         for policy in policies:
             load = replace(CITY, policy=policy, most_open=most_open)
-            sides = {name: (bench, load) for name, bench in releases.items()}
-            yield rate_table(backend, load, requests, saturate(backend, sides, requests))
-
-
-def saturate(backend: Backend, sides: Mapping[str, Side], requests: int) -> dict[str, list[Played]]:
-    """Each answer lets the next request go. So every side decides the same ones, and spends nothing on refusals."""
-    turns = {name: partial(play, bench, backend, load, np.zeros(requests)) for name, (bench, load) in sides.items()}
-    return take_turns(turns, next(iter(sides.values()))[0].repeats)
+            turns = {name: partial(play, release, backend, load, due_s) for name, release in releases.items()}
+            yield rate_table(backend, load, requests, take_turns(turns, bench.repeats))
 
 
 def rate_table(backend: Backend, load: Load, requests: int, rounds: Mapping[str, Sequence[Played]]) -> Table:

@@ -1,3 +1,6 @@
+from collections import Counter
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -5,7 +8,7 @@ from benchmarks import capacity
 from benchmarks.live.answers import ACCEPTED, FAILED, SHED, Answers
 from benchmarks.live.usage import Memory
 from benchmarks.outcome import Outcome
-from benchmarks.parts import burst, decisions, live, replicas
+from benchmarks.parts import burst, decisions, live, replicas, ride_cost, saturation
 from benchmarks.rounds import take_turns
 from benchmarks.spread import Spread
 
@@ -32,6 +35,29 @@ def test_sides_take_turns_in_alternating_order():
 def test_a_quicker_side_is_more_than_once_as_fast_as_karri():
     response, work = decisions.against_karri("Chengdu", "mt-share", [outcome(100, 250, 200)], [outcome(300)])
     assert (response.measured, work.measured) == ("mean 3.00×, p99 2.00×", "0.500×, 1.00×")
+
+
+def played(matching_ms, took_s, outcomes=ACCEPTED):
+    cpu_ms, given = {"matching": matching_ms, "indexing": 1.0}, answers(np.zeros(100), took_s, outcomes)
+    return SimpleNamespace(answers=given, cpu_ms=cpu_ms, services_cpu_ms=cpu_ms, served=90, drivers=Counter())
+
+
+def test_a_rides_cost_is_given_as_a_share_of_the_baselines_in_the_same_round():
+    old, new = [played(4, 0.02), played(8, 0.04, [ACCEPTED] * 99 + [SHED])], [played(2, 0.01), played(2, 0.01)]
+    table = ride_cost.cost_table("", {"old": old, "new": new})
+    assert table.rows[0][1:] == ["6.00 (4.00–8.00)", "2.00", "0.375× (0.250–0.500)"]
+    assert table.rows[-1][1:] == ["1", "0", ""]
+    assert ride_cost.cost_table("", {"new": new}).rows[0][1:] == ["2.00"]
+
+
+def test_at_saturation_a_shed_request_is_no_decision():
+    rounds = {"old": [played(4, 1, [ACCEPTED, SHED] * 50)], "new": [played(2, 0.5)]}
+    table = saturation.rate_table(SimpleNamespace(name="Kafka"), live.CITY, 100, rounds)
+    assert table.rows == [["old", "50.0", "1.00×", "5.00", "90.0", "50"], ["new", "200", "4.00×", "3.00", "90.0", "0"]]
+
+
+def test_loads_that_were_sent_in_turn_count_only_their_own_time():
+    assert Answers.end_to_end([answers([0] * 30, 1), answers([0] * 10, 3)]).decisions_per_second() == 10
 
 
 def test_a_shed_request_counts_against_the_tail_however_fast_it_was_refused():
