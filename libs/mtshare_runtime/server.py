@@ -80,6 +80,10 @@ class Server:
         """How long calls wait inside gRPC. When they come faster than they can be refused, no other queue shows it."""
         return self._server.backlog_s()
 
+    def pause_between_calls(self, pause_s: float) -> None:
+        """For the next moment, take calls up only once in so long, all together, which costs less than one by one."""
+        self._server.pause_between_calls(pause_s)
+
     def set_ready(self, ready: bool) -> None:
         """Tell the health service and `/readyz` whether calls can be served."""
         self._ready = ready

@@ -6,7 +6,7 @@ import math
 import queue
 import threading
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -18,6 +18,7 @@ from mtshare_core.model.commands import Command, RefuseRequest, ReportHail, Requ
 from mtshare_core.model.errors import InvalidFieldError, MtShareError
 from mtshare_core.model.rides import Ride
 from mtshare_matching.clock import Clock
+from mtshare_matching.gathering import Gathering
 from mtshare_matching.journal_writer import JournalWriter, settle
 from mtshare_runtime.errors import OverloadedError, UnavailableError
 from mtshare_runtime.metrics import STAGE_SECONDS
@@ -33,8 +34,6 @@ _MOST_TOGETHER = 48
 """Requests that share their round trips. More would too often want the same taxi."""
 _BACKLOG = 4
 """With so many jobs waiting, decisions share a write to the journal."""
-_PATIENCE_S = 0.03
-"""For how long patient work may wait to share a new ride's turn and its write to the journal."""
 _LONG_QUEUE = 50
 _SMOOTHING = 0.02
 _WIRE_NAMES = {"pickup_at": "earliest_pickup_time", "arrive_by": "arrive_by_time"}
@@ -92,8 +91,13 @@ class Decider:
         writer: JournalWriter,
         max_queue_s: float,
         waited_s: Callable[[], float],
+        gather_s: float = 0.0,
+        pause_calls: Callable[[float], object] = lambda pause_s: None,
     ) -> None:
-        """`waited_s` tells how long a call that comes in now has already waited on its way here."""
+        """`waited_s` tells how long a call that comes in now has already waited on its way here.
+
+        While rides come often, `pause_calls` is called with `gather_s` for each.
+        """
         self._dispatcher = dispatcher
         self._clock = clock
         self._writer = writer
@@ -108,10 +112,7 @@ class Decider:
         self._job_s = 0.0
         """How long a new ride has lately taken to decide."""
         self._failed = asyncio.Event()
-        self._held: list[_Job] = []
-        self._hold_timer: asyncio.TimerHandle | None = None
-        self._ride_came_at = 0.0
-        self._between_rides_s = 2 * _PATIENCE_S
+        self._held = Gathering[_Job](self._jobs.put, min(gather_s, max_queue_s / 4), pause_calls)
         self._unreported: list[_Done] = []
 
     async def decide(self, work: Work[T], sheddable: bool = False, patient: bool = False) -> T:
@@ -144,7 +145,7 @@ class Decider:
             self._tell_loop(stopped.set)
             go_on.wait()
 
-        self._release_held()
+        self._held.release()
         self._open.add(outcome := self._loop.create_future())
         self._jobs.put(_Job(wait, False, 0.0, outcome))
         self._excused_until = math.inf
@@ -179,28 +180,16 @@ class Decider:
             raise OverloadedError("the dispatcher's queue is full. Try again shortly")
         self._open.add(outcome := self._loop.create_future())
         now = time.perf_counter()
-        self._held.append(_Job(work, sheddable, now - self._waited_s(), outcome, patient, durable))
-        if isinstance(work, NewRide):
-            gap_s, self._ride_came_at = min(now - self._ride_came_at, 2 * _PATIENCE_S), now
-            self._between_rides_s += _SMOOTHING * (gap_s - self._between_rides_s)
-        if not (patient and self._ride_is_due(now)):
-            self._release_held()
-        elif self._hold_timer is None:
-            self._hold_timer = self._loop.call_later(_PATIENCE_S, self._release_held)
+        job = _Job(work, sheddable, now - self._waited_s(), outcome, patient, durable)
+        if self._clock.replayed:  # A replay's calls follow its own clock, so there is nothing to wait for.
+            self._held.add(job)
+        elif type(work) is NewRide:
+            self._held.add_ride(job, outcome, now)
+        elif patient:
+            self._held.add_patient(job, now)
+        else:
+            self._held.add(job)
         return outcome
-
-    def _ride_is_due(self, now: float) -> bool:
-        """A replay sends one call at a time, so there no ride would come."""
-        often = self._between_rides_s < _PATIENCE_S / 2 and now - self._ride_came_at < 2 * _PATIENCE_S
-        return often and not self._clock.replayed
-
-    def _release_held(self) -> None:
-        if self._hold_timer is not None:
-            self._hold_timer.cancel()
-            self._hold_timer = None
-        for job in self._held:
-            self._jobs.put(job)
-        self._held.clear()
 
     def _too_long(self) -> bool:
         """Refusing at once costs less than refusing at the end of the wait, and tells the caller sooner."""
@@ -214,9 +203,8 @@ class Decider:
         job = None
         try:
             while not self._closed:
-                # New rides gather from the jobs that wait now. Later jobs must not keep them waiting.
-                for _ in range(max(self._jobs.qsize(), not rides)):
-                    if (job := self._jobs.get()) is None or self._closed:
+                for job in self._waiting_jobs(block=not rides):
+                    if job is None or self._closed:
                         return
                     if not isinstance(job.work, NewRide):
                         self._do(job)
@@ -231,6 +219,14 @@ class Decider:
                     self._report_all()
         except Exception as bug:
             self._tell_loop(self._fail, job, bug)
+
+    def _waiting_jobs(self, block: bool) -> Iterator[_Job | None]:
+        """New rides gather from the jobs that wait now. Later jobs must not keep them waiting."""
+        first = [self._jobs.get()] if block else []
+        others = self._jobs.qsize()
+        yield from first
+        for _ in range(others):
+            yield self._jobs.get()
 
     def _do(self, job: _Job) -> None:
         if self._shed(job):

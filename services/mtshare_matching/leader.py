@@ -54,6 +54,7 @@ class ProcessResources:
     outcomes: AnswerMetrics
     consumers: tuple[RequestConsumer, ...]
     backlog_s: Callable[[], float]
+    pause_calls: Callable[[float], None]
     rules: ServiceRules
 
     async def check_map(self, state: State) -> None:
@@ -108,8 +109,16 @@ class Leader:
         await resources.check_map(self.state)
         dispatcher = await asyncio.to_thread(self._new_dispatcher, resources.cities.newest)
         await self.writer.begin(resources.dispatching, await self._move_state_into(dispatcher))
-        max_queue_s = resources.settings.max_queue_s
-        self.decider = Decider(dispatcher, self.clock, self.writer, max_queue_s, resources.backlog_s)
+        settings = resources.settings
+        self.decider = Decider(
+            dispatcher,
+            self.clock,
+            self.writer,
+            settings.max_queue_s,
+            resources.backlog_s,
+            settings.gather_s,
+            resources.pause_calls,
+        )
         self.tracking = NewsPoller(resources.links, self.state, self.clock, self.decider, self.writer)
 
     async def run(self) -> None:

@@ -153,6 +153,16 @@ async def serve(
         )
         await matching.run(
             ProcessResources(
-                cities, zone, dispatching, settings, bus, links, outcomes, consumers, matching.server.backlog_s, rules
+                cities,
+                zone,
+                dispatching,
+                settings,
+                bus,
+                links,
+                outcomes,
+                consumers,
+                matching.server.backlog_s,
+                matching.server.pause_between_calls,
+                rules,
             )
         )

@@ -7,6 +7,8 @@ from mtshare_core.model.errors import InvalidFieldError
 
 T = TypeVar("T")
 
+_LONGEST_GATHER_S = 1
+
 
 def _setting(default: T, help_text: str) -> T:
     return field(default=default, metadata={"help": help_text, "panel": "Matching"})
@@ -36,11 +38,17 @@ class MatchingSettings:
     http_port: int | None = _setting(None, "Serve the API over HTTP and JSON on this port too; 0 takes a free one.")
     http_origins: str = _setting("", "The other origins whose web pages may call over HTTP, as https://HOST,...")
     http_pages: str = _setting("", "A folder of web pages to serve on --http-port, such as examples/web.")
+    gather_s: float = _setting(
+        0.015,
+        "When requests come often, one may wait this long to be decided with others, which saves CPU. 0 for never.",
+    )
 
     def __post_init__(self) -> None:
         for name in ("call_timeout_s", "max_queue_s", "max_rate", "snapshot_every"):
             if (value := getattr(self, name)) is not None and not value > 0:
                 raise InvalidFieldError(name, "must be above 0")
+        if not 0 <= self.gather_s <= _LONGEST_GATHER_S:
+            raise InvalidFieldError("gather_s", f"must be from 0 to {_LONGEST_GATHER_S}")
         if self.http_port is None and (self.http_origins or self.http_pages):
             raise InvalidFieldError(
                 "http_port", "is needed for --http-origins and --http-pages. Give one, such as 7480"

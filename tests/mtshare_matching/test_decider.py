@@ -9,6 +9,7 @@ import pytest
 
 from mtshare_core.model.commands import RequestRide, UpdateTaxi
 from mtshare_matching import decider as module
+from mtshare_matching import gathering
 from mtshare_matching.clock import Clock
 from mtshare_matching.decider import MAX_QUEUED, Decider, DispatcherFailedError, NewRide, ride_after
 from mtshare_matching.journal_writer import JournalWriter
@@ -85,7 +86,7 @@ async def test_while_rides_come_often_patient_work_shares_the_next_ones_write_an
         dispatcher.handle(UpdateTaxi("late", position=dispatcher.ledger.city.roads.point(3)), now_ms)
         return "second" in dispatcher.ledger.rides
 
-    monkeypatch.setattr(module, "_PATIENCE_S", 3600)
+    monkeypatch.setattr(gathering, "_PATIENCE_S", 3600)
     desk.decider._clock.replayed, desk.decider._clock.now_ms = False, lambda: NOON_MS
     await desk.ask("first")
     patient = asyncio.ensure_future(desk.decider.answer(add_taxi, patient=True))
@@ -101,9 +102,21 @@ async def test_while_rides_come_often_patient_work_shares_the_next_ones_write_an
 
 
 async def test_patient_work_is_done_though_no_ride_follows(desk):
-    desk.decider._clock.replayed, desk.decider._between_rides_s = False, 0.0
-    desk.decider._ride_came_at = time.perf_counter()
+    desk.decider._clock.replayed, desk.decider._held._between_rides_s = False, 0.0
+    desk.decider._held._ride_came_at = time.perf_counter()
     assert await desk.decider.answer(lambda *_: "done", patient=True) == "done"
+
+
+async def test_idle_thread_takes_all_the_jobs_that_woke_it_and_none_that_come_later():
+    decider = Decider(None, Clock(True, NOON_MS), None, max_queue_s=60, waited_s=float)
+    for job in "abc":
+        decider._jobs.put(job)
+    jobs = decider._waiting_jobs(block=True)
+    first = next(jobs)
+    decider._jobs.put("later")
+    assert [first, *jobs] == ["a", "b", "c"]
+    assert list(decider._waiting_jobs(block=False)) == ["later"]
+    assert list(decider._waiting_jobs(block=False)) == []
 
 
 async def test_a_full_queue_sheds_new_rides_and_still_takes_other_work(desk):

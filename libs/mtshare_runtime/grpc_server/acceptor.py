@@ -54,8 +54,12 @@ class Acceptor:
         self._pump.start()
 
     def backlog_s(self) -> float:
-        """At most how long the calls now being taken up have waited inside gRPC, which does not tell when they came."""
+        """About how long the calls now being taken up have waited inside gRPC, which does not tell when they came."""
         return self._pump.backlog_s()
+
+    def pause_between_calls(self, pause_s: float) -> None:
+        """As `EventPump.pause_between_events`."""
+        self._pump.pause_between_events(pause_s)
 
     async def stop(self, grace_s: float) -> None:
         """Take no more calls, and cancel those that have not ended in this time."""

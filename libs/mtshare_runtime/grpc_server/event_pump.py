@@ -16,6 +16,8 @@ _NONE_WAITING = cygrpc.CompletionType.queue_timeout
 _AT_ONCE = 0
 """A deadline that has passed."""
 _SOONEST_LOOK_S, _LATEST_LOOK_S = 0.001, 0.1
+_PAUSES_ASKED_FOR = 4
+"""Pauses end unless they are asked for again within the time of so many."""
 
 
 class Last(NamedTuple):
@@ -31,7 +33,8 @@ class EventPump:
     """A thread waits for each event, and wakes the loop.
 
     If the loop has yet to take the one before, the thread stands back while the loop takes all that wait. Taking each
-    on the thread would cost a hand-over of the interpreter's lock.
+    on the thread would cost a hand-over of the interpreter's lock. It also stands back during pauses, after each
+    of which the loop looks for itself, until it finds nothing.
     """
 
     def __init__(self) -> None:
@@ -41,10 +44,16 @@ class EventPump:
         self._emptied.acquire()
         self._stopped = self._one_waits = False
         self._behind_since: float | None = None
+        self._pause_s = self._pauses_end_at = self._paused_for_s = 0.0
 
     def backlog_s(self) -> float:
-        """For how long every turn of the loop has left events waiting, which is the most that one can have waited."""
-        return 0.0 if self._behind_since is None else time.perf_counter() - self._behind_since
+        """For how long every turn of the loop has left events waiting, plus their mean wait in any pause before."""
+        behind_s = 0.0 if self._behind_since is None else time.perf_counter() - self._behind_since
+        return behind_s + self._paused_for_s / 2
+
+    def pause_between_events(self, pause_s: float) -> None:
+        """Take events only once in so long, for as long as this is called again and again."""
+        self._pause_s, self._pauses_end_at = pause_s, time.perf_counter() + _PAUSES_ASKED_FOR * pause_s
 
     def start(self) -> None:
         """Begin to pass events on."""
@@ -60,7 +69,7 @@ class EventPump:
         if event.tag is None:
             return False
         self._stopped = type(event.tag) is Last
-        behind, self._one_waits = self._one_waits, True
+        behind, self._one_waits = self._one_waits or time.perf_counter() < self._pauses_end_at, True
         try:
             self._loop.call_soon_threadsafe(self._take_all if behind else self._take_one, event)
         except RuntimeError:  # The process is stopping, and its loop is closed.
@@ -77,11 +86,32 @@ class EventPump:
             self._stopped |= type(event.tag) is Last
             _handle(event)
             if (event := self.queue.poll(_AT_ONCE)).completion_type == _NONE_WAITING:
-                self._behind_since, self._one_waits = None, False
-                self._emptied.release()
+                self._behind_since = None
+                if self._paused_for_s:
+                    self._loop.call_soon(self._await_more)  # After the calls' tasks have asked for the backlog.
+                else:
+                    self._await_more()
                 return
         self._behind_since = self._behind_since or time.perf_counter()
         self._loop.call_soon(self._take_all, event)
+
+    def _await_more(self) -> None:
+        self._paused_for_s = 0.0
+        if (now := time.perf_counter()) < self._pauses_end_at and not self._stopped:
+            self._loop.call_later(self._pause_s, self._end_pause, now)
+        else:
+            self._wake_thread()
+
+    def _end_pause(self, began: float) -> None:
+        if (event := self.queue.poll(_AT_ONCE)).completion_type == _NONE_WAITING:
+            self._wake_thread()
+        else:
+            self._paused_for_s = time.perf_counter() - began
+            self._take_all(event)
+
+    def _wake_thread(self) -> None:
+        self._one_waits = False
+        self._emptied.release()
 
 
 class PolledQueue:

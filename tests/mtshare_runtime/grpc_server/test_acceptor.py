@@ -167,3 +167,26 @@ async def test_stopping_lets_open_calls_finish_and_cuts_off_those_that_take_too_
         await stopping
         assert service.cancelled == 1
         stuck.cancel()
+
+
+async def test_calls_that_come_in_a_pause_are_taken_up_together_and_their_wait_is_counted():
+    backlogs = []
+
+    async def note_backlog(request, context):
+        backlogs.append(acceptor.backlog_s())
+        return request
+
+    acceptor = Acceptor(10, [])
+    acceptor.add_registered_method_handlers("s", {"note": grpc.unary_unary_rpc_method_handler(note_backlog)})
+    port = acceptor.listen("127.0.0.1:0")
+    acceptor.start()
+    async with grpc.aio.insecure_channel(f"127.0.0.1:{port}") as channel:
+        note = channel.unary_unary("/s/note")
+        acceptor.pause_between_calls(1.5)
+        await note(b"begins the pause")
+        acceptor.pause_between_calls(0)
+        assert await asyncio.gather(note(b"a"), note(b"b")) == [b"a", b"b"]
+        await note(b"after the pauses")
+    await acceptor.stop(0)
+    assert backlogs[0] == backlogs[3] == 0
+    assert backlogs[1] == backlogs[2] > 0.7
