@@ -9,7 +9,7 @@ J = TypeVar("J")
 
 _PATIENCE_S = 0.03
 """For how long patient work may wait for a new ride's turn."""
-_FEWEST_IN_A_PAUSE, _MOST_IN_A_PAUSE = 0.75, 2.5
+_FEWEST_IN_A_PAUSE, _MOST_IN_A_PAUSE = 1, 3.5
 """Rides. With fewer, a pause gathers nothing. With more they queue anyway, and a pause would leave matching idle."""
 _OVERLAPPING = 1 / 3
 """This share of rides must come before the one ahead has its answer. A lone caller gains nothing by a pause."""

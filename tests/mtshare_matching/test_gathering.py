@@ -9,7 +9,7 @@ from mtshare_matching.gathering import Gathering
 from mtshare_matching.settings import MatchingSettings
 
 
-def pauses_asked(per_second, answered_in_time=False, pause_s=0.015):
+def pauses_asked(per_second, answered_in_time=False, pause_s=0.02):
     """During the last 100 of 500 evenly spaced rides."""
     passed, pauses = [], []
     gathering = Gathering(passed.append, pause_s, pauses.append)
@@ -24,7 +24,7 @@ def pauses_asked(per_second, answered_in_time=False, pause_s=0.015):
 
 
 async def test_callers_who_overlap_at_100_a_second_are_taken_up_together():
-    assert pauses_asked(100) == [0.015] * 100
+    assert pauses_asked(100) == [0.02] * 100
 
 
 @pytest.mark.parametrize(
