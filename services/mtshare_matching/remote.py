@@ -43,8 +43,8 @@ from mtshare_runtime.replicas import Replicas
 
 _CANDIDATES_SECONDS = STAGE_SECONDS.labels("candidates")
 _ROUTING_SECONDS = STAGE_SECONDS.labels("routing")
-_SHARE_WORTH_A_CALL_S = 0.005
-"""So much routing time makes up for the cost of a call to one more replica."""
+_SHARE_WORTH_A_CALL_S = 0.015
+"""So much routing time makes up for a call to one more replica, which is sent most of the same schedules again."""
 _SMOOTHING = 0.2
 _LOCATE_TIMEOUT_S = 1.0
 
