@@ -33,8 +33,8 @@ class EventPump:
     """A thread waits for each event, and wakes the loop.
 
     If the loop has yet to take the one before, the thread stands back while the loop takes all that wait. Taking each
-    on the thread would cost a hand-over of the interpreter's lock. It also stands back during pauses, after each
-    of which the loop looks for itself, until it finds nothing.
+    on the thread would cost a hand-over of the interpreter's lock. It also stands back during pauses, after each of
+    which the loop looks for itself, until it finds nothing.
     """
 
     def __init__(self) -> None:
