@@ -114,6 +114,8 @@ class Decider:
         self._failed = asyncio.Event()
         self._held = Gathering[_Job](self._jobs.put, min(gather_s, max_queue_s / 4), pause_calls)
         self._unreported: list[_Done] = []
+        self._in_hand: _Job | None = None
+        """The one job that the thread is working on, or last worked on; None for a list."""
 
     async def decide(self, work: Work[T], sheddable: bool = False, patient: bool = False) -> T:
         """Do some work in its turn, and hand its changes to the writer. Tell nobody the result until they are durable.
@@ -200,25 +202,27 @@ class Decider:
 
     def _work_through(self) -> None:
         rides: list[_Job] = []
-        job = None
         try:
             while not self._closed:
+                was_idle = not rides and self._jobs.empty()
                 for job in self._waiting_jobs(block=not rides):
                     if job is None or self._closed:
                         return
                     if not isinstance(job.work, NewRide):
+                        # Under a backlog, other work goes first, so that the list can grow.
+                        if was_idle and rides and not job.patient:
+                            rides = self._request_rides(rides)
                         self._do(job)
                         continue
                     rides.append(job)
                     if len(rides) >= _MOST_TOGETHER:
                         break
                 if rides:
-                    job = rides[0] if len(rides) == 1 else None
                     rides = self._request_rides(rides)
                 elif self._jobs.empty() or len(self._unreported) >= _MOST_TOGETHER:
                     self._report_all()
         except Exception as bug:
-            self._tell_loop(self._fail, job, bug)
+            self._tell_loop(self._fail, self._in_hand, bug)
 
     def _waiting_jobs(self, block: bool) -> Iterator[_Job | None]:
         """New rides gather from the jobs that wait now. Later jobs must not keep them waiting."""
@@ -229,6 +233,7 @@ class Decider:
             yield self._jobs.get()
 
     def _do(self, job: _Job) -> None:
+        self._in_hand = job
         if self._shed(job):
             return
         if not job.patient:
@@ -244,6 +249,7 @@ class Decider:
 
     def _request_rides(self, jobs: list[_Job]) -> list[_Job]:
         """Return those whose taxi went to an earlier one. They are first in the next turn."""
+        self._in_hand = jobs[0] if len(jobs) == 1 else None
         jobs, began = [job for job in jobs if not self._shed(job)], time.perf_counter()
         requests = [cast(NewRide, job.work).command for job in jobs]
         try:
