@@ -29,7 +29,7 @@ from mtshare.cluster import Cluster, ClusterSettings
 from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
 from mtshare_core.model.errors import MtShareError
 from mtshare_matching.settings import MatchingSettings
-from mtshare_runtime.channels import Credentials, open_blocking_channel
+from mtshare_runtime.rpc.channels import Credentials, open_blocking_channel
 from mtshare_runtime.settings import BusSettings
 
 _CONSOLES = 10

@@ -16,9 +16,9 @@ from mtshare_api.times import to_ms
 from mtshare_api.v1 import dispatch_service_pb2 as api
 from mtshare_api.v1 import taxi_pb2
 from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
-from mtshare_runtime.bus import Bus, Message, Reader
-from mtshare_runtime.channels import Credentials, open_channel
-from mtshare_runtime.connect import open_bus
+from mtshare_runtime.bus.connect import open_bus
+from mtshare_runtime.bus.contract import Bus, Message, Reader
+from mtshare_runtime.rpc.channels import Credentials, open_channel
 from mtshare_runtime.settings import BusSettings
 from mtshare_runtime.topics import Topic
 

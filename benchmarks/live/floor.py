@@ -10,9 +10,9 @@ from functools import partial
 import grpc
 
 from benchmarks.live.child import Child, Parent
-from mtshare_runtime.bus import Message
-from mtshare_runtime.channels import Credentials, open_blocking_channel
-from mtshare_runtime.connect import open_bus
+from mtshare_runtime.bus.connect import open_bus
+from mtshare_runtime.bus.contract import Message
+from mtshare_runtime.rpc.channels import Credentials, open_blocking_channel
 from mtshare_runtime.settings import BusSettings
 from mtshare_runtime.topics import Topic
 

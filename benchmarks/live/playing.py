@@ -34,7 +34,7 @@ from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
 from mtshare_core.compiled import Floats
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_matching.settings import MatchingSettings
-from mtshare_runtime.channels import Credentials, open_blocking_channel
+from mtshare_runtime.rpc.channels import Credentials, open_blocking_channel
 
 _PEAK_HOUR = 18
 _JOIN_PATIENCE_S = 120

@@ -23,12 +23,12 @@ from mtshare_core.model.changes import Changes
 from mtshare_core.model.commands import Cancel, Command, Confirm, ReportHail, RequestRide, Tick, UpdateTaxi
 from mtshare_core.model.reports import Reports
 from mtshare_core.model.settings import DispatchSettings
-from mtshare_runtime.bus import Message
-from mtshare_runtime.channels import Credentials, open_blocking_channel
-from mtshare_runtime.connect import open_bus
+from mtshare_runtime.bus.connect import open_bus
+from mtshare_runtime.bus.contract import Message
 from mtshare_runtime.errors import SettingsError, UnavailableError
+from mtshare_runtime.rpc.channels import Credentials, open_blocking_channel
+from mtshare_runtime.rpc.statuses import error_of
 from mtshare_runtime.settings import BusSettings
-from mtshare_runtime.statuses import error_of
 from mtshare_runtime.topics import Topic
 from mtshare_sim.dispatch import Timings
 

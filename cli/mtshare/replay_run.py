@@ -21,9 +21,9 @@ from mtshare.run_setup import RunSetup
 from mtshare.summary_table import print_summary
 from mtshare_api.warm_up import warm_up_service
 from mtshare_matching.settings import MatchingSettings
-from mtshare_runtime.channels import Credentials
-from mtshare_runtime.connect import open_bus
+from mtshare_runtime.bus.connect import open_bus
 from mtshare_runtime.errors import UnavailableError
+from mtshare_runtime.rpc.channels import Credentials
 from mtshare_runtime.settings import BusSettings, ServerSettings
 from mtshare_sim.run import conclude, tracked_taxis, with_baseline
 from mtshare_sim.run_files import write_run

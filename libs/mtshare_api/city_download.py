@@ -20,9 +20,9 @@ from mtshare_core.model.city_version import content_of
 from mtshare_core.model.errors import MtShareError
 from mtshare_io.city_store import load_city, staged_city
 from mtshare_io.errors import DamagedCityError
-from mtshare_runtime.channels import Credentials, open_blocking_channel
 from mtshare_runtime.errors import FormatError, SettingsError, UnavailableError
-from mtshare_runtime.statuses import error_of
+from mtshare_runtime.rpc.channels import Credentials, open_blocking_channel
+from mtshare_runtime.rpc.statuses import error_of
 
 log = structlog.get_logger()
 

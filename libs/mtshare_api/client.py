@@ -14,9 +14,9 @@ from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
 from mtshare_api.v1.point_pb2 import Point
 from mtshare_api.v1.ride_pb2 import RIDE_STATE_CANCELLED, Explanation, Hail, Quote, Ride, RideRequest, RideState
 from mtshare_api.v1.taxi_pb2 import DUTY_UNSPECIFIED, Duty, Period, Taxi, TaxiPlan, TaxiReport
-from mtshare_runtime.channels import Credentials, open_blocking_channel
 from mtshare_runtime.errors import UnavailableError
-from mtshare_runtime.statuses import error_of
+from mtshare_runtime.rpc.channels import Credentials, open_blocking_channel
+from mtshare_runtime.rpc.statuses import error_of
 
 T = TypeVar("T")
 LonLat = tuple[float, float]

@@ -12,7 +12,7 @@ from mtshare_api.checks import checked_id
 from mtshare_api.v1.dead_letter_pb2 import DeadLetter
 from mtshare_api.v1.ride_pb2 import Hail, RideRequest
 from mtshare_core.model.errors import InvalidFieldError
-from mtshare_runtime.bus import Record
+from mtshare_runtime.bus.contract import Record
 from mtshare_runtime.topics import Topic
 
 MAX_INCOMING_BYTES = 65_536

@@ -9,7 +9,7 @@ from mtshare_api.checks import MAX_FEATURES
 from mtshare_api.openapi_comments import comment_on
 from mtshare_api.v1 import dispatch_service_pb2
 from mtshare_core.model.settings import MAX_ID_LENGTH, MAX_SEATS, MAX_TEXT_LENGTH, MAX_WALK_M
-from mtshare_runtime.statuses import HTTP_STATUSES, connect_code
+from mtshare_runtime.rpc.statuses import HTTP_STATUSES, connect_code
 
 Json = dict[str, Any]
 

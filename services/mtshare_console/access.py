@@ -8,9 +8,9 @@ from aiohttp.typedefs import Handler, Middleware
 
 from mtshare_runtime.auth import Role, Tokens
 from mtshare_runtime.errors import ForbiddenError, UnauthenticatedError
-from mtshare_runtime.http_origins import foreign_host, from_another_origin
+from mtshare_runtime.http.origins import foreign_host, from_another_origin
+from mtshare_runtime.rpc.statuses import status_of
 from mtshare_runtime.settings import ServerSettings
-from mtshare_runtime.statuses import status_of
 
 _POLICY = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; img-src 'self'"
 _HEADERS = {

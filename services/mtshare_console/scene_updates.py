@@ -17,10 +17,10 @@ from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
 from mtshare_console.api_calls import TIMEOUT_S, call
 from mtshare_console.scene import Scene
 from mtshare_core.model.city_version import map_of
-from mtshare_runtime.bus import Bus
-from mtshare_runtime.channels import Credentials
-from mtshare_runtime.encoding import parse_outgoing
+from mtshare_runtime.bus.contract import Bus
+from mtshare_runtime.bus.encoding import parse_outgoing
 from mtshare_runtime.errors import UnavailableError
+from mtshare_runtime.rpc.channels import Credentials
 from mtshare_runtime.topics import Topic
 
 log = structlog.get_logger()

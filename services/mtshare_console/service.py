@@ -27,11 +27,11 @@ from mtshare_console.settings import NO_TILES, ConsoleSettings, MapSettings
 from mtshare_console.site import make_site
 from mtshare_core.model.city_version import map_of
 from mtshare_runtime.addresses import join_address, split_address
-from mtshare_runtime.channels import Credentials, open_channel
-from mtshare_runtime.connect import open_bus
-from mtshare_runtime.http_server import serving_http, tls_context
+from mtshare_runtime.bus.connect import open_bus
+from mtshare_runtime.http.server import serving_http, tls_context
 from mtshare_runtime.monitor import Monitor
-from mtshare_runtime.server import write_addresses
+from mtshare_runtime.rpc.channels import Credentials, open_channel
+from mtshare_runtime.rpc.server import write_addresses
 from mtshare_runtime.settings import BusSettings, ServerSettings
 from mtshare_runtime.topics import Topic
 

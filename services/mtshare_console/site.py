@@ -21,8 +21,8 @@ from mtshare_console.api_calls import call
 from mtshare_console.scene import Scene
 from mtshare_console.settings import NO_TILES, MapSettings
 from mtshare_runtime.auth import Metadata
-from mtshare_runtime.http_connect import HttpContext
-from mtshare_runtime.http_json import read_json
+from mtshare_runtime.http.connect import HttpContext
+from mtshare_runtime.http.json_messages import read_json
 from mtshare_runtime.settings import ServerSettings
 
 _PAGE = Path(__file__).with_name("page")

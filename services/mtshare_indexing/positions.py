@@ -9,8 +9,8 @@ from mtshare_api.times import set_time
 from mtshare_api.v1.taxi_pb2 import TaxiPositions
 from mtshare_indexing.candidates import Candidates
 from mtshare_indexing.replica import Replica
-from mtshare_runtime.bus import Bus, Message
-from mtshare_runtime.encoding import encode_outgoing
+from mtshare_runtime.bus.contract import Bus, Message
+from mtshare_runtime.bus.encoding import encode_outgoing
 from mtshare_runtime.errors import UnavailableError
 from mtshare_runtime.topics import Topic
 

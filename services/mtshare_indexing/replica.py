@@ -14,9 +14,9 @@ from mtshare_core.model.city_version import map_of
 from mtshare_core.model.settings import SERVICE_DEFAULTS, DispatchSettings
 from mtshare_core.tracking.tracker import Tracker
 from mtshare_indexing.read_progress import ReadProgress
-from mtshare_runtime.bus import Bus
+from mtshare_runtime.bus.contract import Bus
 from mtshare_runtime.errors import TrimmedError, UnavailableError
-from mtshare_runtime.journal import Journal
+from mtshare_runtime.journal.follower import Journal
 
 log = structlog.get_logger()
 

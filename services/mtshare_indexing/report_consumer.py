@@ -13,8 +13,8 @@ from mtshare_api.telemetry.decoder import Decoded, ReportDecoder
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.reports import Reports
 from mtshare_indexing.read_progress import ReadProgress
-from mtshare_runtime.bus import Bus, Message, Partition, Record, Span
-from mtshare_runtime.encoding import encode_outgoing
+from mtshare_runtime.bus.contract import Bus, Message, Partition, Record, Span
+from mtshare_runtime.bus.encoding import encode_outgoing
 from mtshare_runtime.errors import UnavailableError
 from mtshare_runtime.metrics import DEAD_LETTERS, DROPPED_FIXES, REPORT_AGE_SECONDS, REPORTS
 from mtshare_runtime.topics import Topic

@@ -20,13 +20,13 @@ from mtshare_indexing.candidates import Candidates
 from mtshare_indexing.positions import Positions
 from mtshare_indexing.replica import Replica
 from mtshare_indexing.report_consumer import LOOK_BACK_S, ReportConsumer
-from mtshare_runtime.bus import Bus
-from mtshare_runtime.channels import Credentials
-from mtshare_runtime.connect import open_bus
-from mtshare_runtime.methods import Context
+from mtshare_runtime.bus.connect import open_bus
+from mtshare_runtime.bus.contract import Bus
 from mtshare_runtime.metrics import DROPPED_FIXES
 from mtshare_runtime.process import tune_garbage_collector
-from mtshare_runtime.server import Server
+from mtshare_runtime.rpc.channels import Credentials
+from mtshare_runtime.rpc.methods import Context
+from mtshare_runtime.rpc.server import Server
 from mtshare_runtime.settings import BusSettings, ServerSettings
 from mtshare_runtime.tasks import until_first_ends
 

@@ -16,9 +16,9 @@ from mtshare_api.telemetry.osmand import osmand_reports
 from mtshare_api.v1.dispatch_service_pb2 import SendReportsRequest
 from mtshare_matching.settings import MatchingSettings
 from mtshare_runtime.errors import ForbiddenError, SettingsError
-from mtshare_runtime.http_connect import REQUEST_HEADERS, ConnectMethod, HttpContext, error_response, read_body
-from mtshare_runtime.http_origins import OriginPolicy
-from mtshare_runtime.methods import GuardedMethod
+from mtshare_runtime.http.connect import REQUEST_HEADERS, ConnectMethod, HttpContext, error_response, read_body
+from mtshare_runtime.http.origins import OriginPolicy
+from mtshare_runtime.rpc.methods import GuardedMethod
 from mtshare_runtime.settings import ServerSettings
 
 _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}

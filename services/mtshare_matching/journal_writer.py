@@ -12,8 +12,8 @@ from mtshare_core.model.errors import MtShareError
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_matching.state import State
 from mtshare_runtime.errors import UnavailableError
+from mtshare_runtime.journal.term import Term
 from mtshare_runtime.metrics import STAGE_SECONDS
-from mtshare_runtime.term import Term
 
 _JOURNAL_SECONDS = STAGE_SECONDS.labels("journal")
 _MAX_UNPUBLISHED = 10_000

@@ -31,10 +31,10 @@ from mtshare_matching.settings import MatchingSettings
 from mtshare_matching.snapshots import Snapshots
 from mtshare_matching.state import State
 from mtshare_matching.watches import Watches
-from mtshare_runtime.bus import Bus
+from mtshare_runtime.bus.contract import Bus
 from mtshare_runtime.errors import SettingsError
+from mtshare_runtime.journal.term import Term
 from mtshare_runtime.tasks import until_first_ends
-from mtshare_runtime.term import Term
 
 log = structlog.get_logger()
 

@@ -13,8 +13,8 @@ from mtshare_api.rides import ride_message
 from mtshare_core.model.city_version import map_of
 from mtshare_core.model.rides import Ride
 from mtshare_matching.state import State
-from mtshare_runtime.bus import Bus, Message
-from mtshare_runtime.encoding import encode_outgoing
+from mtshare_runtime.bus.contract import Bus, Message
+from mtshare_runtime.bus.encoding import encode_outgoing
 from mtshare_runtime.errors import UnavailableError
 from mtshare_runtime.topics import Topic
 

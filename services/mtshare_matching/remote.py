@@ -37,9 +37,9 @@ from mtshare_core.model.records import (
 )
 from mtshare_core.model.reports import LastFix
 from mtshare_matching.settings import Peers
-from mtshare_runtime.channels import Credentials
 from mtshare_runtime.metrics import STAGE_SECONDS
-from mtshare_runtime.replicas import Replicas
+from mtshare_runtime.rpc.channels import Credentials
+from mtshare_runtime.rpc.replicas import Replicas
 
 _CANDIDATES_SECONDS = STAGE_SECONDS.labels("candidates")
 _ROUTING_SECONDS = STAGE_SECONDS.labels("routing")

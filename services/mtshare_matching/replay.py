@@ -12,7 +12,7 @@ from mtshare_core.model.commands import Command, Tick
 from mtshare_core.model.errors import WrongStateError
 from mtshare_matching.leader import Leader
 from mtshare_runtime.errors import UnavailableError
-from mtshare_runtime.methods import Context
+from mtshare_runtime.rpc.methods import Context
 
 SERVICE = wire.DESCRIPTOR.services_by_name["ReplayService"]
 

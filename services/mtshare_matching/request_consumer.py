@@ -18,7 +18,7 @@ from mtshare_matching.answer_metrics import AnswerMetrics
 from mtshare_matching.clock import wall_ms
 from mtshare_matching.decider import Decider, DispatcherFailedError, NewRide, ride_after
 from mtshare_matching.journal_writer import JournalWriter
-from mtshare_runtime.bus import Bus, Partition, Record, Span
+from mtshare_runtime.bus.contract import Bus, Partition, Record, Span
 from mtshare_runtime.errors import OverloadedError, UnavailableError
 from mtshare_runtime.metrics import DEAD_LETTERS, SKIPPED_MESSAGES
 from mtshare_runtime.topics import Topic

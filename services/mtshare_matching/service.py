@@ -23,12 +23,12 @@ from mtshare_matching.remote import Links
 from mtshare_matching.request_consumer import RequestConsumer
 from mtshare_matching.settings import MatchingSettings, Peers
 from mtshare_matching.state import State
-from mtshare_runtime.channels import Credentials
-from mtshare_runtime.connect import open_bus
+from mtshare_runtime.bus.connect import open_bus
 from mtshare_runtime.errors import TrimmedError, UnavailableError
-from mtshare_runtime.journal import Journal
+from mtshare_runtime.journal.follower import Journal
 from mtshare_runtime.process import tune_garbage_collector
-from mtshare_runtime.server import Server
+from mtshare_runtime.rpc.channels import Credentials
+from mtshare_runtime.rpc.server import Server
 from mtshare_runtime.settings import BusSettings, ServerSettings
 from mtshare_runtime.tasks import until_first_ends
 from mtshare_runtime.topics import Topic
@@ -112,7 +112,7 @@ async def _serving_http(matching: Matching, settings: MatchingSettings, server: 
         return
     # Imported here, since aiohttp would slow the start of a service that has no use for it.
     from mtshare_matching.http_api import make_app
-    from mtshare_runtime.http_server import serving_http
+    from mtshare_runtime.http.server import serving_http
 
     app = make_app(matching.public_methods, settings, server)
     async with serving_http(app, server, settings.http_port, "--http-port") as address:

@@ -17,8 +17,8 @@ from mtshare_matching.read_calls import ReadCalls
 from mtshare_matching.write_calls import WriteCalls
 from mtshare_runtime.auth import CallContext as Context
 from mtshare_runtime.auth import Caller, Metadata, Role, Tokens, authorization_of, current_caller, forwarded
-from mtshare_runtime.channels import Credentials, open_channel
 from mtshare_runtime.errors import UnavailableError
+from mtshare_runtime.rpc.channels import Credentials, open_channel
 
 SERVICE = calls.DESCRIPTOR.services_by_name["DispatchService"]
 

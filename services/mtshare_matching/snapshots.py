@@ -14,8 +14,8 @@ from mtshare_api.v1.journal_pb2 import JournalEntry
 from mtshare_core.model.changes import Changes
 from mtshare_matching.state import State
 from mtshare_runtime.errors import DeposedError, UnavailableError
-from mtshare_runtime.framing import Position
-from mtshare_runtime.term import Term
+from mtshare_runtime.journal.framing import Position
+from mtshare_runtime.journal.term import Term
 
 log = structlog.get_logger()
 

@@ -27,7 +27,7 @@ from mtshare_matching.clock import wall_ms
 from mtshare_matching.decider import NewRide, Work, ride_after
 from mtshare_matching.leader import Leader
 from mtshare_runtime.auth import Caller
-from mtshare_runtime.bus import Message
+from mtshare_runtime.bus.contract import Message
 from mtshare_runtime.errors import OverloadedError
 from mtshare_runtime.topics import Topic
 

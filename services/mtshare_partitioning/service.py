@@ -12,8 +12,8 @@ from mtshare_io.city_store import city_files, load_city
 from mtshare_io.errors import FileError
 from mtshare_io.served_city import Switch, last_switch
 from mtshare_runtime.errors import UnavailableError
-from mtshare_runtime.methods import Context
-from mtshare_runtime.server import Server
+from mtshare_runtime.rpc.methods import Context
+from mtshare_runtime.rpc.server import Server
 from mtshare_runtime.settings import ServerSettings
 
 log = structlog.get_logger()

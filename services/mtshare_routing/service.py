@@ -17,10 +17,10 @@ from mtshare_core.fleet.shared_schedules import Selector
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.records import CALL_PARAMS, NO_PLANS, ORDER, RoutingInputs, Schedules, Task
 from mtshare_core.routing.router import CityRouter
-from mtshare_runtime.channels import Credentials
-from mtshare_runtime.methods import Context
 from mtshare_runtime.process import tune_garbage_collector
-from mtshare_runtime.server import Server
+from mtshare_runtime.rpc.channels import Credentials
+from mtshare_runtime.rpc.methods import Context
+from mtshare_runtime.rpc.server import Server
 from mtshare_runtime.settings import ServerSettings
 
 _TASKS = {wire.RoutingTask.Value(f"ROUTING_TASK_{task.name}"): task for task in Task}

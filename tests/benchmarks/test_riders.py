@@ -12,7 +12,7 @@ from mtshare_api.v1.dispatch_service_pb2_grpc import (
     DispatchServiceStub,
     add_DispatchServiceServicer_to_server,
 )
-from mtshare_runtime.channels import Credentials, open_blocking_channel
+from mtshare_runtime.rpc.channels import Credentials, open_blocking_channel
 
 
 class Scripted(DispatchServiceServicer):

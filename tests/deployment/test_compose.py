@@ -8,7 +8,7 @@ import urllib.parse
 import pytest
 import yaml
 
-from mtshare_runtime.bus import Message
+from mtshare_runtime.bus.contract import Message
 from mtshare_runtime.settings import BusSettings
 from mtshare_runtime.topics import Topic
 from tests.deployment.containers import compose_containers, compose_services

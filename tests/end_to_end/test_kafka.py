@@ -16,7 +16,7 @@ from mtshare_api.v1.dispatch_service_pb2 import RIDE_STEP_DROPPED_OFF, RIDE_STEP
 from mtshare_api.v1.ride_pb2 import RIDE_STATE_COMPLETED
 from mtshare_api.v1.taxi_pb2 import TaxiPlan
 from mtshare_core.model.errors import NotFoundError
-from mtshare_runtime.encoding import parse_outgoing
+from mtshare_runtime.bus.encoding import parse_outgoing
 from mtshare_runtime.settings import BusSettings
 from mtshare_runtime.topics import Topic
 from tests.end_to_end.town import PATIENCE_S, cluster_of, corner, eventually, kill, trip

@@ -12,8 +12,8 @@ from mtshare_core.model.commands import Confirm, RequestRide, Step
 from mtshare_core.model.rides import RideState
 from mtshare_io.city_store import load_city
 from mtshare_matching.state import State
-from mtshare_runtime.connect import open_bus
-from mtshare_runtime.journal import Journal
+from mtshare_runtime.bus.connect import open_bus
+from mtshare_runtime.journal.follower import Journal
 from mtshare_runtime.settings import BusSettings
 
 FIRST, SECOND = (Path(__file__).parent / number for number in "12")

@@ -6,7 +6,7 @@ from mtshare_api.incoming import dead_letter, parse
 from mtshare_api.rides import read_request
 from mtshare_api.v1.ride_pb2 import RideRequest
 from mtshare_core.model.errors import InvalidFieldError
-from mtshare_runtime.bus import Record
+from mtshare_runtime.bus.contract import Record
 from mtshare_runtime.topics import Topic
 
 

@@ -22,7 +22,7 @@ from mtshare_api.telemetry.osmand import osmand_reports
 from mtshare_api.v1.ride_pb2 import RideRequest
 from mtshare_api.v1.taxi_pb2 import TaxiReport
 from mtshare_core.model.errors import InvalidFieldError
-from mtshare_runtime.bus import Record
+from mtshare_runtime.bus.contract import Record
 from mtshare_runtime.errors import SettingsError
 from tests.needs import ROOT
 

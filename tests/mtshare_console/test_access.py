@@ -12,7 +12,7 @@ from mtshare_console.scene import Scene
 from mtshare_console.settings import MapSettings
 from mtshare_console.site import make_site
 from mtshare_core.model.errors import InvalidFieldError
-from mtshare_runtime.channels import Credentials, open_channel
+from mtshare_runtime.rpc.channels import Credentials, open_channel
 from mtshare_runtime.settings import ServerSettings
 from tests.mtshare_console.messages import street
 from tools.ports import free_port

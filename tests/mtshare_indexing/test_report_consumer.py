@@ -9,9 +9,9 @@ from mtshare_api.telemetry.decoder import ReportDecoder
 from mtshare_api.telemetry.field_map import FieldMap
 from mtshare_api.v1.dead_letter_pb2 import DeadLetter
 from mtshare_indexing import report_consumer
-from mtshare_runtime.bus import Message
-from mtshare_runtime.embedded.bus import EmbeddedBus
-from mtshare_runtime.scanning import scan
+from mtshare_runtime.bus.contract import Message
+from mtshare_runtime.bus.sqlite.bus import EmbeddedBus
+from mtshare_runtime.journal.scanning import scan
 from mtshare_runtime.topics import Topic
 from tests.mtshare_runtime.waiting import closing
 

@@ -14,11 +14,11 @@ from mtshare_matching.clock import Clock
 from mtshare_matching.decider import MAX_QUEUED, Decider, DispatcherFailedError, NewRide, ride_after
 from mtshare_matching.journal_writer import JournalWriter
 from mtshare_matching.state import State
-from mtshare_runtime.bus import Message
-from mtshare_runtime.connect import open_bus
+from mtshare_runtime.bus.connect import open_bus
+from mtshare_runtime.bus.contract import Message
 from mtshare_runtime.errors import OverloadedError, UnavailableError
-from mtshare_runtime.framing import Frame, Kind
-from mtshare_runtime.journal import Journal
+from mtshare_runtime.journal.follower import Journal
+from mtshare_runtime.journal.framing import Frame, Kind
 from mtshare_runtime.settings import BusSettings
 from mtshare_runtime.tasks import until_first_ends
 from mtshare_runtime.topics import Topic

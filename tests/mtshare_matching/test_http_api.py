@@ -11,10 +11,10 @@ from mtshare_matching.access import ROLES
 from mtshare_matching.http_api import make_app
 from mtshare_matching.servicer import SERVICE, DispatchServicer
 from mtshare_matching.settings import MatchingSettings
-from mtshare_runtime.channels import Credentials
 from mtshare_runtime.errors import SettingsError
-from mtshare_runtime.http_server import serving_http
-from mtshare_runtime.methods import GuardedMethod
+from mtshare_runtime.http.server import serving_http
+from mtshare_runtime.rpc.channels import Credentials
+from mtshare_runtime.rpc.methods import GuardedMethod
 from mtshare_runtime.settings import ServerSettings
 
 CALLS = f"/{SERVICE.full_name}"

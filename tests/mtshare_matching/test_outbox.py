@@ -6,7 +6,7 @@ from mtshare_api.presenter import Presenter
 from mtshare_api.v1.ride_pb2 import Ride
 from mtshare_matching.outbox import Outbox
 from mtshare_matching.state import State
-from mtshare_runtime.connect import open_bus
+from mtshare_runtime.bus.connect import open_bus
 from mtshare_runtime.settings import BusSettings
 from mtshare_runtime.topics import Topic
 from tests.mtshare_api.samples import CHANGES, RIDE

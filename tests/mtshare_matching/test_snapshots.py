@@ -8,8 +8,8 @@ from mtshare_core.model.commands import RequestRide
 from mtshare_matching import snapshots
 from mtshare_matching.journal_writer import JournalWriter
 from mtshare_matching.state import State
-from mtshare_runtime.connect import open_bus
-from mtshare_runtime.journal import Journal
+from mtshare_runtime.bus.connect import open_bus
+from mtshare_runtime.journal.follower import Journal
 from mtshare_runtime.settings import BusSettings
 from tests.mtshare_core.grids import NOON_MS, city_of, dispatcher_with, districts, grid_roads, trip
 from tests.mtshare_runtime.waiting import until

@@ -3,8 +3,8 @@ from contextlib import AsyncExitStack
 import pytest
 
 from mtshare_runtime.auth import Role
-from mtshare_runtime.connect import open_bus
-from mtshare_runtime.server import Server
+from mtshare_runtime.bus.connect import open_bus
+from mtshare_runtime.rpc.server import Server
 from mtshare_runtime.settings import ServerSettings
 from tests.mtshare_runtime.echo_service import ROLES, SERVICE, Echo
 

@@ -4,8 +4,8 @@ import pytest
 
 from mtshare_runtime import auth
 from mtshare_runtime.auth import Role, Tokens
-from mtshare_runtime.channels import Credentials
 from mtshare_runtime.errors import SettingsError, UnauthenticatedError
+from mtshare_runtime.rpc.channels import Credentials
 from mtshare_runtime.settings import ServerSettings
 
 SECRET = "hush-0123456789abcdef"

@@ -8,7 +8,7 @@ from typing import Any
 
 from mtshare_api.v1 import taxi_pb2
 from mtshare_api.v1.ride_pb2 import RideRequest
-from mtshare_runtime.bus import Message
+from mtshare_runtime.bus.contract import Message
 from mtshare_runtime.topics import Topic
 from tools.chaos.clients import Clients
 from tools.chaos.faults import Stage, kill_leader

@@ -10,7 +10,7 @@ from google.protobuf.message import Message as Proto
 from grpc import StatusCode
 
 from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
-from mtshare_runtime.bus import Bus
+from mtshare_runtime.bus.contract import Bus
 from tools.chaos.history import Evidence
 from tools.chaos.producer import Producer
 

@@ -4,11 +4,11 @@ import asyncio
 import random
 from collections.abc import Sequence
 
-from mtshare_runtime.bus import Bus, Message, Partition
+from mtshare_runtime.bus.contract import Bus, Message, Partition
+from mtshare_runtime.bus.kafka.cluster import Cluster
+from mtshare_runtime.bus.kafka.options import client_options
+from mtshare_runtime.bus.kafka.partition import PartitionClient
 from mtshare_runtime.errors import UnavailableError
-from mtshare_runtime.kafka.cluster import Cluster
-from mtshare_runtime.kafka.options import client_options
-from mtshare_runtime.kafka.partition import PartitionClient
 from mtshare_runtime.topics import Topic
 from tools.chaos.brokers import CITY_NAME, INCOMING
 from tools.chaos.cluster import Rig

@@ -11,7 +11,7 @@ from mtshare_api.v1.dead_letter_pb2 import DeadLetter
 from mtshare_api.v1.dispatch_service_pb2 import GetRideRequest, GetTaxiPlanRequest
 from mtshare_api.v1.ride_pb2 import Ride
 from mtshare_api.v1.taxi_pb2 import TaxiPlan
-from mtshare_runtime.bus import Partition, Record
+from mtshare_runtime.bus.contract import Partition, Record
 from mtshare_runtime.topics import Topic
 from tools.chaos.checker import last_disagreements
 from tools.chaos.clients import Clients

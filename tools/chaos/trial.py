@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator, Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from mtshare_runtime.connect import open_bus
+from mtshare_runtime.bus.connect import open_bus
 from tools.chaos.checker import judge, lost_rides
 from tools.chaos.clients import Clients
 from tools.chaos.closures import Closures

@@ -12,7 +12,7 @@ from mtshare_api.telemetry.json_reports import read_json_reports, read_taxi_id
 from mtshare_api.v1.taxi_pb2 import TaxiReport
 from mtshare_core.compiled import Floats
 from mtshare_core.model.errors import InvalidFieldError
-from mtshare_runtime.bus import Record
+from mtshare_runtime.bus.contract import Record
 
 _MARGIN_DEG = 0.05
 

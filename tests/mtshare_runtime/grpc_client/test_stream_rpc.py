@@ -16,10 +16,10 @@ from grpc import StatusCode
 
 from mtshare_core.model.errors import NotFoundError
 from mtshare_runtime.addresses import split_address
-from mtshare_runtime.channels import Credentials, open_blocking_channel
-from mtshare_runtime.grpc_client import http2_stream, stream_rpc
-from mtshare_runtime.grpc_client.stream_rpc import StreamClosedError, StreamRpc
-from mtshare_runtime.server import Server
+from mtshare_runtime.rpc.channels import Credentials, open_blocking_channel
+from mtshare_runtime.rpc.grpc_client import http2_stream, stream_rpc
+from mtshare_runtime.rpc.grpc_client.stream_rpc import StreamClosedError, StreamRpc
+from mtshare_runtime.rpc.server import Server
 from mtshare_runtime.settings import ServerSettings
 from tests.certificates import make_certificates
 from tests.mtshare_runtime.echo_service import SERVICE, Echo, EchoStub

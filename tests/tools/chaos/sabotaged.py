@@ -3,7 +3,7 @@
 import sys
 
 from mtshare.app import main
-from mtshare_runtime.term import Term
+from mtshare_runtime.journal.term import Term
 
 
 async def write_nothing(self, entry):

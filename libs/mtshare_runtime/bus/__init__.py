@@ -1,0 +1,1 @@
+"""The topics of one city, on Kafka or in SQLite files."""

@@ -1,0 +1,80 @@
+"""A city's topics on Kafka."""
+
+import asyncio
+from collections.abc import Sequence
+from typing import Self
+
+import structlog
+
+from mtshare_runtime.bus.contract import FIRST_PARTITION, Election, Message, Reader, Span, Start, check_sizes
+from mtshare_runtime.bus.kafka.admin import prepare_topics
+from mtshare_runtime.bus.kafka.cluster import Cluster
+from mtshare_runtime.bus.kafka.election import GroupElection
+from mtshare_runtime.bus.kafka.options import client_options
+from mtshare_runtime.bus.kafka.partition import PartitionClient
+from mtshare_runtime.bus.kafka.reader import KafkaReader
+from mtshare_runtime.errors import UnavailableError
+from mtshare_runtime.settings import BusSettings
+from mtshare_runtime.topics import Topic
+
+log = structlog.get_logger()
+
+_RETRY_S = 0.5
+
+
+class KafkaBus:
+    """The `Bus` on Kafka. It writes only our own topics, and only their first partitions."""
+
+    def __init__(self, settings: BusSettings) -> None:
+        self.outgoing_json = settings.outgoing_format == "json"
+        self._settings = settings
+        self._names = {
+            topic: {"": topic.name_in(settings.city_name)} | {name: name for name in settings.fleet_topics(topic)}
+            for topic in Topic
+        }
+        every_name = [name for names in self._names.values() for name in names.values()]
+        self._cluster = Cluster(client_options(settings), every_name)
+        self._first = {topic: PartitionClient(self._cluster, names[""]) for topic, names in self._names.items()}
+
+    @classmethod
+    async def open(cls, settings: BusSettings) -> Self:
+        """Wait for the brokers, however long, and create and check the topics."""
+        bus = cls(settings)
+        try:
+            while True:
+                try:
+                    await prepare_topics(bus._cluster, settings)
+                    return bus
+                except UnavailableError as error:
+                    log.warning("waiting for Kafka", brokers=settings.kafka, error=str(error))
+                    await asyncio.sleep(_RETRY_S)
+        except BaseException:
+            await bus.close()
+            raise
+
+    async def publish(self, topic: Topic, messages: Sequence[Message]) -> int:
+        check_sizes(messages)
+        return await self._first[topic].write(messages)
+
+    async def reader(self, topic: Topic, start: int | None = 0) -> Reader:
+        reader = KafkaReader(self._cluster, topic, self._names[topic])
+        reader.begin(FIRST_PARTITION, start, await self.span(topic))
+        return reader
+
+    async def reader_of_all(self, topic: Topic, start: Start) -> Reader:
+        return KafkaReader(self._cluster, topic, self._names[topic], start)
+
+    async def span(self, topic: Topic) -> Span:
+        return await self._first[topic].span()
+
+    async def end(self, topic: Topic) -> int:
+        return await self._first[topic].end()
+
+    async def trim(self, topic: Topic, before: int) -> None:
+        await self._first[topic].trim(before)
+
+    async def election(self) -> Election:
+        return GroupElection(self._cluster, self._first[Topic.JOURNAL].topic, self._settings.election_timeout_s)
+
+    async def close(self) -> None:
+        await self._cluster.close()

@@ -1,0 +1,93 @@
+import asyncio
+import contextlib
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+from mtshare_runtime.bus.contract import FIRST_PARTITION, Election, Message, Reader, Span, Start, check_sizes
+from mtshare_runtime.bus.sqlite.busy_retry import patiently
+from mtshare_runtime.bus.sqlite.election import FileLockElection
+from mtshare_runtime.bus.sqlite.notifier import ring
+from mtshare_runtime.bus.sqlite.reader import EmbeddedReader
+from mtshare_runtime.bus.sqlite.topic_file import TopicFile
+from mtshare_runtime.errors import SettingsError, UnavailableError
+from mtshare_runtime.topics import Topic
+
+T = TypeVar("T")
+
+_EXPIRE_EVERY_S = 1.0
+_EXPIRE_AT_MOST = 20_000
+
+
+class EmbeddedBus:
+    """Writes happen on the event loop: a sync costs less than a hand-over to a thread that must win the GIL back."""
+
+    def __init__(self, folder: Path, outgoing_json: bool = False) -> None:
+        self.outgoing_json = outgoing_json
+        self._folder = folder
+        self._paths = {topic: folder / f"{topic}.sqlite" for topic in Topic}
+        self._bells = {topic: folder / "readers" / topic for topic in Topic}
+        self._files: dict[Topic, TopicFile] = {}
+        self._next_expiry = dict.fromkeys(Topic, 0.0)
+        self._turns = {topic: asyncio.Lock() for topic in Topic}
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            for bells in self._bells.values():
+                bells.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise SettingsError(
+                f"Cannot keep the log in {folder}: {error.strerror}. Choose another --log-dir."
+            ) from None
+
+    async def publish(self, topic: Topic, messages: Sequence[Message]) -> int:
+        check_sizes(messages)
+        now_ms = time.time_ns() // 1_000_000
+        async with self._turns[topic]:
+            await self._expire(topic, now_ms)
+            end = await self._use(topic, lambda file: file.append(messages, now_ms))
+        with contextlib.suppress(OSError):  # Readers also look for themselves, now and then.
+            ring(self._bells[topic])
+        return end
+
+    async def reader(self, topic: Topic, start: int | None = 0) -> EmbeddedReader:
+        span = await self.span(topic)
+        try:
+            return EmbeddedReader(topic, start, span, self._files[topic], self._bells[topic])
+        except OSError as error:
+            raise UnavailableError(f"{self._bells[topic]}: {error.strerror}") from error
+
+    async def reader_of_all(self, topic: Topic, start: Start) -> Reader:
+        reader = await self.reader(topic, start(FIRST_PARTITION, await self.span(topic)))
+        reader.watch_lag(lambda _: self.end(topic))
+        return reader
+
+    async def span(self, topic: Topic) -> Span:
+        return await self._use(topic, TopicFile.span)
+
+    async def end(self, topic: Topic) -> int:
+        return (await self.span(topic)).end
+
+    async def trim(self, topic: Topic, before: int) -> None:
+        await self._use(topic, lambda file: file.trim(before))
+
+    async def election(self) -> Election:
+        return FileLockElection(self._folder / "journal.lock")
+
+    async def close(self) -> None:
+        while self._files:
+            self._files.popitem()[1].close()
+
+    async def _expire(self, topic: Topic, now_ms: int) -> None:
+        if time.monotonic() < self._next_expiry[topic] or (retention_ms := topic.retention_ms) is None:
+            return
+        self._next_expiry[topic] = time.monotonic() + _EXPIRE_EVERY_S
+        await self._use(topic, lambda file: file.expire(now_ms - retention_ms, _EXPIRE_AT_MOST))
+
+    async def _use(self, topic: Topic, action: Callable[[TopicFile], T]) -> T:
+        return await patiently(self._paths[topic], lambda: action(self._file(topic)))
+
+    def _file(self, topic: Topic) -> TopicFile:
+        if topic not in self._files:
+            self._files[topic] = TopicFile(self._paths[topic], synced=not topic.is_gps)
+        return self._files[topic]

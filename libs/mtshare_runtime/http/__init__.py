@@ -1,0 +1,1 @@
+"""The public calls over HTTP, in the Connect protocol."""

@@ -1,0 +1,1 @@
+"""The fenced journal and its snapshots, on either bus."""
