@@ -36,11 +36,11 @@ run: install
 protos: install
 	proto/generate.sh libs/mtshare_api/v1
 
-# proto/released.binpb is the contract as last released: `buf build proto --exclude-source-info -o proto/released.binpb`.
+# Each release adds its contract: `buf build proto --exclude-source-info -o proto/released-COMMIT.binpb`.
 lint-protos: install
 	$(BIN)/buf lint proto
 	$(BIN)/buf format --diff --exit-code proto
-	$(BIN)/buf breaking proto --against proto/released.binpb
+	for release in proto/released*.binpb; do $(BIN)/buf breaking proto --against $$release || exit 1; done
 	proto/generate.sh build/stubs
 	diff -r -x __pycache__ build/stubs libs/mtshare_api/v1 || (echo 'The stubs are stale: run `make protos`.' && false)
 

@@ -15,21 +15,24 @@ from mtshare.app import app
 from tests.end_to_end.town import corner, save_town
 from tests.needs import ROOT
 
-RELEASED = json.loads(Path(__file__).with_name("release_0_1_0.json").read_text())
-"""Each command's flags, and each public name's parameters in their order."""
+RELEASES = {path.stem: json.loads(path.read_text()) for path in sorted(Path(__file__).parent.glob("release_*.json"))}
+"""For each release, each command's flags, and each public name's parameters in their order."""
 
 
-@pytest.mark.parametrize("words", RELEASED["flags"])
-def test_a_command_keeps_every_released_flag(words):
+@pytest.mark.parametrize(
+    ("release", "words"), [(name, words) for name in RELEASES for words in RELEASES[name]["flags"]]
+)
+def test_a_command_keeps_every_released_flag(release, words):
     command = typer.main.get_command(app)
     for word in words.split():
         command = command.get_command(typer.Context(command), word)
     flags = {flag for parameter in command.params for flag in parameter.opts + parameter.secondary_opts}
-    assert set(RELEASED["flags"][words].split()) - flags == set()
+    assert set(RELEASES[release]["flags"][words].split()) - flags == set()
 
 
-def test_every_released_name_is_there_and_takes_its_arguments_in_their_order():
-    for path, parameters in RELEASED["names"].items():
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_released_name_is_there_and_takes_its_arguments_in_their_order(release):
+    for path, parameters in RELEASES[release]["names"].items():
         holder_path, _, name = path.rpartition(".")
         holder, released = pkgutil.resolve_name(holder_path), parameters.split()
         assert name in (*dir(holder), *inspect.get_annotations(holder)), path
