@@ -8,19 +8,19 @@ from mtshare_core.compiled import Floats
 from mtshare_core.fleet.plan_table import Fleet
 from mtshare_core.indexing.index import FleetIndex
 from mtshare_core.matching.bookings import Bookings
-from mtshare_core.matching.confirmations import Confirmations
 from mtshare_core.matching.evidence import Evidence, LastFixes
 from mtshare_core.matching.fares import Fares
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.map_change import lay_routes_again
 from mtshare_core.matching.plan_editor import PlanEditor
 from mtshare_core.matching.planning_margin import planning_margin
-from mtshare_core.matching.request_handler import Answer, RequestHandler
-from mtshare_core.matching.ride_changes import RideChanges
-from mtshare_core.matching.ride_handler import RideHandler
-from mtshare_core.matching.taxi_finder import TaxiFinder
-from mtshare_core.matching.taxi_handler import TaxiHandler
-from mtshare_core.matching.watchdog import Watchdog
+from mtshare_core.matching.rides.changes import RideChanges
+from mtshare_core.matching.rides.confirmations import Confirmations
+from mtshare_core.matching.rides.endings import RideHandler
+from mtshare_core.matching.rides.requests import Answer, RequestHandler
+from mtshare_core.matching.rides.taxi_finder import TaxiFinder
+from mtshare_core.matching.taxis.duty import TaxiHandler
+from mtshare_core.matching.taxis.watchdog import Watchdog
 from mtshare_core.model import commands
 from mtshare_core.model.changes import Changes
 from mtshare_core.model.errors import MtShareError, PolicyError

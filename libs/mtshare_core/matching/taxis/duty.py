@@ -9,8 +9,8 @@ from mtshare_core.matching.evidence import FRESH_MS, Evidence
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.plan_editor import PlanEditor, lateness_ms
 from mtshare_core.matching.promises import check_id, off_the_map
-from mtshare_core.matching.ride_handler import RideHandler, with_taxi
-from mtshare_core.matching.taxi_finder import TaxiFinder
+from mtshare_core.matching.rides.endings import RideHandler, with_taxi
+from mtshare_core.matching.rides.taxi_finder import TaxiFinder
 from mtshare_core.model.commands import RetireTaxi, UpdateTaxi
 from mtshare_core.model.errors import InvalidFieldError, NotFoundError, WrongStateError
 from mtshare_core.model.geometry import Point, distance_m

@@ -8,8 +8,8 @@ from mtshare_core.compiled import Ints, entry_kernel
 from mtshare_core.intrinsics import prefetch
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.plan_editor import PlanEditor, is_late
-from mtshare_core.matching.ride_handler import RideHandler, with_taxi
-from mtshare_core.matching.taxi_finder import GIVE_UP_MS, TaxiFinder
+from mtshare_core.matching.rides.endings import RideHandler, with_taxi
+from mtshare_core.matching.rides.taxi_finder import GIVE_UP_MS, TaxiFinder
 from mtshare_core.model.commands import UpdateTaxi
 from mtshare_core.model.geometry import Point, distance_m
 from mtshare_core.model.news import TaxiStalled

@@ -8,7 +8,7 @@ from mtshare_core.matching.evidence import Evidence
 from mtshare_core.matching.fares import Fares
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.plan_editor import PlanEditor, is_late
-from mtshare_core.matching.ride_handler import RideHandler, not_its_taxi
+from mtshare_core.matching.rides.endings import RideHandler, not_its_taxi
 from mtshare_core.model.commands import Confirm, Step
 from mtshare_core.model.errors import WrongStateError
 from mtshare_core.model.news import StopMade
