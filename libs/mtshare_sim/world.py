@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
-from mtshare_core.matching.booking_drafts import is_booking
+from mtshare_core.bookings.drafts import is_booking
 from mtshare_core.model.changes import Changes
 from mtshare_core.model.commands import TICK_MS, Cancel, Command, ReportHail, RequestRide, Tick
 from mtshare_core.model.records import MAP_PACE, NEVER_MS

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, cast
 
+from mtshare_core.bookings.desk import Bookings
 from mtshare_core.city import City
 from mtshare_core.compiled import Floats
 from mtshare_core.fleet.plan_table import Fleet
 from mtshare_core.indexing.index import FleetIndex
-from mtshare_core.matching.bookings import Bookings
 from mtshare_core.matching.evidence import Evidence, LastFixes
 from mtshare_core.matching.fares import Fares
 from mtshare_core.matching.ledger import Ledger

@@ -15,8 +15,8 @@ from mtshare_core.model.rides import Ride, RideRequest, Sighting
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_core.policies.registry import built_in_base
 from mtshare_core.roads.kerbs import SITE
-from mtshare_core.routing.choices import write_choices
 from mtshare_core.routing.doors import door_to_door, kerb_beside
+from mtshare_core.routing.insertion.meeting_points import write_choices
 from mtshare_core.routing.router import CityRouter
 from mtshare_core.tracking.tracker import Tracker
 

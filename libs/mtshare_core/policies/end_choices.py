@@ -12,7 +12,7 @@ from mtshare_core.model.stop_place import Approach, RideEnds, StopPlace
 from mtshare_core.policies.context import PolicyContext, TaxiSearch
 from mtshare_core.policies.matchers import Matcher
 from mtshare_core.roads.kerbs import MAX_APPROACHES, SITE, write_approach
-from mtshare_core.routing.choices import write_choices
+from mtshare_core.routing.insertion.meeting_points import write_choices
 
 _ORDER_BYTES = ORDER.itemsize
 _FIELDS = list(ORDER.fields or ())

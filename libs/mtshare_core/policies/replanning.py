@@ -25,8 +25,8 @@ from mtshare_core.model.records import (
 from mtshare_core.policies.context import PolicyContext, TaxiSearch
 from mtshare_core.policies.matchers import Matcher, kept
 from mtshare_core.roads.travel_times import Times, lower_bound_ms
-from mtshare_core.routing.rider_transfers import is_movable, write_order
-from mtshare_core.routing.screening import ROUNDING_MS, screen
+from mtshare_core.routing.insertion.screening import ROUNDING_MS, screen
+from mtshare_core.routing.transfers.moves import is_movable, write_order
 
 _DISPLACED = 6
 _TAXIS_A_TICK = _RIDERS_A_TICK = 64

@@ -25,13 +25,13 @@ from mtshare_core.model.records import (
     Task,
 )
 from mtshare_core.roads.travel_times import Times
-from mtshare_core.routing.choice_auction import choice_auction
-from mtshare_core.routing.choice_insertion import ChoiceSearch, choice_search_for, take_choices
-from mtshare_core.routing.insertion import Pricing, all_bids, auction
-from mtshare_core.routing.partition_planner import PartitionPlanner
-from mtshare_core.routing.planners import RoutePlanner, ShortestPlanner
+from mtshare_core.routing.insertion.plain import Pricing, all_bids, auction
+from mtshare_core.routing.insertion.walking import ChoiceSearch, choice_search_for, take_choices
+from mtshare_core.routing.insertion.walking_auction import choice_auction
+from mtshare_core.routing.planners.shortest import RoutePlanner, ShortestPlanner
+from mtshare_core.routing.planners.two_phase import PartitionPlanner
 from mtshare_core.routing.schedule_edits import add_ride, retime
-from mtshare_core.routing.transfer_search import TransferSearch
+from mtshare_core.routing.transfers.search import TransferSearch
 
 _NO_TAXI, _TRY_DISPLACING = 0, -1
 

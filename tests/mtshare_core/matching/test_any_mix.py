@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
 
-from mtshare_core.matching.booking_drafts import is_booking
+from mtshare_core.bookings.drafts import is_booking
 from mtshare_core.matching.dispatcher import Dispatcher
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.model.commands import (

@@ -2,9 +2,9 @@
 
 import contextlib
 
-from mtshare_core.matching.booking_drafts import is_booking
-from mtshare_core.matching.booking_stops import order_of, refitted
-from mtshare_core.matching.bookings import Bookings
+from mtshare_core.bookings.desk import Bookings
+from mtshare_core.bookings.drafts import is_booking
+from mtshare_core.bookings.stops import order_of, refitted
 from mtshare_core.matching.fares import Fares
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.outcomes import BOOKING_IDLE_MS, with_proposal

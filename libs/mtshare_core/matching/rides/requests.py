@@ -6,9 +6,9 @@ from typing import TypeAlias, TypeGuard
 
 import numpy as np
 
+from mtshare_core.bookings.desk import Bookings
+from mtshare_core.bookings.drafts import TOO_LONG_ABOARD, is_booking
 from mtshare_core.compiled import Records
-from mtshare_core.matching.booking_drafts import TOO_LONG_ABOARD, is_booking
-from mtshare_core.matching.bookings import Bookings
 from mtshare_core.matching.fares import Fares
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.outcomes import BOOKING_IDLE_MS, with_proposal

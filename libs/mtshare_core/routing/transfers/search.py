@@ -6,9 +6,9 @@ from mtshare_core.city import City
 from mtshare_core.compiled import Floats, Ints, Longs, Records, entry_kernel
 from mtshare_core.model.records import MAX_DISPLACED, NOTHING_FOUND, ORDER, STOP, TAXI, RoutingInputs, Schedules
 from mtshare_core.roads.travel_times import Times
-from mtshare_core.routing.choice_insertion import ChoiceSearch
-from mtshare_core.routing.insertion import Pricing
-from mtshare_core.routing.rider_transfers import Draft, collect, find_displaced, improve, make_room
+from mtshare_core.routing.insertion.plain import Pricing
+from mtshare_core.routing.insertion.walking import ChoiceSearch
+from mtshare_core.routing.transfers.moves import Draft, collect, find_displaced, improve, make_room
 
 _DISPLACE, _MAKE_ROOM, _IMPROVE = range(3)
 

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from mtshare_core.bookings.records import HELD_STOP, MAX_RUN_STOPS
+from mtshare_core.bookings.runs import Run, RunTable
+from mtshare_core.bookings.search import find_able, find_place
+from mtshare_core.bookings.timing import FAR_AHEAD_MS, find_conflicts, first_late
 from mtshare_core.compiled import Flags, Ints
-from mtshare_core.matching.booking_records import HELD_STOP, MAX_RUN_STOPS
-from mtshare_core.matching.booking_runs import Run, RunTable
-from mtshare_core.matching.booking_search import find_able, find_place
-from mtshare_core.matching.booking_timing import FAR_AHEAD_MS, find_conflicts, first_late
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.promises import dwell_ms
 from mtshare_core.matching.roster import places_needed

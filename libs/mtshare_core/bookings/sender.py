@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mtshare_core.matching.booking_guard import HoldGuard
-from mtshare_core.matching.booking_holds import Holds
-from mtshare_core.matching.booking_runs import Run
-from mtshare_core.matching.booking_stops import joined, order_of, stops_of
-from mtshare_core.matching.booking_timing import find_due
+from mtshare_core.bookings.guard import HoldGuard
+from mtshare_core.bookings.holds import Holds
+from mtshare_core.bookings.runs import Run
+from mtshare_core.bookings.stops import joined, order_of, stops_of
+from mtshare_core.bookings.timing import find_due
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.outcomes import BOOKING_IDLE_MS, comes_too_early, with_proposal
 from mtshare_core.matching.plan_editor import PlanEditor

@@ -4,10 +4,16 @@ from typing import NamedTuple
 
 from mtshare_core.city import City
 from mtshare_core.compiled import Records, kernel
-from mtshare_core.routing.partition_filter import Landmarks, filter_partitions, landmarks_of
-from mtshare_core.routing.partition_paths import ATTEMPTS, PartitionPaths, keep_path, partition_paths_for, rank_paths
-from mtshare_core.routing.subgraph import Leg, Subgraph, search, subgraph_of
-from mtshare_core.routing.suitable_demand import SuitableDemand, suitable_demand_of, weigh_partitions
+from mtshare_core.routing.planners.partition_filter import Landmarks, filter_partitions, landmarks_of
+from mtshare_core.routing.planners.partition_paths import (
+    ATTEMPTS,
+    PartitionPaths,
+    keep_path,
+    partition_paths_for,
+    rank_paths,
+)
+from mtshare_core.routing.planners.subgraph import Leg, Subgraph, search, subgraph_of
+from mtshare_core.routing.planners.suitable_demand import SuitableDemand, suitable_demand_of, weigh_partitions
 
 
 class LegWorkspace(NamedTuple):

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mtshare_core.bookings.records import CHAIN, HELD_STOP, ROSTER, RUN, Timetable
+from mtshare_core.bookings.timing import link, unlink
 from mtshare_core.compiled import Records
-from mtshare_core.matching.booking_records import CHAIN, HELD_STOP, ROSTER, RUN, Timetable
-from mtshare_core.matching.booking_timing import link, unlink
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.model.records import with_room
 from mtshare_core.model.rides import Ride

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from mtshare_core.model.commands import UpdateTaxi
 from mtshare_core.model.records import CALL_PARAMS
-from mtshare_core.routing.partition_filter import filter_partitions, landmarks_of
+from mtshare_core.routing.planners.partition_filter import filter_partitions, landmarks_of
 from tests.mtshare_core.grids import (
     BLOCK_MS,
     NOON_MS,

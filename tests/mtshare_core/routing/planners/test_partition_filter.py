@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mtshare_core.model.records import CALL_PARAMS
-from mtshare_core.routing.partition_filter import filter_partitions, landmarks_of
+from mtshare_core.routing.planners.partition_filter import filter_partitions, landmarks_of
 from tests.mtshare_core.grids import city_of, grid_roads
 
 

@@ -4,17 +4,17 @@ from mtshare_core.compiled import Longs, Record, Records, inlined_kernel, kernel
 from mtshare_core.fleet.timing import paced
 from mtshare_core.model.records import ADDED_MS, DROPOFF, FEASIBLE, OUTBID, PICKUP, TOO_FAR, Choice
 from mtshare_core.roads.walking import WALK_MS_PER_M
-from mtshare_core.routing.choice_insertion import (
+from mtshare_core.routing.insertion.meeting_points import choices_of
+from mtshare_core.routing.insertion.plain import Insertion, Pricing, beats, no_insertion, write_bid
+from mtshare_core.routing.insertion.screening import count_outcome, prefetch_screening
+from mtshare_core.routing.insertion.walking import (
     ChoiceSearch,
     bid_choices,
     least_vacant_ms,
     prepare_choices,
     screen_choices,
 )
-from mtshare_core.routing.choice_legs import wipe_choices
-from mtshare_core.routing.choices import choices_of
-from mtshare_core.routing.insertion import Insertion, Pricing, beats, no_insertion, write_bid
-from mtshare_core.routing.screening import count_outcome, prefetch_screening
+from mtshare_core.routing.insertion.walking_legs import wipe_choices
 
 _FIRST_VALID, _LEAST_DRIVING = int(Choice.FIRST_VALID), int(Choice.LEAST_DRIVING)
 

@@ -10,17 +10,17 @@ from mtshare_core.fleet.approaches import leg_to
 from mtshare_core.fleet.timing import paced
 from mtshare_core.model.records import ADDED_MS, DROPOFF, FEASIBLE, PICKUP
 from mtshare_core.roads.travel_times import Times
-from mtshare_core.routing.choice_insertion import (
+from mtshare_core.routing.insertion.plain import NO_BID, Insertion, Pricing, auction, bid, load_labels, no_insertion
+from mtshare_core.routing.insertion.screening import screen
+from mtshare_core.routing.insertion.walking import (
     ChoiceSearch,
     bid_choices,
     prepare_choices,
     screen_choices,
     take_choices,
 )
-from mtshare_core.routing.choice_legs import wipe_choices
-from mtshare_core.routing.insertion import NO_BID, Insertion, Pricing, auction, bid, load_labels, no_insertion
+from mtshare_core.routing.insertion.walking_legs import wipe_choices
 from mtshare_core.routing.schedule_edits import add_ride, remove_ride
-from mtshare_core.routing.screening import screen
 
 _WORTH_A_CHANGE_MS = 50_000
 """What a move must save for a rider to be told of another taxi."""

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from operator import attrgetter
 
-from mtshare_core.matching.booking_drafts import BookingDrafts, is_booking
-from mtshare_core.matching.booking_guard import HoldGuard
-from mtshare_core.matching.booking_holds import Holds
-from mtshare_core.matching.booking_runs import Run, Trial
-from mtshare_core.matching.booking_sender import RunSender
-from mtshare_core.matching.booking_stops import order_of
+from mtshare_core.bookings.drafts import BookingDrafts, is_booking
+from mtshare_core.bookings.guard import HoldGuard
+from mtshare_core.bookings.holds import Holds
+from mtshare_core.bookings.runs import Run, Trial
+from mtshare_core.bookings.sender import RunSender
+from mtshare_core.bookings.stops import order_of
 from mtshare_core.matching.fares import Fares
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.outcomes import comes_too_early, with_proposal

@@ -1,8 +1,8 @@
 """When a taxi can drive the runs that are held on it, after what its plan has it do first."""
 
+from mtshare_core.bookings.records import RunShape, Timetable
 from mtshare_core.compiled import Ints, Longs, Record, Records, entry_kernel, kernel
 from mtshare_core.fleet.timing import advance, departure, paced
-from mtshare_core.matching.booking_records import RunShape, Timetable
 from mtshare_core.model.records import NEVER_MS, Plans
 from mtshare_core.roads.travel_times import Times, between
 

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from mtshare_core.matching.booking_holds import Holds
-from mtshare_core.matching.booking_timing import limit_plans
+from mtshare_core.bookings.holds import Holds
+from mtshare_core.bookings.timing import limit_plans
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.model.records import (
     ADDED_MS,

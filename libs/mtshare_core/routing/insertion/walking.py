@@ -26,7 +26,11 @@ from mtshare_core.model.records import (
     Choice,
 )
 from mtshare_core.roads.travel_times import BEACONS, FAR_MS, INTO, OUT_OF, Times, bound_ms
-from mtshare_core.routing.choice_legs import (
+from mtshare_core.routing.insertion.meeting_points import choices_of, combine
+from mtshare_core.routing.insertion.plain import NO_BID, Insertion, Pricing, no_insertion, price
+from mtshare_core.routing.insertion.pricing import Trial
+from mtshare_core.routing.insertion.screening import ROUNDING_MS, may_board_before, most_load, screen_ends
+from mtshare_core.routing.insertion.walking_legs import (
     DROPOFFS,
     PICKUPS,
     ChoiceLegs,
@@ -36,10 +40,6 @@ from mtshare_core.routing.choice_legs import (
     load_choices,
     prefetch_legs,
 )
-from mtshare_core.routing.choices import choices_of, combine
-from mtshare_core.routing.insertion import NO_BID, Insertion, Pricing, no_insertion, price
-from mtshare_core.routing.look_ahead import Trial
-from mtshare_core.routing.screening import ROUNDING_MS, may_board_before, most_load, screen_ends
 
 _NEAREST_VACANT, _LOOK_AHEAD = int(Choice.NEAREST_VACANT), int(Choice.LOOK_AHEAD)
 _END = np.dtype([(name, "i8") for name in ("by_ms", "price", "last_price", "least_ms")])

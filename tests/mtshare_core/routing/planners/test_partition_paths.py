@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mtshare_core.routing.partition_filter import landmarks_of
-from mtshare_core.routing.partition_paths import ATTEMPTS, keep_path, partition_paths_for, rank_paths
+from mtshare_core.routing.planners.partition_filter import landmarks_of
+from mtshare_core.routing.planners.partition_paths import ATTEMPTS, keep_path, partition_paths_for, rank_paths
 from tests.mtshare_core.grids import as_digraph, city_of, grid_roads
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from mtshare_core.compiled import Flags, Floats, Ints, Longs, kernel
 from mtshare_core.model.records import NEVER_MS
-from mtshare_core.routing.partition_filter import Landmarks
+from mtshare_core.routing.planners.partition_filter import Landmarks
 
 ATTEMPTS = 5
 

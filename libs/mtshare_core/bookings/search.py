@@ -2,10 +2,8 @@
 
 from typing import NamedTuple
 
-from mtshare_core.compiled import Flags, Ints, Record, Records, entry_kernel, kernel
-from mtshare_core.fleet.timing import paced
-from mtshare_core.matching.booking_records import MAX_RUN_SPREAD_MS, MAX_RUN_STOPS, RunShape, Timetable
-from mtshare_core.matching.booking_timing import (
+from mtshare_core.bookings.records import MAX_RUN_SPREAD_MS, MAX_RUN_STOPS, RunShape, Timetable
+from mtshare_core.bookings.timing import (
     FAR_AHEAD_MS,
     arrival_at,
     free_at,
@@ -14,6 +12,8 @@ from mtshare_core.matching.booking_timing import (
     way_ms,
     working_period,
 )
+from mtshare_core.compiled import Flags, Ints, Record, Records, entry_kernel, kernel
+from mtshare_core.fleet.timing import paced
 from mtshare_core.roads.travel_times import lower_bound_ms
 
 NO_PLACE = 2**50

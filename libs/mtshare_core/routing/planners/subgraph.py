@@ -9,7 +9,7 @@ from mtshare_core.compiled import Flags, Ints, Longs, Records, kernel
 from mtshare_core.roads.heap import ITEM_BITS, ITEM_MASK, pop, push
 from mtshare_core.roads.network import Graph
 from mtshare_core.roads.travel_times import INTO, Times, between_scattered, scatter_label
-from mtshare_core.routing.suitable_demand import SuitableDemand, vertex_weight
+from mtshare_core.routing.planners.suitable_demand import SuitableDemand, vertex_weight
 
 _VISIT = np.dtype([(name, "i8") for name in ("search", "cost", "weight", "time_ms", "left_ms", "parent", "settled")])
 

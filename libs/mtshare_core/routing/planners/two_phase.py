@@ -11,9 +11,9 @@ from mtshare_core.fleet.places import seats_in
 from mtshare_core.fleet.timing import departure, onward_ms, paced, time_route
 from mtshare_core.model.records import MAP_PACE, POINT, Planner, Plans, Schedules
 from mtshare_core.roads.travel_times import between, unpack
-from mtshare_core.routing.legs import LegWorkspace, basic_leg, leg_workspace_of, probabilistic_leg
-from mtshare_core.routing.planners import end_leg, extend_route, leg_goal, start_route
-from mtshare_core.routing.subgraph import Leg
+from mtshare_core.routing.planners.legs import LegWorkspace, basic_leg, leg_workspace_of, probabilistic_leg
+from mtshare_core.routing.planners.shortest import end_leg, extend_route, leg_goal, start_route
+from mtshare_core.routing.planners.subgraph import Leg
 
 _PARTITION = int(Planner.PARTITION)
 _SEEKING_SLACK = 0.5

@@ -16,8 +16,14 @@ from mtshare_core.roads.travel_times import (
     prefetch_scattered,
     scatter_label,
 )
-from mtshare_core.routing.look_ahead import PartitionValues, Trial, look_ahead
-from mtshare_core.routing.screening import count_outcome, may_board_before, most_load, prefetch_screening, screen
+from mtshare_core.routing.insertion.pricing import PartitionValues, Trial, look_ahead
+from mtshare_core.routing.insertion.screening import (
+    count_outcome,
+    may_board_before,
+    most_load,
+    prefetch_screening,
+    screen,
+)
 
 NO_BID = 2**50
 """Dearer than any insertion."""

@@ -1,0 +1,1 @@
+"""Putting an order into the schedule where it costs least."""

@@ -1,0 +1,1 @@
+"""Moving waiting riders between taxis."""
