@@ -28,7 +28,7 @@ RUN mtshare city build demo --out demo-city \
     && python -c 'from dataclasses import replace; from pathlib import Path; \
 from mtshare_api.warm_up import settings_to_expect, warm_up_service; \
 from mtshare_core.matching.warm_up import warm_up_tracker; \
-from mtshare_io.city_store import load_city; \
+from mtshare_io.city.store import load_city; \
 from mtshare_core.model.settings import SERVICE_DEFAULTS; \
 city = load_city(Path("demo-city")); warm_up_tracker(city); \
 warm_up_service(city, [*settings_to_expect(""), replace(SERVICE_DEFAULTS, walk_m=250)])'

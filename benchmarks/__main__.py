@@ -34,7 +34,7 @@ from benchmarks.parts import (
 )
 from benchmarks.peers.karri import Karri
 from benchmarks.peers.ridepy import RidePy
-from mtshare.options import flags
+from mtshare.settings.flags import flags
 from mtshare_core.model.errors import MtShareError
 
 _LOADS = {"3000": live.CITY, "30000": live.METROPOLIS}

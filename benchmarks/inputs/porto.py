@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from benchmarks.errors import BenchmarkError
 from benchmarks.inputs.steps import cost, mtshare, simulate
-from mtshare_io.city_store import load_city
+from mtshare_io.city.store import load_city
 
 _PAIRS = 1000
 

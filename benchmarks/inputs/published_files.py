@@ -4,7 +4,7 @@ from pathlib import Path
 
 from benchmarks.errors import BenchmarkError
 from benchmarks.inputs.steps import cost, mtshare, simulate
-from mtshare_io.city_store import load_city
+from mtshare_io.city.store import load_city
 from mtshare_io.errors import FileError
 from mtshare_io.trips import TripOptions, read_trips
 from mtshare_io.writing import write_trips

@@ -16,7 +16,7 @@ from benchmarks.spread import rounded
 from benchmarks.workload import FLEX, SEATS, Workload, read_trips, write_trips
 from mtshare import Client
 from mtshare.cluster import Cluster, ClusterSettings
-from mtshare.replay_run import MATCHING
+from mtshare.replay.playing import MATCHING
 from mtshare_api.v1.ride_pb2 import RideRequest
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_runtime.settings import BusSettings

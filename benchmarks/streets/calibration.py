@@ -8,7 +8,7 @@ import polars as pl
 from benchmarks.inputs.steps import cost, mtshare
 from benchmarks.streets.route_lengths import routed
 from mtshare_core.roads.node_times import quickest_trips
-from mtshare_io.city_store import load_city
+from mtshare_io.city.store import load_city
 
 _FOLDS = 5
 _DAYS = 28

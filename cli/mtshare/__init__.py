@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from mtshare_core.model.errors import MtShareError
     from mtshare_core.model.geometry import Point
     from mtshare_core.policies.policy import Bid, IdleTaxi, Policy, Request
-    from mtshare_io.city_store import load_city
+    from mtshare_io.city.store import load_city
     from mtshare_sim.run_result import Run
 
 __all__ = [
@@ -42,7 +42,7 @@ __getattr__ = on_first_use(
         "mtshare_core.model.errors": ["MtShareError"],
         "mtshare_core.model.geometry": ["Point"],
         "mtshare_core.policies.policy": ["Bid", "IdleTaxi", "Policy", "Request"],
-        "mtshare_io.city_store": ["load_city"],
+        "mtshare_io.city.store": ["load_city"],
         "mtshare_sim.run_result": ["Run"],
     },
 )

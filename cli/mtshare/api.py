@@ -15,19 +15,18 @@ from typing import Any, TypeAlias
 import polars as pl
 
 from mtshare import runs
-from mtshare.inputs import tell
-from mtshare.keywords import with_keywords
-from mtshare.progress import progress_bars
-from mtshare.run_setup import CitySource, RunSetup, opened_city
+from mtshare.settings.keywords import with_keywords
+from mtshare.settings.run_setup import CitySource, RunSetup, opened_city
+from mtshare.terminal.notes import tell
+from mtshare.terminal.progress import progress_bars
 from mtshare_core.city import City
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.partitioning.settings import PartitionSettings
 from mtshare_core.policies.policy import Policy
 from mtshare_io import output
-from mtshare_io.city_options import TaxiAccess
-from mtshare_io.city_store import check_destination, save_city
+from mtshare_io.city.store import check_destination, save_city
 from mtshare_io.generated import demand
-from mtshare_io.options import RoadOptions, TripOptions
+from mtshare_io.options import RoadOptions, TaxiAccess, TripOptions
 from mtshare_io.trips import TableSource
 from mtshare_io.writing import trips_frame, write_trips
 from mtshare_sim.run_result import Run
@@ -46,7 +45,7 @@ def build_city(
     **settings: Any,
 ) -> City:
     """Build a city from a map, a folder of road tables, or "demo". With `out`, also save it in that folder."""
-    from mtshare_io.city_making import Recipe, make_city
+    from mtshare_io.city.making import Recipe, make_city
 
     groups = with_keywords(
         [RoadOptions(), TripOptions(), PartitionSettings(), TaxiAccess()], settings, ["out", "history", "calibrate"]

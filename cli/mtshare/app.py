@@ -7,7 +7,7 @@ import typer
 
 from mtshare.commands import city, compare, demand, replay, route, serve, simulate, size, sweep, switch, up
 from mtshare.help_pages import use_help_pages
-from mtshare.terminal_text import print_in_any_encoding
+from mtshare.terminal.encoding import print_in_any_encoding
 from mtshare_core.model.errors import InvalidFieldError, MtShareError
 
 _HELP = """Dispatch shared taxis, live or in a simulator.

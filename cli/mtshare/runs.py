@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
-from mtshare.run_setup import RunSetup
+from mtshare.settings.run_setup import RunSetup
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.settings import POLICIES
 from mtshare_sim import run as simulator

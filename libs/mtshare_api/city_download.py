@@ -18,7 +18,7 @@ from mtshare_api.v1.partitioning_service_pb2_grpc import PartitioningServiceStub
 from mtshare_core.city import City
 from mtshare_core.model.city_version import content_of
 from mtshare_core.model.errors import MtShareError
-from mtshare_io.city_store import load_city, staged_city
+from mtshare_io.city.store import load_city, staged_city
 from mtshare_io.errors import DamagedCityError
 from mtshare_runtime.errors import FormatError, SettingsError, UnavailableError
 from mtshare_runtime.rpc.channels import Credentials, open_blocking_channel

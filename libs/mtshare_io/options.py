@@ -45,6 +45,22 @@ class RoadOptions:
 
 
 @dataclass(frozen=True)
+class TaxiAccess:
+    """Which of the map's exemptions for taxis the fleet has. By default, only those from turn restrictions."""
+
+    bus_lanes: bool = field(
+        default=False, metadata=_roads("The fleet may use roads, gates and contraflow lanes for buses and taxis.")
+    )
+    private_hire: bool = field(
+        default=False, metadata=_roads("The cars are not licensed taxis, so turns for taxis only are closed to them.")
+    )
+
+    def __post_init__(self) -> None:
+        if self.bus_lanes and self.private_hire:
+            raise InvalidFieldError("bus_lanes", "cannot go with --private-hire, which gives up every exemption")
+
+
+@dataclass(frozen=True)
 class TripOptions:
     """For trips, taxis and history."""
 

@@ -8,9 +8,9 @@ from pathlib import Path
 import structlog
 
 from mtshare_api.v1 import partitioning_service_pb2 as wire
-from mtshare_io.city_store import city_files, load_city
+from mtshare_io.city.served import Switch, last_switch
+from mtshare_io.city.store import city_files, load_city
 from mtshare_io.errors import FileError
-from mtshare_io.served_city import Switch, last_switch
 from mtshare_runtime.errors import UnavailableError
 from mtshare_runtime.rpc.methods import Context
 from mtshare_runtime.rpc.server import Server

@@ -12,7 +12,7 @@ import pytest
 from mtshare_api.v1 import dispatch_service_pb2 as calls
 from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
 from mtshare_api.v1.ride_pb2 import RideRequest
-from mtshare_io.city_store import load_city
+from mtshare_io.city.store import load_city
 from mtshare_io.generated.demand import generate_trips
 from mtshare_runtime.rpc.channels import Credentials, open_blocking_channel
 from tests.certificates import make_certificates

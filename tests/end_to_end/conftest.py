@@ -5,7 +5,7 @@ import pytest
 from mtshare import Client
 from mtshare_api.v1.taxi_pb2 import DUTY_OFF_DUTY
 from mtshare_api.warm_up import warm_up_service
-from mtshare_io.city_store import load_city
+from mtshare_io.city.store import load_city
 from mtshare_runtime.settings import BusSettings, ServerSettings
 from tests.end_to_end.town import SETTINGS, cluster_of, corner, save_town
 

@@ -8,11 +8,11 @@ import sys
 import pytest
 from playwright.sync_api import expect
 
-from mtshare.service_process import ServiceProcess
+from mtshare.cluster.process import ServiceProcess
 from mtshare_api.v1.ride_pb2 import RIDE_STATE_CANCELLED
 from mtshare_api.v1.taxi_pb2 import DUTY_BROKEN_DOWN, TaxiReport
 from mtshare_console.settings import ConsoleSettings
-from mtshare_io.city_store import load_city
+from mtshare_io.city.store import load_city
 from mtshare_io.generated.demand import generate_trips
 from mtshare_io.writing import write_trips
 from tests.browser import PHONE, fits_its_width, opened_browser, watched_page

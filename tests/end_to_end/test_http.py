@@ -23,7 +23,7 @@ from mtshare.cluster import Cluster, ClusterSettings
 from mtshare_api.polyline import encode_polyline
 from mtshare_api.v1 import dispatch_service_pb2 as calls
 from mtshare_api.v1.taxi_pb2 import DUTY_ON_DUTY, TaxiReport
-from mtshare_io.rule_files import RuleFiles
+from mtshare_io.rules.files import RuleFiles
 from mtshare_matching.servicer import SERVICE
 from mtshare_matching.settings import MatchingSettings
 from mtshare_runtime.errors import UnauthenticatedError

@@ -10,7 +10,7 @@ import uuid
 import pytest
 
 from mtshare import Client
-from mtshare.service_process import ServiceProcess
+from mtshare.cluster.process import ServiceProcess
 from mtshare_api.v1.dead_letter_pb2 import DeadLetter
 from mtshare_api.v1.dispatch_service_pb2 import RIDE_STEP_DROPPED_OFF, RIDE_STEP_PICKED_UP
 from mtshare_api.v1.ride_pb2 import RIDE_STATE_COMPLETED

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.live.usage import scrape
 from mtshare import Client
-from mtshare.service_process import ServiceFailedError
+from mtshare.cluster.process import ServiceFailedError
 from mtshare_api.v1.dispatch_service_pb2 import RIDE_STEP_DROPPED_OFF, RIDE_STEP_PICKED_UP
 from mtshare_api.v1.ride_pb2 import (
     ATTENTION_TAXI_SILENT,

@@ -10,7 +10,7 @@ import tomllib
 import numpy as np
 import pytest
 
-from mtshare_io.city_store import load_city
+from mtshare_io.city.store import load_city
 from mtshare_io.generated.demand import generate_trips
 from mtshare_io.tables import NOT_SET
 from mtshare_io.writing import write_trips

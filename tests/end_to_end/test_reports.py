@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 from mtshare.app import app
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.policies.registry import describe_policy
-from mtshare_io.city_store import load_city
+from mtshare_io.city.store import load_city
 from mtshare_io.generated.demand import generate_trips
 from mtshare_io.writing import write_trips
 from tests.browser import PHONE, fits_its_width, opened_browser, watched_page

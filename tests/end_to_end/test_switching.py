@@ -14,8 +14,8 @@ from mtshare_api.v1.dispatch_service_pb2 import RIDE_STEP_DROPPED_OFF, RIDE_STEP
 from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
 from mtshare_api.v1.ride_pb2 import RIDE_STATE_COMPLETED
 from mtshare_api.v1.taxi_pb2 import TaxiPlan
-from mtshare_io.city_store import load_city
-from mtshare_io.served_city import switch_city
+from mtshare_io.city.served import switch_city
+from mtshare_io.city.store import load_city
 from mtshare_runtime.settings import BusSettings
 from mtshare_runtime.topics import Topic
 from tests.end_to_end.town import cluster_of, corner, eventually, kill, messages, restart, save_town, trip

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import polars as pl
 
-from mtshare_io.city_store import load_city
+from mtshare_io.city.store import load_city
 from mtshare_io.generated.demand import generate_trips
 from mtshare_io.writing import write_trips
 from tests.end_to_end.test_replay import events_of

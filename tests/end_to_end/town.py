@@ -8,7 +8,7 @@ from mtshare import ride_request
 from mtshare.cluster import Cluster, ClusterSettings
 from mtshare_core.model.geometry import METRES_PER_DEGREE
 from mtshare_core.model.settings import SERVICE_DEFAULTS
-from mtshare_io.city_store import save_city
+from mtshare_io.city.store import save_city
 from mtshare_runtime.bus.connect import open_bus
 from mtshare_runtime.bus.contract import Message
 from tests.mtshare_core.grids import BLOCK_M, city_of, districts, grid_roads

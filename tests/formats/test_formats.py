@@ -10,7 +10,7 @@ from pathlib import Path
 from mtshare_core.matching.dispatcher import Dispatcher
 from mtshare_core.model.commands import Confirm, RequestRide, Step
 from mtshare_core.model.rides import RideState
-from mtshare_io.city_store import load_city
+from mtshare_io.city.store import load_city
 from mtshare_matching.state import State
 from mtshare_runtime.bus.connect import open_bus
 from mtshare_runtime.journal.follower import Journal

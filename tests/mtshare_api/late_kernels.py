@@ -10,7 +10,7 @@ from mtshare_api.taxis import plan_bytes
 from mtshare_api.warm_up import settings_to_expect, warm_up_service
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.warm_up import warm_up_tracker
-from mtshare_io.city_store import load_city
+from mtshare_io.city.store import load_city
 from mtshare_io.generated.demand import generate_trips
 from mtshare_sim.dispatch import LocalDispatch
 from mtshare_sim.scenario import Scenario, random_taxis

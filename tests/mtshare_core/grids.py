@@ -13,7 +13,7 @@ from mtshare_core.model.settings import DispatchSettings
 from mtshare_core.partitioning.counting import count_trips, demand_by_partition
 from mtshare_core.partitioning.landmarks import with_landmarks
 from mtshare_core.roads.hub_labelling import build_travel_times
-from mtshare_io.roads.assembly import make_network
+from mtshare_io.roads.graph.assembly import make_network
 
 BLOCK_M = 200
 BLOCK_MS = 20_000

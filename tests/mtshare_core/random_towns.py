@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from mtshare_core.model.geometry import METRES_PER_DEGREE
 from mtshare_core.roads.hub_labelling import build_travel_times
-from mtshare_io.roads.assembly import make_network
+from mtshare_io.roads.graph.assembly import make_network
 from tests.mtshare_core.grids import city_of
 
 seeds = st.integers(0, 2**32 - 1)

@@ -2,7 +2,7 @@ import json
 import subprocess
 import sys
 
-from mtshare_io.city_store import load_city
+from mtshare_io.city.store import load_city
 from tests.mtshare_io.samples import osm
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import uvloop
 from rich.console import Console
 
-from mtshare.interrupts import stop_on_sigterm
+from mtshare.terminal.interrupts import stop_on_sigterm
 from mtshare_core.model.errors import MtShareError
 from mtshare_runtime.logs import configure_logs
 from tools.chaos.cluster import Rig

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import uvloop
 
-from mtshare.interrupts import stop_on_sigterm
+from mtshare.terminal.interrupts import stop_on_sigterm
 from mtshare_core.model.errors import MtShareError
 from mtshare_runtime.logs import configure_logs
 from tools.chaos.alert_faults import FAULTS, Drill

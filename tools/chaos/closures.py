@@ -4,7 +4,7 @@ import asyncio
 import random
 
 from mtshare_api.v1.dispatch_service_pb2 import GetStatusRequest
-from mtshare_io.served_city import last_switch
+from mtshare_io.city.served import last_switch
 from tools.chaos.clients import Clients
 from tools.chaos.cluster import MTSHARE, CrashError
 from tools.chaos.workload import Workload

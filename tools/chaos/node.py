@@ -9,7 +9,7 @@ import urllib.request
 from collections.abc import Sequence
 from pathlib import Path
 
-from mtshare.interrupts import SUPERVISED
+from mtshare.terminal.interrupts import SUPERVISED
 from tools.ports import free_port
 
 

@@ -9,8 +9,8 @@ from mtshare_api.v1.ride_pb2 import RideRequest
 from mtshare_api.warm_up import warm_up_service
 from mtshare_core.matching.warm_up import warm_up_tracker
 from mtshare_core.model.settings import SERVICE_DEFAULTS
-from mtshare_io.city_making import Recipe, make_city
-from mtshare_io.city_store import load_city, save_city
+from mtshare_io.city.making import Recipe, make_city
+from mtshare_io.city.store import load_city, save_city
 from mtshare_io.generated.demand import generate_trips
 from mtshare_io.trips import read_trips
 

@@ -4,8 +4,8 @@ import argparse
 import sys
 from pathlib import Path
 
-from mtshare.interrupts import stop_on_sigterm
-from mtshare.progress import progress_bars
+from mtshare.terminal.interrupts import stop_on_sigterm
+from mtshare.terminal.progress import progress_bars
 from mtshare_core.model.errors import MtShareError
 from mtshare_io.writing import write_csv
 from mtshare_sim.experiments.results import Results

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import mtshare
-from mtshare.run_setup import RunSetup
+from mtshare.settings.run_setup import RunSetup
 from mtshare_core.model.errors import MtShareError
 from mtshare_io.generated.demand import generate_trips
 from mtshare_io.options import TripOptions

@@ -5,22 +5,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mtshare.inputs import TRIP_DEFAULTS, tell
-from mtshare.options import flags
-from mtshare.progress import progress_bars
+from mtshare.settings.flags import flags
+from mtshare.terminal.notes import tell
+from mtshare.terminal.progress import progress_bars
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.partitioning.settings import PartitionSettings
-from mtshare_io.city_options import TaxiAccess
-from mtshare_io.options import RoadOptions, TripOptions
+from mtshare_io.options import RoadOptions, TaxiAccess, TripOptions
 
 if TYPE_CHECKING:
     from mtshare_core.city import City
 
 app = typer.Typer(help="Build a city from a map, update its speeds, or describe one.", no_args_is_help=True)
 
-_ROAD_DEFAULTS = RoadOptions()
-_PARTITION_DEFAULTS = PartitionSettings()
-_ACCESS_DEFAULTS = TaxiAccess()
 _SPEEDS_HELP = "Lines of FROM_NODE,TO_NODE,KMH, as OSRM takes them. 0 closes a direction, and `open` restores it."
 _ROADS_HELP = "An .osm.pbf, .osm or GraphML file; a folder with nodes.csv and edges.csv; or `demo`, a generated town."
 
@@ -32,18 +28,18 @@ def build(
     out: Annotated[Path, typer.Option(help="The city's folder. An earlier city there is replaced.")],
     history: Annotated[Path | None, typer.Option(help="Past trips, to partition by and to expect demand from.")] = None,
     calibrate: Annotated[bool, typer.Option("--calibrate", help="Fit road times to the history's durations.")] = False,
-    road_options: RoadOptions = _ROAD_DEFAULTS,
-    trip_options: TripOptions = TRIP_DEFAULTS,
-    partitioning: PartitionSettings = _PARTITION_DEFAULTS,
-    access: TaxiAccess = _ACCESS_DEFAULTS,
+    road_options: RoadOptions = RoadOptions(),
+    trip_options: TripOptions = TripOptions(),
+    partitioning: PartitionSettings = PartitionSettings(),
+    access: TaxiAccess = TaxiAccess(),
 ) -> None:
     """Build a city: its roads, travel times, partitions and expected demand.
 
     Example: mtshare city build map.osm.pbf --out city
     """
     from mtshare_io import output
-    from mtshare_io.city_making import Recipe, make_city
-    from mtshare_io.city_store import check_destination, save_city
+    from mtshare_io.city.making import Recipe, make_city
+    from mtshare_io.city.store import check_destination, save_city
 
     output.check_not_inputs(out.glob("*"), [roads, history, trip_options.zones])
     check_destination(out)
@@ -65,9 +61,9 @@ def update(
     Example: mtshare city update city --speeds closures.csv --out city-2
     """
     from mtshare_io import output
-    from mtshare_io.city_store import check_destination, save_city
-    from mtshare_io.served_city import load_served_city
-    from mtshare_io.street_speeds import update_city
+    from mtshare_io.city.served import load_served_city
+    from mtshare_io.city.speeds import update_city
+    from mtshare_io.city.store import check_destination, save_city
 
     if speeds is None and not reset:
         raise InvalidFieldError("speeds", "name a file of speeds, or give --reset to undo the earlier ones")
@@ -90,9 +86,9 @@ def info(
     Example: mtshare city info city --geojson partitions.geojson
     """
     from mtshare_io import output
-    from mtshare_io.city_info import write_geojson
-    from mtshare_io.city_store import load_city
-    from mtshare_io.served_city import last_switch
+    from mtshare_io.city.info import write_geojson
+    from mtshare_io.city.served import last_switch
+    from mtshare_io.city.store import load_city
 
     if geojson is not None:
         output.check_file(geojson, [folder])
@@ -106,7 +102,7 @@ def info(
 
 
 def _describe(folder: Path, city: "City") -> None:
-    from mtshare_io.city_info import describe_city
+    from mtshare_io.city.info import describe_city
 
     for heading, text in ({"City": str(folder)} | describe_city(city)).items():
         print(f"{heading:<12}{text}")

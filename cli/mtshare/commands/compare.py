@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from mtshare.experiment_options import Jobs, Policies, Repeats, listed, print_policies, print_results, resumable
-from mtshare.options import keyword_flags
-from mtshare.run_arguments import CityFolder, OutFolder, TripsFile, command_line
-from mtshare.run_setup import SETTING_GROUPS, RunSetup
+from mtshare.commands.arguments import CityFolder, OutFolder, TripsFile
+from mtshare.commands.experiments import Jobs, Policies, Repeats, listed, print_policies, print_results, resumable
+from mtshare.settings.flags import keyword_flags
+from mtshare.settings.run_setup import SETTING_GROUPS, RunSetup
+from mtshare.terminal.notes import command_line
 
 
 @keyword_flags(SETTING_GROUPS, without=("policy", "baseline"))

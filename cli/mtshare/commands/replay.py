@@ -3,12 +3,12 @@
 import dataclasses
 from typing import Any
 
-from mtshare.interrupts import stop_on_sigterm
-from mtshare.keywords import with_keywords
-from mtshare.options import keyword_flags
-from mtshare.replay_options import ReplayOptions
-from mtshare.run_arguments import CityFolder, OutFolder, TripsFile
-from mtshare.run_setup import SETTING_GROUPS, RunSetup
+from mtshare.commands.arguments import CityFolder, OutFolder, TripsFile
+from mtshare.replay.options import ReplayOptions
+from mtshare.settings.flags import keyword_flags
+from mtshare.settings.keywords import with_keywords
+from mtshare.settings.run_setup import SETTING_GROUPS, RunSetup
+from mtshare.terminal.interrupts import stop_on_sigterm
 from mtshare_runtime.settings import BusSettings
 
 _OWN_GROUPS = ReplayOptions(), BusSettings(log_dir="", city_name="")
@@ -23,7 +23,7 @@ def replay(city: CityFolder, trips: TripsFile, out: OutFolder, **settings: Any) 
     It starts the services and stops them. Unless they are given, --log-dir is a temporary folder and --city-name a
     fresh name.
     """
-    from mtshare.replay_run import replay_scenario
+    from mtshare.replay.playing import replay_scenario
     from mtshare_sim.run_files import check_run_folder
 
     stop_on_sigterm()

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from mtshare.inputs import TRIP_DEFAULTS, tell
-from mtshare.options import flags
+from mtshare.settings.flags import flags
+from mtshare.terminal.notes import tell
 from mtshare_io.options import TripOptions
 
 
@@ -15,17 +15,17 @@ def route(
     folder: Annotated[Path, typer.Argument(help="A built city.", metavar="CITY")],
     trips: Annotated[Path, typer.Option(help="The trips to route: a table of any kind.")],
     out: Annotated[Path, typer.Option(help="The GeoJSON file to write.")],
-    trip_options: TripOptions = TRIP_DEFAULTS,
+    trip_options: TripOptions = TripOptions(),
 ) -> None:
     """Write each trip's quickest legal route, with its length and times, to check a map before trusting it.
 
     Example: mtshare route city --trips trips.csv --out routes.geojson
     """
     from mtshare_io import output
-    from mtshare_io.city_info import NOT_CALIBRATED
-    from mtshare_io.city_store import load_city
+    from mtshare_io.city.info import NOT_CALIBRATED
+    from mtshare_io.city.routes import write_routes
+    from mtshare_io.city.store import load_city
     from mtshare_io.errors import counted
-    from mtshare_io.street_routes import write_routes
     from mtshare_io.trips import read_trips
 
     output.check_file(out, [folder, trips, trip_options.zones])

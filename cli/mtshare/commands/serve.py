@@ -10,13 +10,13 @@ from typing import Annotated
 
 import typer
 
-from mtshare.inputs import tell
-from mtshare.interrupts import SUPERVISED
-from mtshare.options import flags
+from mtshare.settings.flags import flags
+from mtshare.terminal.interrupts import SUPERVISED
+from mtshare.terminal.notes import tell
 from mtshare_api.city_source import CitySource
 from mtshare_console.settings import NO_TILES, ConsoleSettings, MapSettings
 from mtshare_core.model.settings import SERVICE_DEFAULTS, DispatchSettings
-from mtshare_io.rule_files import RuleFiles, read_rules
+from mtshare_io.rules.files import RuleFiles, read_rules
 from mtshare_matching.settings import MatchingSettings, Peers
 from mtshare_runtime.settings import BusSettings, ServerSettings
 

@@ -4,10 +4,11 @@ import atexit
 import gc
 from typing import Any
 
-from mtshare.options import keyword_flags
-from mtshare.progress import progress_bars
-from mtshare.run_arguments import CityFolder, OutFolder, TripsFile, command_line
-from mtshare.run_setup import SETTING_GROUPS, RunSetup
+from mtshare.commands.arguments import CityFolder, OutFolder, TripsFile
+from mtshare.settings.flags import keyword_flags
+from mtshare.settings.run_setup import SETTING_GROUPS, RunSetup
+from mtshare.terminal.notes import command_line
+from mtshare.terminal.progress import progress_bars
 
 
 @keyword_flags(SETTING_GROUPS)
@@ -21,7 +22,7 @@ def simulate(city: CityFolder, trips: TripsFile, out: OutFolder, **settings: Any
     gc.disable()
     atexit.register(gc.freeze)
     from mtshare import runs
-    from mtshare.summary_table import print_summary
+    from mtshare.terminal.summary import print_summary
 
     with progress_bars() as progress:
         run = runs.simulate(setup, out, progress, command_line())

@@ -5,10 +5,11 @@ from typing import Annotated, Any
 
 import typer
 
-from mtshare.experiment_options import Jobs, Repeats, print_results, resumable
-from mtshare.options import keyword_flags
-from mtshare.run_arguments import CityFolder, OutFolder, TripsFile, command_line
-from mtshare.run_setup import SETTING_GROUPS, RunSetup
+from mtshare.commands.arguments import CityFolder, OutFolder, TripsFile
+from mtshare.commands.experiments import Jobs, Repeats, print_results, resumable
+from mtshare.settings.flags import keyword_flags
+from mtshare.settings.run_setup import SETTING_GROUPS, RunSetup
+from mtshare.terminal.notes import command_line
 from mtshare_core.model.errors import InvalidFieldError
 
 

@@ -4,11 +4,12 @@ from typing import Annotated, Any
 
 import typer
 
-from mtshare.experiment_options import Jobs, Policies, Repeats, listed, print_results, resumable
-from mtshare.options import keyword_flags
-from mtshare.run_arguments import CityFolder, OutFolder, TripsFile, command_line
-from mtshare.run_setup import SETTING_GROUPS, RunSetup
-from mtshare.vary_option import parse_varied
+from mtshare.commands.arguments import CityFolder, OutFolder, TripsFile
+from mtshare.commands.experiments import Jobs, Policies, Repeats, listed, print_results, resumable
+from mtshare.commands.vary import parse_varied
+from mtshare.settings.flags import keyword_flags
+from mtshare.settings.run_setup import SETTING_GROUPS, RunSetup
+from mtshare.terminal.notes import command_line
 
 _VARY_HELP = "A setting and its values, as fleet=500,1000."
 

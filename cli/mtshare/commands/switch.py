@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mtshare.inputs import tell
-from mtshare.progress import progress_bars
+from mtshare.terminal.notes import tell
+from mtshare.terminal.progress import progress_bars
 from mtshare_core.model.errors import InvalidFieldError, MtShareError
 
 if TYPE_CHECKING:
@@ -35,9 +35,9 @@ def switch(
 
     Example: mtshare city switch city --speeds closures.csv
     """
-    from mtshare_io.city_store import load_city
-    from mtshare_io.served_city import switch_city
-    from mtshare_io.street_speeds import update_city
+    from mtshare_io.city.served import switch_city
+    from mtshare_io.city.speeds import update_city
+    from mtshare_io.city.store import load_city
 
     if speeds is None and to is None and not reset:
         raise InvalidFieldError("speeds", "name a file of speeds, give --reset to undo them, or name a city with --to")

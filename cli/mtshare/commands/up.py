@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mtshare.interrupts import stop_on_sigterm
-from mtshare.options import flags
+from mtshare.settings.flags import flags
+from mtshare.terminal.interrupts import stop_on_sigterm
 from mtshare_console.settings import NO_TILES, MapSettings
 from mtshare_core.model.settings import SERVICE_DEFAULTS, DispatchSettings
-from mtshare_io.rule_files import RuleFiles, read_rules
+from mtshare_io.rules.files import RuleFiles, read_rules
 from mtshare_matching.settings import MatchingSettings
 from mtshare_runtime.settings import BusSettings, ServerSettings
 
@@ -53,7 +53,7 @@ def up(
     """
     from mtshare.cluster import Cluster, ClusterSettings, usual_console_port
     from mtshare_api.warm_up import warm_up_service
-    from mtshare_io.served_city import load_served_city
+    from mtshare_io.city.served import load_served_city
     from mtshare_runtime.exposure import check_exposure
 
     check_exposure(server)

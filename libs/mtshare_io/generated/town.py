@@ -12,8 +12,8 @@ from mtshare_core.compiled import Floats
 from mtshare_core.model.geometry import METRES_PER_DEGREE, Projection
 from mtshare_io.coordinates import distances_m
 from mtshare_io.options import RoadOptions
+from mtshare_io.roads.graph.segments import Segments, driving_ms
 from mtshare_io.roads.reading import Roads, roads_from
-from mtshare_io.roads.segments import Segments, driving_ms
 
 DEMO = "demo"
 _PLACE = Projection(-35.0, 35.0, METRES_PER_DEGREE * math.cos(math.radians(35.0)))

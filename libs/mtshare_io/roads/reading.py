@@ -10,18 +10,17 @@ import numpy as np
 from mtshare_core.roads.network import RoadNetwork
 from mtshare_core.roads.walkways import Walkways
 from mtshare_io import limits
-from mtshare_io.city_options import TaxiAccess
 from mtshare_io.errors import FileError, LimitError
-from mtshare_io.options import RoadOptions
-from mtshare_io.roads.assembly import fastest_edges, largest_part
-from mtshare_io.roads.box import Box
-from mtshare_io.roads.footways import map_walkways
-from mtshare_io.roads.osm_extract import OsmDetail
-from mtshare_io.roads.segments import Segments, driving_ms
-from mtshare_io.roads.simplifying import simplify
-from mtshare_io.roads.stop_only import without_through_traffic
-from mtshare_io.roads.table_extent import check_meridian
-from mtshare_io.roads.turn_graph import expand_turns, map_stretches
+from mtshare_io.options import RoadOptions, TaxiAccess
+from mtshare_io.roads.graph.assembly import fastest_edges, largest_part
+from mtshare_io.roads.graph.box import Box
+from mtshare_io.roads.graph.extent import check_meridian
+from mtshare_io.roads.graph.segments import Segments, driving_ms
+from mtshare_io.roads.graph.simplifying import simplify
+from mtshare_io.roads.graph.stop_only import without_through_traffic
+from mtshare_io.roads.osm.extract import OsmDetail
+from mtshare_io.roads.osm.footways import map_walkways
+from mtshare_io.roads.osm.turns.graph import expand_turns, map_stretches
 from mtshare_io.unpacking import first_bytes, read_start
 
 _OSM, _GRAPHML, _TABLES, _LINES = "OpenStreetMap", "GraphML", "tables", "lines"
@@ -107,27 +106,27 @@ def _road_km(network: RoadNetwork) -> float:
 
 def _read_source(path: Path, options: RoadOptions, access: TaxiAccess) -> _Source:
     # Each reader is imported only when needed: osmium and NetworkX are slow to load.
-    from mtshare_io.roads.table_lines import find_lines, read_lines
+    from mtshare_io.roads.tables.lines import find_lines, read_lines
 
     if lines := find_lines(path):
         return _Source(_LINES, *read_lines(lines, options))
     if path.is_dir():
-        from mtshare_io.roads.node_tables import read_tables
+        from mtshare_io.roads.tables.folder import read_tables
 
         return _Source(_TABLES, *read_tables(path, options))
     if b"OSMHeader" in first_bytes(path):
-        from mtshare_io.roads.osm_pbf import read_pbf
+        from mtshare_io.roads.osm.pbf import read_pbf
 
         return _Source(_OSM, *read_pbf(path, access).map())
     # Without its zero bytes, UTF-16 reads as ASCII.
     start = read_start(path, 65536).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     if start.startswith(b"<") and b"<graphml" in start:
-        from mtshare_io.roads.graphml import read_graphml
+        from mtshare_io.roads.tables.graphml import read_graphml
 
         # OSMnx keeps each way's id. Maps of such roads must credit OpenStreetMap.
         kind = f"{_GRAPHML} from {_OSM}" if b'attr.name="osmid"' in start else _GRAPHML
         return _Source(kind, *read_graphml(path, options.roads_crs, check_times=options.speed_kmh is None))
-    from mtshare_io.roads.osm_text import read_overpass_json, read_xml
+    from mtshare_io.roads.osm.text import read_overpass_json, read_xml
 
     if start.startswith(b"<") and b"<osm" in start:
         return _Source(_OSM, *read_xml(path, access).map())

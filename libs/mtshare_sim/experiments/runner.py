@@ -16,7 +16,7 @@ from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.policy_names import PolicyObjectName
 from mtshare_core.partitioning.settings import PartitionSettings
 from mtshare_io import output
-from mtshare_io.city_store import load_city, save_city
+from mtshare_io.city.store import load_city, save_city
 from mtshare_sim.experiments.results import Outcome, Results
 from mtshare_sim.experiments.trials import Trial, TrialStore
 from mtshare_sim.experiments.variants import Variant, check, partitioning, vary

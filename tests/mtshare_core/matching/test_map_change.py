@@ -5,11 +5,11 @@ import pytest
 from mtshare_core import Dispatcher, Step
 from mtshare_core.matching.map_change import carry_over
 from mtshare_core.model.errors import MtShareError
-from mtshare_io.city_store import load_city, save_city
+from mtshare_io.city.served import load_served_city, switch_city
+from mtshare_io.city.speeds import update_city
+from mtshare_io.city.store import load_city, save_city
 from mtshare_io.generated.town import demo_roads
 from mtshare_io.options import RoadOptions
-from mtshare_io.served_city import load_served_city, switch_city
-from mtshare_io.street_speeds import update_city
 from tests.mtshare_core.grids import city_of, districts, grid_roads
 from tests.mtshare_core.street_scene import Scene, ms, square_town
 

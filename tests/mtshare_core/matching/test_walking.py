@@ -14,7 +14,7 @@ from mtshare_core.model.rides import Reason, Sighting
 from mtshare_core.model.service_rules import NO_RULES, NamedStop, ServiceRules
 from mtshare_core.model.settings import POLICIES
 from mtshare_io.roads import RoadOptions, read_roads
-from mtshare_io.roads.assembly import make_network
+from mtshare_io.roads.graph.assembly import make_network
 from tests.mtshare_core.grids import city_of
 from tests.mtshare_core.street_scene import ms, square_town
 from tests.mtshare_io.roads.maps import STREET, place, write_map

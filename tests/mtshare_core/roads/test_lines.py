@@ -6,7 +6,7 @@ import pytest
 from mtshare_core.model.geometry import METRES_PER_DEGREE
 from mtshare_core.roads.lines import length_m, pose_at, project
 from mtshare_core.tracking.map_matching import streets_of
-from mtshare_io.roads.assembly import make_network
+from mtshare_io.roads.graph.assembly import make_network
 from tests.mtshare_core.grids import city_of
 from tests.mtshare_core.street_scene import EAST, Scene, ms
 

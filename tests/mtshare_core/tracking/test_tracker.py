@@ -10,7 +10,7 @@ from mtshare_core.model.geometry import METRES_PER_DEGREE
 from mtshare_core.model.news import PaceSeen, TaxiSeen
 from mtshare_core.model.reports import Reports
 from mtshare_core.model.taxis import Duty
-from mtshare_io.roads.assembly import make_network
+from mtshare_io.roads.graph.assembly import make_network
 from tests.mtshare_core.grids import city_of
 from tests.mtshare_core.street_scene import EAST, NORTH, WEST, Scene, ms
 

@@ -3,7 +3,7 @@ import pytest
 from mtshare_core.city_building import build_city
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_core.partitioning.settings import PartitionSettings
-from mtshare_io.city_store import load_city, save_city
+from mtshare_io.city.store import load_city, save_city
 from mtshare_io.generated.demand import generate_trips
 from mtshare_sim.scenario import Scenario, random_taxis
 from tests.mtshare_core.grids import grid_roads

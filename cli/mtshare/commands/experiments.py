@@ -1,0 +1,76 @@
+"""What `compare`, `sweep` and `size` share: their flags, their progress and their table."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, cast
+
+import typer
+
+from mtshare.terminal.interrupts import stop_on_sigterm
+from mtshare.terminal.progress import progress_bars
+
+if TYPE_CHECKING:
+    from mtshare_sim.experiments.results import Outcome, Results
+
+Repeats = Annotated[int, typer.Option(min=1, help="Seeded runs of each setting.")]
+Jobs = Annotated[int | None, typer.Option(min=1, help="Runs at a time. Default: one a core.")]
+Policies = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--policy",
+        "--policies",
+        metavar="NAMES",
+        help="Policies, with commas. See the list below.",
+    ),
+]
+
+
+def listed(given: list[str] | None) -> list[str]:
+    """The distinct words of a flag that may repeat and may hold commas."""
+    return list(dict.fromkeys(word.strip() for words in given or () for word in words.split(",") if word.strip()))
+
+
+@contextmanager
+def resumable() -> Iterator[Callable[[str, float], None]]:
+    """Show progress: as bars at a terminal, and otherwise as a line for each finished run."""
+    stop_on_sigterm()
+    try:
+        with progress_bars() as bars:
+            yield bars if sys.stderr.isatty() else lambda stage, share: typer.echo(f"{stage}: {share:.0%}", err=True)
+    except KeyboardInterrupt:
+        typer.echo("Stopped. The same command carries on from the runs that have finished.", err=True)
+        raise typer.Exit(130) from None
+
+
+def print_policies(results: "Results") -> None:
+    """Print a line on what each policy does."""
+    from mtshare.terminal.summary import print_rows
+    from mtshare_core.policies.registry import describe_policy
+
+    names = (cast(str, outcome.variant["policy"]) for outcome in results.outcomes)
+    print_rows({name: describe_policy(name) for name in names})
+    typer.echo()
+
+
+def print_results(results: "Results", chosen: "Outcome", folder: Path) -> None:
+    """Print the main figures of every variant, and the promise under which the chosen one was run."""
+    from rich.console import Console
+    from rich.table import Column, Table
+
+    from mtshare.terminal.summary import print_rows, promise_rows
+    from mtshare_sim.experiments.plots import name_of, worded
+    from mtshare_sim.report.metrics import MAIN_FIGURES, METRICS
+
+    figures = (Column(METRICS[name].title, justify="right") for name in MAIN_FIGURES)
+    table = Table(Column(overflow="fold"), *figures, box=None, pad_edge=False)
+    for outcome in results.outcomes:
+        table.add_row(name_of(outcome), *(worded(outcome, name) for name in MAIN_FIGURES))
+    Console(markup=False, width=None if sys.stdout.isatty() else 160).print(table)
+    rows = promise_rows(chosen.summaries[0], results.scenario.city)
+    if results.promise_varies:
+        rows["Promise"] = f"With {name_of(chosen)}: {rows['Promise']}"
+    typer.echo()
+    print_rows(rows)
+    typer.echo(f"\nReport: {folder / 'report.html'}\nEvery run: {folder / 'results.csv'}")

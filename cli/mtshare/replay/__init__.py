@@ -1,0 +1,1 @@
+"""Playing trips against the real services."""

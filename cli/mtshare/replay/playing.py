@@ -1,0 +1,146 @@
+"""Playing a scenario against the real services."""
+
+import asyncio
+import contextlib
+import dataclasses
+import gc
+import sys
+import tempfile
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+
+from mtshare.cluster import Cluster, ClusterSettings, usual_console_port
+from mtshare.replay.demo import open_in_browser, print_answer
+from mtshare.replay.options import ReplayOptions
+from mtshare.replay.paced_dispatch import PacedDispatch
+from mtshare.replay.remote_dispatch import CALL_TIMEOUT_S, RemoteDispatch
+from mtshare.settings.run_setup import RunSetup
+from mtshare.terminal.notes import command_line
+from mtshare.terminal.progress import progress_bars
+from mtshare.terminal.summary import print_summary
+from mtshare_api.warm_up import warm_up_service
+from mtshare_matching.settings import MatchingSettings
+from mtshare_runtime.bus.connect import open_bus
+from mtshare_runtime.errors import UnavailableError
+from mtshare_runtime.rpc.channels import Credentials
+from mtshare_runtime.settings import BusSettings, ServerSettings
+from mtshare_sim.run import conclude, tracked_taxis, with_baseline
+from mtshare_sim.run_files import write_run
+from mtshare_sim.run_result import Reporting
+from mtshare_sim.scenario import Scenario
+from mtshare_sim.world import World
+
+_REPORT_EVERY_MS = 15_000
+_KAFKA_TIMEOUT_S = 30
+# On a busy machine a replay is to be slow, not shed.
+MATCHING = MatchingSettings(replay_clock=True, call_timeout_s=CALL_TIMEOUT_S / 2, max_queue_s=CALL_TIMEOUT_S)
+
+
+def replay_scenario(setup: RunSetup, out: Path, options: ReplayOptions, bus: BusSettings) -> None:
+    """Start the services, or find them at --matching, play the scenario, and write the run."""
+    scenario, reporting = setup.load()
+    addresses = f"API: {options.matching}"
+    credentials = Credentials.of_service(ServerSettings(tokens_file=options.tokens_file, tls_ca=options.tls_ca))
+    with contextlib.ExitStack() as exits:
+        if options.matching:
+            usual = BusSettings()
+            address, bus = options.matching, _filled_in(bus, usual.log_dir, usual.city_name)
+        else:
+            cluster = exits.enter_context(_services(scenario, setup, options, bus))
+            address, bus, credentials = cluster.address, cluster.settings.bus, Credentials()
+            addresses = _addresses(cluster)
+        remote = exits.enter_context(RemoteDispatch(address, credentials, bus))
+        theirs = remote.begin(scenario.city.version)
+        scenario = dataclasses.replace(scenario, settings=theirs) if options.matching else scenario
+        _play(scenario, reporting, remote, out, options, addresses)
+
+
+@contextlib.contextmanager
+def _services(scenario: Scenario, setup: RunSetup, options: ReplayOptions, bus: BusSettings) -> Iterator[Cluster]:
+    console_port = None
+    if options.console or options.demo:
+        console_port = usual_console_port() if options.console_port is None else options.console_port
+    with tempfile.TemporaryDirectory(prefix="mtshare-") as folder:
+        bus = _filled_in(bus, f"{folder}/log", f"replay-{uuid.uuid4().hex[:8]}")
+        settings = ClusterSettings(
+            Path(str(setup.city)),
+            Path(folder),
+            bus,
+            scenario.settings,
+            MATCHING,
+            routing_replicas=options.routing_replicas,
+            console_port=console_port,
+            rule_files=setup.rule_files,
+        )
+        asyncio.run(_check_bus(bus))
+        warm_up_service(scenario.city, [scenario.settings])  # Or each service would compile the kernels for itself.
+        where = f"Kafka at {bus.kafka}, topics mtshare.{bus.city_name}.*" if bus.kafka else "the embedded log"
+        print(f"Starting the services on {where}", file=sys.stderr)
+        with Cluster(settings) as cluster:
+            _announce(cluster, options)
+            try:
+                yield cluster
+            except UnavailableError:
+                cluster.check()  # A service's last log line says more than a failed call does.
+                raise
+
+
+async def _check_bus(settings: BusSettings) -> None:
+    """The services would wait for a broker for ever."""
+    try:
+        bus = await asyncio.wait_for(open_bus(settings), _KAFKA_TIMEOUT_S)
+    except TimeoutError:
+        raise UnavailableError(f"no Kafka broker answers at {settings.kafka}. `make kafka` starts one.") from None
+    await bus.close()
+
+
+def _filled_in(bus: BusSettings, log_dir: str, city_name: str) -> BusSettings:
+    return dataclasses.replace(bus, log_dir=bus.log_dir or log_dir, city_name=bus.city_name or city_name)
+
+
+def _addresses(cluster: Cluster) -> str:
+    console = f"Console: {cluster.console_url}  " if "console" in cluster.services else ""
+    return f"{console}API: {cluster.address}"
+
+
+def _announce(cluster: Cluster, options: ReplayOptions) -> None:
+    if "console" in cluster.services:
+        print(_addresses(cluster), flush=True)
+    if options.demo:
+        open_in_browser(cluster.console_url)
+
+
+def _play(
+    scenario: Scenario, reporting: Reporting, remote: RemoteDispatch, out: Path, options: ReplayOptions, addresses: str
+) -> None:
+    dispatch = PacedDispatch(remote, options.speed, print_answer if options.demo else None)
+    world = World(scenario, dispatch, _report_every_ms(options), tracked_taxis(scenario, reporting).tolist())
+    world.skips_idle_time = not _watched(options)
+    gc.freeze()  # Or the collector would walk through the trips in the middle of a timed request.
+    with contextlib.nullcontext(lambda *_: None) if options.demo else progress_bars() as progress:
+        world.run(progress)
+    if dispatch.lost_s > 1:
+        print(f"This machine could not keep up with --speed, and lost {dispatch.lost_s:.0f} s.", file=sys.stderr)
+    run = with_baseline(conclude(scenario, world, dispatch, reporting))
+    write_run(run, out, command_line())
+    print_summary(run, out)
+    if options.stay or (options.demo and sys.stdin.isatty() and sys.stdout.isatty()):
+        print(f"The city keeps running. Ctrl-C stops it.\n{addresses}", flush=True)
+        dispatch.speed = dispatch.speed or 1.0
+        world.keep_running()
+        with contextlib.suppress(KeyboardInterrupt):
+            while True:
+                world.step()
+
+
+def _watched(options: ReplayOptions) -> bool:
+    """Whether people can watch the replay as it plays, and book rides in it."""
+    return bool(options.speed and (options.console or options.demo or options.matching))
+
+
+def _report_every_ms(options: ReplayOptions) -> int:
+    """A fleet that is watched reports about once a second of the wall's."""
+    if options.speed and _watched(options):
+        return round(min(max(options.speed * 1000, 1000), _REPORT_EVERY_MS))
+    return _REPORT_EVERY_MS

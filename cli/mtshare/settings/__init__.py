@@ -1,0 +1,1 @@
+"""Settings from flags, variables, a file and Python keywords."""

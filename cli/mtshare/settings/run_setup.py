@@ -1,0 +1,164 @@
+"""What `simulate`, `replay`, `compare`, `sweep` and `size` share: their settings, and the inputs that these name."""
+
+import dataclasses
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
+
+from mtshare.settings.keywords import with_keywords
+from mtshare.terminal.notes import tell
+from mtshare_core.model.errors import InvalidFieldError
+from mtshare_core.model.settings import SERVICE_DEFAULTS, DispatchSettings
+from mtshare_io.options import TripOptions
+from mtshare_io.rules.files import RuleFiles, read_rules
+from mtshare_sim.report_options import BASELINE_REQUESTS, ReportOptions
+from mtshare_sim.troubles import Troubles
+
+if TYPE_CHECKING:
+    from mtshare_core.city import City
+    from mtshare_io.tables import Taxis, Trips
+    from mtshare_io.trips import TableSource
+    from mtshare_sim.run_result import Reporting
+    from mtshare_sim.scenario import Scenario
+
+CitySource: TypeAlias = "City | str | os.PathLike[str]"
+
+PROMISES = {"paper": DispatchSettings(), "service": SERVICE_DEFAULTS}
+DEFAULT_FLEET = 2000
+
+
+def _option(default: Any, text: str, **more: str) -> Any:
+    return field(default=default, metadata={"help": text, **more})
+
+
+@dataclass(frozen=True)
+class FleetOptions:
+    """Which taxis take part, and what is drawn at random."""
+
+    taxis: Path | None = field(default=None, metadata={"help": "A file of the taxis' starts. Default: random."})
+    fleet: int | None = _option(None, f"How many taxis: {DEFAULT_FLEET}, or all of a shorter file.")
+    hail_share: float | None = _option(
+        None, "Make this seeded share of the trips, and no others, street hails.", panel="Random draws"
+    )
+    seed: int = _option(0, "Seeds taxi starts, hails and troubles.", panel="Random draws")
+
+    def __post_init__(self) -> None:
+        given: object = self.taxis
+        if isinstance(given, int | str | Path) and str(given).isdecimal() and not Path(str(given)).exists():
+            problem = f"names a file of the taxis' starts, and there is none called {given}."
+            raise InvalidFieldError("taxis", f"{problem} For {given} taxis, give --fleet {given}.")
+        if self.fleet is not None and self.fleet < 1:
+            raise InvalidFieldError("fleet", "must be at least 1")
+        if self.seed < 0:
+            raise InvalidFieldError("seed", "must not be negative")
+
+
+@dataclass(frozen=True)
+class PromiseSet:
+    """The named defaults on which the other dispatch settings are laid."""
+
+    promises: str = _option("paper", "paper, or service: the defaults of `mtshare up`.", metavar="NAME")
+
+    def __post_init__(self) -> None:
+        if self.promises not in PROMISES:
+            raise InvalidFieldError("promises", f"{self.promises!r} is not one of {', '.join(PROMISES)}")
+
+
+SETTING_GROUPS = (
+    FleetOptions(),
+    PromiseSet(),
+    DispatchSettings(),
+    RuleFiles(),
+    ReportOptions(),
+    TripOptions(),
+    Troubles(),
+)
+"""Every setting of a run is a field of one of these. They are in the order of `RunSetup`'s fields."""
+
+
+@dataclass(frozen=True, eq=False)
+class RunSetup:
+    """A run's inputs, not yet read, and its checked settings."""
+
+    city: CitySource
+    trips: "TableSource"
+    fleet: FleetOptions
+    promise_set: PromiseSet
+    settings: DispatchSettings
+    rule_files: RuleFiles
+    report: ReportOptions
+    reading: TripOptions
+    troubles: Troubles
+    tell: Callable[[Any, Iterable[str]], None] = tell
+    """Hears the readers' notes on each input."""
+
+    @classmethod
+    def of(
+        cls, city: CitySource, trips: "TableSource", keywords: Mapping[str, Any], others: Iterable[str] = ()
+    ) -> Self:
+        """From settings that are named as the flags. `others` are the caller's own keywords, for suggestions."""
+        [chosen] = with_keywords([PromiseSet()], {name: keywords[name] for name in keywords.keys() & {"promises"}})
+        groups = [PROMISES[chosen.promises] if isinstance(g, DispatchSettings) else g for g in SETTING_GROUPS]
+        return cls(city, trips, *with_keywords(groups, keywords, list(others)))
+
+    @property
+    def inputs(self) -> list[object]:
+        """All that the run reads, which its output must not replace."""
+        groups = (group for group in vars(self).values() if dataclasses.is_dataclass(group) and group is not self.city)
+        files = (value for group in groups for value in vars(group).values() if isinstance(value, Path))
+        return [self.city, self.trips, self.fleet.taxis, *files]
+
+    def load(self, ample_fleet: bool = False) -> "tuple[Scenario, Reporting]":
+        """Read the inputs. With `ample_fleet`, a fleet whose size is not given is the largest worth trying."""
+        from mtshare_io.city.served import last_switch
+        from mtshare_io.trips import read_trips
+        from mtshare_io.trips.zone_shapes import read_zones
+        from mtshare_sim.run_result import Reporting
+        from mtshare_sim.scenario import Scenario, with_hails
+
+        rules = read_rules(self.rule_files, lambda path, note: self.tell(path, [note]))
+        city, reading = opened_city(self.city), self.reading
+        if isinstance(self.city, str | os.PathLike) and last_switch(Path(self.city)):
+            self.tell(self.city, [f"Playing city {city.version}, to which `mtshare city switch` has switched it."])
+        trips = read_trips(self.trips, city, reading)
+        self.tell(self.trips, trips.notes)
+        if self.fleet.hail_share is not None:
+            trips = with_hails(trips, self.fleet.hail_share, self.fleet.seed)
+        taxis = self._taxis(city, trips, ample_fleet)
+        zones = read_zones(reading.zones, reading.zone_field) if reading.zones else ()
+        report = self.report
+        if report.baseline is None:
+            wanted = self.promise_set.promises == "service" or len(trips) <= BASELINE_REQUESTS
+            report = dataclasses.replace(report, baseline=wanted)
+        scenario = Scenario(city, trips, taxis, self.settings, self.troubles, self.fleet.seed, rules)
+        return scenario, Reporting(report, tuple(zones), playback=True)
+
+    def _taxis(self, city: "City", trips: "Trips", ample: bool) -> "Taxis":
+        from mtshare_io.trips import read_taxis
+        from mtshare_sim.scenario import first_taxis, random_taxis
+
+        source, count = self.fleet.taxis, self.fleet.fleet
+        if source is None:
+            return random_taxis(city, count or (_ample(trips) if ample else DEFAULT_FLEET), self.fleet.seed)
+        taxis = read_taxis(source, city, trips.start, self.reading)
+        self.tell(source, taxis.notes)
+        return first_taxis(taxis, count or (len(taxis) if ample else min(DEFAULT_FLEET, len(taxis))))
+
+
+def _ample(trips: "Trips") -> int:
+    """A taxi for each request of the busiest hour, and no fewer than `simulate` takes."""
+    from mtshare_sim.experiments.fleet_size import busiest_hour
+
+    return max(busiest_hour(trips), DEFAULT_FLEET)
+
+
+def opened_city(city: CitySource) -> "City":
+    """A city, or the one that a folder serves, so that a simulation runs on what the services would."""
+    from mtshare_core.city import City
+    from mtshare_io.city.served import load_served_city
+
+    if not isinstance(city, City | str | os.PathLike):
+        raise InvalidFieldError("city", f"must be a city or the path of one, and this is a {type(city).__name__}")
+    return city if isinstance(city, City) else load_served_city(Path(city))

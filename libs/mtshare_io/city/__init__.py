@@ -1,0 +1,1 @@
+"""A city on disk: making, storing, describing, updating and switching it."""

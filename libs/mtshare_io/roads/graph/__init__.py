@@ -1,0 +1,1 @@
+"""From the segments that any reader gives to a valid road network."""

@@ -1,0 +1,1 @@
+"""OpenStreetMap: its file formats, and what its tags and restrictions mean."""

@@ -1,0 +1,1 @@
+"""Ready-made graphs: node and edge tables, GraphML, and lines in shapefiles."""

@@ -1,0 +1,1 @@
+"""An operator's rules from files: the tariff, the stops and the service area."""
