@@ -21,6 +21,7 @@ from mtshare_core.model.errors import MtShareError
 from mtshare_io.city.store import load_city, staged_city
 from mtshare_io.errors import DamagedCityError
 from mtshare_runtime.errors import FormatError, SettingsError, UnavailableError
+from mtshare_runtime.process import collect_garbage
 from mtshare_runtime.rpc.channels import Credentials, open_blocking_channel
 from mtshare_runtime.rpc.statuses import error_of
 
@@ -42,6 +43,8 @@ class CityFollower:
     def __init__(self, partitioning: str, credentials: Credentials, cache_dir: str = "") -> None:
         self.prepare: Callable[[City], None] = lambda city: None
         """Runs in a thread on each city, before anything can use it."""
+        self.loaded_changed: Callable[[], None] = lambda: None
+        """Lets a service drop what it keeps for the cities that are no longer loaded."""
         self.switched = False
         """Whether an operator has switched to the newest city."""
         self._loaded: dict[str, City] = {}
@@ -91,9 +94,9 @@ class CityFollower:
         except (MtShareError, OSError) as error:
             log.warning("cannot load the new city", cause=str(error))
 
-    async def other_than(self, city: City) -> City:
-        """Wait until the newest city is another than this one."""
-        while self.newest.version == city.version:
+    async def other_than(self, version: str) -> City:
+        """Wait until the newest city is of another version than this."""
+        while self.newest.version == version:
             await self._changed.wait()
         return self.newest
 
@@ -109,11 +112,14 @@ class CityFollower:
                 return
             city = await asyncio.to_thread(_fetch, stub, self._credentials, self._cache, served.version)
             await asyncio.to_thread(self.prepare, city)
-            self._loaded.pop(city.version, None)
+            drops_one = self._loaded.pop(city.version, None) is not None or len(self._loaded) == VERSIONS_KEPT
             self._loaded = dict([*self._loaded.items(), (city.version, city)][-VERSIONS_KEPT:])
             self.newest, self.switched = city, served.switched
             self._changed.set()
             self._changed = asyncio.Event()
+            self.loaded_changed()
+            if drops_one:
+                collect_garbage()
 
 
 async def fetch_city(partitioning: str, credentials: Credentials, cache_dir: str = "") -> City:
@@ -149,7 +155,8 @@ def _store(chunks: Iterable[CityChunk], folder: Path) -> None:
 def _drop_old_versions(cache: Path) -> None:
     """A service that still maps the files of one keeps them."""
     copies = [path.parent for path in cache.glob("*/city.json") if re.fullmatch("[0-9a-f]{16}", path.parent.name)]
-    for folder in sorted(copies, key=lambda path: path.stat().st_mtime)[:-VERSIONS_KEPT]:
+    cut_short = [*cache.glob(".*.partial"), *cache.glob(".*.old")]  # Left by a service that was killed.
+    for folder in sorted(copies, key=lambda path: path.stat().st_mtime)[:-VERSIONS_KEPT] + cut_short:
         shutil.rmtree(folder, ignore_errors=True)
 
 

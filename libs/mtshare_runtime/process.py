@@ -1,9 +1,11 @@
 """The life of a service's process."""
 
 import asyncio
+import contextlib
 import ctypes
 import gc
 import platform
+import resource
 import signal
 from collections.abc import Awaitable, Callable
 
@@ -18,6 +20,9 @@ log = structlog.get_logger()
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _KEPT_BYTES = 32 * 2**20
+_IS_GLIBC = platform.libc_ver()[0] == "glibc"
+_OPEN_FILES_WANTED, _OPEN_FILES_NEEDED = 65_536, 16_384
+"""The second is room for the most watches that a service admits, each on a connection of its own."""
 
 
 def run_service(name: str, settings: ServerSettings, main: Callable[[], Awaitable[None]]) -> None:
@@ -26,6 +31,7 @@ def run_service(name: str, settings: ServerSettings, main: Callable[[], Awaitabl
     check_exposure(settings)
     if settings.insecure:
         log.warning("--insecure: anyone who can reach this service may use it")
+    _allow_many_connections()
     _keep_freed_memory()
     uvloop.run(_until_signalled(main))
     log.info("stopped")
@@ -37,9 +43,34 @@ def tune_garbage_collector() -> None:
     gc.set_threshold(700, 0, 4000)
 
 
+def collect_garbage() -> None:
+    """To be called when a city or a dispatcher has been dropped. They lie in reference cycles, and may be frozen."""
+    gc.unfreeze()
+    gc.collect()
+    gc.freeze()
+    if _IS_GLIBC:
+        ctypes.CDLL(None).malloc_trim(0)
+
+
+def _allow_many_connections() -> None:
+    """Each connection is an open file, and a process starts with room for as few as 1,024."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _OPEN_FILES_WANTED if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES_WANTED)
+    if 0 <= soft < wanted:
+        with contextlib.suppress(ValueError, OSError):  # macOS has a lower ceiling than it states.
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+            soft = wanted
+    if 0 <= soft < _OPEN_FILES_NEEDED:
+        log.warning(
+            "the limit of open files is low, and callers beyond it will hang",
+            limit=soft,
+            remedy=f"raise the hard limit to {_OPEN_FILES_WANTED}, with `ulimit -n` or systemd's LimitNOFILE",
+        )
+
+
 def _keep_freed_memory() -> None:
     """glibc gives a large message's buffers back to the system, and the next one then faults in each page anew."""
-    if platform.libc_ver()[0] == "glibc":
+    if _IS_GLIBC:
         for parameter in _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD:
             ctypes.CDLL(None).mallopt(parameter, _KEPT_BYTES)
 

@@ -8,7 +8,6 @@ from mtshare_api.city_download import CityFollower
 from mtshare_api.entries import read_entry
 from mtshare_api.journal_replica import JournalReplica
 from mtshare_core.city import City
-from mtshare_core.matching.encoding import Encoder
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.model.city_version import map_of
 from mtshare_core.model.settings import SERVICE_DEFAULTS, DispatchSettings
@@ -86,9 +85,7 @@ class Replica:
         if map_of(old.version) != map_of(city.version):
             self._start_over(self.ledger.settings)
             return
-        encoder = Encoder(city, self.ledger.settings)
-        encoder.features = self.ledger.encoder.features
-        self.ledger.city, self.ledger.encoder = city, encoder
+        self.ledger.use_times(city)
         self._track_anew()
 
     def _start_over(self, settings: DispatchSettings) -> None:

@@ -49,14 +49,14 @@ class Indexing:
         self._tracked_at = time.monotonic()
         self._told = wire.TrackResponse()
 
-    async def run(self, city: City, bus: Bus, server: Server) -> None:
+    async def run(self, bus: Bus, server: Server) -> None:
         """Follow the journal and the reports, until cancelled."""
-        self._candidates = Candidates(city)
+        self._candidates = Candidates(self._cities.newest)
         self._replica = Replica(self._cities)
-        self._inbox = ReportConsumer(bus, ReportDecoder(self._fields, city.roads.points))
+        self._inbox = ReportConsumer(bus, ReportDecoder(self._fields, self._cities.newest.roads.points.copy()))
         self._positions = Positions(bus, self._replica, self._candidates)
         self._running = True
-        self._told_of = city
+        self._told_of = self._replica.city.version
         await until_first_ends(
             self._cities.follow(),
             self._replica.follow(bus),
@@ -75,8 +75,8 @@ class Indexing:
         await self._replica.entries.reach(request.entry_number)
         if self._stood_by(request.receipt):
             self._replica.tracker, self._told = Tracker(self._replica.city, self._replica.ledger), wire.TrackResponse()
-        if self._told_of is not self._replica.city:
-            self._told_of, self._told = self._replica.city, wire.TrackResponse()
+        if self._told_of != self._replica.city.version:
+            self._told_of, self._told = self._replica.city.version, wire.TrackResponse()
         self._tracked_at = time.monotonic()
         tracker, reports = self._replica.tracker, self._inbox.drain()
         news = [] if reports is None else tracker.observe(reports, request.now_ms)
@@ -123,10 +123,10 @@ async def serve(source: CitySource, policy: str, settings: ServerSettings, bus_s
     server = Server(settings)
     server.add(wire.DESCRIPTOR.services_by_name["IndexingService"], indexing)
     async with server:
-        city = await cities.start()
+        await cities.start()
         tune_garbage_collector()
         bus = await open_bus(bus_settings)
         try:
-            await indexing.run(city, bus, server)
+            await indexing.run(bus, server)
         finally:
             await bus.close()

@@ -1,6 +1,5 @@
 """One term as leader: a dispatcher rebuilt from the journal, and all that feeds it and follows from it."""
 
-import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo
@@ -12,17 +11,17 @@ from mtshare_api.presenter import Presenter
 from mtshare_api.v1 import ride_pb2
 from mtshare_core.city import City
 from mtshare_core.matching.dispatcher import Dispatcher
-from mtshare_core.matching.map_change import carry_over
 from mtshare_core.model.city_version import map_of
-from mtshare_core.model.errors import MtShareError, PolicyError
+from mtshare_core.model.errors import PolicyError
 from mtshare_core.model.rides import Ride
 from mtshare_core.model.service_rules import ServiceRules
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_matching.answer_metrics import AnswerMetrics
+from mtshare_matching.city_switch import CitySwitch
 from mtshare_matching.clock import Clock
 from mtshare_matching.decider import Decider
 from mtshare_matching.fleet_gauges import FleetGauges
-from mtshare_matching.journal_writer import CityMove, JournalWriter
+from mtshare_matching.journal_writer import JournalWriter
 from mtshare_matching.news_poller import NewsPoller
 from mtshare_matching.outbox import Outbox
 from mtshare_matching.remote import Links, RemoteIndex, RemoteRouter
@@ -37,8 +36,6 @@ from mtshare_runtime.journal.term import Term
 from mtshare_runtime.tasks import until_first_ends
 
 log = structlog.get_logger()
-
-_ASK_AGAIN_S = 0.25
 
 
 @dataclass(frozen=True)
@@ -81,16 +78,15 @@ class Leader:
         self.clock = Clock(resources.settings.replay_clock, state.recorded.now_ms)
         self.writer = JournalWriter(term, state, state.city_version)
         self.watches = Watches()
-        self._presenters: dict[str, Presenter] = {}
-        """By the version of their map."""
-        self._outbox = Outbox(resources.bus, state, self._presenters)
+        self._switch = CitySwitch(resources.cities, resources.links, state, self.clock, self._new_dispatcher)
+        self._outbox = Outbox(resources.bus, state, self._switch.presenters)
         self._snapshots = Snapshots(term, state, resources.settings.snapshot_every)
         self.writer.listeners += [self.watches.notice, self._outbox.notice, self._snapshots.notice]
 
     @property
     def presenter(self) -> Presenter:
         """For the map that the journal is on."""
-        return self._presenters[map_of(self.state.city_version)]
+        return self._switch.presenters[map_of(self.state.city_version)]
 
     @property
     def city(self) -> City:
@@ -107,8 +103,8 @@ class Leader:
         """Rebuild the dispatcher, on the newest city, and write the term's first entry."""
         resources = self.resources
         await resources.check_map(self.state)
-        dispatcher = await asyncio.to_thread(self._new_dispatcher, resources.cities.newest)
-        await self.writer.begin(resources.dispatching, await self._move_state_into(dispatcher))
+        dispatcher, move = await self._switch.recover()
+        await self.writer.begin(resources.dispatching, move)
         settings = resources.settings
         self.decider = Decider(
             dispatcher,
@@ -129,8 +125,9 @@ class Leader:
         parts = [self.term.ended(), self.decider.run(), self.writer.run(), self._outbox.run(), self._snapshots.run()]
         for consumer in self.resources.consumers:
             parts.append(consumer.run(self.state.handled_ends, self.decider, self.writer))
+        parts.append(self._switch.follow(self.decider, self.writer, self.tracking.forget_news))
         if not self.clock.replayed:
-            parts += [self.tracking.run(self.resources.zone), self.tracking.send_idle_taxis(), self._follow_switches()]
+            parts += [self.tracking.run(self.resources.zone), self.tracking.send_idle_taxis()]
         try:
             await until_first_ends(*parts)
         finally:
@@ -138,26 +135,6 @@ class Leader:
             self.writer.close()
             self.watches.close()
             gauges.close()
-
-    async def _follow_switches(self) -> None:
-        """Move to each new city once indexing and routing have it too. Calls wait meanwhile, and none fails."""
-        cities, tried = self.resources.cities, self.city
-        while True:
-            city = await cities.other_than(tried)
-            if not await asyncio.to_thread(self.resources.links.have_loaded, city.version):
-                await asyncio.sleep(_ASK_AGAIN_S)
-                continue
-            tried = city
-            try:
-                dispatcher = await asyncio.to_thread(self._new_dispatcher, city)
-            except MtShareError as error:
-                log.error("cannot dispatch on the new city, so the old one stays", cause=str(error))
-                continue
-            async with self.decider.paused():
-                await self.writer.durable()
-                await self.writer.switch_city(await self._move_state_into(dispatcher))
-                self.decider.replace_dispatcher(dispatcher)
-                self.tracking.forget_news()
 
     def _new_dispatcher(self, city: City) -> Dispatcher:
         resources, links = self.resources, self.resources.links
@@ -171,29 +148,6 @@ class Leader:
             last_fixes=links.last_fixes,
             moves_wait=not self.clock.replayed,
         )
-
-    async def _move_state_into(self, dispatcher: Dispatcher) -> CityMove:
-        """Fill a new dispatcher from the journal's state, and return what the journal needs to be on its city."""
-        city, journalled, now_ms = dispatcher.ledger.city, self.state.city_version, self.clock.now_ms()
-        snapshot, old = self.state.whole(), self.resources.cities.loaded.get(journalled)
-
-        def move() -> CityMove:
-            if journalled in ("", city.version):
-                dispatcher.ledger.apply(snapshot)
-                return CityMove(city.version)
-            log.warning("moving to another city", old=journalled, new=city.version)
-            whole = map_of(journalled) != map_of(city.version)
-            moved = [carry_over(snapshot._replace(now_ms=now_ms), city, old)] if whole else []
-            dispatcher.ledger.apply(moved[0] if whole else snapshot)
-            dispatcher.lay_routes_again(now_ms)
-            return CityMove(city.version, [*moved, dispatcher.drain()], whole)
-
-        result = await asyncio.to_thread(move)
-        self._presenters[map_of(city.version)] = Presenter(city, self.resources.dispatching)
-        for version in self._presenters.keys() - {map_of(journalled), map_of(city.version)}:
-            del self._presenters[version]
-        self.resources.links.use_city(city.version)
-        return result
 
 
 def _log_policy_error(error: PolicyError) -> None:

@@ -137,12 +137,12 @@ async def serve(
         cities = CityFollower(source.partitioning, credentials, source.cache_dir)
         exits.callback(cities.close)
         cities.prepare = lambda city: warm_up_service(city, [dispatching])
-        city = await cities.start()
-        zone = time_zone(settings.timezone or city.facts.get("timezone") or "UTC")
+        await cities.start()
+        zone = time_zone(settings.timezone or cities.newest.facts.get("timezone") or "UTC")
         tune_garbage_collector()
         sys.setswitchinterval(_SWITCH_INTERVAL_S)  # The event loop and the decision thread take turns often.
         links = exits.enter_context(
-            contextlib.closing(Links(peers, credentials, city.version, settings.call_timeout_s))
+            contextlib.closing(Links(peers, credentials, cities.newest.version, settings.call_timeout_s))
         )
         bus = await open_bus(bus_settings)
         exits.push_async_callback(bus.close)

@@ -1,11 +1,11 @@
 """Serves the core's router."""
 
 from collections.abc import Callable, Mapping
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
-from mtshare_api.city_download import VERSIONS_KEPT, CityFollower
+from mtshare_api.city_download import CityFollower
 from mtshare_api.city_source import CitySource
 from mtshare_api.packing import city_of_caller, read_schedules, unpack, write_plans
 from mtshare_api.v1 import routing_service_pb2 as wire
@@ -32,12 +32,17 @@ class Routing:
 
     def __init__(self, cities: Callable[[], Mapping[str, City]]) -> None:
         self._cities = cities
-        self._router_of = lru_cache(VERSIONS_KEPT)(CityRouter)
+        self._routers: dict[City, CityRouter] = {}
         self._selector = Selector()
+        self.follow_cities()
+
+    def follow_cities(self) -> None:
+        """Keep a router for each city that is loaded, and for no other."""
+        self._routers = {city: self._routers.get(city) or CityRouter(city) for city in self._cities().values()}
 
     def Propose(self, request: wire.ProposeRequest, context: Context) -> wire.ProposeResponse:
         city = city_of_caller("routing", self._cities(), request.footing)
-        answer, router, inputs = wire.ProposeResponse(), self._router_of(city), None
+        answer, router, inputs = wire.ProposeResponse(), self._routers[city], None
         shared = _checked_schedules(city, request.schedules) if request.HasField("schedules") else _NO_SCHEDULES
         for problem in request.problems:
             if (task := _TASKS.get(problem.task)) is None:
@@ -65,8 +70,10 @@ async def serve(source: CitySource, policy: str, settings: ServerSettings) -> No
     """Run the service until it is cancelled."""
     cities = CityFollower(source.partitioning, Credentials.of_service(settings), source.cache_dir)
     cities.prepare = partial(warm_up_service, settings=settings_to_expect(policy))
+    routing = Routing(lambda: cities.loaded)
+    cities.loaded_changed = routing.follow_cities
     server = Server(settings)
-    server.add(wire.DESCRIPTOR.services_by_name["RoutingService"], Routing(lambda: cities.loaded))
+    server.add(wire.DESCRIPTOR.services_by_name["RoutingService"], routing)
     async with server:
         await cities.start()
         tune_garbage_collector()

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 
 import grpc
+import psutil
 import pytest
 
 from mtshare import Client
@@ -15,6 +16,7 @@ from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
 from mtshare_api.v1.ride_pb2 import RIDE_STATE_COMPLETED
 from mtshare_api.v1.taxi_pb2 import TaxiPlan
 from mtshare_io.city.served import switch_city
+from mtshare_io.city.speeds import update_city
 from mtshare_io.city.store import load_city
 from mtshare_runtime.settings import BusSettings
 from mtshare_runtime.topics import Topic
@@ -77,3 +79,22 @@ def test_a_closure_and_then_a_new_map_reach_a_running_fleet_and_no_call_fails(cl
         assert client.get_status().city_version == version
         assert client.create_ride(trip("later")).taxi_id
         assert client.confirm_ride("r", "cab", RIDE_STEP_DROPPED_OFF).state == RIDE_STATE_COMPLETED
+
+
+def test_closure_after_closure_leaves_no_city_behind_in_a_service_or_on_disk(cluster, tmp_path):
+    def cities_held():
+        maps = {name: psutil.Process(service.process.pid).memory_maps() for name, service in cluster.services.items()}
+        held = {name: sum("roads.travel_ms.npy" in each.path for each in maps[name]) for name in maps}
+        return held | {"disk": len(list(tmp_path.rglob("city.json")))}
+
+    (tmp_path / "cities" / ".0123456789abcdef.cut-short.partial").mkdir()
+    with Client(cluster.address) as client:
+        client.update_taxi("cab", corner(0, 0))
+        for street in range(5):
+            (closure := tmp_path / "closure.csv").write_text(f"{24 + street},{25 + street},0\n")
+            version = switch_city(cluster.settings.city, lambda city, closure=closure: update_city(city, closure))
+            eventually(lambda version=version: client.get_status().city_version == version)
+            assert client.quote_ride(trip("quote")).available
+    # On disk are the built city, two that it was switched to, and the services' three copies.
+    assert cities_held() == {"partitioning": 1, "indexing": 3, "routing-1": 3, "matching": 3, "disk": 6}
+    assert not list(tmp_path.rglob("*.partial"))

@@ -40,6 +40,10 @@ class Fleet:
     def __len__(self) -> int:
         return self._count
 
+    def use_times(self, times: TravelTimes) -> None:
+        """Take other travel times on the same map."""
+        self._times = times.index
+
     def watch(self) -> ChangedTaxis:
         """Start a watch, to which all the present taxis count as changed."""
         self._watches.append(ChangedTaxis(set(range(self._count))))

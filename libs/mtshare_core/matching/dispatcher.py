@@ -160,6 +160,10 @@ class Dispatcher:
         self._commit_all(self._routed_moves(count))
         return bool(self._waiting_moves)
 
+    def restore(self) -> None:
+        """Take up what the ledger has been filled with from the journal, which the first command would otherwise do."""
+        self._set_time(self.ledger.now_ms)
+
     def lay_routes_again(self, now_ms: int) -> None:
         """Route every taxi anew, as on a city whose travel times are not those that the plans were made by."""
         self._set_time(now_ms)

@@ -66,6 +66,13 @@ class Ledger(RecordedState):
             del self._drained[taxi.id]
         return taxi
 
+    def use_times(self, city: City) -> None:
+        """Take a city with the same map and other travel times. The plans stay as they are."""
+        encoder = Encoder(city, self.settings)
+        encoder.features = self.encoder.features
+        self.city, self.encoder = city, encoder
+        self.fleet.use_times(city.times)
+
     def learn(self, name: str, values: list[float]) -> None:
         """Record something that was learned live."""
         self.learned[name] = self._newly_learned[name] = values

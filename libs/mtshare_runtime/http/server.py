@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import resource
 import ssl
 from collections.abc import AsyncIterator
 
@@ -15,14 +14,12 @@ from mtshare_runtime.settings import ServerSettings
 
 _BACKLOG = 2048
 _IDLE_S = 75
-_OPEN_FILES = 65_536
 
 
 @contextlib.asynccontextmanager
 async def serving_http(app: web.Application, settings: ServerSettings, port: int, flag: str) -> AsyncIterator[str]:
     """Serve `app` while entered, and give its HOST:PORT. `flag` names the port's setting in an error."""
     tls = tls_context(settings)
-    _allow_many_connections()
     logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
     runner = web.AppRunner(
         app,
@@ -54,15 +51,6 @@ def tls_context(settings: ServerSettings) -> ssl.SSLContext | None:
     except OSError as error:
         raise SettingsError(f"--tls-cert {settings.tls_cert} with --tls-key {settings.tls_key}: {error}") from None
     return context
-
-
-def _allow_many_connections() -> None:
-    """Each watch holds a socket, and a process starts with room for as few as 1,024."""
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
-    if 0 <= soft < wanted:
-        with contextlib.suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 def _is_our_fault(record: logging.LogRecord) -> bool:
