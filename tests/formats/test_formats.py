@@ -7,8 +7,10 @@ them anew: a new format gets a new folder.
 import shutil
 from pathlib import Path
 
+import pytest
+
 from mtshare_core.matching.dispatcher import Dispatcher
-from mtshare_core.model.commands import Confirm, RequestRide, Step
+from mtshare_core.model.commands import Confirm, RequestRide, Step, Tick
 from mtshare_core.model.rides import RideState
 from mtshare_io.city.store import load_city
 from mtshare_matching.state import State
@@ -88,3 +90,25 @@ async def test_a_dispatcher_carries_on_from_a_snapshot_and_a_journal_of_format_2
     dispatcher.ledger.apply(state.whole())
     delivered = dispatcher.handle(Confirm("aboard", "cab", Step.DROPPED_OFF), state.recorded.now_ms)
     assert (delivered.state, delivered.fare.final) == (RideState.COMPLETED, delivered.fare.solo)
+
+
+@pytest.mark.parametrize("name", ["2-holds"])
+async def test_each_booking_stays_held_on_its_taxi(name, tmp_path):
+    # write_log.py tells what was booked. Release ad15ff3 ran it for 2-holds.
+    log = shutil.copytree(Path(__file__).parent / name / "log", tmp_path / "log")
+    bus = await open_bus(BusSettings(log_dir=str(log)))
+    journal, state = Journal(bus), State()
+    state.restore(await journal.restore())
+    assert states(state) == dict.fromkeys(["shared-1", "shared-2", "party", "cancelled", "pinned"], "scheduled")
+    await journal.catch_up(state.follow)
+    await journal.close()
+    await bus.close()
+    assert (states(state)["cancelled"], states(state)["later"]) == ("cancelled", "scheduled")
+
+    dispatcher = Dispatcher(load_city(SECOND / "city"), state.settings)
+    dispatcher.ledger.apply(state.whole())
+    dispatcher.handle(Tick(), state.recorded.now_ms)
+    ledger, runs = dispatcher.ledger, dispatcher._bookings.held.values()
+    held = {(ledger.taxi_ids[run.taxi], *(ride.id for ride in run.bookings)) for run in runs}
+    assert held == {("cab", "shared-1", "shared-2"), ("van", "party"), ("van", "pinned"), ("cab", "later")}
+    assert dispatcher.drain().rides == []
