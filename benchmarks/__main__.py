@@ -6,7 +6,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -37,7 +37,7 @@ from benchmarks.peers.ridepy import RidePy
 from mtshare.settings.flags import flags
 from mtshare_core.model.errors import MtShareError
 
-_LOADS = {"3000": live.CITY, "30000": live.METROPOLIS}
+_LOADS = {"3000": live.CITY, "3000-busy": replace(live.CITY, per_second=100), "30000": live.METROPOLIS}
 
 
 class Part(StrEnum):
@@ -89,7 +89,7 @@ class Choices:
     city: tuple[str, ...] = _flag(decisions.CITIES, "For decisions and walking.", decisions.CITIES)
     policy: tuple[str, ...] = _flag((), "For decisions, fleet-growth and saturation.", decisions.POLICIES)
     bus: tuple[str, ...] = _flag(BUSES, "For live, burst and saturation; other parts take the last.", BUSES)
-    taxis: tuple[str, ...] = _flag(tuple(_LOADS), "The loads of live; ride-cost takes the last.", _LOADS)
+    taxis: tuple[str, ...] = _flag(("3000", "30000"), "The loads of live; ride-cost takes the last.", _LOADS)
 
     def __post_init__(self) -> None:
         for name, declared in self.__dataclass_fields__.items():

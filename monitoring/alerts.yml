@@ -100,6 +100,13 @@ groups:
         annotations:
           summary: "No taxi in {{ $labels.city }} reports any more."
 
+      - alert: TrackingFails
+        expr: sum by (city) (rate(mtshare_tracking_failures_total[1m])) > 0
+        for: 2m
+        labels: {severity: page}
+        annotations:
+          summary: "Matching in {{ $labels.city }} gets no news from indexing, so GPS has no effect."
+
       - alert: DeadLetters
         # Each replica of indexing counts the same reports.
         expr: max by (city, topic) (increase(mtshare_dead_letters_total[10m])) > 100

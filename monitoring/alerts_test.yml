@@ -219,6 +219,18 @@ tests:
           - exp_labels: {city: ill, topic: ride-requests, severity: page}
             exp_annotations: {summary: "Messages on ride-requests in ill expired before they were read."}
 
+  - name: A restart of indexing is no alarm, but calls that keep failing are.
+    interval: 15s
+    input_series:
+      - {series: 'mtshare_tracking_failures_total{city="ill"}', values: 0+5x40}
+      - {series: 'mtshare_tracking_failures_total{city="well"}', values: 0x16 3x24}
+    alert_rule_test:
+      - alertname: TrackingFails
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {city: ill, severity: page}
+            exp_annotations: {summary: "Matching in ill gets no news from indexing, so GPS has no effect."}
+
   - name: A leader that crashes again and again never counts beyond one term.
     interval: 1m
     input_series:

@@ -23,6 +23,11 @@ class Answers:
     outcomes: NDArray[np.int8]
 
     @classmethod
+    def awaited(cls, due_s: Floats) -> "Answers":
+        """To be filled in. A request that gets no answer has failed."""
+        return cls(due_s, np.zeros(len(due_s)), np.zeros(len(due_s)), np.full(len(due_s), FAILED, np.int8))
+
+    @classmethod
     def end_to_end(cls, loads: Sequence["Answers"]) -> "Answers":
         """Several loads as one, in which each begins with the last answer of the one before."""
         ends_s = np.cumsum([load.answered_s.max() for load in loads])

@@ -1,5 +1,6 @@
 """Start the services and a fleet, send riders, and watch what it costs."""
 
+import asyncio
 import gc
 import os
 import time
@@ -10,7 +11,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
 import grpc
@@ -56,6 +57,7 @@ class Load:
     """Until this time of the load, the replicas run free."""
     most_open: int | None = None
     """A rider who is due waits while so many are unanswered. By default none waits."""
+    sent_by: Literal["CreateRide", "CreateRides", "topic"] = "CreateRide"
 
     @property
     def reports_per_second(self) -> float:
@@ -135,7 +137,11 @@ def play(bench: Bench, backend: Backend, load: Load, due_s: Floats) -> Played:
         floor.ask()
         before, start = _Reading.now(cluster, pids), datetime.now(ZoneInfo(zone)).replace(tzinfo=None)
         with _routing_held(pids, load):
-            send = partial(riders.send, stub, requests, due_s, load.most_open)
+            send = {
+                "CreateRide": lambda: riders.send(stub, requests, due_s, load.most_open),
+                "CreateRides": lambda: riders.send_lists(stub, requests, due_s),
+                "topic": lambda: asyncio.run(riders.send_by_topic(cluster.settings.bus, requests, due_s)),
+            }[load.sent_by]
             answers, unread = _send_and_watch(send, due_s[-1], partial(_unread_reports, cluster, fleet))
         after = _Reading.now(cluster, pids)
         cluster.check()

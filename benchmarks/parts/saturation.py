@@ -21,10 +21,14 @@ def measure(
 ) -> Iterator[Finding]:
     """Each answer lets the next request go. So every side decides the same ones, and spends nothing on refusals."""
     bench, due_s = next(iter(releases.values())), np.zeros(requests)
+    *_, newest = releases
     for backend in backends(bench, buses):
         for policy in policies:
             load = replace(CITY, policy=policy, most_open=most_open)
-            turns = {name: partial(play, release, backend, load, due_s) for name, release in releases.items()}
+            sides = {f"{name}, single calls": (release, load) for name, release in releases.items()}
+            sides[f"{newest}, CreateRides"] = releases[newest], replace(load, sent_by="CreateRides")
+            sides |= {f"{name}, topic": (release, replace(load, sent_by="topic")) for name, release in releases.items()}
+            turns = {name: partial(play, release, backend, way, due_s) for name, (release, way) in sides.items()}
             yield rate_table(backend, load, requests, take_turns(turns, bench.repeats))
 
 
@@ -42,5 +46,5 @@ def rate_table(backend: Backend, load: Load, requests: int, rounds: Mapping[str,
         ]
         for name, runs in rounds.items()
     ]
-    title = f"`{load.policy}`, {requests:,} requests, {load.most_open} at a time, {load.fleet:,} taxis, {backend.name}"
+    title = f"`{load.policy}`, {requests:,} requests, {load.most_open} calls open, {load.fleet:,} taxis, {backend.name}"
     return Table(title, ["", "Decisions/s", "Times the first", "CPU ms a request", "Served", "Shed or failed"], rows)

@@ -1,7 +1,8 @@
 """A small blocking client of the public API."""
 
+import copy
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from datetime import datetime, timedelta
 from typing import Any, Self, TypeVar
 
@@ -14,14 +15,19 @@ from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
 from mtshare_api.v1.point_pb2 import Point
 from mtshare_api.v1.ride_pb2 import RIDE_STATE_CANCELLED, Explanation, Hail, Quote, Ride, RideRequest, RideState
 from mtshare_api.v1.taxi_pb2 import DUTY_UNSPECIFIED, Duty, Period, Taxi, TaxiPlan, TaxiReport
+from mtshare_core.model.errors import MtShareError
 from mtshare_runtime.errors import UnavailableError
 from mtshare_runtime.rpc.channels import Credentials, open_blocking_channel
-from mtshare_runtime.rpc.statuses import error_of
+from mtshare_runtime.rpc.statuses import BUG, error_named, error_of
 
 T = TypeVar("T")
 LonLat = tuple[float, float]
 
 _RETRY_S = 0.1
+_KEEP_ALIVE_S = 25
+_NO_CONNECTION = grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED
+_BROKEN_STREAM = *_NO_CONNECTION, grpc.StatusCode.INTERNAL, grpc.StatusCode.UNKNOWN, grpc.StatusCode.DEADLINE_EXCEEDED
+"""A proxy that resets a stream or times it out may cause any of these."""
 
 
 def ride_request(
@@ -96,6 +102,13 @@ class Client:
         """Book a ride. A rejection is an answer, not an error."""
         return self._call(self._stub.CreateRide, calls.CreateRideRequest(request=request))
 
+    def create_rides(self, requests: Sequence[RideRequest]) -> list[Ride | MtShareError]:
+        """Book up to 1,000 rides in one call. Each gets its ride, or the error that `create_ride` would have raised."""
+        answers = self._call(self._stub.CreateRides, calls.CreateRidesRequest(requests=requests)).answers
+        return [
+            each.ride if each.HasField("ride") else error_named(each.error.code, each.error.message) for each in answers
+        ]
+
     def quote_ride(self, request: RideRequest) -> Quote:
         """Get the times and the fare that a request would get, without booking."""
         return self._call(self._stub.QuoteRide, calls.QuoteRideRequest(request=request))
@@ -118,9 +131,11 @@ class Client:
         With `with_positions`, the latest comes again whenever its taxi has moved.
         """
         request = calls.WatchRideRequest(ride_id=ride_id, after_sequence=after_sequence, with_positions=with_positions)
+        position = None
         for ride in self._watch(self._stub.WatchRide, request, lambda: self.get_ride(ride_id)):
-            request.after_sequence = ride.sequence
-            yield ride
+            if ride.sequence > request.after_sequence or (with_positions and ride.taxi_position != position):
+                request.after_sequence, position = ride.sequence, copy.copy(ride.taxi_position)
+                yield ride
 
     def cancel_ride(self, ride_id: str, taxi_id: str = "") -> Ride:
         """A driver gives the taxi's id, and another taxi is then sought."""
@@ -234,8 +249,9 @@ class Client:
         """The current plan and each later one, without end, resuming by itself after a break."""
         request = calls.WatchTaxiPlanRequest(taxi_id=taxi_id, after_version=after_version)
         for plan in self._watch(self._stub.WatchTaxiPlan, request, self.get_status):
-            request.after_version = plan.version
-            yield plan
+            if not request.HasField("after_version") or plan.version > request.after_version:
+                request.after_version = plan.version
+                yield plan
 
     def get_demand(self) -> calls.Demand:
         """Get the requests expected an hour in each partition."""
@@ -263,22 +279,24 @@ class Client:
                 return
             request.page_token = page.next_page_token
 
-    def _watch(self, method: Callable[..., Iterator[T]], request: object, probe: Callable[[], object]) -> Iterator[T]:
+    def _watch(self, method: Callable[..., Iterator[T]], request: Any, probe: Callable[[], object]) -> Iterator[T]:
+        """A quiet watch gets its latest message again, which the caller is to drop."""
+        request.keep_alive.seconds = _KEEP_ALIVE_S
         while True:
             stream: Any = method(request, metadata=self._metadata)
             try:
                 yield from stream
                 return
             except grpc.RpcError as failure:
-                _pause_or_raise(failure)
+                _pause_or_raise(failure, _BROKEN_STREAM)
             finally:
                 stream.cancel()
             probe()  # Raises if the service stays away, which a quiet watch could not tell by itself.
 
 
-def _pause_or_raise(failure: grpc.RpcError) -> str:
+def _pause_or_raise(failure: grpc.RpcError, passing: Collection[grpc.StatusCode] = _NO_CONNECTION) -> str:
     """Wait before a failure that may pass, and say what it was."""
-    if failure.code() not in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED):
+    if failure.code() not in passing or (failure.code(), failure.details()) == BUG:
         raise error_of(failure) from None
     time.sleep(_RETRY_S)
     return failure.details() or failure.code().name

@@ -44,6 +44,7 @@ _LIMITS: dict[str, Json] = {
     "lon": {"minimum": -180, "maximum": 180},
     "lat": {"minimum": -90, "maximum": 90},
     "max_walk_m": {"minimum": 0, "maximum": MAX_WALK_M},
+    "requests": {"maxItems": 1000},
     "page_size": {"minimum": 0},
     "ListRidesRequest.taxi_id": {},
 }

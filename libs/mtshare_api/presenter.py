@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 from mtshare_api.rides import quote_message, ride_message
-from mtshare_api.taxis import plan_bytes
+from mtshare_api.taxis import plan_message
 from mtshare_api.times import set_time
 from mtshare_api.v1 import ride_pb2, taxi_pb2
 from mtshare_core.city import City
@@ -45,11 +45,7 @@ class Presenter:
 
     def plan(self, plan: Plan) -> taxi_pb2.TaxiPlan:
         """A taxi's plan."""
-        return taxi_pb2.TaxiPlan.FromString(self.encoded_plan(plan))
-
-    def encoded_plan(self, plan: Plan) -> bytes:
-        """A taxi's plan in protobuf's binary form, which takes less time than the message."""
-        return plan_bytes(plan, self.city.roads, self._street_name)
+        return plan_message(plan, self.city.roads, self._street_name)
 
     def _add_names(self, message: ride_pb2.Ride | ride_pb2.Quote, ride: Ride) -> None:
         if name := self._name(ride.origin, ride.pickup_place):

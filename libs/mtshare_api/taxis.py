@@ -2,10 +2,7 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from mtshare_api.checks import checked_time
-from mtshare_api.flat_messages import flat_class, point_bytes, time_bytes
 from mtshare_api.times import set_time
 from mtshare_api.v1 import taxi_pb2
 from mtshare_core.model.errors import InvalidFieldError
@@ -15,9 +12,7 @@ from mtshare_core.roads.network import RoadNetwork
 
 DUTY_NUMBERS = {duty: taxi_pb2.Duty.Value(f"DUTY_{duty.name}") for duty in Duty}
 DUTIES = {number: duty for duty, number in DUTY_NUMBERS.items()}
-_FlatPlan, _FlatStop = flat_class(taxi_pb2.TaxiPlan), flat_class(taxi_pb2.Stop)
 _PICKUP, _DROPOFF = taxi_pb2.STOP_KIND_PICKUP, taxi_pb2.STOP_KIND_DROPOFF
-_DOUBLE = np.dtype("<f8")
 
 
 def read_period(field: str, message: taxi_pb2.Period) -> Period:
@@ -71,31 +66,21 @@ def taxi_message(taxi: Taxi) -> taxi_pb2.Taxi:
     return message
 
 
-def plan_bytes(plan: Plan, roads: RoadNetwork, street_name: Callable[[int, Point | None], str]) -> bytes:
-    """An encoded `TaxiPlan`. Its line starts at the kerb of any stop that lies before the route's first vertex."""
-    vertices, times_ms = plan.vertices, plan.times_ms
-    line, kerbs, stops = roads.line(vertices), [], []
+def plan_message(plan: Plan, roads: RoadNetwork, street_name: Callable[[int, Point | None], str]) -> taxi_pb2.TaxiPlan:
+    """Its line starts at the kerb of any stop that lies before the route's first vertex."""
+    message = taxi_pb2.TaxiPlan(
+        taxi_id=plan.taxi_id, version=plan.public_version, route_version=plan.route_version, aboard=plan.aboard
+    )
     for ride_id, pickup, passengers, step, arrival_ms, kerb, name in plan.stops:
-        vertex = vertices.item(step)
-        stop = _FlatStop(
-            ride_id=ride_id,
-            kind=_PICKUP if pickup else _DROPOFF,
-            passengers=passengers,
-            point=point_bytes(*(kerb or roads.point(vertex))),
-            arrival_time=time_bytes(arrival_ms),
-            name=name or street_name(vertex, kerb),
-        )
-        stops.append(stop.SerializeToString())
+        vertex = plan.vertices.item(step)
+        kind, name = _PICKUP if pickup else _DROPOFF, name or street_name(vertex, kerb)
+        stop = message.stops.add(ride_id=ride_id, kind=kind, passengers=passengers, name=name)
+        point = stop.point
+        point.lon, point.lat = kerb or roads.point(vertex)
+        set_time(stop.arrival_time, arrival_ms)
         if kerb and not step:
-            kerbs.append(kerb)
-    encoded: bytes = _FlatPlan(
-        taxi_id=plan.taxi_id,
-        version=plan.public_version,
-        route_version=plan.route_version,
-        stops=stops or None,
-        route_lon_lat=np.asarray(np.concatenate([kerbs, line]) if kerbs else line, _DOUBLE).tobytes(),
-        start_time=time_bytes(times_ms.item(0)),
-        end_time=time_bytes(times_ms.item(-1)),
-        aboard=plan.aboard,
-    ).SerializeToString()
-    return encoded
+            message.route_lon_lat.extend(kerb)
+    message.route_lon_lat.extend(roads.line(plan.vertices).ravel().tolist())
+    set_time(message.start_time, plan.times_ms.item(0))
+    set_time(message.end_time, plan.times_ms.item(-1))
+    return message

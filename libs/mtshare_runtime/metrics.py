@@ -2,28 +2,25 @@
 
 from prometheus_client import Counter, Gauge, Histogram, disable_created_metrics
 
-from mtshare_runtime.plain_metrics import PlainCounter, PlainHistogram
 from mtshare_runtime.topics import Topic
 
 disable_created_metrics()  # type: ignore[no-untyped-call]
 
 _SECONDS = (0.0005, 0.001, 0.002, 0.003, 0.005, 0.01, 0.02, 0.035, 0.07, 0.14, 0.3, 1, 3, 10)
 
-RESPONSE_SECONDS = PlainHistogram(
-    "mtshare_response_seconds",
-    "From a ride request's arrival, the wait inside gRPC included, to its answer.",
-    [],
-    _SECONDS,
-).labels()
-STAGE_SECONDS = PlainHistogram("mtshare_stage_seconds", "Time in one stage of an answer.", ["stage"], _SECONDS)
-OUTCOMES = PlainCounter("mtshare_outcomes", "Answers to ride requests.", ["outcome", "reason"])
-CANDIDATES = PlainHistogram(
-    "mtshare_candidates", "Candidate taxis for a request.", [], (0, 1, 2, 5, 10, 20, 50, 100, 200, 500, 2000)
-).labels()
+RESPONSE_SECONDS = Histogram(
+    "mtshare_response_seconds", "From a ride request's arrival to its answer.", buckets=_SECONDS
+)
+STAGE_SECONDS = Histogram("mtshare_stage_seconds", "Time in one stage of an answer.", ["stage"], buckets=_SECONDS)
+OUTCOMES = Counter("mtshare_outcomes", "Answers to ride requests.", ["outcome", "reason"])
+CANDIDATES = Histogram(
+    "mtshare_candidates", "Candidate taxis for a request.", buckets=(0, 1, 2, 5, 10, 20, 50, 100, 200, 500, 2000)
+)
 REPORTS = Counter("mtshare_reports", "GPS reports read.")
 REPORT_AGE_SECONDS = Histogram(
     "mtshare_report_age_seconds", "A GPS report's age when it is read.", buckets=(0.01, 0.1, 0.5, 1, 2, 5, 15, 60, 300)
 )
+TRACKING_FAILURES = Counter("mtshare_tracking_failures", "Times that matching asked indexing for news, in vain.")
 TAXIS = Gauge("mtshare_taxis", "Taxis known to the leader.", ["state"])
 RIDES_NEEDING_ATTENTION = Gauge("mtshare_rides_needing_attention", "Open rides that wait for an operator.", ["reason"])
 DROPPED_FIXES = Counter("mtshare_dropped_fixes", "GPS fixes that were not used.", ["reason"])
@@ -37,8 +34,8 @@ SNAPSHOT_FAILURES = Counter("mtshare_snapshot_failures", "Snapshots and trims th
 CONSUMER_LAG = Gauge("mtshare_consumer_lag", "Messages not yet read.", ["topic"])
 SKIPPED_MESSAGES = Counter("mtshare_skipped_messages", "Messages that were trimmed before they were read.", ["topic"])
 BUS_FAILURES = Counter("mtshare_bus_failures", "Calls to the bus that failed.")
-GRPC_SECONDS = PlainHistogram("mtshare_grpc_seconds", "Time to serve a unary call.", ["method"], _SECONDS)
-GRPC_CALLS = PlainCounter("mtshare_grpc_calls", "Calls served.", ["method", "code"])
+GRPC_SECONDS = Histogram("mtshare_grpc_seconds", "Time to serve a unary call.", ["method"], buckets=_SECONDS)
+GRPC_CALLS = Counter("mtshare_grpc_calls", "Calls served.", ["method", "code"])
 READY = Gauge("mtshare_ready", "1 while this process can serve calls.")
 
 

@@ -85,7 +85,8 @@ class Indexing:
         if request.sweep:
             news += tracker.sweep(request.now_ms)
         self._positions.now_ms = request.now_ms
-        unheard = () if request.receipt == self._told.receipt else self._told.news[-_MAX_UNHEARD:]
+        heard = self._told.receipt in (request.receipt, *request.earlier_receipts)
+        unheard = () if heard else self._told.news[-_MAX_UNHEARD:]
         receipt = f"{self._receipt_prefix}-{next(self._receipts)}"
         self._told = wire.TrackResponse(news=[*unheard, *map(news_message, news)], receipt=receipt)
         return self._told
@@ -95,10 +96,11 @@ class Indexing:
         return fixes_message(request.taxi_ids, self._replica.tracker.last_fixes(request.taxi_ids))
 
     def _stood_by(self, receipt: str) -> bool:
-        """Whether another replica may have tracked since this one did, so that what it knows of the taxis is old."""
-        if receipt:
-            return not receipt.startswith(self._receipt_prefix)
-        return time.monotonic() - self._tracked_at > LOOK_BACK_S  # A new leader has no receipt.
+        """Whether reports have been dropped while another replica tracked, so that what this one knows is old.
+
+        Replicas that a proxy calls in turn each see every report, and keep their trackers.
+        """
+        return not receipt.startswith(self._receipt_prefix) and time.monotonic() - self._tracked_at > LOOK_BACK_S
 
     async def _publish_once_ready(self, server: Server) -> None:
         await self._replica.caught_up.wait()

@@ -16,6 +16,7 @@ _PRUNE_EVERY_S = 60
 
 ROLES: dict[str, Set[AnyRole]] = {
     "CreateRide": _RIDERS,
+    "CreateRides": _RIDERS,
     "QuoteRide": _RIDERS,
     "GetRide": _ALL | {SignedRole.TRACKING_LINK},
     "ListRides": _ALL,
@@ -95,8 +96,8 @@ class RateLimit:
         self._full_at: dict[Caller, float] = {}
         self._pruned_at = time.monotonic()
 
-    def admit(self, caller: Caller) -> None:
-        """Count a call, or refuse it if the caller's bucket is empty."""
+    def admit(self, caller: Caller, calls: int = 1) -> None:
+        """Count a call as so many, or refuse it if the caller's bucket is empty."""
         if caller.role not in (Role.OPERATOR, Role.SERVICE):
             now = time.monotonic()
             if now - self._pruned_at > _PRUNE_EVERY_S:  # Links come and go without end.
@@ -105,4 +106,4 @@ class RateLimit:
             full_at = max(self._full_at.get(caller, now), now)
             if full_at - now >= 1:
                 raise OverloadedError(f"this token may make {self._per_second:g} calls a second")
-            self._full_at[caller] = full_at + 1 / self._per_second
+            self._full_at[caller] = full_at + calls / self._per_second

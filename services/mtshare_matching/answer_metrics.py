@@ -4,15 +4,16 @@ import time
 from collections import deque
 from functools import cache
 
+from prometheus_client import Counter
+
 from mtshare_core.model.rides import Reason, Ride, RideState
 from mtshare_runtime.metrics import CANDIDATES, OUTCOMES, RESPONSE_SECONDS
-from mtshare_runtime.plain_metrics import Count
 
 _RECENT = 1000
 
 
 @cache
-def _outcomes(state: RideState, reason: Reason | None) -> Count:
+def _outcomes(state: RideState, reason: Reason | None) -> Counter:
     return OUTCOMES.labels(state.value, reason.value if reason else "")
 
 
@@ -24,10 +25,10 @@ class AnswerMetrics:
         self._recent_s.append(took_s := time.perf_counter() - began)
         RESPONSE_SECONDS.observe(took_s)
         CANDIDATES.observe(ride.explanation.candidates)
-        _outcomes(ride.state, ride.reason).value += 1
+        _outcomes(ride.state, ride.reason).inc()
 
     def shed(self) -> None:
-        OUTCOMES.labels("shed", "").value += 1
+        OUTCOMES.labels("shed", "").inc()
 
     def percentile_s(self, share: float) -> float:
         return sorted(self._recent_s)[int(share * len(self._recent_s))] if self._recent_s else 0.0

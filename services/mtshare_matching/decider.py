@@ -3,10 +3,10 @@
 import asyncio
 import contextlib
 import math
-import queue
-import threading
 import time
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections import deque
+from collections.abc import AsyncIterator, Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -18,7 +18,6 @@ from mtshare_core.model.commands import Command, RefuseRequest, ReportHail, Requ
 from mtshare_core.model.errors import InvalidFieldError, MtShareError
 from mtshare_core.model.rides import Ride
 from mtshare_matching.clock import Clock
-from mtshare_matching.gathering import Gathering
 from mtshare_matching.journal_writer import JournalWriter, settle
 from mtshare_runtime.errors import OverloadedError, UnavailableError
 from mtshare_runtime.metrics import STAGE_SECONDS
@@ -30,10 +29,11 @@ Work = Callable[[Dispatcher, int], T]
 """Is given the dispatcher and the time."""
 
 MAX_QUEUED = 4000
-_MOST_TOGETHER = 48
-"""Requests that share their round trips. More would too often want the same taxi."""
-_BACKLOG = 4
-"""With so many jobs waiting, decisions share a write to the journal."""
+LIST_LENGTH = 48
+"""So many requests share their round trips. More would too often want the same taxi."""
+_JOBS_IN_A_TURN = 3 * LIST_LENGTH
+_LULL_S = 0.001
+"""With no new job for so long, gRPC has handed over all the calls that it held."""
 _LONG_QUEUE = 50
 _SMOOTHING = 0.02
 _WIRE_NAMES = {"pickup_at": "earliest_pickup_time", "arrive_by": "arrive_by_time"}
@@ -50,24 +50,13 @@ def ride_after(command: RequestRide | ReportHail | RefuseRequest | RideCommand) 
 
 
 @dataclass(slots=True)
-class NewRide:
-    """The one kind of work that shares its round trips with others of its kind, when they wait together."""
-
-    command: RequestRide
-
-    def __call__(self, dispatcher: Dispatcher, now_ms: int) -> Ride:
-        return cast(Ride, dispatcher.handle(self.command, now_ms))
-
-
-@dataclass(slots=True)
 class _Job:
-    work: Work[Any]
+    work: Work[Any] | RequestRide
     sheddable: bool
+    durable: bool
+    """The outcome is to wait for the journal."""
     queued_at: float
     outcome: "asyncio.Future[Any]"
-    patient: bool = False
-    durable: bool = False
-    """The outcome is to wait for the journal."""
 
 
 class _Unconfirmed(NamedTuple):
@@ -76,61 +65,83 @@ class _Unconfirmed(NamedTuple):
     result: object
 
 
-class _Done(NamedTuple):
-    results: list[tuple[_Job, object]]
-    changes: Changes | None
+class _Turn:
+    """The jobs that the thread is given at once: any other work, and then one list of new rides."""
+
+    def __init__(self) -> None:
+        self.others: list[_Job] = []
+        self.rides: list[_Job] = []
+        self.results: list[tuple[_Job, object]] = []
+        self.changes: list[Changes] = []
+        self.again: list[_Job] = []
+        """The rides whose taxi went to an earlier one of the list."""
+        self.in_hand: _Job | None = None
+        """The one job that is being worked on; None for a list."""
+
+    def work_through(self, dispatcher: Dispatcher, clock: Clock) -> None:
+        for job in self.others:
+            self.in_hand = job
+            try:
+                result = cast(Work[Any], job.work)(dispatcher, clock.now_ms())
+            except MtShareError as error:
+                result = error
+            self.results.append((job, result))
+            self.changes.append(dispatcher.drain())
+        if not self.rides:
+            return
+        self.in_hand = self.rides[0] if len(self.rides) == 1 else None
+        try:
+            answers = dispatcher.request_rides([cast(RequestRide, job.work) for job in self.rides], clock.now_ms())
+        except MtShareError as error:
+            answers = [error] * len(self.rides)
+        for job, answer in zip(self.rides, answers, strict=True):
+            if answer is None:
+                self.again.append(job)
+            else:
+                self.results.append((job, answer))
+        self.changes.append(dispatcher.drain())
 
 
 class Decider:
-    """The dispatcher blocks on its calls to indexing and routing, which must not hold up the event loop."""
+    """The dispatcher blocks on its calls to indexing and routing, which must not hold up the event loop.
+
+    Jobs are done in the order in which they came, except that a new ride may wait for later ones to form a list.
+    """
 
     def __init__(
-        self,
-        dispatcher: Dispatcher,
-        clock: Clock,
-        writer: JournalWriter,
-        max_queue_s: float,
-        waited_s: Callable[[], float],
-        gather_s: float = 0.0,
-        pause_calls: Callable[[float], object] = lambda pause_s: None,
+        self, dispatcher: Dispatcher, clock: Clock, writer: JournalWriter, max_queue_s: float, gather_s: float = 0.0
     ) -> None:
-        """`waited_s` tells how long a call that comes in now has already waited on its way here.
-
-        While rides come often, `pause_calls` is called with `gather_s` for each.
-        """
         self._dispatcher = dispatcher
         self._clock = clock
         self._writer = writer
         self._max_queue_s = max_queue_s
-        self._waited_s = waited_s
-        self._loop = asyncio.get_running_loop()
-        self._jobs: queue.SimpleQueue[_Job | None] = queue.SimpleQueue()
+        self._gather_s = min(gather_s, max_queue_s / 4)
+        self._thread = ThreadPoolExecutor(1, "decider")
+        self._jobs: deque[_Job] = deque()
         self._open: set[asyncio.Future[Any]] = set()
+        self._arrivals = 0
+        """Counts the jobs that were offered, shed ones too."""
+        self._arrived = asyncio.Event()
+        self._working = asyncio.Lock()
         self._closed = False
         self._excused_until = 0.0
         """Waiting before this time was a pause's doing, and is no sign of overload."""
         self._job_s = 0.0
-        """How long a new ride has lately taken to decide."""
-        self._failed = asyncio.Event()
-        self._held = Gathering[_Job](self._jobs.put, min(gather_s, max_queue_s / 4), pause_calls)
-        self._unreported: list[_Done] = []
-        self._in_hand: _Job | None = None
-        """The one job that the thread is working on, or last worked on; None for a list."""
+        """How long a job has lately taken."""
 
-    async def decide(self, work: Work[T], sheddable: bool = False, patient: bool = False) -> T:
-        """Do some work in its turn, and hand its changes to the writer. Tell nobody the result until they are durable.
-
-        Under overload new rides are shed, and leave room for the work of those already promised. While new rides
-        come often, `patient` work waits for the next of them, which halves its cost. The order stays that of the calls.
-        """
-        return cast(T, await self._queue(work, sheddable, patient, durable=False))
+    async def decide(self, work: Work[T]) -> T:
+        """Do some work in its turn, and hand its changes to the writer. Tell nobody the result until it is durable."""
+        return cast(T, await self._queue(work, sheddable=False, durable=False))
 
     async def handle(self, command: Command) -> None:
         await self.decide(lambda dispatcher, now_ms: dispatcher.handle(command, now_ms))
 
-    async def answer(self, work: Work[T], sheddable: bool = False, patient: bool = False) -> T:
-        """Decide and wait for the journal, as a refusal must too: it may rest on a decision not yet written."""
-        outcome = await self._queue(work, sheddable, patient, durable=True)
+    async def answer(self, work: Work[T] | RequestRide, sheddable: bool = False) -> T:
+        """Decide and wait for the journal, as a refusal must too: it may rest on a decision not yet written.
+
+        Under overload, sheddable work is refused, which leaves room for the work of rides already promised.
+        """
+        outcome = await self._queue(work, sheddable, durable=True)
         if type(outcome) is _Unconfirmed:
             await self._writer.durable()
             outcome = outcome.result
@@ -138,171 +149,136 @@ class Decider:
                 raise outcome
         return cast(T, outcome)
 
+    async def decide_rides(self, requests: Sequence[RequestRide], sheddable: bool) -> list[Ride | BaseException]:
+        """As `decide`, for many requests: each gets its ride or its error.
+
+        They join the queue a list at a time, so that other callers never wait for more than two lists.
+        """
+        outcomes: list[asyncio.Future[Ride]] = []
+        try:
+            for start in range(0, len(requests), LIST_LENGTH):
+                if start > LIST_LENGTH:
+                    await asyncio.wait([outcomes[start - LIST_LENGTH - 1]])
+                outcomes += [self._queue(each, sheddable, False) for each in requests[start : start + LIST_LENGTH]]
+            return await asyncio.gather(*outcomes, return_exceptions=True)
+        finally:
+            for outcome in outcomes:
+                outcome.cancel()
+
     @contextlib.asynccontextmanager
     async def paused(self) -> AsyncIterator[None]:
-        """Hold all work back, once that which is queued is done. No request is shed for the time that this takes."""
-        stopped, go_on = asyncio.Event(), threading.Event()
-
-        def wait(*_: object) -> None:
-            self._tell_loop(stopped.set)
-            go_on.wait()
-
-        self._held.release()
-        self._open.add(outcome := self._loop.create_future())
-        self._jobs.put(_Job(wait, False, 0.0, outcome))
+        """Hold all work back, once the turn under way is over. No request is shed for the time that this takes."""
         self._excused_until = math.inf
         try:
-            await stopped.wait()
-            yield
+            async with self._working:
+                yield
         finally:
-            outcome.cancel()
             self._excused_until = time.perf_counter() + self._max_queue_s
-            go_on.set()
 
     def replace_dispatcher(self, dispatcher: Dispatcher) -> None:
         """Only while paused."""
         self._dispatcher = dispatcher
 
     async def run(self) -> None:
-        threading.Thread(target=self._work_through, name="decider", daemon=True).start()
-        await self._failed.wait()
-        raise DispatcherFailedError("a decision failed")
+        """Take turn after turn, until cancelled, or until a bug raises `DispatcherFailedError`."""
+        while True:
+            busy = bool(self._jobs)
+            while not self._jobs:
+                self._arrived.clear()
+                await self._arrived.wait()
+                busy = self._writer.writing
+            if busy:
+                await self._let_list_form()
+            async with self._working:
+                await self._take(self._next_turn())
 
     def close(self) -> None:
         self._closed = True
-        self._jobs.put(None)
+        self._thread.shutdown(wait=False)
         for outcome in self._open:
-            if not outcome.done():
-                outcome.set_exception(UnavailableError("this replica no longer leads"))
+            settle(outcome, UnavailableError("this replica no longer leads"))
 
-    def _queue(self, work: Work[Any], sheddable: bool, patient: bool, durable: bool) -> "asyncio.Future[Any]":
+    def _queue(self, work: Work[Any] | RequestRide, sheddable: bool, durable: bool) -> "asyncio.Future[Any]":
+        outcome = asyncio.get_running_loop().create_future()
+        self._arrivals += 1
         if self._closed:
-            raise UnavailableError("this replica no longer leads")
-        if len(self._open) >= MAX_QUEUED or (sheddable and self._too_long()):
-            raise OverloadedError("the dispatcher's queue is full. Try again shortly")
-        self._open.add(outcome := self._loop.create_future())
-        now = time.perf_counter()
-        job = _Job(work, sheddable, now - self._waited_s(), outcome, patient, durable)
-        if self._clock.replayed:  # A replay's calls follow its own clock, so there is nothing to wait for.
-            self._held.add(job)
-        elif type(work) is NewRide:
-            self._held.add_ride(job, outcome, now)
-        elif patient:
-            self._held.add_patient(job, now)
+            outcome.set_exception(UnavailableError("this replica no longer leads"))
+        elif len(self._open) >= MAX_QUEUED or (sheddable and self._too_long()):
+            outcome.set_exception(OverloadedError("the dispatcher's queue is full. Try again shortly"))
         else:
-            self._held.add(job)
+            self._open.add(outcome)
+            self._jobs.append(_Job(work, sheddable, durable, time.perf_counter(), outcome))
+            self._arrived.set()
         return outcome
 
     def _too_long(self) -> bool:
         """Refusing at once costs less than refusing at the end of the wait, and tells the caller sooner."""
         waiting = len(self._open)
-        ahead_s = waiting * self._job_s if waiting >= _LONG_QUEUE else 0
-        too_slow = self._waited_s() + ahead_s > self._max_queue_s / 2 and time.perf_counter() > self._excused_until
-        return too_slow or waiting >= MAX_QUEUED // 2
+        too_slow = waiting >= _LONG_QUEUE and waiting * self._job_s > self._max_queue_s / 2
+        return (too_slow and time.perf_counter() > self._excused_until) or waiting >= MAX_QUEUED // 2
 
-    def _work_through(self) -> None:
-        rides: list[_Job] = []
-        try:
-            while not self._closed:
-                was_idle = not rides and self._jobs.empty()
-                for job in self._waiting_jobs(block=not rides):
-                    if job is None or self._closed:
-                        return
-                    if not isinstance(job.work, NewRide):
-                        # Under a backlog, other work goes first, so that the list can grow.
-                        if was_idle and rides and not job.patient:
-                            rides = self._request_rides(rides)
-                        self._do(job)
-                        continue
-                    rides.append(job)
-                    if len(rides) >= _MOST_TOGETHER:
-                        break
-                if rides:
-                    rides = self._request_rides(rides)
-                elif self._jobs.empty() or len(self._unreported) >= _MOST_TOGETHER:
-                    self._report_all()
-        except Exception as bug:
-            self._tell_loop(self._fail, self._in_hand, bug)
+    async def _let_list_form(self) -> None:
+        """Wait while calls keep coming.
 
-    def _waiting_jobs(self, block: bool) -> Iterator[_Job | None]:
-        """New rides gather from the jobs that wait now. Later jobs must not keep them waiting."""
-        first = [self._jobs.get()] if block else []
-        others = self._jobs.qsize()
-        yield from first
-        for _ in range(others):
-            yield self._jobs.get()
+        `grpc.aio` takes up one call for each few turns of the event loop. While the thread competes for the
+        interpreter, calls therefore pile up inside gRPC, where they can neither share a list nor be shed.
+        """
+        until, seen = time.perf_counter() + self._gather_s, -1
+        while seen != self._arrivals and time.perf_counter() < until:
+            seen = self._arrivals
+            await asyncio.sleep(_LULL_S)
 
-    def _do(self, job: _Job) -> None:
-        self._in_hand = job
-        if self._shed(job):
-            return
-        if not job.patient:
-            self._report_all()
-        began = time.perf_counter()
-        try:
-            result = job.work(self._dispatcher, self._clock.now_ms())
-        except MtShareError as error:
-            result = error
-        self._note([(job, result)], began)
-        if not job.patient:
-            self._report_all()
-
-    def _request_rides(self, jobs: list[_Job]) -> list[_Job]:
-        """Return those whose taxi went to an earlier one. They are first in the next turn."""
-        self._in_hand = jobs[0] if len(jobs) == 1 else None
-        jobs, began = [job for job in jobs if not self._shed(job)], time.perf_counter()
-        requests = [cast(NewRide, job.work).command for job in jobs]
-        try:
-            answers = self._dispatcher.request_rides(requests, self._clock.now_ms())
-        except MtShareError as error:
-            answers = [error] * len(jobs)
-        results = list(zip(jobs, answers, strict=True))
-        self._note([(job, answer) for job, answer in results if answer is not None], began)
-        self._report_all()
-        return [job for job, answer in results if answer is None]
+    def _next_turn(self) -> _Turn:
+        turn, ride_ids = _Turn(), set()
+        while self._jobs and len(turn.rides) < LIST_LENGTH and len(turn.others) < _JOBS_IN_A_TURN:
+            job = self._jobs.popleft()
+            if self._shed(job):
+                continue
+            if not isinstance(job.work, RequestRide):
+                turn.others.append(job)
+            elif job.work.request.id in ride_ids:  # The first request with an id must get it, even if it is retried.
+                self._jobs.appendleft(job)
+                break
+            else:
+                ride_ids.add(job.work.request.id)
+                turn.rides.append(job)
+        return turn
 
     def _shed(self, job: _Job) -> bool:
-        if job.sheddable:
-            _QUEUE_SECONDS.observe(waited_s := time.perf_counter() - job.queued_at)
-            if min(waited_s, time.perf_counter() - self._excused_until) > self._max_queue_s or job.outcome.cancelled():
-                error = OverloadedError("the dispatcher is too busy to answer in time. Try again shortly")
-                self._tell_loop(self._finish, [_Done([(job, error)], None)])
-                return True
-        return False
+        if not job.sheddable:
+            return False
+        now = time.perf_counter()
+        _QUEUE_SECONDS.observe(now - job.queued_at)
+        if now - max(job.queued_at, self._excused_until) <= self._max_queue_s and not job.outcome.cancelled():
+            return False
+        self._give(job, OverloadedError("the dispatcher is too busy to answer in time. Try again shortly"))
+        return True
 
-    def _note(self, results: list[tuple[_Job, object]], began: float) -> None:
-        for job, _ in results:
-            if job.sheddable:
-                self._job_s += _SMOOTHING * ((time.perf_counter() - began) / len(results) - self._job_s)
-        self._unreported.append(_Done(results, self._dispatcher.drain()))
+    async def _take(self, turn: _Turn) -> None:
+        began, loop = time.perf_counter(), asyncio.get_running_loop()
+        try:
+            await loop.run_in_executor(self._thread, turn.work_through, self._dispatcher, self._clock)
+        except Exception as bug:
+            log.error("a decision failed", exc_info=bug)
+            # Rides that were decided together are not blamed: they learn only that the term is over.
+            if turn.in_hand is not None and not turn.in_hand.outcome.done():
+                turn.in_hand.outcome.set_exception(DispatcherFailedError(type(bug).__name__))
+                await asyncio.sleep(0)  # Its caller must hear of it before the term's end cancels that.
+            raise DispatcherFailedError("a decision failed") from None
+        if turn.rides and turn.results:
+            weight = 1 - (1 - _SMOOTHING) ** len(turn.results)
+            self._job_s += weight * ((time.perf_counter() - began) / len(turn.results) - self._job_s)
+        self._jobs.extendleft(reversed(turn.again))
+        for changes in filter(None, turn.changes):
+            self._writer.add(changes)
+        for job, result in turn.results:
+            self._give(job, result)
 
-    def _report_all(self) -> None:
-        if self._unreported:
-            done, self._unreported = self._unreported, []
-            self._tell_loop(self._finish, done)
-
-    def _tell_loop(self, callback: Callable[..., None], *arguments: object) -> None:
-        with contextlib.suppress(RuntimeError):  # The process is stopping, and its loop is closed.
-            self._loop.call_soon_threadsafe(callback, *arguments)
-
-    def _finish(self, done: list[_Done]) -> None:
-        self._open.difference_update(job.outcome for results, _ in done for job, _ in results)
-        more_to_come = len(done) == len(done[0].results) == 1 and len(self._open) - len(self._held) >= _BACKLOG
-        for _, changes in done:
-            if changes:
-                self._writer.add(changes, more_to_come)
-        for results, _ in done:
-            for job, result in results:
-                if isinstance(result, InvalidFieldError):
-                    result = InvalidFieldError(_WIRE_NAMES.get(result.field, result.field), result.problem)
-                if not job.durable or isinstance(result, _NO_DECISION):
-                    settle(job.outcome, result)
-                elif not self._writer.settle_when_durable(job.outcome, result):
-                    settle(job.outcome, _Unconfirmed(result))
-
-    def _fail(self, culprit: _Job | None, bug: Exception) -> None:
-        """Rides that were decided together are not blamed: they learn only that the term is over."""
-        log.error("a decision failed", exc_info=bug)
-        if culprit is not None and not culprit.outcome.done():
-            culprit.outcome.set_exception(DispatcherFailedError(type(bug).__name__))
-        self._loop.call_soon(self._failed.set)
+    def _give(self, job: _Job, result: object) -> None:
+        self._open.discard(job.outcome)
+        if isinstance(result, InvalidFieldError):
+            result = InvalidFieldError(_WIRE_NAMES.get(result.field, result.field), result.problem)
+        if not job.durable or isinstance(result, _NO_DECISION):
+            settle(job.outcome, result)
+        elif not self._writer.settle_when_durable(job.outcome, result):
+            settle(job.outcome, _Unconfirmed(result))

@@ -18,7 +18,6 @@ from mtshare_runtime.metrics import STAGE_SECONDS
 _JOURNAL_SECONDS = STAGE_SECONDS.labels("journal")
 _MAX_UNPUBLISHED = 10_000
 _WAIT_FOR_OUTBOX_S = 0.05
-_GATHER_S = 0.015
 
 
 def settle(future: "asyncio.Future[Any]", result: object) -> None:
@@ -48,7 +47,6 @@ class _Batch:
         self.dead_letters: list[DeadLetter] = []
         self.waiting: list[tuple[asyncio.Future[Any], object]] = []
         """Each future gets its result once the batch is written."""
-        self.timer: asyncio.TimerHandle | None = None
 
     def __bool__(self) -> bool:
         return bool(self.changes or self.handled_ends or self.move)
@@ -83,12 +81,14 @@ class JournalWriter:
         self._wake.set()
         await self.durable()
 
-    def add(self, changes: Changes, more_to_come: bool = False) -> None:
+    @property
+    def writing(self) -> bool:
+        """Whether a write is under way or due."""
+        return bool(self._writing or self._gathering)
+
+    def add(self, changes: Changes) -> None:
         self._gathering.changes.append(changes)
-        if not more_to_come:
-            self._wake.set()
-        elif self._gathering.timer is None:
-            self._gathering.timer = asyncio.get_running_loop().call_later(_GATHER_S, self._wake.set)
+        self._wake.set()
 
     def mark_handled(self, source: str, end: int, refused: DeadLetter | None) -> None:
         """Journal how far a partition of an incoming topic has been handled, and a message that was refused."""
@@ -118,8 +118,6 @@ class JournalWriter:
                 await asyncio.sleep(_WAIT_FOR_OUTBOX_S)
             self._wake.clear()
             self._writing, self._gathering = self._gathering, _Batch()
-            if self._writing.timer:
-                self._writing.timer.cancel()
             await self._append(self._next_entry(self._writing))
             for future, result in self._writing.waiting:
                 settle(future, result)

@@ -1,6 +1,5 @@
 """One term as leader: a dispatcher rebuilt from the journal, and all that feeds it and follows from it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
@@ -17,6 +16,7 @@ from mtshare_core.model.rides import Ride
 from mtshare_core.model.service_rules import ServiceRules
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_matching.answer_metrics import AnswerMetrics
+from mtshare_matching.call_order import CallOrder
 from mtshare_matching.city_switch import CitySwitch
 from mtshare_matching.clock import Clock
 from mtshare_matching.decider import Decider
@@ -50,8 +50,6 @@ class ProcessResources:
     links: Links
     outcomes: AnswerMetrics
     consumers: tuple[RequestConsumer, ...]
-    backlog_s: Callable[[], float]
-    pause_calls: Callable[[float], None]
     rules: ServiceRules
 
     async def check_map(self, state: State) -> None:
@@ -78,6 +76,7 @@ class Leader:
         self.clock = Clock(resources.settings.replay_clock, state.recorded.now_ms)
         self.writer = JournalWriter(term, state, state.city_version)
         self.watches = Watches()
+        self.order = CallOrder()
         self._switch = CitySwitch(resources.cities, resources.links, state, self.clock, self._new_dispatcher)
         self._outbox = Outbox(resources.bus, state, self._switch.presenters)
         self._snapshots = Snapshots(term, state, resources.settings.snapshot_every)
@@ -106,15 +105,7 @@ class Leader:
         dispatcher, move = await self._switch.recover()
         await self.writer.begin(resources.dispatching, move)
         settings = resources.settings
-        self.decider = Decider(
-            dispatcher,
-            self.clock,
-            self.writer,
-            settings.max_queue_s,
-            resources.backlog_s,
-            settings.gather_s,
-            resources.pause_calls,
-        )
+        self.decider = Decider(dispatcher, self.clock, self.writer, settings.max_queue_s, settings.gather_s)
         self.tracking = NewsPoller(resources.links, self.state, self.clock, self.decider, self.writer)
 
     async def run(self) -> None:
@@ -124,7 +115,7 @@ class Leader:
         self.writer.listeners.append(gauges.notice)
         parts = [self.term.ended(), self.decider.run(), self.writer.run(), self._outbox.run(), self._snapshots.run()]
         for consumer in self.resources.consumers:
-            parts.append(consumer.run(self.state.handled_ends, self.decider, self.writer))
+            parts.append(consumer.run(self.state.handled_ends, self.decider, self.writer, self.order))
         parts.append(self._switch.follow(self.decider, self.writer, self.tracking.forget_news))
         if not self.clock.replayed:
             parts += [self.tracking.run(self.resources.zone), self.tracking.send_idle_taxis()]

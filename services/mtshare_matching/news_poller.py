@@ -19,10 +19,13 @@ from mtshare_matching.journal_writer import JournalWriter
 from mtshare_matching.remote import Links
 from mtshare_matching.state import State
 from mtshare_runtime.errors import OverloadedError, UnavailableError
+from mtshare_runtime.metrics import TRACKING_FAILURES
 
 log = structlog.get_logger()
 
 _TRACK_EVERY_S = 0.25
+_RECEIPTS_KEPT = 40
+"""Behind a proxy that balances calls, a replica of indexing may be passed over many times in a row."""
 _TURN_S = 0.002
 """For how long news may hold up a ride request."""
 _MOVES_AT_ONCE = 20
@@ -40,7 +43,7 @@ class NewsPoller:
         self._decider = decider
         self._writer = writer
         self._news: deque[News] = deque()
-        self._receipt = ""
+        self._receipts: deque[str] = deque([""], maxlen=_RECEIPTS_KEPT)
         self._switches = 0
         self._ticked = asyncio.Event()
 
@@ -52,6 +55,7 @@ class NewsPoller:
             try:
                 await self.track(sweep=due)
             except MtShareError as error:
+                TRACKING_FAILURES.inc()
                 log.warning("no news of the taxis", cause=str(error))
             if due:
                 next_tick = max(next_tick + TICK_MS / 1000, time.monotonic())
@@ -67,7 +71,7 @@ class NewsPoller:
         while await self._ticked.wait():
             self._ticked.clear()
             try:
-                while await self._decider.decide(_send_some_idle_taxis, patient=True):
+                while await self._decider.decide(_send_some_idle_taxis):
                     await asyncio.sleep(_BETWEEN_MOVES_S)
             except MtShareError as error:
                 log.warning("idle taxis were not sent", cause=str(error))
@@ -81,11 +85,12 @@ class NewsPoller:
             entry_number=self._state.number,
             reports_end=reports_end,
             sweep=sweep,
-            receipt=self._receipt,
+            receipt=self._receipts[-1],
+            earlier_receipts=list(self._receipts)[:-1],
         )
         switches = self._switches
         answer = await asyncio.to_thread(self._links.track, request)
-        self._receipt = answer.receipt
+        self._receipts.append(answer.receipt)
         if switches == self._switches:
             self._news.extend(map(read_news, answer.news))
         await self._handle_news()

@@ -62,7 +62,7 @@ class Outbox:
             await asyncio.sleep(_GATHER_S)
 
     async def _publish(self, entries: list[Entry]) -> None:
-        updates, plans, letters, as_json = [], [], [], self._bus.outgoing_json
+        updates, plans, letters = [], [], []
         built, self._built, made = self._built, {}, 0
         for entry in entries:
             # The plans of a map that is not loaded cannot be drawn, and the move from it replaces them all.
@@ -79,8 +79,7 @@ class Outbox:
                         await asyncio.sleep(0)
                 if presenter:
                     for plan in changes.plans:
-                        value = encode_outgoing(presenter.plan(plan), True) if as_json else presenter.encoded_plan(plan)
-                        plans.append(Message(value, plan.taxi_id.encode()))
+                        plans.append(self._message(presenter.plan(plan), plan.taxi_id.encode()))
                         if (made := made + 1) % _MESSAGES_BETWEEN_PAUSES == 0:
                             await asyncio.sleep(0)
         for topic, messages in (Topic.RIDE_UPDATES, updates), (Topic.TAXI_PLANS, plans), (Topic.DEAD_LETTERS, letters):

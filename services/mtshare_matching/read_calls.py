@@ -2,7 +2,9 @@
 
 import asyncio
 import itertools
+import math
 from collections.abc import AsyncIterator, Callable
+from functools import partial
 
 from mtshare_api.checks import checked_duration, checked_id
 from mtshare_api.polyline import encode_polyline
@@ -18,6 +20,7 @@ from mtshare_matching.clock import wall_ms
 from mtshare_matching.leader import Leader
 from mtshare_matching.positions import Positions
 from mtshare_runtime.auth import Caller, SignedRole
+from mtshare_runtime.rpc.encoded import EncodedMessage
 
 DEFAULT_PAGE = 100
 MAX_PAGE = 1000
@@ -25,6 +28,28 @@ RIDE_TOKEN_LIFETIME_MS = 2 * 3_600_000
 _MAX_LOOKED_AT = 10_000
 _TIMER_SLACK_S = 0.01
 """The event loop's timers may fire this early."""
+
+
+class _KeepAlive:
+    """Tells a watch when it has been quiet for as long as its caller allows."""
+
+    def __init__(self, call: calls.WatchRideRequest | calls.WatchTaxiPlanRequest) -> None:
+        every_ms = checked_duration("keep_alive", call.keep_alive, call.HasField("keep_alive"))
+        if every_ms and every_ms < 1000:
+            raise InvalidFieldError("keep_alive", "must be 0, or at least 1 s")
+        self._every_s = every_ms / 1000 if every_ms else math.inf
+        self._clock = asyncio.get_running_loop().time
+        self.begin_again()
+
+    def begin_again(self) -> None:
+        self._due = self._clock() + self._every_s
+
+    def is_due(self) -> bool:
+        return self._due <= self._clock() + _TIMER_SLACK_S
+
+    def or_sooner(self, other: float) -> float | None:
+        """The sooner of when it is due and another time, or None if neither ever comes."""
+        return None if (soonest := min(self._due, other)) == math.inf else soonest
 
 
 class ReadCalls:
@@ -39,12 +64,12 @@ class ReadCalls:
         leader.writer.listeners.append(self._positions.notice)
 
     async def GetRide(self, call: calls.GetRideRequest, caller: Caller) -> ride_pb2.Ride:
-        await self._confirm()
+        await self._confirm_ride(call.ride_id)
         ride = self._ride(call.ride_id, caller)
         return self._shown(ride, caller, await self._taxi_position(ride, caller))
 
     async def ExplainRide(self, call: calls.ExplainRideRequest, caller: Caller) -> ride_pb2.Explanation:
-        await self._confirm()
+        await self._confirm_ride(call.ride_id)
         write_explanation(message := ride_pb2.Explanation(), self._ride(call.ride_id, caller).explanation)
         return message
 
@@ -64,32 +89,36 @@ class ReadCalls:
                 page.rides.append(self._leader.presenter.ride(ride))
         return page
 
-    async def WatchRide(self, call: calls.WatchRideRequest, caller: Caller) -> AsyncIterator[ride_pb2.Ride]:
-        await self._confirm()
+    async def WatchRide(self, call: calls.WatchRideRequest, caller: Caller) -> AsyncIterator[EncodedMessage]:
+        quiet = _KeepAlive(call)
+        await self._confirm_ride(call.ride_id)
         seen, shown, turn, clock = call.after_sequence, None, 0.0, asyncio.get_running_loop().time
-        with self._watches.subscription("ride", call.ride_id) as subscription:
+        with self._watches.subscription(("ride", call.ride_id), caller) as (subject, changed):
             while True:
                 ride = self._ride(call.ride_id, caller)
-                updates = self._state.recorded.updates(call.ride_id, seen)
+                updates = self._state.recorded.updates(call.ride_id, seen) or ([ride] if quiet.is_due() else [])
                 follows = call.with_positions and may_follow_taxi(caller, ride)
                 position = await self._taxi_position(ride, caller) if updates or follows else None
                 if follows and not updates and position != shown:
                     updates = [ride]
                 for update in updates:
-                    seen, shown = update.sequence, position
-                    yield self._shown(update, caller, position if update.sequence == ride.sequence else None)
+                    seen, shown = max(seen, update.sequence), position
+                    place = position if update.sequence == ride.sequence else None
+                    version = update.number, update.sequence, caller.role, place and place.SerializeToString()
+                    yield subject.message(version, partial(self._shown, update, caller, place))
+                    quiet.begin_again()
                 if ride.state in FINAL_STATES:
                     return
                 if follows and turn <= clock() + _TIMER_SLACK_S:
                     turn = self._positions.next_turn()
-                await self._watches.wait(subscription, turn if follows else None)
+                await self._watches.wait(changed, quiet.or_sooner(turn if follows else math.inf))
 
     async def CreateRideToken(
         self, call: calls.CreateRideTokenRequest, caller: Caller, sign: Callable[[str, int], str] | None
     ) -> calls.RideToken:
         """`sign` makes a token from a ride's key and the time when it expires. A service without tokens has none."""
         lifetime_ms = checked_duration("lifetime", call.lifetime, call.HasField("lifetime"))
-        await self._confirm()
+        await self._confirm_ride(call.ride_id)
         key = ride_key(self._ride(call.ride_id, caller))
         expires_ms = wall_ms() + (RIDE_TOKEN_LIFETIME_MS if lifetime_ms is None else lifetime_ms)
         answer = calls.RideToken(token=sign(key, expires_ms) if sign else "")
@@ -124,15 +153,17 @@ class ReadCalls:
         await self._check_known(call.taxi_id, caller)
         return self._plan(call.taxi_id)
 
-    async def WatchTaxiPlan(self, call: calls.WatchTaxiPlanRequest, caller: Caller) -> AsyncIterator[taxi_pb2.TaxiPlan]:
+    async def WatchTaxiPlan(self, call: calls.WatchTaxiPlanRequest, caller: Caller) -> AsyncIterator[EncodedMessage]:
+        quiet = _KeepAlive(call)
         await self._check_known(call.taxi_id, caller)
         seen = call.after_version if call.HasField("after_version") else -1
-        with self._watches.subscription("plan", call.taxi_id) as subscription:
+        with self._watches.subscription(("plan", call.taxi_id), caller) as (subject, changed):
             while True:
-                if (version := self._state.recorded.plans[call.taxi_id].public_version) > seen:
-                    seen = version
-                    yield self._plan(call.taxi_id)
-                await self._watches.wait(subscription)
+                if (version := self._state.recorded.plans[call.taxi_id].public_version) > seen or quiet.is_due():
+                    seen = max(seen, version)
+                    yield subject.message(version, partial(self._plan, call.taxi_id))
+                    quiet.begin_again()
+                await self._watches.wait(changed, quiet.or_sooner(math.inf))
 
     async def GetDemand(self, call: calls.GetDemandRequest, caller: Caller) -> calls.Demand:
         await self._confirm()
@@ -151,6 +182,10 @@ class ReadCalls:
         status.response_p50.FromMicroseconds(round(resources.outcomes.percentile_s(0.5) * 1e6))
         status.response_p99.FromMicroseconds(round(resources.outcomes.percentile_s(0.99) * 1e6))
         return status
+
+    async def _confirm_ride(self, ride_id: str) -> None:
+        await self._leader.order.wait_for(ride_id)
+        await self._confirm()
 
     async def _taxi_position(self, ride: Ride, caller: Caller) -> taxi_pb2.TaxiPosition | None:
         return (await self._positions.of(ride.taxi_id))[0] if may_follow_taxi(caller, ride) else None

@@ -15,8 +15,9 @@ from mtshare_core.model.commands import RefuseRequest, ReportHail, RequestRide
 from mtshare_core.model.errors import AlreadyExistsError, MtShareError
 from mtshare_core.model.rides import Ride
 from mtshare_matching.answer_metrics import AnswerMetrics
+from mtshare_matching.call_order import CallOrder
 from mtshare_matching.clock import wall_ms
-from mtshare_matching.decider import Decider, DispatcherFailedError, NewRide, ride_after
+from mtshare_matching.decider import Decider, DispatcherFailedError, ride_after
 from mtshare_matching.journal_writer import JournalWriter
 from mtshare_runtime.bus.contract import Bus, Partition, Record, Span
 from mtshare_runtime.errors import OverloadedError, UnavailableError
@@ -25,7 +26,7 @@ from mtshare_runtime.topics import Topic
 
 log = structlog.get_logger()
 
-_AT_ONCE = 100
+_AT_ONCE = 500
 _RETRY_S = 0.25
 
 
@@ -41,7 +42,9 @@ class RequestConsumer:
         self._tried_ends: dict[Partition, int] = {}
         """Messages before these offsets have been tried together. If they come again, each is decided alone."""
 
-    async def run(self, handled_ends: Mapping[str, int], decider: Decider, writer: JournalWriter) -> None:
+    async def run(
+        self, handled_ends: Mapping[str, int], decider: Decider, writer: JournalWriter, order: CallOrder
+    ) -> None:
         """Carry on where the journal says, until cancelled."""
 
         def start(partition: Partition, span: Span) -> int:
@@ -58,26 +61,29 @@ class RequestConsumer:
             while True:
                 records = await reader.read(_AT_ONCE)
                 began = time.perf_counter()
-                decided = await self._decide_together(records, decider)
-                rides = [await self._take(record, decided.get(record), decider, writer) for record in records]
-                await writer.durable()
+                requests = self._untried_requests(records)
+                async with order.turn(command.request.id for command in requests.values()):
+                    results = await decider.decide_rides(list(requests.values()), sheddable=False)
+                    decided = {
+                        record: ride for record, ride in zip(requests, results, strict=True) if isinstance(ride, Ride)
+                    }
+                    rides = [await self._take(record, decided.get(record), decider, writer) for record in records]
+                    await writer.durable()
                 for ride in filter(None, rides):
                     self._outcomes.answered(ride, began)
         finally:
             await reader.close()
 
-    async def _decide_together(self, records: list[Record], decider: Decider) -> dict[Record, Ride]:
-        """Whatever goes wrong here, and a second message with one id, is left for its own turn."""
-        firsts: dict[str, tuple[Record, NewRide]] = {}
+    def _untried_requests(self, records: list[Record]) -> dict[Record, RequestRide]:
+        """Those to decide together. One that goes wrong there, or repeats an id, is left for a turn of its own."""
+        firsts: dict[str, tuple[Record, RequestRide]] = {}
         for record in records if len(records) > 1 else ():
             with contextlib.suppress(MtShareError):
                 untried = record.offset >= self._tried_ends.get(record.partition, 0)
                 if untried and isinstance(command := self._command(record), RequestRide):
                     self._tried_ends[record.partition] = record.offset + 1
-                    firsts.setdefault(command.request.id, (record, NewRide(command)))
-        results = await asyncio.gather(*(decider.decide(work) for _, work in firsts.values()), return_exceptions=True)
-        pairs = zip(firsts.values(), results, strict=True)
-        return {record: ride for (record, _), ride in pairs if isinstance(ride, Ride)}
+                    firsts.setdefault(command.request.id, (record, command))
+        return dict(firsts.values())
 
     async def _take(self, record: Record, decided: Ride | None, decider: Decider, writer: JournalWriter) -> Ride | None:
         ride, letter = decided, None

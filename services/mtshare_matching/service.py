@@ -9,7 +9,7 @@ import structlog
 
 from mtshare_api.city_download import CityFollower
 from mtshare_api.city_source import CitySource
-from mtshare_api.incoming import MAX_INCOMING_BYTES
+from mtshare_api.incoming import MAX_BATCH_BYTES, MAX_INCOMING_BYTES
 from mtshare_api.warm_up import warm_up_service
 from mtshare_core.model.service_rules import NO_RULES, ServiceRules
 from mtshare_core.model.settings import DispatchSettings
@@ -44,12 +44,13 @@ class Matching:
     """One replica: its servers, and its turns as standby and as leader."""
 
     def __init__(self, settings: MatchingSettings, server_settings: ServerSettings, stands_by: bool) -> None:
-        self.server = Server(server_settings, max_request_bytes=MAX_INCOMING_BYTES)
+        self.server = Server(server_settings, max_request_bytes=MAX_BATCH_BYTES)
         self._stands_by = stands_by
         credentials = Credentials.of_peer(server_settings)
         self._servicer = servicer.DispatchServicer(credentials, settings.max_rate, self.server.tokens)
         self._replay = replay.Replay() if settings.replay_clock else None
-        self.public_methods = self.server.add(servicer.SERVICE, self._servicer, ROLES)
+        max_bytes = dict.fromkeys(ROLES, MAX_INCOMING_BYTES) | {"CreateRides": MAX_BATCH_BYTES}
+        self.public_methods = self.server.add(servicer.SERVICE, self._servicer, ROLES, max_bytes)
         if self._replay:
             self.server.add(replay.SERVICE, self._replay)
 
@@ -152,17 +153,5 @@ async def serve(
             RequestConsumer(bus, Topic.HAIL_REPORTS, outcomes),
         )
         await matching.run(
-            ProcessResources(
-                cities,
-                zone,
-                dispatching,
-                settings,
-                bus,
-                links,
-                outcomes,
-                consumers,
-                matching.server.backlog_s,
-                matching.server.pause_between_calls,
-                rules,
-            )
+            ProcessResources(cities, zone, dispatching, settings, bus, links, outcomes, consumers, rules)
         )

@@ -14,11 +14,12 @@ from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
 from mtshare_matching.access import RateLimit
 from mtshare_matching.leader import Leader
 from mtshare_matching.read_calls import ReadCalls
-from mtshare_matching.write_calls import WriteCalls
+from mtshare_matching.write_calls import MAX_REQUESTS, WriteCalls
 from mtshare_runtime.auth import CallContext as Context
 from mtshare_runtime.auth import Caller, Metadata, Role, Tokens, authorization_of, current_caller, forwarded
 from mtshare_runtime.errors import UnavailableError
 from mtshare_runtime.rpc.channels import Credentials, open_channel
+from mtshare_runtime.rpc.encoded import EncodedMessage
 
 SERVICE = calls.DESCRIPTOR.services_by_name["DispatchService"]
 
@@ -28,7 +29,7 @@ _FORWARD_TIMEOUT_S = 5.0
 
 M = TypeVar("M", bound=Message)
 Answer = Awaitable[Message]
-Answers = AsyncIterator[Message]
+Answers = AsyncIterator[Message | EncodedMessage]
 
 
 class DispatchServicer:
@@ -54,6 +55,9 @@ class DispatchServicer:
 
     def CreateRide(self, request: calls.CreateRideRequest, context: Context) -> Answer:
         return self._write(WriteCalls.CreateRide, request, context)
+
+    def CreateRides(self, request: calls.CreateRidesRequest, context: Context) -> Answer:
+        return self._write(WriteCalls.CreateRides, request, context, min(len(request.requests), MAX_REQUESTS) or 1)
 
     def QuoteRide(self, request: calls.QuoteRideRequest, context: Context) -> Answer:
         return self._write(WriteCalls.QuoteRide, request, context)
@@ -122,8 +126,10 @@ class DispatchServicer:
         sign = partial(self._tokens.ride_token, authorization_of(context)) if self._tokens else None
         return self._reads.CreateRideToken(request, caller, sign)
 
-    def _write(self, handler: Callable[[WriteCalls, M, Caller], Answer], request: M, context: Context) -> Answer:
-        caller = self._admit(context)
+    def _write(
+        self, handler: Callable[[WriteCalls, M, Caller], Answer], request: M, context: Context, counts_as: int = 1
+    ) -> Answer:
+        caller = self._admit(context, counts_as)
         return handler(self._writes, request, caller) if self.leader else self._ask_leader(handler, request, context)
 
     def _read(self, handler: Callable[[ReadCalls, M, Caller], Answer], request: M, context: Context) -> Answer:
@@ -136,7 +142,8 @@ class DispatchServicer:
 
     async def _ask_leader(self, handler: Callable[..., Any], request: Message, context: Context) -> Any:
         method, metadata = self._forward(handler.__name__, context)
-        timeout_s = min(context.time_remaining() or _FORWARD_TIMEOUT_S, _FORWARD_TIMEOUT_S)
+        left_s = context.time_remaining()
+        timeout_s = _FORWARD_TIMEOUT_S if left_s is None else min(left_s, _FORWARD_TIMEOUT_S)
         with _as_unavailable():
             return await method(request, metadata=metadata, timeout=timeout_s)
 
@@ -150,9 +157,11 @@ class DispatchServicer:
         finally:
             call.cancel()
 
-    def _admit(self, context: Context) -> Caller:
+    def _admit(self, context: Context, counts_as: int = 1) -> Caller:
+        if (left_s := context.time_remaining()) is not None and left_s <= 0:
+            raise TimeoutError  # Its caller has given up, so it is neither served nor forwarded.
         caller = current_caller()
-        self._rate.admit(caller)
+        self._rate.admit(caller, counts_as)
         if self.leader is not None and self.leader.clock.replayed and caller.role is Role.SERVICE:
             self.leader.clock.advance(int(dict(context.invocation_metadata() or ()).get(CLOCK_HEADER, 0)))
         return caller

@@ -39,8 +39,8 @@ class MatchingSettings:
     http_origins: str = _setting("", "The other origins whose web pages may call over HTTP, as https://HOST,...")
     http_pages: str = _setting("", "A folder of web pages to serve on --http-port, such as examples/web.")
     gather_s: float = _setting(
-        0.02,
-        "When requests come often, one may wait this long to be decided with others, which saves CPU. 0 for never.",
+        0.05,
+        "While calls follow each other within a millisecond, one may wait this long to be decided with them.",
     )
 
     def __post_init__(self) -> None:

@@ -20,16 +20,21 @@ from mtshare_api.v1 import dispatch_service_pb2 as calls
 from mtshare_api.v1 import ride_pb2, taxi_pb2
 from mtshare_core.matching.dispatcher import Dispatcher
 from mtshare_core.model import commands
+from mtshare_core.model.errors import InvalidFieldError, MtShareError
 from mtshare_core.model.rides import FINAL_STATES, Ride, RideState
 from mtshare_core.model.taxis import Taxi
 from mtshare_matching.access import check_not_retired, check_ride, check_taxi, owner_of
 from mtshare_matching.clock import wall_ms
-from mtshare_matching.decider import NewRide, Work, ride_after
+from mtshare_matching.decider import Work, ride_after
 from mtshare_matching.leader import Leader
 from mtshare_runtime.auth import Caller
 from mtshare_runtime.bus.contract import Message
 from mtshare_runtime.errors import OverloadedError
+from mtshare_runtime.rpc.statuses import BUG, connect_code, status_of
 from mtshare_runtime.topics import Topic
+
+MAX_REQUESTS = 1000
+"""In one call of CreateRides."""
 
 
 class WriteCalls:
@@ -39,12 +44,34 @@ class WriteCalls:
         self._decider = leader.decider
         self._bus = leader.resources.bus
         self._leader = leader
-        self._waited_s = leader.resources.backlog_s
+        self._order = leader.order
         self._outcomes = leader.resources.outcomes
 
     async def CreateRide(self, call: calls.CreateRideRequest, caller: Caller) -> ride_pb2.Ride:
-        ride = await self._request(NewRide(commands.RequestRide(read_request(call.request, owner_of(caller)))))
-        return self._leader.answer_with(ride)
+        command = commands.RequestRide(read_request(call.request, owner_of(caller)))
+        return self._leader.answer_with(await self._request(command.request.id, command))
+
+    async def CreateRides(self, call: calls.CreateRidesRequest, caller: Caller) -> calls.CreateRidesResponse:
+        if len(call.requests) > MAX_REQUESTS:
+            raise InvalidFieldError(
+                "requests", f"has {len(call.requests):,}, and one call takes up to {MAX_REQUESTS:,}"
+            )
+        began, read = time.perf_counter(), [_command_or_error(request, caller) for request in call.requests]
+        valid = [each for each in read if isinstance(each, commands.RequestRide)]
+        async with self._order.turn(each.request.id for each in valid):
+            decided = iter(await self._decider.decide_rides(valid, sheddable=True))
+            await self._leader.writer.durable()
+        response = calls.CreateRidesResponse()
+        for each in read:
+            if isinstance(result := each if isinstance(each, MtShareError) else next(decided), Ride):
+                self._outcomes.answered(result, began)
+                response.answers.add(ride=self._leader.answer_with(result))
+                continue
+            if isinstance(result, OverloadedError):
+                self._outcomes.shed()
+            code, message = status_of(result) or BUG
+            response.answers.add(error=calls.Error(code=connect_code(code), message=message))
+        return response
 
     async def QuoteRide(self, call: calls.QuoteRideRequest, caller: Caller) -> ride_pb2.Quote:
         call.request.id = "quote"
@@ -55,7 +82,7 @@ class WriteCalls:
     async def ReportHail(self, call: calls.ReportHailRequest, caller: Caller) -> calls.ReportHailResponse:
         command = read_hail(call.hail)
         check_taxi(caller, command.sighting.taxi_id)
-        ride = await self._request(ride_after(command))
+        ride = await self._request(command.request.id, ride_after(command))
         outcome = _hail_outcome(ride, command.sighting.taxi_id)
         return calls.ReportHailResponse(outcome=outcome, ride=self._leader.presenter.ride(ride))
 
@@ -65,7 +92,7 @@ class WriteCalls:
 
     async def ConfirmRide(self, call: calls.ConfirmRideRequest, caller: Caller) -> ride_pb2.Ride:
         check_taxi(caller, (command := read_confirm(call)).taxi_id)
-        return await self._change_ride(command, caller, patient=True)
+        return await self._change_ride(command, caller)
 
     async def UpdateRide(self, call: calls.UpdateRideRequest, caller: Caller) -> ride_pb2.Ride:
         return await self._change_ride(read_ride_update(call), caller)
@@ -92,10 +119,11 @@ class WriteCalls:
             await self._bus.publish(Topic.TAXI_REPORTS, messages)
         return calls.SendReportsResponse()
 
-    async def _request(self, work: Work[Ride]) -> Ride:
-        began = time.perf_counter() - self._waited_s()
+    async def _request(self, ride_id: str, work: Work[Ride] | commands.RequestRide) -> Ride:
+        began = time.perf_counter()
         try:
-            ride = await self._decider.answer(work, sheddable=True)
+            async with self._order.turn([ride_id]):
+                ride = await self._decider.answer(work, sheddable=True)
         except OverloadedError:
             self._outcomes.shed()
             raise
@@ -110,14 +138,22 @@ class WriteCalls:
 
         return taxi_message(await self._decider.answer(work))
 
-    async def _change_ride(self, command: commands.RideCommand, caller: Caller, patient: bool = False) -> ride_pb2.Ride:
+    async def _change_ride(self, command: commands.RideCommand, caller: Caller) -> ride_pb2.Ride:
         def work(dispatcher: Dispatcher, now_ms: int) -> Ride:
             # In its turn, since the ride may be made, or change taxis, while this waits.
             if ride := dispatcher.ledger.rides.get(command.ride_id):
                 check_ride(caller, ride)
             return ride_after(command)(dispatcher, now_ms)
 
-        return self._leader.answer_with(await self._decider.answer(work, patient=patient))
+        async with self._order.turn([command.ride_id]):
+            return self._leader.answer_with(await self._decider.answer(work))
+
+
+def _command_or_error(request: ride_pb2.RideRequest, caller: Caller) -> commands.RequestRide | MtShareError:
+    try:
+        return commands.RequestRide(read_request(request, owner_of(caller)))
+    except MtShareError as error:
+        return error
 
 
 def _hail_outcome(ride: Ride, taxi_id: str) -> calls.HailOutcome.ValueType:

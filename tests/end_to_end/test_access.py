@@ -30,7 +30,7 @@ METHODS = [
 SHARED = {"GetRide", "ListRides", "WatchRide", "CancelRide", "GetStatus"}
 DRIVERS = {"ConfirmRide", "ReportHail", "UpdateTaxi", "SendReports", "GetTaxi", "GetTaxiPlan", "WatchTaxiPlan"}
 ALLOWED = {
-    "app": SHARED | {"CreateRide", "QuoteRide", "UpdateRide", "CreateRideToken"},
+    "app": SHARED | {"CreateRide", "CreateRides", "QuoteRide", "UpdateRide", "CreateRideToken"},
     "cab": SHARED | DRIVERS | {"GetDemand"},
     "operator": set(calls.DESCRIPTOR.services_by_name["DispatchService"].methods_by_name),
 }

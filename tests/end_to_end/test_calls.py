@@ -70,6 +70,37 @@ def test_a_repeated_request_gets_its_first_answer_and_other_content_is_refused(c
         client.create_ride(trip(name, passengers=2))
 
 
+def test_each_request_of_a_list_is_answered_as_its_own_call_would_be(client, taxi, name):
+    requests = [trip(name), trip(name), trip(name, passengers=2), trip(""), trip(f"{name}-crowd", passengers=9)]
+    ride, repeat, other_content, no_id, crowd = client.create_rides(requests)
+    assert (ride.taxi_id, repeat, client.get_ride(name).sequence) == (taxi, ride, ride.sequence)
+    assert (type(other_content), no_id.field, crowd.state) == (AlreadyExistsError, "id", rides.RIDE_STATE_REJECTED)
+    assert client.create_rides([]) == []
+
+
+def test_a_list_may_have_a_thousand_requests_and_be_longer_than_any_other_call(client, name):
+    requests = [trip(f"{name}-{number}", note="n" * 100) for number in range(1001)]
+    with pytest.raises(InvalidFieldError, match="requests: has 1,001, and one call takes up to 1,000"):
+        client.create_rides(requests)
+    # All but the last are off the map, so that they are refused before any search.
+    for request in requests[:999]:
+        request.pickup.lat = 91
+    answers = client.create_rides(requests[:1000])
+    assert ({each.field for each in answers[:999]}, answers[999].id) == ({"pickup.lat"}, f"{name}-999")
+
+
+def test_calls_that_do_not_wait_for_their_rides_request_still_follow_it(guarded, client, taxi, name):
+    ids, token = [f"{name}-{number}" for number in range(20)], [("authorization", f"Bearer {TOKENS['operator']}")]
+    with grpc.insecure_channel(guarded.address) as channel:
+        grpc.channel_ready_future(channel).result()
+        stub, cancellations, booked = DispatchServiceStub(channel), [], []
+        for ride_id in ids:
+            request = trip(ride_id, pickup_at=datetime.now(UTC) + timedelta(hours=2 + len(booked)))
+            booked.append(stub.CreateRide.future(calls.CreateRideRequest(request=request), metadata=token))
+            cancellations.append(stub.CancelRide.future(calls.CancelRideRequest(ride_id=ride_id), metadata=token))
+        assert {call.result().state for call in cancellations} == {rides.RIDE_STATE_CANCELLED}
+
+
 def test_a_quote_books_nothing(client, taxi, name):
     quote = client.quote_ride(trip(name))
     assert quote.available

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 
-from mtshare_api.taxis import plan_bytes
+from mtshare_api.taxis import plan_message
 from mtshare_api.warm_up import settings_to_expect, warm_up_service
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.warm_up import warm_up_tracker
@@ -41,7 +41,7 @@ def play(city, trips, taxis, settings):
     state, replica = dispatch.dispatcher.ledger.snapshot(), Ledger(city, settings)
     replica.apply(state)
     replica.fleet.adopt(replica.fleet.export(np.arange(len(taxis), dtype=np.int32)))
-    plan_bytes(state.plans[0], city.roads, city.place_name)
+    plan_message(state.plans[0], city.roads, city.place_name)
 
 
 if __name__ == "__main__":

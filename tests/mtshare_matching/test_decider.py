@@ -2,16 +2,16 @@
 
 import asyncio
 import threading
-import time
 from types import SimpleNamespace
 
 import pytest
 
-from mtshare_core.model.commands import RequestRide, UpdateTaxi
-from mtshare_matching import decider as module
-from mtshare_matching import gathering
+from mtshare_core.model.commands import Cancel, RequestRide
+from mtshare_core.model.errors import AlreadyExistsError
+from mtshare_core.model.rides import RideRequest, RideState
+from mtshare_matching.call_order import CallOrder
 from mtshare_matching.clock import Clock
-from mtshare_matching.decider import MAX_QUEUED, Decider, DispatcherFailedError, NewRide, ride_after
+from mtshare_matching.decider import LIST_LENGTH, MAX_QUEUED, Decider, DispatcherFailedError, ride_after
 from mtshare_matching.journal_writer import JournalWriter
 from mtshare_matching.state import State
 from mtshare_runtime.bus.connect import open_bus
@@ -32,8 +32,7 @@ async def desk(tmp_path):
     await journal.restore()
     writer = JournalWriter(await journal.lead("here", state.follow), state, "city")
     dispatcher = dispatcher_with(city_of(grid_roads(6, 6), districts(6, 6, 3)), [0], policy="pgreedydp")
-    backlog = SimpleNamespace(waited_s=0)
-    decider = Decider(dispatcher, Clock(True, NOON_MS), writer, max_queue_s=60, waited_s=lambda: backlog.waited_s)
+    decider = Decider(dispatcher, Clock(True, NOON_MS), writer, max_queue_s=60)
 
     async def lead():
         try:
@@ -42,12 +41,14 @@ async def desk(tmp_path):
             decider.close()
             writer.close()
 
-    def ask(ride_id, kind=NewRide):
-        work = kind(RequestRide(trip(dispatcher, 0, 5)._replace(id=ride_id)))
-        return asyncio.ensure_future(decider.answer(work, sheddable=True))
+    def request(ride_id, **more):
+        return RequestRide(trip(dispatcher, 0, 5)._replace(id=ride_id, **more))
+
+    def ask(ride_id, kind=lambda command: command):
+        return asyncio.ensure_future(decider.answer(kind(request(ride_id)), sheddable=True))
 
     term = asyncio.create_task(lead())
-    yield SimpleNamespace(bus=bus, state=state, decider=decider, backlog=backlog, ask=ask, term=term)
+    yield SimpleNamespace(bus=bus, state=state, decider=decider, request=request, ask=ask, term=term)
     term.cancel()
     await asyncio.gather(term, return_exceptions=True)
     await journal.close()
@@ -70,53 +71,55 @@ async def test_a_deposed_leader_neither_answers_nor_shows_its_decision(desk):
     assert desk.state.rides.get("r") is None
 
 
-async def test_decisions_made_while_the_loop_is_busy_share_one_write(desk):
-    decided = threading.Event()
-    answers = [desk.ask(f"r{number}", ride_after) for number in range(20)]
-    answers.append(asyncio.ensure_future(desk.decider.decide(lambda *_: decided.set())))
-    await asyncio.sleep(0)
-    decided.wait()
-    await asyncio.gather(*answers)
+async def test_decisions_that_wait_together_share_one_write(desk):
+    await asyncio.gather(*(desk.ask(f"r{number}", ride_after) for number in range(20)))
     assert desk.state.number == 1
     assert len(list(desk.state.recorded.rides_from(0))) == 20
 
 
-async def test_while_rides_come_often_patient_work_shares_the_next_ones_write_and_keeps_its_place(desk, monkeypatch):
-    def add_taxi(dispatcher, now_ms):
-        dispatcher.handle(UpdateTaxi("late", position=dispatcher.ledger.city.roads.point(3)), now_ms)
-        return "second" in dispatcher.ledger.rides
-
-    monkeypatch.setattr(gathering, "_PATIENCE_S", 3600)
-    desk.decider._clock.replayed, desk.decider._clock.now_ms = False, lambda: NOON_MS
-    await desk.ask("first")
-    patient = asyncio.ensure_future(desk.decider.answer(add_taxi, patient=True))
-    await asyncio.sleep(0.05)
-    assert not patient.done()
-    gate = threading.Event()
-    desk.decider._jobs.put(module._Job(lambda *_: gate.wait(), False, 0.0, asyncio.Future()))
-    second = desk.ask("second")
+async def test_a_long_list_of_requests_lets_other_work_in_between(desk):
+    requests = [desk.request(f"r{number}") for number in range(10 * LIST_LENGTH)]
+    rides = asyncio.ensure_future(desk.decider.decide_rides(requests, sheddable=True))
     await asyncio.sleep(0)
-    gate.set()
-    await second
-    assert (await patient, desk.state.number, "late" in desk.state.taxis) == (False, 2, True)
+    decided_before = await desk.decider.decide(lambda dispatcher, _: len(dispatcher.ledger.rides))
+    assert decided_before <= 2 * LIST_LENGTH
+    assert [ride.id for ride in await rides] == [each.request.id for each in requests]
 
 
-async def test_patient_work_is_done_though_no_ride_follows(desk):
-    desk.decider._clock.replayed, desk.decider._held._between_rides_s = False, 0.0
-    desk.decider._held._ride_came_at = time.perf_counter()
-    assert await desk.decider.answer(lambda *_: "done", patient=True) == "done"
+async def test_of_two_requests_with_one_id_the_first_gets_it_though_it_is_decided_twice(desk):
+    # "a" takes the only taxi, so the first "b", which wanted that too, is asked again.
+    first, second = desk.request("b"), desk.request("b", passengers=9)
+    _, ride, refusal = await desk.decider.decide_rides([desk.request("a"), first, second], sheddable=True)
+    assert (ride.request, type(refusal)) == (first.request, AlreadyExistsError)
 
 
-async def test_idle_thread_takes_all_the_jobs_that_woke_it_and_none_that_come_later():
-    decider = Decider(None, Clock(True, NOON_MS), None, max_queue_s=60, waited_s=float)
-    for job in "abc":
-        decider._jobs.put(job)
-    jobs = decider._waiting_jobs(block=True)
-    first = next(jobs)
-    decider._jobs.put("later")
-    assert [first, *jobs] == ["a", "b", "c"]
-    assert list(decider._waiting_jobs(block=False)) == ["later"]
-    assert list(decider._waiting_jobs(block=False)) == []
+async def test_a_cancellation_does_not_overtake_its_request(desk):
+    order = CallOrder()
+
+    async def call(ride_id, work):
+        async with order.turn([ride_id]):
+            return await desk.decider.answer(work)
+
+    calls = ("a", desk.request("a")), ("r", desk.request("r")), ("r", ride_after(Cancel("r")))
+    _, booked, cancelled = await asyncio.gather(*(call(*each) for each in calls))
+    assert (booked.state, cancelled.state) == (RideState.ASSIGNED, RideState.CANCELLED)
+
+
+async def test_a_call_that_gives_up_does_not_let_the_next_one_past_the_first():
+    order, go_on, done = CallOrder(), asyncio.Event(), []
+
+    async def call(name):
+        async with order.turn(["r"]):
+            await go_on.wait() if name == "first" else None
+            done.append(name)
+
+    first, second, third = (asyncio.ensure_future(call(name)) for name in ("first", "second", "third"))
+    await asyncio.sleep(0)
+    second.cancel()
+    await asyncio.wait([third], timeout=0.01)
+    go_on.set()
+    await asyncio.gather(first, third)
+    assert (done, order._open) == (["first", "third"], {})
 
 
 async def test_a_full_queue_sheds_new_rides_and_still_takes_other_work(desk):
@@ -144,27 +147,6 @@ async def test_a_request_is_shed_at_once_if_those_ahead_would_take_too_long(desk
     assert len(await asyncio.gather(*rides[:54])) == 54
 
 
-async def test_the_wait_before_the_queue_counts_towards_shedding(desk):
-    desk.backlog.waited_s = 31
-    with pytest.raises(OverloadedError):
-        await desk.ask("r")
-    assert await desk.decider.decide(lambda dispatcher, _: dispatcher.ledger.rides) == {}
-    desk.backlog.waited_s = 29
-    assert await desk.ask("r") == desk.state.rides.get("r")
-
-
-async def test_a_backlog_is_journalled_though_the_jobs_after_it_change_nothing(desk):
-    go_on = threading.Event()
-    ride = desk.ask("r")
-    await asyncio.sleep(0)
-    idle = asyncio.gather(*(desk.decider.decide(lambda *_: go_on.wait()) for _ in range(10)))
-    try:
-        assert await ride == desk.state.rides.get("r")
-    finally:
-        go_on.set()
-    await idle
-
-
 async def test_a_request_that_has_waited_too_long_is_shed_undecided(desk):
     desk.decider._max_queue_s = 0
     with pytest.raises(OverloadedError):
@@ -187,7 +169,9 @@ async def test_a_bug_in_a_decision_ends_the_term_and_journals_none_of_it(desk):
 async def test_a_bug_among_rides_decided_together_blames_none_of_them(desk):
     go_on = threading.Event()
     busy = asyncio.ensure_future(desk.decider.decide(lambda *_: go_on.wait()))
-    rides = [desk.ask("r"), asyncio.ensure_future(desk.decider.answer(NewRide(RequestRide(None))))]
+    while desk.decider._jobs or not desk.decider._open:  # Until the thread has it, in a turn of its own.
+        await asyncio.sleep(0)
+    rides = [desk.ask("r"), asyncio.ensure_future(desk.decider.answer(RequestRide(RideRequest("broken", None, None))))]
     await asyncio.sleep(0)
     go_on.set()
     answers = await asyncio.gather(*rides, busy, desk.term, return_exceptions=True)

@@ -24,7 +24,9 @@ FIX = "/osmand?id=cab&lat=0&lon=0"
 
 def app_of(server, **settings):
     servicer = DispatchServicer(Credentials(), 1000)
-    methods = {m.name: GuardedMethod(m, getattr(servicer, m.name), ROLES[m.name], None) for m in SERVICE.methods}
+    methods = {
+        m.name: GuardedMethod(m, getattr(servicer, m.name), ROLES[m.name], None, 65_536) for m in SERVICE.methods
+    }
     return make_app(methods, MatchingSettings(http_port=0, **settings), server)
 
 

@@ -151,6 +151,7 @@ FAULTS: dict[str, Callable[[Drill], AbstractAsyncContextManager[None]]] = {
     "CallsFailing": lambda drill: _dead(*drill.stage.rig.routing),
     "ReportsStopped": _gateway_down,
     "ReportsStale": _indexing_starved,
+    "TrackingFails": lambda drill: _dead(*drill.stage.rig.indexing),
     "LeaderFlapping": _leader_crashing,
     "NoLeader": lambda drill: _dead(*drill.stage.rig.matching),
     "MessagesSkipped": _requests_expired,

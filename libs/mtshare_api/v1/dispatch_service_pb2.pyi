@@ -113,6 +113,112 @@ class CreateRideRequest(_message.Message):
 Global___CreateRideRequest: _TypeAlias = CreateRideRequest  # noqa: Y015
 
 @_typing.final
+class CreateRidesRequest(_message.Message):
+    """The input of CreateRides."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUESTS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def requests(self) -> _containers.RepeatedCompositeFieldContainer[_ride_pb2.RideRequest]:
+        """They are decided in this order."""
+
+    def __init__(
+        self,
+        *,
+        requests: _abc.Iterable[_ride_pb2.RideRequest] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["requests", b"requests"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CreateRidesRequest: _TypeAlias = CreateRidesRequest  # noqa: Y015
+
+@_typing.final
+class CreateRidesResponse(_message.Message):
+    """The output of CreateRides."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ANSWERS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def answers(self) -> _containers.RepeatedCompositeFieldContainer[Global___RideAnswer]:
+        """One for each request, in their order."""
+
+    def __init__(
+        self,
+        *,
+        answers: _abc.Iterable[Global___RideAnswer] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answers", b"answers"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CreateRidesResponse: _TypeAlias = CreateRidesResponse  # noqa: Y015
+
+@_typing.final
+class RideAnswer(_message.Message):
+    """What CreateRide would have given for one request."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RIDE_FIELD_NUMBER: _builtins.int
+    ERROR_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def ride(self) -> _ride_pb2.Ride:
+        """The ride, accepted or rejected."""
+
+    @_builtins.property
+    def error(self) -> Global___Error:
+        """Why the request was refused."""
+
+    def __init__(
+        self,
+        *,
+        ride: _ride_pb2.Ride | None = ...,
+        error: Global___Error | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "error", b"error", "ride", b"ride"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "error", b"error", "ride", b"ride"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_answer: _TypeAlias = _typing.Literal["ride", "error"]  # noqa: Y015
+    _WhichOneofArgType_answer: _TypeAlias = _typing.Literal["answer", b"answer"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_answer) -> _WhichOneofReturnType_answer | None: ...
+
+Global___RideAnswer: _TypeAlias = RideAnswer  # noqa: Y015
+
+@_typing.final
+class Error(_message.Message):
+    """Why a call was refused. Over HTTP, its code decides the status."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CODE_FIELD_NUMBER: _builtins.int
+    MESSAGE_FIELD_NUMBER: _builtins.int
+    code: _builtins.str
+    """The gRPC status by its name in lower case, such as `invalid_argument`, `already_exists` or `resource_exhausted`."""
+    message: _builtins.str
+    """The cause, after the field's name if one is at fault."""
+    def __init__(
+        self,
+        *,
+        code: _builtins.str = ...,
+        message: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["code", b"code", "message", b"message"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Error: _TypeAlias = Error  # noqa: Y015
+
+@_typing.final
 class QuoteRideRequest(_message.Message):
     """The input of QuoteRide."""
 
@@ -235,22 +341,30 @@ class WatchRideRequest(_message.Message):
     RIDE_ID_FIELD_NUMBER: _builtins.int
     AFTER_SEQUENCE_FIELD_NUMBER: _builtins.int
     WITH_POSITIONS_FIELD_NUMBER: _builtins.int
+    KEEP_ALIVE_FIELD_NUMBER: _builtins.int
     ride_id: _builtins.str
     """Required. The ride."""
     after_sequence: _builtins.int
     """The last sequence number seen. With 0, the stream starts at the oldest update still held."""
     with_positions: _builtins.bool
     """Whenever the taxi has moved, send the latest update again, with the same sequence number and the new position."""
+    @_builtins.property
+    def keep_alive(self) -> _duration_pb2.Duration:
+        """After so long with nothing new, send the latest update again, which keeps a proxy from closing the stream.
+        At least 1 s, or 0 for never. If not set: 25 s over HTTP, and never over gRPC, which has pings.
+        """
+
     def __init__(
         self,
         *,
         ride_id: _builtins.str = ...,
         after_sequence: _builtins.int = ...,
         with_positions: _builtins.bool = ...,
+        keep_alive: _duration_pb2.Duration | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["keep_alive", b"keep_alive"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["after_sequence", b"after_sequence", "ride_id", b"ride_id", "with_positions", b"with_positions"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after_sequence", b"after_sequence", "keep_alive", b"keep_alive", "ride_id", b"ride_id", "with_positions", b"with_positions"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -642,19 +756,27 @@ class WatchTaxiPlanRequest(_message.Message):
 
     TAXI_ID_FIELD_NUMBER: _builtins.int
     AFTER_VERSION_FIELD_NUMBER: _builtins.int
+    KEEP_ALIVE_FIELD_NUMBER: _builtins.int
     taxi_id: _builtins.str
     """Required. The taxi."""
     after_version: _builtins.int
     """The last version seen. If not set, the stream starts with the current plan."""
+    @_builtins.property
+    def keep_alive(self) -> _duration_pb2.Duration:
+        """After so long with nothing new, send the latest plan again, which keeps a proxy from closing the stream.
+        At least 1 s, or 0 for never. If not set: 25 s over HTTP, and never over gRPC, which has pings.
+        """
+
     def __init__(
         self,
         *,
         taxi_id: _builtins.str = ...,
         after_version: _builtins.int | None = ...,
+        keep_alive: _duration_pb2.Duration | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_after_version", b"_after_version", "after_version", b"after_version"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_after_version", b"_after_version", "after_version", b"after_version", "keep_alive", b"keep_alive"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_after_version", b"_after_version", "after_version", b"after_version", "taxi_id", b"taxi_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_after_version", b"_after_version", "after_version", b"after_version", "keep_alive", b"keep_alive", "taxi_id", b"taxi_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__after_version: _TypeAlias = _typing.Literal["after_version"]  # noqa: Y015
     _WhichOneofArgType__after_version: _TypeAlias = _typing.Literal["_after_version", b"_after_version"]  # noqa: Y015

@@ -42,6 +42,11 @@ class DispatchServiceStub:
                 request_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.CreateRideRequest.SerializeToString,
                 response_deserializer=mtshare_dot_v1_dot_ride__pb2.Ride.FromString,
                 _registered_method=True)
+        self.CreateRides = channel.unary_unary(
+                '/mtshare.v1.DispatchService/CreateRides',
+                request_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.CreateRidesRequest.SerializeToString,
+                response_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.CreateRidesResponse.FromString,
+                _registered_method=True)
         self.QuoteRide = channel.unary_unary(
                 '/mtshare.v1.DispatchService/QuoteRide',
                 request_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.QuoteRideRequest.SerializeToString,
@@ -155,6 +160,13 @@ class DispatchServiceServicer:
 
     def CreateRide(self, request, context):
         """Ask for a ride. A rejection is an answer, not an error.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CreateRides(self, request, context):
+        """Ask for up to 1,000 rides, in at most 1 MiB. Each is answered as CreateRide would answer it.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -315,6 +327,11 @@ def add_DispatchServiceServicer_to_server(servicer, server):
                     request_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.CreateRideRequest.FromString,
                     response_serializer=mtshare_dot_v1_dot_ride__pb2.Ride.SerializeToString,
             ),
+            'CreateRides': grpc.unary_unary_rpc_method_handler(
+                    servicer.CreateRides,
+                    request_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.CreateRidesRequest.FromString,
+                    response_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.CreateRidesResponse.SerializeToString,
+            ),
             'QuoteRide': grpc.unary_unary_rpc_method_handler(
                     servicer.QuoteRide,
                     request_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.QuoteRideRequest.FromString,
@@ -449,6 +466,33 @@ class DispatchService:
             '/mtshare.v1.DispatchService/CreateRide',
             mtshare_dot_v1_dot_dispatch__service__pb2.CreateRideRequest.SerializeToString,
             mtshare_dot_v1_dot_ride__pb2.Ride.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CreateRides(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/mtshare.v1.DispatchService/CreateRides',
+            mtshare_dot_v1_dot_dispatch__service__pb2.CreateRidesRequest.SerializeToString,
+            mtshare_dot_v1_dot_dispatch__service__pb2.CreateRidesResponse.FromString,
             options,
             channel_credentials,
             insecure,

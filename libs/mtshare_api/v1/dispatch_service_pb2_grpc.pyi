@@ -20,6 +20,8 @@ class DispatchServiceStub:
     def __init__(self, channel: _grpc.Channel) -> None: ...
     CreateRide: _grpc.UnaryUnaryMultiCallable[_dispatch_service_pb2.CreateRideRequest, _ride_pb2.Ride]
     """Ask for a ride. A rejection is an answer, not an error."""
+    CreateRides: _grpc.UnaryUnaryMultiCallable[_dispatch_service_pb2.CreateRidesRequest, _dispatch_service_pb2.CreateRidesResponse]
+    """Ask for up to 1,000 rides, in at most 1 MiB. Each is answered as CreateRide would answer it."""
     QuoteRide: _grpc.UnaryUnaryMultiCallable[_dispatch_service_pb2.QuoteRideRequest, _ride_pb2.Quote]
     """Learn the times that a request would get, without booking."""
     GetRide: _grpc.UnaryUnaryMultiCallable[_dispatch_service_pb2.GetRideRequest, _ride_pb2.Ride]
@@ -73,6 +75,14 @@ class DispatchServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _grpc.ServicerContext,
     ) -> _ride_pb2.Ride:
         """Ask for a ride. A rejection is an answer, not an error."""
+
+    @_abc_1.abstractmethod
+    def CreateRides(
+        self,
+        request: _dispatch_service_pb2.CreateRidesRequest,
+        context: _grpc.ServicerContext,
+    ) -> _dispatch_service_pb2.CreateRidesResponse:
+        """Ask for up to 1,000 rides, in at most 1 MiB. Each is answered as CreateRide would answer it."""
 
     @_abc_1.abstractmethod
     def QuoteRide(

@@ -135,6 +135,7 @@ class TrackRequest(_message.Message):
     REPORTS_END_FIELD_NUMBER: _builtins.int
     SWEEP_FIELD_NUMBER: _builtins.int
     RECEIPT_FIELD_NUMBER: _builtins.int
+    EARLIER_RECEIPTS_FIELD_NUMBER: _builtins.int
     footing: _builtins.str
     """The compatibility key, as in `ProposeRequest`."""
     now_ms: _builtins.int
@@ -147,6 +148,10 @@ class TrackRequest(_message.Message):
     """A tick follows: look for taxis that have gone silent."""
     receipt: _builtins.str
     """The `receipt` of the last answer that arrived. The news of an answer that did not is told again."""
+    @_builtins.property
+    def earlier_receipts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Those of the answers before it, which behind a proxy may be several replicas'."""
+
     def __init__(
         self,
         *,
@@ -156,10 +161,11 @@ class TrackRequest(_message.Message):
         reports_end: _builtins.int = ...,
         sweep: _builtins.bool = ...,
         receipt: _builtins.str = ...,
+        earlier_receipts: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["entry_number", b"entry_number", "footing", b"footing", "now_ms", b"now_ms", "receipt", b"receipt", "reports_end", b"reports_end", "sweep", b"sweep"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["earlier_receipts", b"earlier_receipts", "entry_number", b"entry_number", "footing", b"footing", "now_ms", b"now_ms", "receipt", b"receipt", "reports_end", b"reports_end", "sweep", b"sweep"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

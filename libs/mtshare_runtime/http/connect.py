@@ -7,6 +7,7 @@ import struct
 import time
 import zlib
 from collections.abc import Callable
+from typing import Any, cast
 
 from aiohttp import web
 from google.protobuf.message import Message
@@ -15,6 +16,7 @@ from grpc import StatusCode
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_runtime.auth import Metadata
 from mtshare_runtime.http.json_messages import read_json, write_json
+from mtshare_runtime.rpc.encoded import EncodedMessage, write_binary
 from mtshare_runtime.rpc.methods import GuardedMethod
 from mtshare_runtime.rpc.statuses import HTTP_STATUSES, StatusError, connect_code
 
@@ -38,6 +40,8 @@ _ENVELOPE = struct.Struct(">BI")
 _COMPRESSED, _END_OF_STREAM = 1, 2
 _MAX_TIMEOUT_DIGITS = 10
 _BODY_TIMEOUT_S = 30
+_KEEP_ALIVE_S = 25
+"""HTTP/1.1 has no pings, and a proxy closes a response that has been quiet for a minute."""
 
 
 class HttpContext:
@@ -66,6 +70,7 @@ class ConnectMethod:
 
     async def handle(self, request: web.Request) -> web.StreamResponse:
         """Answer a POST."""
+        request = request.clone(client_max_size=self._method.max_request_bytes)
         content_type = request.content_type
         if not self._method.descriptor.server_streaming:
             if content_type in (_JSON, _PROTO):
@@ -96,8 +101,8 @@ class ConnectMethod:
         is_json = request.content_type == _STREAM_JSON
         response = _open_stream(request.content_type)
 
-        def frame(message: Message) -> bytes:
-            return _envelope(0, write_json(message) if is_json else message.SerializeToString())
+        def frame(message: EncodedMessage) -> bytes:
+            return _envelope(0, message.encoded(write_json if is_json else write_binary))
 
         failure = await self._stream(request, response, frame, enveloped=True)
         if failure and failure[0] is StatusCode.UNAUTHENTICATED and not response.prepared:
@@ -108,16 +113,25 @@ class ConnectMethod:
     async def _stream_lines(self, request: web.Request) -> web.StreamResponse:
         """For curl: a line for each message. A refusal before the first has its own status; a later one is a line."""
         response = _open_stream(_JSON_LINES)
-        failure = await self._stream(request, response, lambda message: write_json(message) + b"\n", enveloped=False)
+        failure = await self._stream(request, response, lambda each: each.encoded(write_json) + b"\n", enveloped=False)
         if failure and not response.prepared:
             return error_response(*failure)
         last_line = json.dumps({"error": _error(*failure)}).encode() + b"\n" if failure else b""
         return await _finish(request, response, last_line)
 
     async def _stream(
-        self, request: web.Request, response: web.StreamResponse, frame: Callable[[Message], bytes], enveloped: bool
+        self,
+        request: web.Request,
+        response: web.StreamResponse,
+        frame: Callable[[EncodedMessage], bytes],
+        enveloped: bool,
     ) -> tuple[StatusCode, str] | None:
         """Write each message as it comes. Return the failure that ended the stream, if one did."""
+
+        async def send(message: EncodedMessage) -> None:
+            await response.prepare(request)
+            await response.write(frame(message))
+
         try:
             context = self._admit(request)
             async with asyncio.timeout(context.time_remaining()):
@@ -126,10 +140,9 @@ class ConnectMethod:
                     body = _only_message(request, body)
                     await response.prepare(request)  # A client waits for the headers, and a watch may be quiet.
                 wanted = self._parse(body, request.content_type != _STREAM_PROTO)
-                async with contextlib.aclosing(self._method.stream(wanted, context)) as messages:
-                    async for message in messages:
-                        await response.prepare(request)
-                        await response.write(frame(message))
+                if "keep_alive" in wanted.DESCRIPTOR.fields_by_name and not wanted.HasField("keep_alive"):
+                    cast(Any, wanted).keep_alive.seconds = _KEEP_ALIVE_S
+                await self._method.stream(wanted, context, send)
         except ConnectionError:
             return StatusCode.CANCELLED, "the caller hung up"
         except Exception as error:

@@ -1,7 +1,5 @@
 """Connections to other services."""
 
-import os
-import ssl
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -60,23 +58,12 @@ def open_channel(address: str, credentials: Credentials) -> grpc.aio.Channel:
     return grpc.aio.secure_channel(address, tls, options) if tls else grpc.aio.insecure_channel(address, options)
 
 
-def open_blocking_channel(address: str, credentials: Credentials) -> grpc.Channel:
+def open_blocking_channel(address: str, credentials: Credentials, authority: str = "") -> grpc.Channel:
+    """`authority` is the HOST:PORT that calls name, if the address is one of that host's. A proxy may route by it."""
     tls, options = _security(credentials)
+    if authority:
+        options.append(("grpc.default_authority", authority))
     return grpc.secure_channel(address, tls, options) if tls else grpc.insecure_channel(address, options)
-
-
-def tls_context(credentials: Credentials) -> ssl.SSLContext | None:
-    """For a connection to a gRPC server that gRPC does not make. It trusts the same authorities as a channel."""
-    if not (credentials.tls or credentials.ca_file):
-        return None
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    context.set_alpn_protocols(["h2"])
-    context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
-    if roots := credentials.ca_file or os.environ.get("GRPC_DEFAULT_SSL_ROOTS_FILE_PATH"):
-        context.load_verify_locations(roots)
-    else:
-        context.load_default_certs()
-    return context
 
 
 def _security(credentials: Credentials) -> tuple[grpc.ChannelCredentials | None, list[tuple[str, int | str]]]:

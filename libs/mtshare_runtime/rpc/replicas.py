@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Generic, TypeVar, cast
+from typing import Any, Generic, TypeVar
 
 import grpc
 import structlog
@@ -18,8 +18,8 @@ from grpc import StatusCode
 from mtshare_runtime.addresses import join_address, split_address
 from mtshare_runtime.errors import UnavailableError
 from mtshare_runtime.rpc.channels import Credentials, open_blocking_channel
-from mtshare_runtime.rpc.grpc_client.stream_rpc import StreamRpc
 from mtshare_runtime.rpc.statuses import error_of
+from mtshare_runtime.rpc.streams import Stream, Streams
 
 log = structlog.get_logger()
 
@@ -43,38 +43,10 @@ _TRY_ANOTHER = (
 class _Replica(Generic[Stub]):
     stub: Stub
     """It holds the channel, which closes once DNS has dropped the replica and its last call has returned."""
-    address: tuple[str, int]
-    credentials: Credentials
     failed_at: float = 0.0
     resting_until: float = 0.0
-    idle: dict[object, StreamRpc] = field(default_factory=dict)
+    idle: dict[object, Stream] = field(default_factory=dict)
     """By method. A thread takes one out for as long as it waits for its answer."""
-
-
-class _Question:
-    """A request that is on its way to a replica, over an idle stream if there is one."""
-
-    def __init__(self, replica: _Replica[Any], method: object, request: object, limit_s: float):
-        self._replica, self._method, self._request = replica, method, request
-        self._deadline = time.monotonic() + limit_s
-        stream = replica.idle.pop(method, None)
-        if stream is None or not stream.reusable(replica.credentials.metadata):
-            stream = StreamRpc(replica.address, replica.credentials, method)
-        self._stream = stream
-        stream.send(request, limit_s)
-
-    def answer(self) -> Any:
-        try:
-            answer = self._stream.receive()
-        except grpc.RpcError as failure:
-            # A stream that broke while it was idle says nothing of the replica as it is now.
-            if not self._stream.used or failure.code() not in (StatusCode.UNAVAILABLE, StatusCode.CANCELLED):
-                raise
-            self._stream = StreamRpc(self._replica.address, self._replica.credentials, self._method)
-            self._stream.send(self._request, self._deadline - time.monotonic())
-            answer = self._stream.receive()
-        self._replica.idle[self._method] = self._stream
-        return answer
 
 
 class Replicas(Generic[Stub]):
@@ -98,6 +70,7 @@ class Replicas(Generic[Stub]):
         self._replicas: list[_Replica[Stub]] = []
         self._turns = itertools.count()
         self._closed = threading.Event()
+        self._streams = Streams()
         self._resolve()
         threading.Thread(target=self._keep_resolving, name="resolver", daemon=True).start()
 
@@ -120,7 +93,7 @@ class Replicas(Generic[Stub]):
         """As `call`, for a method that answers each request of a stream."""
 
         def attempt(replica: _Replica[Stub], limit_s: float) -> Response:
-            return cast(Response, _Question(replica, method(replica.stub), request, limit_s).answer())
+            return self._send(replica, method(replica.stub), request, limit_s)()
 
         return self._retry(attempt, timeout_s)
 
@@ -130,14 +103,14 @@ class Replicas(Generic[Stub]):
         """Put each request to another replica, all at the same time. One that fails is asked again, as by `ask`."""
         give_up, rested = time.monotonic() + timeout_s, self._rested()
         replicas = [self._choose(rested) for _ in range(min(len(requests), len(rested)))]
-        questions = [
-            _Question(replica, method(replica.stub), request, timeout_s / 2)
+        awaited = [
+            self._send(replica, method(replica.stub), request, timeout_s / 2)
             for replica, request in zip(replicas, requests, strict=False)
         ]
         answers: dict[int, Response] = {}
-        for number, (replica, question) in enumerate(zip(replicas, questions, strict=True)):
+        for number, (replica, receive) in enumerate(zip(replicas, awaited, strict=True)):
             try:
-                answers[number] = question.answer()
+                answers[number] = receive()
             except grpc.RpcError as failure:
                 _rest(replica, failure)
         return [
@@ -147,8 +120,31 @@ class Replicas(Generic[Stub]):
 
     def close(self) -> None:
         self._closed.set()
-        for replica in self._replicas:
-            replica.idle.clear()
+        self._streams.close()
+
+    def _send(
+        self, replica: _Replica[Stub], method: Callable[..., Iterator[Response]], request: object, limit_s: float
+    ) -> Callable[[], Response]:
+        """Send a request, over an idle stream if there is one. Returns the function that waits for its answer."""
+        deadline, metadata = time.monotonic() + limit_s, self._credentials.metadata
+        idle = replica.idle.pop(method, None)
+        stream = (
+            idle if idle and not idle.closed and idle.metadata == metadata else self._streams.open(method, metadata)
+        )
+        stream.send(request, deadline)
+
+        def receive() -> Response:
+            try:
+                answer: Response = stream.receive()
+            except grpc.RpcError:
+                # A stream that broke while it was idle, or that a proxy cut, says nothing of the replica as it is now.
+                if stream.used and (left_s := deadline - time.monotonic()) > 0:
+                    return self._send(replica, method, request, left_s)()
+                raise
+            replica.idle[method] = stream
+            return answer
+
+        return receive
 
     def _retry(self, attempt: Callable[[_Replica[Stub], float], Response], timeout_s: float) -> Response:
         give_up = time.monotonic() + timeout_s
@@ -206,7 +202,8 @@ class Replicas(Generic[Stub]):
 
     def _connect(self, host: str, ip: str, port: int) -> _Replica[Stub]:
         credentials = replace(self._credentials, server_name=self._credentials.server_name or host)
-        return _Replica(self._stub(open_blocking_channel(join_address(ip, port), credentials)), (ip, port), credentials)
+        authority = join_address(credentials.server_name, port)
+        return _Replica(self._stub(open_blocking_channel(join_address(ip, port), credentials, authority)))
 
 
 def _rest(replica: _Replica[Any], failure: grpc.RpcError) -> str:

@@ -19,7 +19,6 @@ from mtshare_runtime.addresses import join_address
 from mtshare_runtime.auth import AnyRole, Tokens
 from mtshare_runtime.errors import SettingsError
 from mtshare_runtime.exposure import check_exposure
-from mtshare_runtime.grpc_server.acceptor import Acceptor
 from mtshare_runtime.monitor import Monitor
 from mtshare_runtime.rpc.methods import GuardedMethod
 from mtshare_runtime.setting_files import read_setting_file
@@ -28,8 +27,9 @@ from mtshare_runtime.settings import ServerSettings
 log = structlog.get_logger()
 
 MAX_REQUEST_BYTES = 64 * 2**20
-MAX_CALLS = 20_000
+MAX_CALLS = 40_000
 _GRACE_S = 2.0
+_PING_EVERY_MS = 25_000
 
 
 class Server:
@@ -43,46 +43,54 @@ class Server:
         """Where the service takes HTTP too, if it does. Set it before entering."""
         self.tokens = Tokens(settings.tokens_file) if settings.tokens_file else None
         self._settings = settings
+        self._max_request_bytes = max_request_bytes
         self._names = [health.SERVICE_NAME, reflection.SERVICE_NAME]
         self._health = health.aio.HealthServicer()
         self._ready = False
         self._monitor: Monitor | None = None
         self._announcements: set[asyncio.Task[None]] = set()
         self._exits = contextlib.AsyncExitStack()
-        self._server = Acceptor(
-            MAX_CALLS,
+        self._server = grpc.aio.server(
+            maximum_concurrent_rpcs=MAX_CALLS,
             options=[
                 ("grpc.so_reuseport", 0),  # Or two services would share a port, and each get half the calls.
                 ("grpc.max_receive_message_length", max_request_bytes),
                 # Past 1,000 calls that Python has yet to take up, gRPC would cancel them, and not say why.
                 ("grpc.server.max_pending_requests", MAX_CALLS),
                 ("grpc.server.max_pending_requests_hard_limit", MAX_CALLS),
-                ("grpc.keepalive_time_ms", 60_000),
+                # A proxy such as nginx resets a stream on whose connection nothing has come for a minute.
+                ("grpc.keepalive_time_ms", _PING_EVERY_MS),
+                ("grpc.http2.max_pings_without_data", 0),
                 ("grpc.http2.min_ping_interval_without_data_ms", 1000),
             ],
         )
 
     def add(
-        self, service: ServiceDescriptor, servicer: object, roles: Mapping[str, Collection[AnyRole]] | None = None
+        self,
+        service: ServiceDescriptor,
+        servicer: object,
+        roles: Mapping[str, Collection[AnyRole]] | None = None,
+        max_bytes: Mapping[str, int] | None = None,
     ) -> dict[str, GuardedMethod]:
-        """Serve each method to the roles listed for it, and always to other services."""
-        roles = roles or {}
+        """Serve each method to the roles listed for it, and always to other services.
+
+        `max_bytes` has the methods whose requests must be shorter than the server's limit.
+        """
+        roles, max_bytes = roles or {}, max_bytes or {}
         methods = {
-            method.name: GuardedMethod(method, getattr(servicer, method.name), roles.get(method.name, ()), self.tokens)
+            method.name: GuardedMethod(
+                method,
+                getattr(servicer, method.name),
+                roles.get(method.name, ()),
+                self.tokens,
+                max_bytes.get(method.name, self._max_request_bytes),
+            )
             for method in service.methods
         }
         handlers = {name: method.handler() for name, method in methods.items()}
-        self._server.add_registered_method_handlers(service.full_name, handlers)
+        self._server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(service.full_name, handlers)])
         self._names.append(service.full_name)
         return methods
-
-    def backlog_s(self) -> float:
-        """How long calls wait inside gRPC. When they come faster than they can be refused, no other queue shows it."""
-        return self._server.backlog_s()
-
-    def pause_between_calls(self, pause_s: float) -> None:
-        """For the next moment, take calls up only once in so long, all together, which costs less than one by one."""
-        self._server.pause_between_calls(pause_s)
 
     def set_ready(self, ready: bool) -> None:
         """Tell the health service and `/readyz` whether calls can be served."""
@@ -102,7 +110,7 @@ class Server:
             self._monitor.ready = self._ready
             self.address = join_address(_advertised_host(self._settings), self._listen())
             await self._announce()
-            self._server.start()
+            await self._server.start()
             exits.push_async_callback(self._server.stop, _GRACE_S)
             write_addresses(self._settings, self.address, self._monitor.address, self.http_address)
             self._exits = exits.pop_all()
@@ -119,9 +127,12 @@ class Server:
 
     def _listen(self) -> int:
         wanted = join_address(self._settings.host, self._settings.port)
-        if port := self._server.listen(wanted, _credentials(self._settings) if self._settings.tls_cert else None):
-            return port
-        raise SettingsError(f"Cannot listen on {wanted}. If it is in use, choose another --port.")
+        try:
+            if self._settings.tls_cert:
+                return self._server.add_secure_port(wanted, _credentials(self._settings))
+            return self._server.add_insecure_port(wanted)
+        except RuntimeError:
+            raise SettingsError(f"Cannot listen on {wanted}. If it is in use, choose another --port.") from None
 
 
 def write_addresses(settings: ServerSettings, address: str, metrics: str, http: str = "") -> None:

@@ -23,6 +23,7 @@ _CODES: dict[type[MtShareError], StatusCode] = {
     ForbiddenError: StatusCode.PERMISSION_DENIED,
 }
 _ERRORS = {code: kind for kind, code in _CODES.items()}
+BUG = StatusCode.INTERNAL, "the service failed; its log says why"
 
 HTTP_STATUSES = {
     StatusCode.INVALID_ARGUMENT: 400,
@@ -54,7 +55,7 @@ def connect_code(code: StatusCode) -> str:
     return "canceled" if code is StatusCode.CANCELLED else code.name.lower()
 
 
-def status_of(error: Exception) -> tuple[StatusCode, str] | None:
+def status_of(error: BaseException) -> tuple[StatusCode, str] | None:
     """The status to answer with; none for an error that is a bug."""
     if isinstance(error, grpc.aio.AioRpcError):
         return error.code(), error.details() or ""
@@ -65,10 +66,15 @@ def status_of(error: Exception) -> tuple[StatusCode, str] | None:
     return next(((code, str(error)) for kind, code in _CODES.items() if isinstance(error, kind)), None)
 
 
-def error_of(failure: grpc.RpcError) -> MtShareError:
-    """The error to raise for a call that failed."""
-    details = failure.details() or failure.code().name
-    if failure.code() is StatusCode.INVALID_ARGUMENT:
+def error_named(code_name: str, details: str) -> MtShareError:
+    """The error to raise for a status, given by its name in the Connect protocol."""
+    code = next((code for code in StatusCode if connect_code(code) == code_name), StatusCode.UNKNOWN)
+    if code is StatusCode.INVALID_ARGUMENT:
         field, _, problem = details.partition(": ")
         return InvalidFieldError(field, problem)
-    return _ERRORS.get(failure.code(), UnavailableError)(details)
+    return _ERRORS.get(code, UnavailableError)(details)
+
+
+def error_of(failure: grpc.RpcError) -> MtShareError:
+    """The error to raise for a call that failed."""
+    return error_named(connect_code(failure.code()), failure.details() or failure.code().name)

@@ -10,13 +10,14 @@ from grpc import StatusCode
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection_pb2, reflection_pb2_grpc
 
-from mtshare_runtime import monitor
+from mtshare_runtime import auth, monitor
 from mtshare_runtime.errors import SettingsError
 from mtshare_runtime.exposure import check_exposure
+from mtshare_runtime.rpc import methods
 from mtshare_runtime.rpc.channels import Credentials, open_channel
 from mtshare_runtime.settings import ServerSettings
 from tests.certificates import make_certificates
-from tests.mtshare_runtime.echo_service import EchoStub
+from tests.mtshare_runtime.echo_service import Echo, EchoStub
 
 
 async def call(server, method="Say", text="", credentials=None):
@@ -77,6 +78,41 @@ async def test_each_method_admits_only_its_roles(serve, tokens_file, token, publ
         await call(server, method, credentials=Credentials(token=token)) for method in ("Say", "Repeat", "Inner")
     ]
     assert answers == [public, public, inner]
+
+
+async def test_quiet_stream_ends_when_its_token_is_withdrawn(serve, tmp_path, monkeypatch):
+    monkeypatch.setattr(auth, "REREAD_EVERY_S", 0)
+    monkeypatch.setattr(methods, "CHECK_TOKEN_EVERY_S", 0.01)
+    (tokens := tmp_path / "tokens").write_text("rider app app-0123456789abcdef")
+
+    async def withdraw_and_stay_quiet():
+        tokens.write_text("rider other other-0123456789abcdef")
+        await asyncio.Future()
+
+    (echo := Echo()).before_answer = withdraw_and_stay_quiet
+    server = await serve(echo, tokens_file=str(tokens))
+    refusal = await call(server, "Repeat", credentials=Credentials(token="app-0123456789abcdef"))
+    assert refusal is StatusCode.UNAUTHENTICATED
+
+
+@pytest.mark.parametrize("method", ["Say", "Repeat"])
+async def test_handler_is_cancelled_when_its_caller_leaves(serve, method):
+    began, ended = asyncio.Event(), asyncio.Event()
+
+    async def hang():
+        began.set()
+        try:
+            await asyncio.Future()
+        finally:
+            ended.set()
+
+    (echo := Echo()).before_answer = hang
+    async with open_channel((await serve(echo)).address, Credentials()) as channel:
+        started = getattr(EchoStub(channel), method)(StringValue())
+        await began.wait()
+        assert not ended.is_set()
+        started.cancel()
+        await ended.wait()
 
 
 async def test_tls_server_answers_only_those_who_trust_it_under_its_name(serve, tokens_file, tmp_path):
