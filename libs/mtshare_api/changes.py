@@ -6,8 +6,14 @@ from mtshare_api.fares import read_fare, read_meter, write_fare, write_meter
 from mtshare_api.rides import (
     ATTENTION_NUMBERS,
     ATTENTIONS,
+    CAUSE_NUMBERS,
+    CAUSES,
+    KIND_NUMBERS,
+    KINDS,
     REASON_NUMBERS,
     REASONS,
+    ROLE_NUMBERS,
+    ROLES,
     STATE_NUMBERS,
     STATES,
     read_explanation,
@@ -22,6 +28,7 @@ from mtshare_core.model.changes import Changes
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.rides import Ride, Sighting
 from mtshare_core.model.taxis import Plan, PlannedStop, Taxi
+from mtshare_core.model.updates import Actor
 
 _VERTEX, _TIME = np.dtype("<i4"), np.dtype("<i8")
 
@@ -71,7 +78,14 @@ def _write_ride(message: journal_pb2.Changes, ride: Ride) -> None:
         reason=REASON_NUMBERS[ride.reason],
         taxi_changes=ride.taxi_changes,
         declined_by=ride.declined_by or None,
+        arrived_ms=ride.arrived_ms,
+        picked_up_ms=ride.picked_up_ms,
+        dropped_off_ms=ride.dropped_off_ms,
+        kind=KIND_NUMBERS[ride.kind],
+        cause=CAUSE_NUMBERS[ride.cause],
     )
+    if ride.actor is not None:
+        stored.actor_role, stored.actor_name = ROLE_NUMBERS[ride.actor.role], ride.actor.name
     if ride.detail or ride.at_risk or ride.attention or ride.pinned:
         stored.detail, stored.at_risk, stored.pinned = ride.detail, ride.at_risk, ride.pinned
         stored.attention = ATTENTION_NUMBERS[ride.attention]
@@ -131,6 +145,12 @@ def _read_ride(stored: journal_pb2.StoredRide) -> Ride:
         pickup_place=read_stored_place(stored.pickup_place) if has("pickup_place") else None,
         dropoff_place=read_stored_place(stored.dropoff_place) if has("dropoff_place") else None,
         fare=read_fare(stored.fare) if has("fare") else None,
+        arrived_ms=stored.arrived_ms if has("arrived_ms") else None,
+        picked_up_ms=stored.picked_up_ms if has("picked_up_ms") else None,
+        dropped_off_ms=stored.dropped_off_ms if has("dropped_off_ms") else None,
+        kind=KINDS[stored.kind],
+        cause=CAUSES[stored.cause],
+        actor=Actor(role, stored.actor_name) if (role := ROLES[stored.actor_role]) else None,
     )
 
 

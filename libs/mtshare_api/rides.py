@@ -1,5 +1,8 @@
 """Rides as messages."""
 
+from enum import Enum
+from typing import Any, TypeVar
+
 from mtshare_api.checks import (
     checked_count,
     checked_duration,
@@ -16,16 +19,26 @@ from mtshare_api.times import set_duration, set_time, to_ms
 from mtshare_api.v1 import ride_pb2
 from mtshare_core.model.rides import Attention, Explanation, Reason, Ride, RideRequest, RideState
 from mtshare_core.model.settings import MAX_WALK_M
+from mtshare_core.model.updates import ActorRole, UpdateCause, UpdateKind
 from mtshare_core.roads.network import RoadNetwork
 
+E = TypeVar("E", bound=Enum)
+
+
+def _numbered(members: type[E], prefix: str) -> tuple[dict[E | None, Any], dict[int, E | None]]:
+    """Each member's number in the proto's enum, and the reverse. None stands for UNSPECIFIED."""
+    numbers: dict[E | None, Any] = {member: getattr(ride_pb2, f"{prefix}_{member.name}") for member in members}
+    numbers[None] = 0
+    return numbers, {number: member for member, number in numbers.items()}
+
+
 STATE_NUMBERS = {state: ride_pb2.RideState.Value(f"RIDE_STATE_{state.name}") for state in RideState}
-REASON_NUMBERS = {None: ride_pb2.REASON_UNSPECIFIED} | {r: ride_pb2.Reason.Value(f"REASON_{r.name}") for r in Reason}
-ATTENTION_NUMBERS = {None: ride_pb2.ATTENTION_UNSPECIFIED} | {
-    attention: ride_pb2.Attention.Value(f"ATTENTION_{attention.name}") for attention in Attention
-}
-ATTENTIONS = {number: attention for attention, number in ATTENTION_NUMBERS.items()}
 STATES = {number: state for state, number in STATE_NUMBERS.items()}
-REASONS = {number: reason for reason, number in REASON_NUMBERS.items()}
+REASON_NUMBERS, REASONS = _numbered(Reason, "REASON")
+ATTENTION_NUMBERS, ATTENTIONS = _numbered(Attention, "ATTENTION")
+KIND_NUMBERS, KINDS = _numbered(UpdateKind, "UPDATE_KIND")
+CAUSE_NUMBERS, CAUSES = _numbered(UpdateCause, "UPDATE_CAUSE")
+ROLE_NUMBERS, ROLES = _numbered(ActorRole, "ACTOR_ROLE")
 
 
 def read_request(message: ride_pb2.RideRequest, owner: str = "") -> RideRequest:
@@ -84,7 +97,15 @@ def ride_message(ride: Ride, roads: RoadNetwork | None) -> ride_pb2.Ride:
         advice=ride.advice,
         taxi_changes=ride.taxi_changes,
         hail=bool(ride.sightings),
+        update_kind=KIND_NUMBERS[ride.kind],
+        update_cause=CAUSE_NUMBERS[ride.cause],
     )
+    if ride.actor is not None:
+        message.actor.role, message.actor.name = ROLE_NUMBERS[ride.actor.role], ride.actor.name
+    if ride.state is not RideState.ASSIGNED:
+        set_time(message.arrived_time, ride.arrived_ms)
+        set_time(message.picked_up_time, ride.picked_up_ms)
+        set_time(message.dropped_off_time, ride.dropped_off_ms)
     write_request(message.request, request)
     show_places(message, ride, roads if ride.origin >= 0 else None)
     if ride.at_risk or ride.attention or ride.pinned or ride.pickup_inferred or ride.dropoff_inferred:

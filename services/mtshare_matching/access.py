@@ -5,6 +5,7 @@ from collections.abc import Set
 
 from mtshare_core.model.rides import Ride, RideState
 from mtshare_core.model.taxis import Taxi
+from mtshare_core.model.updates import Actor, ActorRole
 from mtshare_runtime.auth import AnyRole, Caller, Role, SignedRole
 from mtshare_runtime.errors import ForbiddenError, OverloadedError
 
@@ -13,6 +14,11 @@ _DRIVERS = {Role.OPERATOR, Role.DRIVER}
 _ALL = _RIDERS | _DRIVERS
 _WITH_A_TAXI = (RideState.ASSIGNED, RideState.ARRIVED, RideState.ABOARD)
 _PRUNE_EVERY_S = 60
+_ACTOR_ROLES: dict[AnyRole, ActorRole] = {
+    Role.RIDER: ActorRole.RIDER,
+    Role.DRIVER: ActorRole.DRIVER,
+    Role.OPERATOR: ActorRole.OPERATOR,
+}
 
 ROLES: dict[str, Set[AnyRole]] = {
     "CreateRide": _RIDERS,
@@ -44,6 +50,11 @@ ROLES: dict[str, Set[AnyRole]] = {
 def owner_of(caller: Caller) -> str:
     """What marks the rides that this caller creates."""
     return caller.name if caller.role is Role.RIDER else ""
+
+
+def actor_of(caller: Caller) -> Actor | None:
+    """Who the caller's changes are recorded as made by. None for a service, which acts for others."""
+    return Actor(role, caller.name) if (role := _ACTOR_ROLES.get(caller.role)) else None
 
 
 def ride_key(ride: Ride) -> str:

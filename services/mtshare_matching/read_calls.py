@@ -196,6 +196,7 @@ class ReadCalls:
             message.taxi_position.CopyFrom(position)
         if caller.role is SignedRole.TRACKING_LINK:
             message.request.note = ""  # A link is passed around, and a note may hold a door code.
+            message.actor.ClearField("name")
         return message
 
     def _plan(self, taxi_id: str) -> taxi_pb2.TaxiPlan:

@@ -23,7 +23,7 @@ from mtshare_core.model import commands
 from mtshare_core.model.errors import InvalidFieldError, MtShareError
 from mtshare_core.model.rides import FINAL_STATES, Ride, RideState
 from mtshare_core.model.taxis import Taxi
-from mtshare_matching.access import check_not_retired, check_ride, check_taxi, owner_of
+from mtshare_matching.access import actor_of, check_not_retired, check_ride, check_taxi, owner_of
 from mtshare_matching.clock import wall_ms
 from mtshare_matching.decider import Work, ride_after
 from mtshare_matching.leader import Leader
@@ -48,7 +48,7 @@ class WriteCalls:
         self._outcomes = leader.resources.outcomes
 
     async def CreateRide(self, call: calls.CreateRideRequest, caller: Caller) -> ride_pb2.Ride:
-        command = commands.RequestRide(read_request(call.request, owner_of(caller)))
+        command = commands.RequestRide(read_request(call.request, owner_of(caller)), actor=actor_of(caller))
         return self._leader.answer_with(await self._request(command.request.id, command))
 
     async def CreateRides(self, call: calls.CreateRidesRequest, caller: Caller) -> calls.CreateRidesResponse:
@@ -81,6 +81,7 @@ class WriteCalls:
 
     async def ReportHail(self, call: calls.ReportHailRequest, caller: Caller) -> calls.ReportHailResponse:
         command = read_hail(call.hail)
+        command.actor = actor_of(caller)
         check_taxi(caller, command.sighting.taxi_id)
         ride = await self._request(command.request.id, ride_after(command))
         outcome = _hail_outcome(ride, command.sighting.taxi_id)
@@ -131,6 +132,8 @@ class WriteCalls:
         return ride
 
     async def _change_taxi(self, command: commands.UpdateTaxi | commands.RetireTaxi, caller: Caller) -> taxi_pb2.Taxi:
+        command.actor = actor_of(caller)
+
         def work(dispatcher: Dispatcher, now_ms: int) -> Taxi:
             if taxi := dispatcher.ledger.taxis.get(command.taxi_id):
                 check_not_retired(caller, taxi)
@@ -139,6 +142,8 @@ class WriteCalls:
         return taxi_message(await self._decider.answer(work))
 
     async def _change_ride(self, command: commands.RideCommand, caller: Caller) -> ride_pb2.Ride:
+        command.actor = actor_of(caller)
+
         def work(dispatcher: Dispatcher, now_ms: int) -> Ride:
             # In its turn, since the ride may be made, or change taxis, while this waits.
             if ride := dispatcher.ledger.rides.get(command.ride_id):
@@ -151,7 +156,7 @@ class WriteCalls:
 
 def _command_or_error(request: ride_pb2.RideRequest, caller: Caller) -> commands.RequestRide | MtShareError:
     try:
-        return commands.RequestRide(read_request(request, owner_of(caller)))
+        return commands.RequestRide(read_request(request, owner_of(caller)), actor=actor_of(caller))
     except MtShareError as error:
         return error
 

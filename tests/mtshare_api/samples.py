@@ -8,6 +8,7 @@ from mtshare_core.model.rides import Attention, Explanation, Reason, Ride, RideR
 from mtshare_core.model.stop_place import Approach, StopPlace
 from mtshare_core.model.tariff import Fare, Meter
 from mtshare_core.model.taxis import Duty, Period, Plan, PlannedStop, Taxi
+from mtshare_core.model.updates import Actor, ActorRole, UpdateCause, UpdateKind
 
 NOW_MS = 1_700_000_000_123
 REQUEST = RideRequest(
@@ -63,6 +64,12 @@ RIDE = Ride(
     pickup_place=PLACE,
     dropoff_place=PLACE._replace(walk_m=0),
     fare=Fare("USD", 2, 950, 0),
+    arrived_ms=0,
+    picked_up_ms=NOW_MS + 6,
+    dropped_off_ms=NOW_MS + 7,
+    kind=UpdateKind.RELEASED,
+    cause=UpdateCause.BREAKDOWN,
+    actor=Actor(ActorRole.OPERATOR, "ana"),
 )
 METER = Meter(3, 1200, 90_000, 700, 55, (("r", 400),))
 TAXI = Taxi(

@@ -259,6 +259,13 @@ class StoredRide(_message.Message):
     PICKUP_PLACE_FIELD_NUMBER: _builtins.int
     DROPOFF_PLACE_FIELD_NUMBER: _builtins.int
     FARE_FIELD_NUMBER: _builtins.int
+    KIND_FIELD_NUMBER: _builtins.int
+    CAUSE_FIELD_NUMBER: _builtins.int
+    ACTOR_ROLE_FIELD_NUMBER: _builtins.int
+    ACTOR_NAME_FIELD_NUMBER: _builtins.int
+    ARRIVED_MS_FIELD_NUMBER: _builtins.int
+    PICKED_UP_MS_FIELD_NUMBER: _builtins.int
+    DROPPED_OFF_MS_FIELD_NUMBER: _builtins.int
     owner: _builtins.str
     """Who asked."""
     number: _builtins.int
@@ -311,6 +318,20 @@ class StoredRide(_message.Message):
     """GPS showed the pickup."""
     dropoff_inferred: _builtins.bool
     """GPS showed the drop-off."""
+    kind: _ride_pb2.UpdateKind.ValueType
+    """What happened in this update. This field and those below are new in format 3."""
+    cause: _ride_pb2.UpdateCause.ValueType
+    """What led to it."""
+    actor_role: _ride_pb2.ActorRole.ValueType
+    """Who made it."""
+    actor_name: _builtins.str
+    """Their name."""
+    arrived_ms: _builtins.int
+    """When the taxi reached the pickup."""
+    picked_up_ms: _builtins.int
+    """When the rider got in."""
+    dropped_off_ms: _builtins.int
+    """When the rider got out."""
     @_builtins.property
     def request(self) -> _ride_pb2.RideRequest:
         """What was asked for."""
@@ -385,17 +406,30 @@ class StoredRide(_message.Message):
         pickup_place: _stored_place_pb2.StoredPlace | None = ...,
         dropoff_place: _stored_place_pb2.StoredPlace | None = ...,
         fare: _ride_pb2.Fare | None = ...,
+        kind: _ride_pb2.UpdateKind.ValueType = ...,
+        cause: _ride_pb2.UpdateCause.ValueType = ...,
+        actor_role: _ride_pb2.ActorRole.ValueType = ...,
+        actor_name: _builtins.str = ...,
+        arrived_ms: _builtins.int | None = ...,
+        picked_up_ms: _builtins.int | None = ...,
+        dropped_off_ms: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_accept_by_ms", b"_accept_by_ms", "_dropoff_ms", b"_dropoff_ms", "_max_aboard_ms", b"_max_aboard_ms", "_pickup_ms", b"_pickup_ms", "_promised_pickup_ms", b"_promised_pickup_ms", "accept_by_ms", b"accept_by_ms", "dropoff_ms", b"dropoff_ms", "dropoff_place", b"dropoff_place", "explanation", b"explanation", "fare", b"fare", "max_aboard_ms", b"max_aboard_ms", "pickup_ms", b"pickup_ms", "pickup_place", b"pickup_place", "promised_pickup_ms", b"promised_pickup_ms", "request", b"request", "stranded_at", b"stranded_at"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_accept_by_ms", b"_accept_by_ms", "_arrived_ms", b"_arrived_ms", "_dropoff_ms", b"_dropoff_ms", "_dropped_off_ms", b"_dropped_off_ms", "_max_aboard_ms", b"_max_aboard_ms", "_picked_up_ms", b"_picked_up_ms", "_pickup_ms", b"_pickup_ms", "_promised_pickup_ms", b"_promised_pickup_ms", "accept_by_ms", b"accept_by_ms", "arrived_ms", b"arrived_ms", "dropoff_ms", b"dropoff_ms", "dropoff_place", b"dropoff_place", "dropped_off_ms", b"dropped_off_ms", "explanation", b"explanation", "fare", b"fare", "max_aboard_ms", b"max_aboard_ms", "picked_up_ms", b"picked_up_ms", "pickup_ms", b"pickup_ms", "pickup_place", b"pickup_place", "promised_pickup_ms", b"promised_pickup_ms", "request", b"request", "stranded_at", b"stranded_at"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_accept_by_ms", b"_accept_by_ms", "_dropoff_ms", b"_dropoff_ms", "_max_aboard_ms", b"_max_aboard_ms", "_pickup_ms", b"_pickup_ms", "_promised_pickup_ms", b"_promised_pickup_ms", "accept_by_ms", b"accept_by_ms", "at_risk", b"at_risk", "attention", b"attention", "deadline_ms", b"deadline_ms", "declined_by", b"declined_by", "destination", b"destination", "detail", b"detail", "direct_ms", b"direct_ms", "dropoff_inferred", b"dropoff_inferred", "dropoff_ms", b"dropoff_ms", "dropoff_place", b"dropoff_place", "earliest_ms", b"earliest_ms", "explanation", b"explanation", "fare", b"fare", "lost_by", b"lost_by", "max_aboard_ms", b"max_aboard_ms", "number", b"number", "origin", b"origin", "owner", b"owner", "pickup_by_ms", b"pickup_by_ms", "pickup_inferred", b"pickup_inferred", "pickup_ms", b"pickup_ms", "pickup_place", b"pickup_place", "pinned", b"pinned", "promised_pickup_ms", b"promised_pickup_ms", "reason", b"reason", "release_ms", b"release_ms", "request", b"request", "sequence", b"sequence", "sightings", b"sightings", "state", b"state", "stranded_at", b"stranded_at", "taxi_changes", b"taxi_changes", "taxi_id", b"taxi_id", "updated_ms", b"updated_ms"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_accept_by_ms", b"_accept_by_ms", "_arrived_ms", b"_arrived_ms", "_dropoff_ms", b"_dropoff_ms", "_dropped_off_ms", b"_dropped_off_ms", "_max_aboard_ms", b"_max_aboard_ms", "_picked_up_ms", b"_picked_up_ms", "_pickup_ms", b"_pickup_ms", "_promised_pickup_ms", b"_promised_pickup_ms", "accept_by_ms", b"accept_by_ms", "actor_name", b"actor_name", "actor_role", b"actor_role", "arrived_ms", b"arrived_ms", "at_risk", b"at_risk", "attention", b"attention", "cause", b"cause", "deadline_ms", b"deadline_ms", "declined_by", b"declined_by", "destination", b"destination", "detail", b"detail", "direct_ms", b"direct_ms", "dropoff_inferred", b"dropoff_inferred", "dropoff_ms", b"dropoff_ms", "dropoff_place", b"dropoff_place", "dropped_off_ms", b"dropped_off_ms", "earliest_ms", b"earliest_ms", "explanation", b"explanation", "fare", b"fare", "kind", b"kind", "lost_by", b"lost_by", "max_aboard_ms", b"max_aboard_ms", "number", b"number", "origin", b"origin", "owner", b"owner", "picked_up_ms", b"picked_up_ms", "pickup_by_ms", b"pickup_by_ms", "pickup_inferred", b"pickup_inferred", "pickup_ms", b"pickup_ms", "pickup_place", b"pickup_place", "pinned", b"pinned", "promised_pickup_ms", b"promised_pickup_ms", "reason", b"reason", "release_ms", b"release_ms", "request", b"request", "sequence", b"sequence", "sightings", b"sightings", "state", b"state", "stranded_at", b"stranded_at", "taxi_changes", b"taxi_changes", "taxi_id", b"taxi_id", "updated_ms", b"updated_ms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__accept_by_ms: _TypeAlias = _typing.Literal["accept_by_ms"]  # noqa: Y015
     _WhichOneofArgType__accept_by_ms: _TypeAlias = _typing.Literal["_accept_by_ms", b"_accept_by_ms"]  # noqa: Y015
+    _WhichOneofReturnType__arrived_ms: _TypeAlias = _typing.Literal["arrived_ms"]  # noqa: Y015
+    _WhichOneofArgType__arrived_ms: _TypeAlias = _typing.Literal["_arrived_ms", b"_arrived_ms"]  # noqa: Y015
     _WhichOneofReturnType__dropoff_ms: _TypeAlias = _typing.Literal["dropoff_ms"]  # noqa: Y015
     _WhichOneofArgType__dropoff_ms: _TypeAlias = _typing.Literal["_dropoff_ms", b"_dropoff_ms"]  # noqa: Y015
+    _WhichOneofReturnType__dropped_off_ms: _TypeAlias = _typing.Literal["dropped_off_ms"]  # noqa: Y015
+    _WhichOneofArgType__dropped_off_ms: _TypeAlias = _typing.Literal["_dropped_off_ms", b"_dropped_off_ms"]  # noqa: Y015
     _WhichOneofReturnType__max_aboard_ms: _TypeAlias = _typing.Literal["max_aboard_ms"]  # noqa: Y015
     _WhichOneofArgType__max_aboard_ms: _TypeAlias = _typing.Literal["_max_aboard_ms", b"_max_aboard_ms"]  # noqa: Y015
+    _WhichOneofReturnType__picked_up_ms: _TypeAlias = _typing.Literal["picked_up_ms"]  # noqa: Y015
+    _WhichOneofArgType__picked_up_ms: _TypeAlias = _typing.Literal["_picked_up_ms", b"_picked_up_ms"]  # noqa: Y015
     _WhichOneofReturnType__pickup_ms: _TypeAlias = _typing.Literal["pickup_ms"]  # noqa: Y015
     _WhichOneofArgType__pickup_ms: _TypeAlias = _typing.Literal["_pickup_ms", b"_pickup_ms"]  # noqa: Y015
     _WhichOneofReturnType__promised_pickup_ms: _TypeAlias = _typing.Literal["promised_pickup_ms"]  # noqa: Y015
@@ -403,9 +437,15 @@ class StoredRide(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__accept_by_ms) -> _WhichOneofReturnType__accept_by_ms | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__arrived_ms) -> _WhichOneofReturnType__arrived_ms | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__dropoff_ms) -> _WhichOneofReturnType__dropoff_ms | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__dropped_off_ms) -> _WhichOneofReturnType__dropped_off_ms | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_aboard_ms) -> _WhichOneofReturnType__max_aboard_ms | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__picked_up_ms) -> _WhichOneofReturnType__picked_up_ms | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__pickup_ms) -> _WhichOneofReturnType__pickup_ms | None: ...
     @_typing.overload

@@ -191,6 +191,210 @@ ATTENTION_RIDER_STRANDED: Attention.ValueType  # 6
 """The taxi broke down with the rider aboard, and nothing shows just where."""
 Global___Attention: _TypeAlias = Attention  # noqa: Y015
 
+class _UpdateKind:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _UpdateKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_UpdateKind.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    UPDATE_KIND_UNSPECIFIED: _UpdateKind.ValueType  # 0
+    """The update was made by a release that did not record this."""
+    UPDATE_KIND_REJECTED: _UpdateKind.ValueType  # 1
+    """The request was refused."""
+    UPDATE_KIND_SCHEDULED: _UpdateKind.ValueType  # 2
+    """The ride is booked, and gets its taxi later."""
+    UPDATE_KIND_ASSIGNED: _UpdateKind.ValueType  # 3
+    """It got a taxi, or another one."""
+    UPDATE_KIND_ACCEPTED: _UpdateKind.ValueType  # 4
+    """The driver accepted it."""
+    UPDATE_KIND_RETIMED: _UpdateKind.ValueType  # 5
+    """Its expected times moved."""
+    UPDATE_KIND_ARRIVED: _UpdateKind.ValueType  # 6
+    """The taxi reached the pickup."""
+    UPDATE_KIND_LEFT_PICKUP: _UpdateKind.ValueType  # 7
+    """The taxi that had arrived is no longer there."""
+    UPDATE_KIND_PICKED_UP: _UpdateKind.ValueType  # 8
+    """The rider got in."""
+    UPDATE_KIND_PICKUP_CONFIRMED: _UpdateKind.ValueType  # 9
+    """The driver confirmed a pickup that only GPS had shown."""
+    UPDATE_KIND_RELEASED: _UpdateKind.ValueType  # 10
+    """It lost its taxi."""
+    UPDATE_KIND_COMPLETED: _UpdateKind.ValueType  # 11
+    """The rider was delivered."""
+    UPDATE_KIND_CANCELLED: _UpdateKind.ValueType  # 12
+    """It was cancelled."""
+    UPDATE_KIND_NO_SHOW: _UpdateKind.ValueType  # 13
+    """The rider did not come."""
+    UPDATE_KIND_CHANGED: _UpdateKind.ValueType  # 14
+    """Its request changed. If it then needs another taxi or hold, the kind says that, and the cause is CHANGE."""
+    UPDATE_KIND_STOP_MOVED: _UpdateKind.ValueType  # 15
+    """A new map moved its pickup or its drop-off."""
+    UPDATE_KIND_PIN_CHANGED: _UpdateKind.ValueType  # 16
+    """An operator pinned it to a taxi, or freed it."""
+    UPDATE_KIND_FLAGS_CHANGED: _UpdateKind.ValueType  # 17
+    """`at_risk` or `attention` was set or cleared, and nothing else happened."""
+
+class UpdateKind(_UpdateKind, metaclass=_UpdateKindEnumTypeWrapper):
+    """What happened to a ride in one update."""
+
+UPDATE_KIND_UNSPECIFIED: UpdateKind.ValueType  # 0
+"""The update was made by a release that did not record this."""
+UPDATE_KIND_REJECTED: UpdateKind.ValueType  # 1
+"""The request was refused."""
+UPDATE_KIND_SCHEDULED: UpdateKind.ValueType  # 2
+"""The ride is booked, and gets its taxi later."""
+UPDATE_KIND_ASSIGNED: UpdateKind.ValueType  # 3
+"""It got a taxi, or another one."""
+UPDATE_KIND_ACCEPTED: UpdateKind.ValueType  # 4
+"""The driver accepted it."""
+UPDATE_KIND_RETIMED: UpdateKind.ValueType  # 5
+"""Its expected times moved."""
+UPDATE_KIND_ARRIVED: UpdateKind.ValueType  # 6
+"""The taxi reached the pickup."""
+UPDATE_KIND_LEFT_PICKUP: UpdateKind.ValueType  # 7
+"""The taxi that had arrived is no longer there."""
+UPDATE_KIND_PICKED_UP: UpdateKind.ValueType  # 8
+"""The rider got in."""
+UPDATE_KIND_PICKUP_CONFIRMED: UpdateKind.ValueType  # 9
+"""The driver confirmed a pickup that only GPS had shown."""
+UPDATE_KIND_RELEASED: UpdateKind.ValueType  # 10
+"""It lost its taxi."""
+UPDATE_KIND_COMPLETED: UpdateKind.ValueType  # 11
+"""The rider was delivered."""
+UPDATE_KIND_CANCELLED: UpdateKind.ValueType  # 12
+"""It was cancelled."""
+UPDATE_KIND_NO_SHOW: UpdateKind.ValueType  # 13
+"""The rider did not come."""
+UPDATE_KIND_CHANGED: UpdateKind.ValueType  # 14
+"""Its request changed. If it then needs another taxi or hold, the kind says that, and the cause is CHANGE."""
+UPDATE_KIND_STOP_MOVED: UpdateKind.ValueType  # 15
+"""A new map moved its pickup or its drop-off."""
+UPDATE_KIND_PIN_CHANGED: UpdateKind.ValueType  # 16
+"""An operator pinned it to a taxi, or freed it."""
+UPDATE_KIND_FLAGS_CHANGED: UpdateKind.ValueType  # 17
+"""`at_risk` or `attention` was set or cleared, and nothing else happened."""
+Global___UpdateKind: _TypeAlias = UpdateKind  # noqa: Y015
+
+class _UpdateCause:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _UpdateCauseEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_UpdateCause.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    UPDATE_CAUSE_UNSPECIFIED: _UpdateCause.ValueType  # 0
+    """The update was made by a release that did not record this."""
+    UPDATE_CAUSE_REQUEST: _UpdateCause.ValueType  # 1
+    """The ride was requested."""
+    UPDATE_CAUSE_HAIL: _UpdateCause.ValueType  # 2
+    """ReportHail."""
+    UPDATE_CAUSE_CONFIRMATION: _UpdateCause.ValueType  # 3
+    """ConfirmRide."""
+    UPDATE_CAUSE_CANCELLATION: _UpdateCause.ValueType  # 4
+    """CancelRide."""
+    UPDATE_CAUSE_CHANGE: _UpdateCause.ValueType  # 5
+    """UpdateRide."""
+    UPDATE_CAUSE_OPERATOR_COMMAND: _UpdateCause.ValueType  # 6
+    """AssignRide or EndRide."""
+    UPDATE_CAUSE_GPS: _UpdateCause.ValueType  # 7
+    """A fix, or a position in UpdateTaxi."""
+    UPDATE_CAUSE_REPLANNING: _UpdateCause.ValueType  # 8
+    """The plan of its taxi changed for another ride's sake, or a better plan was found."""
+    UPDATE_CAUSE_SEARCH: _UpdateCause.ValueType  # 9
+    """The dispatcher looked for a taxi, since the ride was due and had none."""
+    UPDATE_CAUSE_TIMETABLE: _UpdateCause.ValueType  # 10
+    """The timetable of bookings lost or found room for it, or sent the taxi that it held."""
+    UPDATE_CAUSE_BREAKDOWN: _UpdateCause.ValueType  # 11
+    """Its taxi broke down."""
+    UPDATE_CAUSE_TAXI_SILENT: _UpdateCause.ValueType  # 12
+    """Its taxi stopped reporting, or left the map."""
+    UPDATE_CAUSE_TAXI_RETIRED: _UpdateCause.ValueType  # 13
+    """RetireTaxi."""
+    UPDATE_CAUSE_DRIVER_UNRESPONSIVE: _UpdateCause.ValueType  # 14
+    """Its driver did not accept it, or did not drive on."""
+    UPDATE_CAUSE_STOP_OVERDUE: _UpdateCause.ValueType  # 15
+    """A stop of its taxi is past its time, and unconfirmed."""
+    UPDATE_CAUSE_SIGN_OF_LIFE: _UpdateCause.ValueType  # 16
+    """A silent taxi or an unresponsive driver was heard again."""
+    UPDATE_CAUSE_MAP_CHANGE: _UpdateCause.ValueType  # 17
+    """The fleet switched to another map, or to other travel times."""
+    UPDATE_CAUSE_CLOCK_JUMP: _UpdateCause.ValueType  # 18
+    """The dispatcher's clock jumped, or it was stopped for long."""
+
+class UpdateCause(_UpdateCause, metaclass=_UpdateCauseEnumTypeWrapper):
+    """What led to an update of a ride."""
+
+UPDATE_CAUSE_UNSPECIFIED: UpdateCause.ValueType  # 0
+"""The update was made by a release that did not record this."""
+UPDATE_CAUSE_REQUEST: UpdateCause.ValueType  # 1
+"""The ride was requested."""
+UPDATE_CAUSE_HAIL: UpdateCause.ValueType  # 2
+"""ReportHail."""
+UPDATE_CAUSE_CONFIRMATION: UpdateCause.ValueType  # 3
+"""ConfirmRide."""
+UPDATE_CAUSE_CANCELLATION: UpdateCause.ValueType  # 4
+"""CancelRide."""
+UPDATE_CAUSE_CHANGE: UpdateCause.ValueType  # 5
+"""UpdateRide."""
+UPDATE_CAUSE_OPERATOR_COMMAND: UpdateCause.ValueType  # 6
+"""AssignRide or EndRide."""
+UPDATE_CAUSE_GPS: UpdateCause.ValueType  # 7
+"""A fix, or a position in UpdateTaxi."""
+UPDATE_CAUSE_REPLANNING: UpdateCause.ValueType  # 8
+"""The plan of its taxi changed for another ride's sake, or a better plan was found."""
+UPDATE_CAUSE_SEARCH: UpdateCause.ValueType  # 9
+"""The dispatcher looked for a taxi, since the ride was due and had none."""
+UPDATE_CAUSE_TIMETABLE: UpdateCause.ValueType  # 10
+"""The timetable of bookings lost or found room for it, or sent the taxi that it held."""
+UPDATE_CAUSE_BREAKDOWN: UpdateCause.ValueType  # 11
+"""Its taxi broke down."""
+UPDATE_CAUSE_TAXI_SILENT: UpdateCause.ValueType  # 12
+"""Its taxi stopped reporting, or left the map."""
+UPDATE_CAUSE_TAXI_RETIRED: UpdateCause.ValueType  # 13
+"""RetireTaxi."""
+UPDATE_CAUSE_DRIVER_UNRESPONSIVE: UpdateCause.ValueType  # 14
+"""Its driver did not accept it, or did not drive on."""
+UPDATE_CAUSE_STOP_OVERDUE: UpdateCause.ValueType  # 15
+"""A stop of its taxi is past its time, and unconfirmed."""
+UPDATE_CAUSE_SIGN_OF_LIFE: UpdateCause.ValueType  # 16
+"""A silent taxi or an unresponsive driver was heard again."""
+UPDATE_CAUSE_MAP_CHANGE: UpdateCause.ValueType  # 17
+"""The fleet switched to another map, or to other travel times."""
+UPDATE_CAUSE_CLOCK_JUMP: UpdateCause.ValueType  # 18
+"""The dispatcher's clock jumped, or it was stopped for long."""
+Global___UpdateCause: _TypeAlias = UpdateCause  # noqa: Y015
+
+class _ActorRole:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _ActorRoleEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_ActorRole.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    ACTOR_ROLE_UNSPECIFIED: _ActorRole.ValueType  # 0
+    """The update was made by a release that did not record this."""
+    ACTOR_ROLE_DISPATCHER: _ActorRole.ValueType  # 1
+    """The dispatcher, by itself."""
+    ACTOR_ROLE_RIDER: _ActorRole.ValueType  # 2
+    """The rider, or their app."""
+    ACTOR_ROLE_DRIVER: _ActorRole.ValueType  # 3
+    """A driver."""
+    ACTOR_ROLE_OPERATOR: _ActorRole.ValueType  # 4
+    """An operator."""
+
+class ActorRole(_ActorRole, metaclass=_ActorRoleEnumTypeWrapper):
+    """Who can change a ride."""
+
+ACTOR_ROLE_UNSPECIFIED: ActorRole.ValueType  # 0
+"""The update was made by a release that did not record this."""
+ACTOR_ROLE_DISPATCHER: ActorRole.ValueType  # 1
+"""The dispatcher, by itself."""
+ACTOR_ROLE_RIDER: ActorRole.ValueType  # 2
+"""The rider, or their app."""
+ACTOR_ROLE_DRIVER: ActorRole.ValueType  # 3
+"""A driver."""
+ACTOR_ROLE_OPERATOR: ActorRole.ValueType  # 4
+"""An operator."""
+Global___ActorRole: _TypeAlias = ActorRole  # noqa: Y015
+
 @_typing.final
 class RideRequest(_message.Message):
     """What a rider asks for. Also the message of the `ride-requests` topic."""
@@ -287,6 +491,34 @@ class RideRequest(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__passengers) -> _WhichOneofReturnType__passengers | None: ...
 
 Global___RideRequest: _TypeAlias = RideRequest  # noqa: Y015
+
+@_typing.final
+class Actor(_message.Message):
+    """Who made an update of a ride."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ROLE_FIELD_NUMBER: _builtins.int
+    NAME_FIELD_NUMBER: _builtins.int
+    role: Global___ActorRole.ValueType
+    """In what role."""
+    name: _builtins.str
+    """A driver's taxi, or the name on a rider app's or an operator's token. Empty if it is not known, and for a
+    tracking link.
+    """
+    def __init__(
+        self,
+        *,
+        role: Global___ActorRole.ValueType = ...,
+        name: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["name", b"name", "role", b"role"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Actor: _TypeAlias = Actor  # noqa: Y015
 
 @_typing.final
 class StopPlace(_message.Message):
@@ -409,6 +641,12 @@ class Ride(_message.Message):
     PICKUP_TIME_P90_FIELD_NUMBER: _builtins.int
     DROPOFF_TIME_P90_FIELD_NUMBER: _builtins.int
     TAXI_POSITION_FIELD_NUMBER: _builtins.int
+    UPDATE_KIND_FIELD_NUMBER: _builtins.int
+    UPDATE_CAUSE_FIELD_NUMBER: _builtins.int
+    ACTOR_FIELD_NUMBER: _builtins.int
+    ARRIVED_TIME_FIELD_NUMBER: _builtins.int
+    PICKED_UP_TIME_FIELD_NUMBER: _builtins.int
+    DROPPED_OFF_TIME_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """The id of its request."""
     sequence: _builtins.int
@@ -435,6 +673,10 @@ class Ride(_message.Message):
     """GPS showed the pickup, and the driver has not confirmed it."""
     dropoff_inferred: _builtins.bool
     """GPS showed the drop-off, and the driver has not confirmed it."""
+    update_kind: Global___UpdateKind.ValueType
+    """What happened in this update."""
+    update_cause: Global___UpdateCause.ValueType
+    """What led to it."""
     @_builtins.property
     def request(self) -> Global___RideRequest:
         """What was asked for."""
@@ -507,6 +749,22 @@ class Ride(_message.Message):
     def taxi_position(self) -> _taxi_pb2.TaxiPosition:
         """Where the taxi is, while it is coming or carrying. Only GetRide and WatchRide set it."""
 
+    @_builtins.property
+    def actor(self) -> Global___Actor:
+        """Who made it. New times that follow from a call about another ride are the dispatcher's."""
+
+    @_builtins.property
+    def arrived_time(self) -> _timestamp_pb2.Timestamp:
+        """When the taxi reached the pickup, if its driver said so."""
+
+    @_builtins.property
+    def picked_up_time(self) -> _timestamp_pb2.Timestamp:
+        """When the rider got in, as the driver or GPS showed."""
+
+    @_builtins.property
+    def dropped_off_time(self) -> _timestamp_pb2.Timestamp:
+        """When the rider got out, as the driver or GPS showed."""
+
     def __init__(
         self,
         *,
@@ -541,10 +799,16 @@ class Ride(_message.Message):
         pickup_time_p90: _timestamp_pb2.Timestamp | None = ...,
         dropoff_time_p90: _timestamp_pb2.Timestamp | None = ...,
         taxi_position: _taxi_pb2.TaxiPosition | None = ...,
+        update_kind: Global___UpdateKind.ValueType = ...,
+        update_cause: Global___UpdateCause.ValueType = ...,
+        actor: Global___Actor | None = ...,
+        arrived_time: _timestamp_pb2.Timestamp | None = ...,
+        picked_up_time: _timestamp_pb2.Timestamp | None = ...,
+        dropped_off_time: _timestamp_pb2.Timestamp | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["accept_deadline", b"accept_deadline", "create_time", b"create_time", "direct_duration", b"direct_duration", "dropoff_deadline", b"dropoff_deadline", "dropoff_place", b"dropoff_place", "dropoff_point", b"dropoff_point", "dropoff_time", b"dropoff_time", "dropoff_time_p90", b"dropoff_time_p90", "fare", b"fare", "pickup_deadline", b"pickup_deadline", "pickup_place", b"pickup_place", "pickup_point", b"pickup_point", "pickup_time", b"pickup_time", "pickup_time_p90", b"pickup_time_p90", "promised_pickup_time", b"promised_pickup_time", "request", b"request", "taxi_position", b"taxi_position", "update_time", b"update_time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["accept_deadline", b"accept_deadline", "actor", b"actor", "arrived_time", b"arrived_time", "create_time", b"create_time", "direct_duration", b"direct_duration", "dropoff_deadline", b"dropoff_deadline", "dropoff_place", b"dropoff_place", "dropoff_point", b"dropoff_point", "dropoff_time", b"dropoff_time", "dropoff_time_p90", b"dropoff_time_p90", "dropped_off_time", b"dropped_off_time", "fare", b"fare", "picked_up_time", b"picked_up_time", "pickup_deadline", b"pickup_deadline", "pickup_place", b"pickup_place", "pickup_point", b"pickup_point", "pickup_time", b"pickup_time", "pickup_time_p90", b"pickup_time_p90", "promised_pickup_time", b"promised_pickup_time", "request", b"request", "taxi_position", b"taxi_position", "update_time", b"update_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["accept_deadline", b"accept_deadline", "advice", b"advice", "at_risk", b"at_risk", "attention", b"attention", "create_time", b"create_time", "direct_duration", b"direct_duration", "dropoff_deadline", b"dropoff_deadline", "dropoff_inferred", b"dropoff_inferred", "dropoff_place", b"dropoff_place", "dropoff_point", b"dropoff_point", "dropoff_time", b"dropoff_time", "dropoff_time_p90", b"dropoff_time_p90", "fare", b"fare", "hail", b"hail", "id", b"id", "pickup_deadline", b"pickup_deadline", "pickup_inferred", b"pickup_inferred", "pickup_place", b"pickup_place", "pickup_point", b"pickup_point", "pickup_time", b"pickup_time", "pickup_time_p90", b"pickup_time_p90", "pinned", b"pinned", "promised_pickup_time", b"promised_pickup_time", "reason", b"reason", "request", b"request", "sequence", b"sequence", "state", b"state", "taxi_changes", b"taxi_changes", "taxi_id", b"taxi_id", "taxi_position", b"taxi_position", "update_time", b"update_time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accept_deadline", b"accept_deadline", "actor", b"actor", "advice", b"advice", "arrived_time", b"arrived_time", "at_risk", b"at_risk", "attention", b"attention", "create_time", b"create_time", "direct_duration", b"direct_duration", "dropoff_deadline", b"dropoff_deadline", "dropoff_inferred", b"dropoff_inferred", "dropoff_place", b"dropoff_place", "dropoff_point", b"dropoff_point", "dropoff_time", b"dropoff_time", "dropoff_time_p90", b"dropoff_time_p90", "dropped_off_time", b"dropped_off_time", "fare", b"fare", "hail", b"hail", "id", b"id", "picked_up_time", b"picked_up_time", "pickup_deadline", b"pickup_deadline", "pickup_inferred", b"pickup_inferred", "pickup_place", b"pickup_place", "pickup_point", b"pickup_point", "pickup_time", b"pickup_time", "pickup_time_p90", b"pickup_time_p90", "pinned", b"pinned", "promised_pickup_time", b"promised_pickup_time", "reason", b"reason", "request", b"request", "sequence", b"sequence", "state", b"state", "taxi_changes", b"taxi_changes", "taxi_id", b"taxi_id", "taxi_position", b"taxi_position", "update_cause", b"update_cause", "update_kind", b"update_kind", "update_time", b"update_time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

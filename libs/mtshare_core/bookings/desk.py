@@ -19,6 +19,7 @@ from mtshare_core.matching.plan_editor import PlanEditor
 from mtshare_core.matching.roster import roster_row, why_unserved
 from mtshare_core.model.records import Plans, Proposal
 from mtshare_core.model.rides import Attention, Reason, Ride, RideState
+from mtshare_core.model.updates import UpdateCause
 from mtshare_core.policies.context import PolicyContext, TaxiSearch
 from mtshare_core.policies.matchers import Matcher
 
@@ -57,20 +58,20 @@ class Bookings:
             if answer.reason is Reason.REFUSED_BY_POLICY or (plans is not None and not comes_too_early(ride, plans)):
                 return answer, plans
         if (ride.earliest_ms > ledger.now_ms or answer is None or ride.request.arrive_by_ms) and self.holds.hold(ride):
-            return ride.but(pickup_ms=ride.earliest_ms, dropoff_ms=ride.earliest_ms + ride.direct_ms), None
+            return ride.scheduled(), None
         if answer is not None and (plans is not None or ride.earliest_ms <= ledger.now_ms):
             return answer, plans
         reason, detail = Reason.FULLY_BOOKED, ""
         if not len(self.holds.able_taxis(ride)):
             reason, detail = why_unserved(ride, ledger.taxis.values())
-        return (answer or ride).but(state=RideState.REJECTED, reason=reason, detail=detail), None
+        return (answer or ride).rejected(reason, detail), None
 
     def decide_around(self, search: TaxiSearch, proposal: Proposal) -> tuple[Ride, Plans | None]:
         """As `with_proposal`, for a proposal that was made without regard to the holds."""
         had_a_taxi = len(proposal.plans.taxis) > 0
         ride, plans = with_proposal(search.ride, self.matcher.checked(search, proposal), len(self._ledger.taxi_ids))
         if had_a_taxi and plans is None:
-            ride = ride.but(reason=Reason.FULLY_BOOKED, detail=_KEPT_FOR_BOOKINGS)
+            ride = ride.rejected(Reason.FULLY_BOOKED, _KEPT_FOR_BOOKINGS)
         return ride, plans
 
     def trial(self) -> AbstractContextManager[Trial]:
@@ -115,7 +116,7 @@ class Bookings:
             self.settle()
         while self._falling_due and self._falling_due[0][0] <= ledger.now_ms:
             if (number := heapq.heappop(self._falling_due)[1]) in self._uncovered:
-                ledger.without_taxi.add(number)
+                ledger.seek_taxi(number)
 
     def restore(self) -> None:
         """Take up the holds of a ledger that has just been filled from the journal."""
@@ -169,7 +170,7 @@ class Bookings:
         if number in self.held:
             self._cover(ride)
         elif ride.earliest_ms - self._lead_ms > ledger.now_ms:
-            ledger.without_taxi.discard(number)
+            ledger.stop_seeking(number)
 
     def _retry(self, failures: int) -> None:
         for _ in range(min(len(self._uncovered), _MOST_RETRIES)):
@@ -183,8 +184,8 @@ class Bookings:
     def _cover(self, ride: Ride) -> None:
         self._uncovered.pop(ride.number, None)
         if ride.attention in (Attention.BOOKING_UNCOVERED, Attention.NO_TAXI) or ride.at_risk:
-            self._ledger.update_ride(ride, at_risk=False, attention=None)
-        self._ledger.without_taxi.discard(ride.number)
+            self._ledger.record(ride.flagged(None, at_risk=False), UpdateCause.TIMETABLE)
+        self._ledger.stop_seeking(ride.number)
 
     def _uncover(self, rides: Iterable[Ride]) -> None:
         for ride in (self._ledger.under_way[lost.number] for lost in rides):
@@ -192,7 +193,7 @@ class Bookings:
                 self._uncovered[ride.number] = None
                 heapq.heappush(self._falling_due, (ride.earliest_ms - self._lead_ms, ride.number))
             if ride.attention is None:
-                self._ledger.update_ride(ride, at_risk=True, attention=Attention.BOOKING_UNCOVERED)
+                self._ledger.record(ride.flagged(Attention.BOOKING_UNCOVERED, at_risk=True), UpdateCause.TIMETABLE)
 
 
 def _awaits_a_taxi(ride: Ride) -> bool:

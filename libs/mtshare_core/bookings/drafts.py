@@ -7,8 +7,6 @@ from mtshare_core.model.rides import Reason, Ride, RideRequest, RideState
 from mtshare_core.policies.context import PolicyContext
 from mtshare_core.roads.pace import WeeklyPace
 
-TOO_LONG_ABOARD = {"state": RideState.REJECTED, "reason": Reason.LIMITS_TOO_TIGHT}
-
 
 def is_booking(request: RideRequest) -> bool:
     """Whether a request names a pickup time or an arrival time."""
@@ -34,7 +32,7 @@ class BookingDrafts:
         if ride.state is RideState.REJECTED:
             return ride, map_ms
         if ride.max_aboard_ms is not None and ride.direct_ms > ride.max_aboard_ms:
-            return ride.but(**TOO_LONG_ABOARD), map_ms
+            return ride.rejected(Reason.LIMITS_TOO_TIGHT), map_ms
         return self._fares.priced(ride), map_ms
 
     def _leaving_at(self, request: RideRequest, number: int, release_ms: int) -> tuple[Ride, int]:
@@ -59,16 +57,18 @@ class BookingDrafts:
                 raise InvalidFieldError(field, error.problem) from None
             leave_ms = arrive_by_ms - (ride.deadline_ms - ride.earliest_ms)
         if ride.state is RideState.REJECTED:
-            return ride.but(request=request), map_ms
+            return ride._replace(request=request), map_ms
         last_ms = arrive_by_ms - ride.direct_ms - 2 * dwell_ms(self._context.settings)
         earliest_ms = max(leave_ms, release_ms)
         pickup_by_ms = min(earliest_ms + ride.pickup_by_ms - ride.earliest_ms, last_ms)
-        ride = ride.but(request=request, earliest_ms=earliest_ms, pickup_by_ms=pickup_by_ms, deadline_ms=arrive_by_ms)
+        ride = ride._replace(
+            request=request, earliest_ms=earliest_ms, pickup_by_ms=pickup_by_ms, deadline_ms=arrive_by_ms
+        )
         if last_ms < release_ms:
             detail = "Even a taxi that left now would arrive after that time. Choose a later time."
-            ride = _expired(ride.but(pickup_by_ms=earliest_ms), detail)
+            ride = _expired(ride._replace(pickup_by_ms=earliest_ms), detail)
         return ride, map_ms
 
 
 def _expired(ride: Ride, detail: str) -> Ride:
-    return ride.but(state=RideState.REJECTED, reason=Reason.EXPIRED, detail=detail)
+    return ride.rejected(Reason.EXPIRED, detail)

@@ -10,6 +10,7 @@ from mtshare_core.bookings.timing import find_due
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.outcomes import BOOKING_IDLE_MS, comes_too_early, with_proposal
 from mtshare_core.matching.plan_editor import PlanEditor
+from mtshare_core.model.updates import UpdateCause
 from mtshare_core.policies.context import TaxiSearch
 
 
@@ -56,7 +57,7 @@ class RunSender:
             found, plans = with_proposal(ride, proposal, len(ledger.taxi_ids))
             if plans is not None and not comes_too_early(ride, plans):
                 trial.kept = True
-                self._editor.commit(plans, found)
+                self._editor.assign(plans, found, UpdateCause.TIMETABLE)
         return trial.kept
 
     def _send(self, run: Run) -> None:
@@ -71,4 +72,4 @@ class RunSender:
         rides = [ledger.under_way[ride.number] for ride in run.rides]
         self._editor.repair(taxis, joined(stops, stops_of(ledger, rides, taxis)))
         ledger.fleet.table.taxis["until_ms"][number] = until_ms
-        self._editor.tell_riders(number)
+        self._editor.tell_riders(number, UpdateCause.TIMETABLE)

@@ -31,6 +31,7 @@ from mtshare_core.model.rides import Ride, RideRequest, RideState
 from mtshare_core.model.service_rules import NO_RULES, ServiceRules
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_core.model.taxis import Taxi
+from mtshare_core.model.updates import UpdateCause
 from mtshare_core.policies.call_params import CallParams
 from mtshare_core.policies.context import PolicyContext
 from mtshare_core.policies.forecast import Forecast
@@ -181,8 +182,7 @@ class Dispatcher:
 
     def _set_time(self, now_ms: int) -> None:
         ledger = self.ledger
-        if ledger.restored:
-            ledger.restored = False
+        if ledger.take_restored():
             self._forecast.load(ledger.learned)
             self._pace.load(ledger.learned)
             self._watchdog.restore()
@@ -190,7 +190,8 @@ class Dispatcher:
             self.call.set_pace(journalled_pace(ledger.learned))
             self._bookings.restore()
         if now_ms > ledger.now_ms:
-            is_first, ledger.now_ms = not ledger.now_ms, now_ms
+            is_first = not ledger.now_ms
+            ledger.set_time(now_ms)
             self.call.set_time(now_ms)
             if is_first and self._margin != 1:
                 self._set_pace()
@@ -220,7 +221,7 @@ class Dispatcher:
         ride = self._rides.cancel(command)
         self._watchdog.sign_of_life(command.taxi_id)
         if ride is not before and ride.state is RideState.SCHEDULED:
-            self._finder.seek(ride)
+            self._finder.seek(ride, UpdateCause.SEARCH)
         return self.ledger.rides[ride.id]
 
     def _update_taxi(self, command: commands.UpdateTaxi) -> Taxi:

@@ -41,7 +41,7 @@ class Fares:
             metres, duration_ms = map(
                 sum, zip(self._drive(ride.origin, via), self._drive(via, ride.destination), strict=True)
             )
-        return ride.but(fare=Fare(tariff.currency, tariff.decimals, tariff.fare(metres, duration_ms)))
+        return ride._replace(fare=Fare(tariff.currency, tariff.decimals, tariff.fare(metres, duration_ms)))
 
     def board(self, ride: Ride) -> None:
         """Start a priced ride on its taxi's meter. A taxi that was empty begins a new shared stretch."""

@@ -1,15 +1,18 @@
 """All that a dispatcher knows, and what has changed of it since the journal last asked."""
 
 import heapq
+from collections.abc import Set
 
 from mtshare_core.city import City
 from mtshare_core.fleet.plan_table import Fleet
 from mtshare_core.matching.encoding import Encoder, next_change_ms
 from mtshare_core.matching.recorded_state import RecordedState
 from mtshare_core.model.changes import Changes
+from mtshare_core.model.errors import NotFoundError
 from mtshare_core.model.rides import Ride, RideState
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_core.model.taxis import Plan, PlannedStop, Taxi
+from mtshare_core.model.updates import DISPATCHER, Actor, UpdateCause
 
 _SCHEDULED = RideState.SCHEDULED
 _new = tuple.__new__
@@ -24,15 +27,13 @@ class Ledger(RecordedState):
         self.city = city
         self.fleet = Fleet(city.times)
         self.encoder = Encoder(city, settings)
-        self.without_taxi: set[int] = set()
-        """The numbers of the accepted rides that have no taxi, less the bookings for which none is to be sought yet."""
+        self._without_taxi: set[int] = set()
         self.unsettled = False
         """Whether `take_unsettled` has something."""
         self._scheduled: set[int] = set()
         self._unsettled_rides: set[int] = set()
         self._unsettled_taxis: set[int] = set()
-        self.restored = False
-        """Set by `apply`, for whoever keeps a working copy of what is `learned`."""
+        self._restored = False
         self._shift_changes: list[tuple[int, int]] = []
         self._next_change: dict[int, int] = {}
         self._new_rides: list[Ride] = []
@@ -42,16 +43,46 @@ class Ledger(RecordedState):
         self._drained: dict[str, tuple[int, int]] = {}
         """The `version` and `undrained_versions` of each taxi's plan, as last drained or applied."""
 
-    def put_ride(self, ride: Ride) -> Ride:
-        """Record an update of a ride."""
+    def record(self, ride: Ride, cause: UpdateCause, actor: Actor = DISPATCHER) -> Ride:
+        """Make what a transition returned the ride's next numbered update."""
+        ride = ride._replace(sequence=ride.sequence + 1, updated_ms=self.now_ms, cause=cause, actor=actor)
         self._new_rides.append(ride)
         self._keep_ride(ride)
         return ride
 
-    def update_ride(self, ride: Ride, **fields: object) -> Ride:
-        """Give a ride its next numbered update."""
-        fields["sequence"], fields["updated_ms"] = ride.sequence + 1, self.now_ms
-        return self.put_ride(ride.but(**fields))
+    def seek_taxi(self, number: int) -> None:
+        """Have any taxi sought for a booking that is due and has no hold."""
+        self._without_taxi.add(number)
+
+    def stop_seeking(self, number: int) -> None:
+        """Have no taxi sought for a booking that is held, or not yet due."""
+        self._without_taxi.discard(number)
+
+    @property
+    def without_taxi(self) -> Set[int]:
+        """The numbers of the accepted rides for which a taxi is sought."""
+        return self._without_taxi
+
+    def ride(self, ride_id: str) -> Ride:
+        """The latest update of a ride that a command names."""
+        if (ride := self.rides.get(ride_id)) is None:
+            raise NotFoundError(f"No ride has the id {ride_id!r}.")
+        return ride
+
+    def taxi(self, taxi_id: str) -> Taxi:
+        """The taxi that a command names."""
+        if (taxi := self.taxis.get(taxi_id)) is None:
+            raise NotFoundError(f"No taxi has the id {taxi_id!r}.")
+        return taxi
+
+    def set_time(self, now_ms: int) -> None:
+        """Move the clock forward."""
+        self.now_ms = now_ms
+
+    def take_restored(self) -> bool:
+        """Whether `apply` has run since the last call, so that working copies of the state must be built again."""
+        restored, self._restored = self._restored, False
+        return restored
 
     def put_taxi(self, taxi: Taxi, first_plan: Plan | None = None) -> Taxi:
         """Record a change to a taxi, or a new taxi with its first plan."""
@@ -124,7 +155,7 @@ class Ledger(RecordedState):
         super().apply(changes)
         self._replanned.changed.clear()
         self._unsettled_rides.clear()
-        self.restored = True
+        self._restored = True
 
     def take_unsettled(self) -> tuple[list[int], list[int]]:
         """The numbers of the taxis, and of the rides that are or were SCHEDULED, that changed since the last call."""
@@ -136,10 +167,10 @@ class Ledger(RecordedState):
         RecordedState._keep_ride(self, ride)
         if ride.state is _SCHEDULED:
             self._scheduled.add(ride.number)
-            self.without_taxi.add(ride.number)
+            self._without_taxi.add(ride.number)
         elif ride.number in self._scheduled:
             self._scheduled.remove(ride.number)
-            self.without_taxi.discard(ride.number)
+            self._without_taxi.discard(ride.number)
         else:
             return
         self._unsettled_rides.add(ride.number)

@@ -13,6 +13,7 @@ from mtshare_core.model.records import UNKNOWN_WAY
 from mtshare_core.model.rides import Ride, RideState
 from mtshare_core.model.stop_place import StopPlace, approach_at
 from mtshare_core.model.taxis import Plan, PlannedStop
+from mtshare_core.model.updates import UpdateCause
 from mtshare_core.routing.doors import path_to, place_on
 
 
@@ -43,8 +44,8 @@ def lay_routes_again(ledger: Ledger, editor: PlanEditor) -> None:
     """
     city, moved = ledger.city, set()
     for ride in list(ledger.under_way.values()):
-        if fields := _reachable_stops(ride, city):
-            ledger.update_ride(ride, **fields)
+        if update := _with_reachable_stops(ride, city):
+            ledger.record(update, UpdateCause.MAP_CHANGE)
             moved.add(ride.taxi_id)
     for number, taxi_id in enumerate(ledger.taxi_ids):
         if taxi_id in moved:
@@ -57,16 +58,16 @@ def lay_routes_again(ledger: Ledger, editor: PlanEditor) -> None:
             if not city.roads.reachable[taxis["target"].item()]:
                 taxis["target"] = -1
             editor.repair(taxis, stops)
-            editor.tell_riders(number)
+            editor.tell_riders(number, UpdateCause.MAP_CHANGE)
 
 
-def _reachable_stops(ride: Ride, city: City) -> dict[str, object]:
-    """The fields that change for the stops still to be made. A kerb's approaches change with the times."""
-    fields = dict[str, object]()
+def _with_reachable_stops(ride: Ride, city: City) -> Ride | None:
+    """None if the stops still to be made stay as they are. A kerb's approaches change with the times."""
+    pickup, dropoff = old = (ride.origin, ride.pickup_place), (ride.destination, ride.dropoff_place)
     if ride.state in (RideState.SCHEDULED, RideState.ASSIGNED):
-        fields["origin"], fields["pickup_place"] = _still_reachable(ride.origin, ride.pickup_place, city)
-    fields["destination"], fields["dropoff_place"] = _still_reachable(ride.destination, ride.dropoff_place, city)
-    return {name: value for name, value in fields.items() if value != getattr(ride, name)}
+        pickup = _still_reachable(*pickup, city)
+    dropoff = _still_reachable(*dropoff, city)
+    return None if (pickup, dropoff) == old else ride.stops_moved(pickup, dropoff)
 
 
 def _still_reachable(vertex: int, place: StopPlace | None, city: City) -> tuple[int, StopPlace | None]:

@@ -1,12 +1,11 @@
 """What a router's proposal means for a ride."""
 
 from mtshare_core.model.records import Cause, Plans, Proposal
-from mtshare_core.model.rides import Explanation, Reason, Ride, RideState
+from mtshare_core.model.rides import Explanation, Reason, Ride
 from mtshare_core.model.stop_place import RideEnds
 
 BOOKING_IDLE_MS = 120_000
 """A booking takes no taxi that would stand waiting for longer than this: that one can as well come later."""
-_REJECTED = RideState.REJECTED
 _REFUSED, _TOO_TIGHT, _FULL = Reason.REFUSED_BY_POLICY, Reason.DEADLINES_TOO_TIGHT, Reason.NO_FREE_SEATS
 _UNSUITED, _FAR = Reason.NO_SUITABLE_TAXI, Reason.NO_TAXI_IN_RANGE
 _SUITABLE_BUT_BUSY = {
@@ -30,13 +29,13 @@ def with_proposal(ride: Ride, proposal: Proposal, fleet_size: int) -> tuple[Ride
     why = tuple.__new__(Explanation, counts)
     if len(proposal.plans.taxis):
         if proposal.ends is None:
-            return ride.but(explanation=why), proposal.plans
+            return ride._replace(explanation=why), proposal.plans
         return _with_ends(ride, proposal.ends, why), proposal.plans
     detail = "" if fleet_size else _EMPTY_FLEET
     if cause and fleet_size and not feasible:
         detail = (_SUITABLE_BUT_BUSY if full or too_late else _DETAILS).get(cause, "")
     reason = _REFUSED if feasible else _TOO_TIGHT if too_late else _FULL if full else _UNSUITED if unsuitable else _FAR
-    return ride.but(state=_REJECTED, reason=reason, explanation=why, detail=detail), None
+    return ride._replace(explanation=why).rejected(reason, detail), None
 
 
 def comes_too_early(ride: Ride, plans: Plans) -> bool:
@@ -46,7 +45,7 @@ def comes_too_early(ride: Ride, plans: Plans) -> bool:
 
 def _with_ends(ride: Ride, ends: RideEnds, why: Explanation) -> Ride:
     earliest_ms, pickup_by_ms = ends.pickup_window or (ride.earliest_ms, ride.pickup_by_ms)
-    return ride.but(
+    return ride._replace(
         origin=ends.origin,
         destination=ends.destination,
         pickup_place=ends.pickup_place,

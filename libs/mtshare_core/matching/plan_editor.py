@@ -5,12 +5,12 @@ import numpy as np
 from mtshare_core.compiled import Records
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.model.records import NEVER_MS, NO_ORDERS, ORDER, UNKNOWN_WAY, Choice, Plans, Schedules, copy_of
-from mtshare_core.model.rides import Attention, Ride, RideState
+from mtshare_core.model.rides import NOTICEABLE_MS, Attention, Ride, RideState
+from mtshare_core.model.updates import DISPATCHER, Actor, UpdateCause
 from mtshare_core.policies.call_params import CallParams
 from mtshare_core.routing.router import CityRouter
 
 _SCHEDULED, _ASSIGNED, _ARRIVED = RideState.SCHEDULED, RideState.ASSIGNED, RideState.ARRIVED
-_NOTICEABLE_MS = 1000
 _FORCED_DELAYS_MS = 0, 120_000, 300_000, 600_000, 1_200_000, 3_600_000, 86_400_000
 """By how much a ride that must go to one taxi may be late, tried in turn."""
 
@@ -25,41 +25,20 @@ class PlanEditor:
         self.unaccepted: set[int] = set()
         """The numbers of the rides that may be waiting for their driver to accept them."""
 
-    def commit(self, plans: Plans, placed: Ride | None = None) -> None:
-        """Take in plans. `placed` is the ride that they were made for, as it is to be told of them."""
-        if placed is not None:
-            self._ledger.under_way[placed.number] = placed
+    def commit(self, plans: Plans) -> None:
+        """Take in plans that bring no new ride, and tell their riders."""
         for number in self._fleet.commit(plans):
             self.tell_riders(number)
 
-    def tell_riders(self, number: int) -> None:
+    def assign(self, plans: Plans, ride: Ride, cause: UpdateCause, actor: Actor = DISPATCHER) -> Ride:
+        """Take in plans that give a ride a taxi, and return its update. Other riders are told of a replanning."""
+        for number in self._fleet.commit(plans):
+            self._tell_riders(number, UpdateCause.REPLANNING, (ride, cause, actor))
+        return self._ledger.under_way[ride.number]
+
+    def tell_riders(self, number: int, cause: UpdateCause = UpdateCause.REPLANNING) -> None:
         """Update each of a taxi's rides that is new to it, or whose times have moved."""
-        ledger = self._ledger
-        taxi_id = ledger.taxi_ids[number]
-        pickups = {}
-        stop_rows = self._fleet.stop_rows(number)
-        for ride_number, load, _, arrival_ms, earliest_ms in stop_rows:
-            if load > 0:
-                pickups[ride_number] = max(arrival_ms, earliest_ms), earliest_ms
-                continue
-            ride = ledger.under_way[ride_number]
-            if ride.taxi_id != taxi_id or ride.state is _SCHEDULED:
-                ride = assigned(ride, taxi_id, *pickups[ride_number], arrival_ms, ledger.now_ms)
-                ledger.put_ride(self._offered(ride) if self._accept_ms else ride)
-                continue
-            state, pickup_ms = ride.state, ride.pickup_ms
-            if state is _ARRIVED and not self._still_there(number, ride, stop_rows):
-                state = _ASSIGNED
-            if state is _ASSIGNED:
-                pickup_ms = pickups[ride_number][0]
-            if (
-                abs((ride.dropoff_ms or 0) - arrival_ms) >= _NOTICEABLE_MS
-                or abs((ride.pickup_ms or 0) - (pickup_ms or 0)) >= _NOTICEABLE_MS
-                or state is not ride.state
-            ):
-                next_pickup_ms = max(pickup_ms or 0, ledger.now_ms) if state is _ASSIGNED else 0
-                late = is_late(ride, next_pickup_ms, arrival_ms) or ride.attention is Attention.DRIVER_UNRESPONSIVE
-                ledger.update_ride(ride, state=state, pickup_ms=pickup_ms, dropoff_ms=arrival_ms, at_risk=late)
+        self._tell_riders(number, cause, None)
 
     def rides_of(self, number: int) -> list[Ride]:
         """The rides in a taxi's plan, in the order of their drop-offs."""
@@ -129,12 +108,35 @@ class PlanEditor:
                 return plans
         return None
 
+    def _tell_riders(self, number: int, cause: UpdateCause, placed: tuple[Ride, UpdateCause, Actor] | None) -> None:
+        ledger, taxi_id, stop_rows = self._ledger, self._ledger.taxi_ids[number], self._fleet.stop_rows(number)
+        pickups = {}
+        for ride_number, load, _, arrival_ms, earliest_ms in stop_rows:
+            if load > 0:
+                pickups[ride_number] = max(arrival_ms, earliest_ms), earliest_ms
+                continue
+            is_placed = placed is not None and placed[0].number == ride_number
+            ride, why, actor = placed if placed and is_placed else (ledger.under_way[ride_number], cause, DISPATCHER)
+            if ride.taxi_id != taxi_id or ride.state is _SCHEDULED:
+                ride = ride.assigned(taxi_id, *pickups[ride_number], arrival_ms)
+                ledger.record(self._offered(ride) if self._accept_ms else ride, why, actor)
+                continue
+            has_left = ride.state is _ARRIVED and not self._still_there(number, ride, stop_rows)
+            is_coming = has_left or ride.state is _ASSIGNED
+            pickup_ms = pickups[ride_number][0] if is_coming else ride.pickup_ms or 0
+            moved_ms = max(abs((ride.dropoff_ms or 0) - arrival_ms), abs((ride.pickup_ms or 0) - pickup_ms))
+            if has_left or moved_ms >= NOTICEABLE_MS:
+                late = ride.is_late(max(pickup_ms, ledger.now_ms) if is_coming else 0, arrival_ms)
+                at_risk = late or ride.attention is Attention.DRIVER_UNRESPONSIVE
+                transition = ride.left_pickup if has_left else ride.retimed
+                ledger.record(transition(pickup_ms, arrival_ms, at_risk), why, actor)
+
     def _offered(self, ride: Ride) -> Ride:
         """A driver who met a hail has agreed to take it."""
         if ride.sightings and ride.sightings[-1].taxi_id == ride.taxi_id:
-            return ride.but(accept_by_ms=None)
+            return ride._replace(accept_by_ms=None)
         self.unaccepted.add(ride.number)
-        return ride.but(accept_by_ms=self._ledger.now_ms + self._accept_ms)
+        return ride._replace(accept_by_ms=self._ledger.now_ms + self._accept_ms)
 
     def _still_there(self, number: int, ride: Ride, stop_rows: list[tuple[int, int, int, int, int]]) -> bool:
         """Whether a taxi still stands at a pickup where it has arrived. If that is its first stop, it is held there."""
@@ -143,46 +145,9 @@ class PlanEditor:
         return any(stop[0] == ride.number and stop[2] == 0 for stop in stop_rows)
 
 
-def assigned(ride: Ride, taxi_id: str, pickup_ms: int, earliest_ms: int, dropoff_ms: int, now_ms: int) -> Ride:
-    """A ride's next update, which gives it a taxi."""
-    update = ride.but(
-        sequence=ride.sequence + 1,
-        updated_ms=now_ms,
-        state=_ASSIGNED,
-        taxi_id=taxi_id,
-        earliest_ms=earliest_ms,
-        pickup_ms=pickup_ms,
-        dropoff_ms=dropoff_ms,
-        promised_pickup_ms=pickup_ms,
-    )
-    if not ride.sequence:
-        return update
-    first = ride.promised_pickup_ms is None
-    return update.but(
-        promised_pickup_ms=pickup_ms if first else ride.promised_pickup_ms,
-        taxi_changes=ride.taxi_changes + (not first),
-        reason=None,
-        detail="",
-        at_risk=is_late(ride, pickup_ms, dropoff_ms),
-        attention=ride.attention if ride.attention is Attention.RIDER_STRANDED else None,
-        accept_by_ms=None,
-    )
-
-
-def is_late(ride: Ride, pickup_ms: int, dropoff_ms: int) -> bool:
-    """Whether a pickup or a drop-off at these times would break the ride's promise."""
-    return lateness_ms(ride, pickup_ms, dropoff_ms) >= _NOTICEABLE_MS
-
-
-def lateness_ms(ride: Ride, pickup_ms: int, dropoff_ms: int) -> int:
-    """By how much such times miss the ride's promise, which is to be at the door by its deadline."""
-    walk_ms = ride.dropoff_place.walk_ms if ride.dropoff_place else 0
-    return max(pickup_ms - ride.pickup_by_ms, dropoff_ms + walk_ms - ride.deadline_ms)
-
-
 def with_more_time(ride: Ride, extra_ms: int) -> Ride:
     """A ride with later deadlines, to search by. Its promise stays as it was."""
-    return ride.but(pickup_by_ms=ride.pickup_by_ms + extra_ms, deadline_ms=ride.deadline_ms + extra_ms)
+    return ride._replace(pickup_by_ms=ride.pickup_by_ms + extra_ms, deadline_ms=ride.deadline_ms + extra_ms)
 
 
 def as_promised(plans: Plans, ride: Ride, extra_ms: int) -> Plans:

@@ -75,7 +75,7 @@ def draft(
         direct_ms, earliest_ms, earliest_ms + wait_ms, deadline_ms, aboard_ms,
     )  # fmt: skip
     if doors and (doors.pickup_place or doors.dropoff_place):
-        ride = ride.but(pickup_place=doors.pickup_place, dropoff_place=doors.dropoff_place)
+        ride = ride._replace(pickup_place=doors.pickup_place, dropoff_place=doors.dropoff_place)
     if places and places.restricted:
         return _restricted(ride, doors or Trip(origin, destination, map_ms), pace, places, hail)
     return ride, map_ms
@@ -101,12 +101,12 @@ def _restricted(ride: Ride, doors: Trip, pace: int, places: ServicePlaces, hail:
     """A ride within the service area, between its nearest licensed stops; or else rejected."""
     request = ride.request
     if places.area and not (request.pickup in places.area and request.dropoff in places.area):
-        return ride.but(state=RideState.REJECTED, reason=Reason.OUTSIDE_SERVICE_AREA), doors.map_ms
+        return ride.rejected(Reason.OUTSIDE_SERVICE_AREA), doors.map_ms
     if not places.stops:
         return ride, doors.map_ms
     if (trip := places.between_stops(request, doors, hail)) is None:
-        return ride.but(state=RideState.REJECTED, reason=Reason.NO_STOP_NEARBY), doors.map_ms
-    ride = ride.but(
+        return ride.rejected(Reason.NO_STOP_NEARBY), doors.map_ms
+    ride = ride._replace(
         origin=trip.origin,
         destination=trip.destination,
         pickup_place=trip.pickup_place,
@@ -115,7 +115,7 @@ def _restricted(ride: Ride, doors: Trip, pace: int, places: ServicePlaces, hail:
     if trip.dropoff_place and (request.pickup_at_ms is not None or request.arrive_by_ms is not None):
         # A booking keeps these stops, so its promise must allow for the drive between them and for the last walk.
         longer_ms = max(trip.map_ms * pace // MAP_PACE + trip.dropoff_place.walk_ms - ride.direct_ms, 0)
-        ride = ride.but(direct_ms=ride.direct_ms + longer_ms, deadline_ms=ride.deadline_ms + longer_ms)
+        ride = ride._replace(direct_ms=ride.direct_ms + longer_ms, deadline_ms=ride.deadline_ms + longer_ms)
     return ride, trip.map_ms
 
 

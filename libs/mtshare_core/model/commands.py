@@ -1,6 +1,6 @@
 """Everything that can be said to a dispatcher. Saying any of it twice changes nothing, news and ticks apart."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from typing import TypeAlias
 
@@ -8,13 +8,22 @@ from mtshare_core.model.geometry import Point
 from mtshare_core.model.news import News
 from mtshare_core.model.rides import RideRequest, RideState, Sighting
 from mtshare_core.model.taxis import Duty, Period
+from mtshare_core.model.updates import Actor
 
 TICK_MS = 5_000
 """How often a dispatcher expects a `Tick`."""
 
 
 @dataclass(slots=True)
-class RequestRide:
+class Attributed:
+    """A command that can say who gave it."""
+
+    actor: Actor | None = field(default=None, kw_only=True, compare=False)
+    """If None, it is the one whom the command is for: the rider, the taxi's driver or an unnamed operator."""
+
+
+@dataclass(slots=True)
+class RequestRide(Attributed):
     """A rider asks for a ride."""
 
     request: RideRequest
@@ -23,7 +32,7 @@ class RequestRide:
 
 
 @dataclass(slots=True)
-class ReportHail:
+class ReportHail(Attributed):
     """A driver has met a street hail. A hail that was rejected may be reported again, by a later sighting."""
 
     request: RideRequest
@@ -45,7 +54,7 @@ class Step(Enum):
 
 
 @dataclass(slots=True)
-class Confirm:
+class Confirm(Attributed):
     """A driver confirms a step of a ride."""
 
     ride_id: str
@@ -54,7 +63,7 @@ class Confirm:
 
 
 @dataclass(slots=True)
-class Cancel:
+class Cancel(Attributed):
     """A rider cancels a ride, or a driver gives it back."""
 
     ride_id: str
@@ -63,7 +72,7 @@ class Cancel:
 
 
 @dataclass(slots=True)
-class UpdateTaxi:
+class UpdateTaxi(Attributed):
     """Add a taxi or change it. A field left as None stays as it is."""
 
     taxi_id: str
@@ -81,14 +90,14 @@ class UpdateTaxi:
 
 
 @dataclass(slots=True)
-class RetireTaxi:
+class RetireTaxi(Attributed):
     """Take a taxi out of the fleet. Its waiting riders go to other taxis, and its reports are ignored."""
 
     taxi_id: str
 
 
 @dataclass(slots=True)
-class AssignRide:
+class AssignRide(Attributed):
     """An operator gives a ride to a taxi, even if it then comes late. No other rider is made late."""
 
     ride_id: str
@@ -98,7 +107,7 @@ class AssignRide:
 
 
 @dataclass(slots=True)
-class EndRide:
+class EndRide(Attributed):
     """An operator ends a ride, in whatever state it is."""
 
     ride_id: str
@@ -108,7 +117,7 @@ class EndRide:
 
 
 @dataclass(slots=True)
-class UpdateRide:
+class UpdateRide(Attributed):
     """A rider changes a ride. A field left as None stays as it is, and so does all if the change cannot be made."""
 
     ride_id: str

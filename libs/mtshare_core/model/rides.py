@@ -3,9 +3,11 @@
 from enum import Enum
 from typing import NamedTuple
 
+from mtshare_core.model.errors import WrongStateError
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.stop_place import StopPlace
 from mtshare_core.model.tariff import Fare
+from mtshare_core.model.updates import Actor, UpdateCause, UpdateKind
 
 
 class RideRequest(NamedTuple):
@@ -55,6 +57,12 @@ class RideState(Enum):
 
 
 FINAL_STATES = frozenset({RideState.COMPLETED, RideState.CANCELLED, RideState.NO_SHOW, RideState.REJECTED})
+WAITING_STATES = RideState.SCHEDULED, RideState.ASSIGNED, RideState.ARRIVED
+"""Accepted, and not yet picked up."""
+IN_A_PLAN = RideState.ASSIGNED, RideState.ARRIVED, RideState.ABOARD
+_OPEN_STATES = *WAITING_STATES, RideState.ABOARD
+NOTICEABLE_MS = 1000
+"""A smaller change of a time is not told, and a smaller delay is not lateness."""
 
 
 class Reason(Enum):
@@ -150,7 +158,14 @@ class Sighting(NamedTuple):
 
 
 class Ride(NamedTuple):
-    """One numbered update of a ride: all that is known of it."""
+    """One numbered update of a ride: all that is known of it.
+
+    `request` is what was asked. `arrived_ms`, `picked_up_ms` and `dropped_off_ms` are what happened. The other times
+    and the stops are derived from the request, and change with the plans.
+
+    Only the transitions below set `state`. Each returns a copy, which counts once the ledger records it, and raises
+    `WrongStateError` in a state that does not allow it. docs/fleet.md has the diagram.
+    """
 
     request: RideRequest
     number: int
@@ -202,6 +217,13 @@ class Ride(NamedTuple):
     """None where the taxi stops at `origin` itself, and nobody walks."""
     dropoff_place: StopPlace | None = None
     fare: Fare | None = None
+    arrived_ms: int | None = None
+    picked_up_ms: int | None = None
+    dropped_off_ms: int | None = None
+    kind: UpdateKind | None = None
+    """With `cause` and `actor`, None in an update from a journal of format 1 or 2."""
+    cause: UpdateCause | None = None
+    actor: Actor | None = None
 
     @property
     def id(self) -> str:
@@ -212,12 +234,182 @@ class Ride(NamedTuple):
         """Why the ride was rejected or cancelled, or lost its taxi, as a sentence that a person can act on."""
         return self.detail or (self.reason.advice if self.reason else "")
 
-    def but(self, **fields: object) -> "Ride":
-        """A copy with some fields changed: `_replace` in a third of the time."""
-        values: list[object] = list(self)
+    def lateness_ms(self, pickup_ms: int, dropoff_ms: int) -> int:
+        """By how much these times miss the promise, which is to be at the door by the deadline."""
+        walk_ms = self.dropoff_place.walk_ms if self.dropoff_place else 0
+        return max(pickup_ms - self.pickup_by_ms, dropoff_ms + walk_ms - self.deadline_ms)
+
+    def is_late(self, pickup_ms: int, dropoff_ms: int) -> bool:
+        """Whether a pickup or a drop-off at these times would break the promise."""
+        return self.lateness_ms(pickup_ms, dropoff_ms) >= NOTICEABLE_MS
+
+    def rejected(self, reason: Reason, detail: str = "") -> "Ride":
+        """The answer to a draft that the fleet does not take."""
+        self._require((RideState.SCHEDULED, RideState.REJECTED), "rejected")
+        return self._replace(kind=UpdateKind.REJECTED, state=RideState.REJECTED, reason=reason, detail=detail)
+
+    def scheduled(self) -> "Ride":
+        """A taxi is held for the booked time."""
+        self._require((RideState.SCHEDULED,), "scheduled")
+        pickup_ms = self.earliest_ms
+        return self._replace(kind=UpdateKind.SCHEDULED, pickup_ms=pickup_ms, dropoff_ms=pickup_ms + self.direct_ms)
+
+    def assigned(self, taxi_id: str, pickup_ms: int, earliest_ms: int, dropoff_ms: int) -> "Ride":
+        """A taxi is coming: the first, or another one."""
+        self._require(WAITING_STATES, "given a taxi")
+        ride = self._replace(
+            kind=UpdateKind.ASSIGNED,
+            state=RideState.ASSIGNED,
+            taxi_id=taxi_id,
+            earliest_ms=earliest_ms,
+            pickup_ms=pickup_ms,
+            dropoff_ms=dropoff_ms,
+            promised_pickup_ms=pickup_ms if self.promised_pickup_ms is None else self.promised_pickup_ms,
+        )
+        if not self.sequence:
+            return ride
+        return ride._replace(
+            taxi_changes=self.taxi_changes + (self.promised_pickup_ms is not None),
+            reason=None,
+            detail="",
+            at_risk=self.is_late(pickup_ms, dropoff_ms),
+            attention=self.attention if self.attention is Attention.RIDER_STRANDED else None,
+            accept_by_ms=None,
+            arrived_ms=None,
+        )
+
+    def accepted(self) -> "Ride":
+        """The driver will take the ride."""
+        self._require(IN_A_PLAN, "accepted")
+        return self._replace(kind=UpdateKind.ACCEPTED, accept_by_ms=None)
+
+    def retimed(self, pickup_ms: int | None, dropoff_ms: int, at_risk: bool) -> "Ride":
+        """The plan has other times for the ride."""
+        self._require(IN_A_PLAN, "given new times")
+        return self._replace(kind=UpdateKind.RETIMED, pickup_ms=pickup_ms, dropoff_ms=dropoff_ms, at_risk=at_risk)
+
+    def arrived(self, at_ms: int, dropoff_ms: int) -> "Ride":
+        """The taxi stands at the pickup."""
+        self._require((RideState.ASSIGNED,), "marked arrived")
+        ride = self._at_the_pickup(at_ms, dropoff_ms)
+        return ride._replace(kind=UpdateKind.ARRIVED, state=RideState.ARRIVED, arrived_ms=at_ms)
+
+    def left_pickup(self, pickup_ms: int, dropoff_ms: int, at_risk: bool) -> "Ride":
+        """The taxi that had arrived has turned up elsewhere, and must come again."""
+        self._require((RideState.ARRIVED,), "left by its taxi")
+        ride = self.retimed(pickup_ms, dropoff_ms, at_risk)
+        return ride._replace(kind=UpdateKind.LEFT_PICKUP, state=RideState.ASSIGNED, arrived_ms=None)
+
+    def picked_up(self, at_ms: int, dropoff_ms: int, inferred: bool = False) -> "Ride":
+        """The rider got in. It is `inferred` if only GPS shows that."""
+        self._require((RideState.ASSIGNED, RideState.ARRIVED), "marked picked_up")
+        return self._at_the_pickup(at_ms, dropoff_ms)._replace(
+            kind=UpdateKind.PICKED_UP, state=RideState.ABOARD, picked_up_ms=at_ms, pickup_inferred=inferred
+        )
+
+    def pickup_confirmed(self) -> "Ride":
+        """The driver confirms a pickup that only GPS had shown."""
+        self._require((RideState.ABOARD,), "confirmed as picked up")
+        return self._replace(kind=UpdateKind.PICKUP_CONFIRMED, pickup_inferred=False)
+
+    def dropped_off(self, at_ms: int, inferred: bool = False) -> "Ride":
+        """The rider got out. It is `inferred` if the driver has not said so."""
+        self._require((RideState.ABOARD,), "marked dropped_off")
+        return self.ended(RideState.COMPLETED, at_ms)._replace(dropped_off_ms=at_ms, dropoff_inferred=inferred)
+
+    def delivered_without_pickup(self, taxi_id: str, pickup_ms: int, at_ms: int) -> "Ride":
+        """A driver confirms the drop-off, and never confirmed the pickup. `pickup_ms` is an estimate."""
+        self._require(WAITING_STATES, "marked dropped_off")
+        ride = self.ended(RideState.COMPLETED, at_ms)
+        return ride._replace(taxi_id=taxi_id, pickup_ms=pickup_ms, pickup_inferred=True, dropped_off_ms=at_ms)
+
+    def released(self, reason: Reason | None) -> "Ride":
+        """The ride has no taxi any more, and needs another."""
+        self._require(_OPEN_STATES, "parted from its taxi")
+        return self._replace(
+            kind=UpdateKind.RELEASED,
+            state=RideState.SCHEDULED,
+            reason=reason,
+            taxi_id="",
+            pinned=False,
+            pickup_ms=None,
+            dropoff_ms=None,
+            accept_by_ms=None,
+            attention=None,
+            pickup_inferred=False,
+            arrived_ms=None,
+            picked_up_ms=None,
+        )
+
+    def unplanned(self) -> "Ride":
+        """The ride is to be planned afresh, through no taxi's fault. An operator's pin stays."""
+        self._require(WAITING_STATES, "planned afresh")
+        taxi_id = self.taxi_id if self.pinned else ""
+        return self.released(None)._replace(taxi_id=taxi_id, pinned=self.pinned, at_risk=False, detail="")
+
+    def ended(self, state: RideState, at_ms: int, reason: Reason | None = None, detail: str = "") -> "Ride":
+        """The ride is COMPLETED, CANCELLED or NO_SHOW, wherever it stood."""
+        self._require(_OPEN_STATES, "ended")
+        return self._replace(
+            kind=ENDINGS[state],
+            state=state,
+            reason=reason,
+            detail=detail,
+            dropoff_ms=at_ms if state is RideState.COMPLETED else self.dropoff_ms,
+            at_risk=False,
+            attention=None,
+            accept_by_ms=None,
+        )
+
+    def changed(self, request: RideRequest) -> "Ride":
+        """The rider asks for something else."""
+        self._require(_OPEN_STATES, "changed")
+        return self._replace(kind=UpdateKind.CHANGED, request=request)
+
+    def stops_moved(self, pickup: tuple[int, StopPlace | None], dropoff: tuple[int, StopPlace | None]) -> "Ride":
+        """The map has changed, and these are now the vertex and the place of each stop."""
+        self._require(_OPEN_STATES, "given other stops")
+        ride = self._replace(kind=UpdateKind.STOP_MOVED, origin=pickup[0], pickup_place=pickup[1])
+        return ride._replace(destination=dropoff[0], dropoff_place=dropoff[1])
+
+    def with_pin(self, taxi_id: str, pinned: bool) -> "Ride":
+        """An operator ties the ride to a taxi, or frees it. Only a pin names a taxi for a ride that is in no plan."""
+        self._require(_OPEN_STATES, "pinned")
+        named = pinned or self.state is not RideState.SCHEDULED
+        return self._replace(kind=UpdateKind.PIN_CHANGED, pinned=pinned, taxi_id=taxi_id if named else "")
+
+    def flagged(self, attention: Attention | None, at_risk: bool) -> "Ride":
+        """Only the warnings to the operator and the rider change."""
+        self._require(_OPEN_STATES, "flagged")
+        return self._replace(kind=UpdateKind.FLAGS_CHANGED, attention=attention, at_risk=at_risk)
+
+    def _at_the_pickup(self, at_ms: int, dropoff_ms: int) -> "Ride":
+        late = self.is_late(0, dropoff_ms)
+        return self._replace(pickup_ms=at_ms, dropoff_ms=dropoff_ms, at_risk=late, attention=None, accept_by_ms=None)
+
+    def _require(self, states: tuple[RideState, ...], what: str) -> None:
+        if self.state not in states:
+            raise WrongStateError(f"Ride {self.id!r} is {self.state.value}, so it cannot be {what}.")
+
+
+ENDINGS = {
+    RideState.COMPLETED: UpdateKind.COMPLETED,
+    RideState.CANCELLED: UpdateKind.CANCELLED,
+    RideState.NO_SHOW: UpdateKind.NO_SHOW,
+}
+_FIELD_INDEX = {name: index for index, name in enumerate(Ride._fields)}
+
+
+def _replace(ride: Ride, /, **fields: object) -> Ride:
+    values: list[object] = list(ride)
+    try:
         for name, value in fields.items():
-            values[_PLACES[name]] = value
-        return tuple.__new__(Ride, values)
+            values[_FIELD_INDEX[name]] = value
+    except KeyError as error:
+        raise ValueError(f"A ride has no field {error}.") from None
+    return tuple.__new__(Ride, values)
 
 
-_PLACES = {name: place for place, name in enumerate(Ride._fields)}
+# A named tuple's own `_replace` takes three times as long. Mypy still checks every call's names and types against
+# the fields. It does not know `but`, which is there only for programs that were written against an earlier release.
+Ride._replace = Ride.but = _replace  # type: ignore[method-assign, attr-defined, assignment]

@@ -8,13 +8,14 @@ from mtshare_core.bookings.stops import order_of, refitted
 from mtshare_core.matching.fares import Fares
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.outcomes import BOOKING_IDLE_MS, with_proposal
-from mtshare_core.matching.plan_editor import PlanEditor, is_late
+from mtshare_core.matching.plan_editor import PlanEditor
 from mtshare_core.matching.promises import dwell_ms, spare_ms
 from mtshare_core.model.commands import UpdateRide
-from mtshare_core.model.errors import InvalidFieldError, NotFoundError, WrongStateError
+from mtshare_core.model.errors import InvalidFieldError, WrongStateError
 from mtshare_core.model.records import MAP_PACE, NO_ORDERS, Plans, copy_of
 from mtshare_core.model.rides import FINAL_STATES, Ride, RideRequest, RideState
 from mtshare_core.model.settings import MAX_TEXT_LENGTH
+from mtshare_core.model.updates import RIDER, Actor, UpdateCause
 from mtshare_core.policies.context import PolicyContext, TaxiSearch
 from mtshare_core.routing.router import CityRouter
 
@@ -33,24 +34,22 @@ class RideChanges:
 
     def update(self, command: UpdateRide) -> Ride:
         """Change a ride, and return its latest update. Raises `WrongStateError`, with the cause, if that cannot be."""
-        ledger, ride = self._ledger, self._ledger.rides.get(command.ride_id)
-        if ride is None:
-            raise NotFoundError(f"No ride has the id {command.ride_id!r}.")
+        ledger, ride, actor = self._ledger, self._ledger.ride(command.ride_id), command.actor or RIDER
         request = _changed_request(ride.request, command)
         if request == ride.request:
             return ride
         if ride.state in FINAL_STATES:
             raise WrongStateError(f"Ride {ride.id!r} is {ride.state.value}, so it can no longer be changed.")
         if request._replace(note=ride.request.note) == ride.request:
-            return ledger.update_ride(ride, request=request)
+            return ledger.record(ride.changed(request), UpdateCause.CHANGE, actor)
         _check_state(ride, request)
         changed = self._redrafted(ride, request)
         with self._bookings.trial() as trial:
             if ride.state is RideState.SCHEDULED:
                 self._bookings.holds.release(ride.number)
-                self._find_room(ride, changed, "")
+                self._find_room(ride, changed, actor)
             else:
-                self._change_in_taxi(ride, changed)
+                self._change_in_taxi(ride, changed, actor)
             trial.kept = True
         self._bookings.settle()
         return ledger.rides[ride.id]
@@ -69,14 +68,14 @@ class RideChanges:
             new, _ = self._bookings.drafts.draft(leaving, ride.number, min(ride.earliest_ms, ledger.now_ms))
         if new.state is RideState.REJECTED:
             raise _refusal(ride, new.advice)
-        changed = ride.but(request=request)
+        changed = ride.changed(request)
         if not (moved or retimed):
             return changed
         if moved:
-            changed = changed.but(destination=new.destination, dropoff_place=new.dropoff_place)
-        changed = changed.but(direct_ms=new.direct_ms, deadline_ms=new.deadline_ms, fare=new.fare)
+            changed = changed._replace(destination=new.destination, dropoff_place=new.dropoff_place)
+        changed = changed._replace(direct_ms=new.direct_ms, deadline_ms=new.deadline_ms, fare=new.fare)
         if retimed:
-            return changed.but(earliest_ms=new.earliest_ms, pickup_by_ms=new.pickup_by_ms, promised_pickup_ms=None)
+            return changed._replace(earliest_ms=new.earliest_ms, pickup_by_ms=new.pickup_by_ms, promised_pickup_ms=None)
         return self._with_time_for_the_way(changed)
 
     def _with_time_for_the_way(self, ride: Ride) -> Ride:
@@ -91,20 +90,20 @@ class RideChanges:
             ride = self._fares.priced(ride, vertex)
         else:
             needed_ms = max(ride.pickup_by_ms, ride.pickup_ms or 0, ledger.now_ms) + ride.direct_ms + stopping_ms
-        return ride.but(deadline_ms=ride.request.arrive_by_ms or max(ride.deadline_ms, needed_ms))
+        return ride._replace(deadline_ms=ride.request.arrive_by_ms or max(ride.deadline_ms, needed_ms))
 
-    def _change_in_taxi(self, ride: Ride, changed: Ride) -> None:
+    def _change_in_taxi(self, ride: Ride, changed: Ride, actor: Actor) -> None:
         """Keep the ride in its taxi if that can be. One put off until much later goes back to being held."""
         put_off = changed.earliest_ms > max(ride.earliest_ms, (ride.pickup_ms or 0) + BOOKING_IDLE_MS)
         if put_off:
             with contextlib.suppress(WrongStateError):
-                self._find_room(ride, changed, "")
+                self._find_room(ride, changed, actor)
                 return
         plans = self._in_own_taxi(changed)
         if isinstance(plans, Plans):
-            self._commit_in_own_taxi(changed, plans)
+            self._commit_in_own_taxi(changed, plans, actor)
         elif ride.state is RideState.ASSIGNED and not ride.pinned:
-            self._find_room(ride, changed, f"Taxi {ride.taxi_id!r} cannot do it: {plans}. ")
+            self._find_room(ride, changed, actor, f"Taxi {ride.taxi_id!r} cannot do it: {plans}. ")
         else:
             raise _refusal(ride, f"Taxi {ride.taxi_id!r} cannot do it: {plans}.")
 
@@ -120,43 +119,42 @@ class RideChanges:
                 return plans
         return "it would be late for a ride that is booked ahead"
 
-    def _commit_in_own_taxi(self, changed: Ride, plans: Plans) -> None:
+    def _commit_in_own_taxi(self, changed: Ride, plans: Plans, actor: Actor) -> None:
         """The rider gets one update, with the change and its times."""
         own = plans.stops[plans.stops["ride"] == changed.number]["arrival_ms"].tolist()
         waits = changed.state is RideState.ASSIGNED
         pickup_ms = max(own[0], changed.earliest_ms) if waits else changed.pickup_ms
-        self._ledger.update_ride(
-            changed,
+        update = changed._replace(
             pickup_ms=pickup_ms,
             promised_pickup_ms=changed.promised_pickup_ms or pickup_ms,
             dropoff_ms=own[-1],
-            at_risk=changed.attention is not None or is_late(changed, (pickup_ms or 0) if waits else 0, own[-1]),
+            at_risk=changed.attention is not None or changed.is_late((pickup_ms or 0) if waits else 0, own[-1]),
         )
+        self._ledger.record(update, UpdateCause.CHANGE, actor)
         if not waits:
             self._fares.turn_at(changed, plans.taxis["vertex"].item())
         self._editor.commit(plans)
 
-    def _find_room(self, ride: Ride, changed: Ride, cause: str) -> None:
+    def _find_room(self, ride: Ride, changed: Ride, actor: Actor, why_not_own: str = "") -> None:
         """Give a changed ride a hold or a taxi other than its own, as if it were new."""
         ledger, bookings = self._ledger, self._bookings
         barred = [ledger.taxis[key].number for key in ride.declined_by]
         if ride.state is not RideState.SCHEDULED:
             barred.append(ledger.taxis[ride.taxi_id].number)
-        free = changed.but(state=RideState.SCHEDULED, taxi_id=ride.taxi_id if ride.pinned else "", accept_by_ms=None)
-        free = free.but(pickup_ms=None, dropoff_ms=None, at_risk=False, attention=None, reason=None, detail="")
+        free = changed.unplanned()
         search = TaxiSearch(free, order_of(ledger, free), barred, accepted=True)
         if is_booking(free.request) and free.stranded_at is None:
             answer, plans = bookings.decide(free, search)
         else:
             answer, plans = with_proposal(free, bookings.matcher.decide([search])[0], len(ledger.taxi_ids))
         if answer.state is RideState.REJECTED:
-            raise _refusal(ride, cause + ("No other taxi can, in time." if cause else answer.advice))
+            raise _refusal(ride, f"{why_not_own}No other taxi can, in time." if why_not_own else answer.advice)
         plans = plans and Plans(*map(copy_of, plans))
         self._editor.drop(ride)
         if plans is None:
-            ledger.update_ride(answer)
+            ledger.record(answer, UpdateCause.CHANGE, actor)
         else:
-            self._editor.commit(plans, answer)
+            self._editor.assign(plans, answer, UpdateCause.CHANGE, actor)
 
 
 def _changed_request(request: RideRequest, command: UpdateRide) -> RideRequest:

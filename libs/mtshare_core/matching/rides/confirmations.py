@@ -7,18 +7,18 @@ from mtshare_core.fleet.places import stops_fit
 from mtshare_core.matching.evidence import Evidence
 from mtshare_core.matching.fares import Fares
 from mtshare_core.matching.ledger import Ledger
-from mtshare_core.matching.plan_editor import PlanEditor, is_late
+from mtshare_core.matching.plan_editor import PlanEditor
 from mtshare_core.matching.rides.endings import RideHandler, not_its_taxi
 from mtshare_core.model.commands import Confirm, Step
 from mtshare_core.model.errors import WrongStateError
 from mtshare_core.model.news import StopMade
-from mtshare_core.model.rides import Attention, Ride, RideState
+from mtshare_core.model.rides import WAITING_STATES, Attention, Ride, RideState
 from mtshare_core.model.taxis import Duty
+from mtshare_core.model.updates import DISPATCHER, Actor, UpdateCause, driver_of
 from mtshare_core.policies.call_params import CallParams
 
 _ASSIGNED, _ARRIVED, _ABOARD, _COMPLETED = RideState.ASSIGNED, RideState.ARRIVED, RideState.ABOARD, RideState.COMPLETED
 _ARRIVING, _PICKING_UP, _DROPPING_OFF = Step.ARRIVED, Step.PICKED_UP, Step.DROPPED_OFF
-_WAITING = RideState.SCHEDULED, _ASSIGNED, _ARRIVED
 _ALLOWED_IN = {
     Step.ACCEPTED: (),
     Step.ARRIVED: (_ASSIGNED,),
@@ -52,18 +52,19 @@ class Confirmations:
 
     def confirm(self, command: Confirm) -> Ride:
         """Take a driver's word for a step."""
-        ride, step = self._rides.ride(command.ride_id), command.step
+        ride, step = self._ledger.ride(command.ride_id), command.step
+        actor = command.actor or driver_of(command.taxi_id)
         if not command.taxi_id or ride.taxi_id != command.taxi_id:
-            return self._confirm_lost_ride(ride, command)
+            return self._confirm_lost_ride(ride, command, actor)
         if ride.state in _ALLOWED_IN[step]:
             self._confirmed_at[ride.taxi_id] = ride.destination if step is _DROPPING_OFF else ride.origin
-            return self._make_stop(ride, step, self._ledger.now_ms)
+            return self._make_stop(ride, step, self._ledger.now_ms, actor)
         if ride.state in _DONE_IN[step]:
-            return self._confirm_again(ride, step)
+            return self._confirm_again(ride, step, actor)
         if step is Step.NO_SHOW and (ride.state is _ARRIVED or (ride.state is _ABOARD and ride.pickup_inferred)):
-            return self._no_show(ride)
+            return self._no_show(ride, actor)
         if step is Step.DROPPED_OFF and ride.state in (_ASSIGNED, _ARRIVED) and self._could_be_delivered(ride):
-            return self._deliver_without_pickup(ride, ride.taxi_id)
+            return self._deliver_without_pickup(ride, ride.taxi_id, actor)
         raise WrongStateError(f"Ride {ride.id!r} is {ride.state.value}, so it cannot be marked {step.value}.")
 
     def infer(self, news: StopMade) -> Ride | None:
@@ -73,17 +74,17 @@ class Confirmations:
             return None
         if ride.pickup_inferred and self._stopped_for_another(ride):
             if ride.attention is None:
-                self._ledger.update_ride(ride, attention=Attention.STOP_UNCONFIRMED)
+                self._ledger.record(ride.flagged(Attention.STOP_UNCONFIRMED, ride.at_risk), UpdateCause.GPS)
             return None
         number, now_ms = self._ledger.taxis[ride.taxi_id].number, self._ledger.now_ms
         # The plan counts a limit on the time aboard from now, and a replica counts it from the ride's pickup.
         at_ms = now_ms if news.pickup and ride.max_aboard_ms else min(news.left_ms, now_ms)
         try:
-            self._make_stop(ride, step, at_ms, inferred=True)
+            self._make_stop(ride, step, at_ms, DISPATCHER)
         except WrongStateError:
             return None
         self._editor.move_to(number, news.vertex, max(news.arrival_ms, now_ms))
-        self._editor.tell_riders(number)
+        self._editor.tell_riders(number, UpdateCause.GPS)
         return self._ledger.rides[ride.id]
 
     def _stopped_for_another(self, ride: Ride) -> bool:
@@ -91,8 +92,8 @@ class Confirmations:
         vertex, node_of = self._confirmed_at.get(ride.taxi_id), self._ledger.city.roads.node_of
         return vertex is not None and bool(node_of[vertex] == node_of[ride.destination])
 
-    def _make_stop(self, ride: Ride, step: Step, at_ms: int, inferred: bool = False) -> Ride:
-        ledger, fleet = self._ledger, self._fleet
+    def _make_stop(self, ride: Ride, step: Step, at_ms: int, actor: Actor) -> Ride:
+        ledger, fleet, inferred = self._ledger, self._fleet, actor == DISPATCHER
         number = ledger.taxis[ride.taxi_id].number
         first_ride, _, first_step, _, _ = fleet.stop_rows(number)[0]
         if first_ride != ride.number:
@@ -103,80 +104,77 @@ class Confirmations:
             fleet.restart_at(number, first_step, ledger.now_ms, self._params)
         else:
             fleet.pass_first_stop(number, self._params)
-        if ride.attention or ride.accept_by_ms or ride.at_risk:
-            ride = ride.but(attention=None, accept_by_ms=None, at_risk=False)
         if step is _DROPPING_OFF:
-            fare = ride.fare and self._fares.alight(ride)
-            ride = ledger.update_ride(ride, state=_COMPLETED, dropoff_ms=at_ms, dropoff_inferred=inferred, fare=fare)
+            update = ride.dropped_off(at_ms, inferred)
+            update = update._replace(fare=self._fares.alight(ride)) if ride.fare else update
         else:
             if ride.fare and step is _PICKING_UP:
                 self._fares.board(ride)
             dropoff_ms = [stop[3] for stop in fleet.stop_rows(number) if stop[0] == ride.number][-1]
-            ride = ledger.update_ride(
-                ride,
-                state=_ARRIVED if step is _ARRIVING else _ABOARD,
-                pickup_ms=at_ms,
-                dropoff_ms=dropoff_ms,
-                pickup_inferred=inferred,
-                at_risk=is_late(ride, 0, dropoff_ms),
+            update = (
+                ride.arrived(at_ms, dropoff_ms) if step is _ARRIVING else ride.picked_up(at_ms, dropoff_ms, inferred)
             )
+        ride = ledger.record(update, UpdateCause.GPS if inferred else UpdateCause.CONFIRMATION, actor)
         self._editor.tell_riders(number)
         return ride
 
-    def _confirm_again(self, ride: Ride, step: Step) -> Ride:
+    def _confirm_again(self, ride: Ride, step: Step, actor: Actor) -> Ride:
         """The step is done, but the driver's word may still be news."""
         if step is Step.ACCEPTED and ride.accept_by_ms is not None:
-            return self._ledger.update_ride(ride, accept_by_ms=None)
+            return self._ledger.record(ride.accepted(), UpdateCause.CONFIRMATION, actor)
         if step is Step.PICKED_UP and ride.pickup_inferred and ride.state is _ABOARD:
-            return self._ledger.update_ride(ride, pickup_inferred=False)
+            return self._ledger.record(ride.pickup_confirmed(), UpdateCause.CONFIRMATION, actor)
         return ride
 
-    def _confirm_lost_ride(self, ride: Ride, command: Confirm) -> Ride:
+    def _confirm_lost_ride(self, ride: Ride, command: Confirm, actor: Actor) -> Ride:
         """A driver who lost a ride turns out to have come. What happened in the street outranks the new plan."""
         taxi = self._ledger.taxis.get(command.taxi_id)
-        if taxi is None or taxi.id not in ride.lost_by or ride.state not in _WAITING:
+        if taxi is None or taxi.id not in ride.lost_by or ride.state not in WAITING_STATES:
             raise not_its_taxi(ride, command.taxi_id)
         if command.step is Step.DROPPED_OFF and self._could_be_delivered(ride):
-            return self._deliver_without_pickup(ride, taxi.id)
+            return self._deliver_without_pickup(ride, taxi.id, actor)
         is_first = command.step is Step.ARRIVED and ride.state is not _ARRIVED and not ride.pinned
         if not (command.step is Step.PICKED_UP or is_first) or taxi.duty is Duty.BROKEN_DOWN or taxi.retired:
             raise not_its_taxi(ride, taxi.id)
-        placed = ride.but(pinned=False, lost_by=tuple(other for other in ride.lost_by if other != taxi.id))
+        placed = ride._replace(pinned=False, lost_by=tuple(other for other in ride.lost_by if other != taxi.id))
         plans = self._editor.forced_plans(placed, taxi.number)
         if plans is None:
             raise _no_room(ride, taxi.id)
         _with_stop_first(ride, taxi.id, plans.taxis, plans.stops)
         self._editor.drop(ride)
-        self._editor.commit(plans, placed)
-        return self._make_stop(self._ledger.rides[ride.id], command.step, self._ledger.now_ms)
+        placed = self._editor.assign(plans, placed, UpdateCause.CONFIRMATION, actor)
+        return self._make_stop(placed, command.step, self._ledger.now_ms, actor)
 
     def _could_be_delivered(self, ride: Ride) -> bool:
         """Whether there has been time for the trip. Sooner than that, a drop-off without a pickup is a slip."""
         return self._ledger.now_ms >= max(ride.earliest_ms, ride.promised_pickup_ms or 0) + ride.direct_ms // 2
 
-    def _deliver_without_pickup(self, ride: Ride, taxi_id: str) -> Ride:
+    def _deliver_without_pickup(self, ride: Ride, taxi_id: str, actor: Actor) -> Ride:
         now_ms, number = self._ledger.now_ms, self._ledger.taxis[taxi_id].number
         pickup_ms = ride.pickup_ms if ride.state is _ARRIVED else max(now_ms - ride.direct_ms, ride.earliest_ms)
-        ride = self._rides.end(
-            ride, _COMPLETED, taxi_id=taxi_id, pickup_ms=pickup_ms, pickup_inferred=True, reason=None
-        )
+        update = ride.delivered_without_pickup(taxi_id, pickup_ms or 0, now_ms)
+        ride = self._rides.take_out(ride, update, UpdateCause.CONFIRMATION, actor)
         self._editor.move_to(number, ride.destination, now_ms)
         self._editor.tell_riders(number)
         return ride
 
-    def _no_show(self, ride: Ride) -> Ride:
+    def _no_show(self, ride: Ride, actor: Actor) -> Ride:
+        self._check_has_waited(ride)
+        update = ride.ended(RideState.NO_SHOW, self._ledger.now_ms)._replace(pickup_inferred=False, picked_up_ms=None)
+        return self._rides.take_out(ride, update, UpdateCause.CONFIRMATION, actor)
+
+    def _check_has_waited(self, ride: Ride) -> None:
         if ride.state is _ABOARD:
             # GPS showed the taxi at the pickup until `pickup_ms`, and took its leaving for a pickup.
             if (ride.pickup_ms or 0) < max(ride.earliest_ms, ride.promised_pickup_ms or 0) + self._no_show_ms:
                 raise WrongStateError(f"Taxi {ride.taxi_id!r} did not wait long enough for {ride.id!r}. Give it back.")
-            return self._rides.end(ride, RideState.NO_SHOW, pickup_inferred=False)
+            return
         left_ms = max(ride.pickup_ms or 0, ride.earliest_ms) + self._no_show_ms - self._ledger.now_ms
         if left_ms > 0:
             raise WrongStateError(f"The rider of {ride.id!r} has {-(-left_ms // 1000)} s more to turn up.")
         away_m = self._evidence.fresh_distance_m(ride.taxi_id, self._evidence.pickup_point(ride))
         if away_m is not None and away_m > _AT_THE_PICKUP_M:
             raise WrongStateError(f"GPS shows taxi {ride.taxi_id!r} {away_m:.0f} m from the pickup of {ride.id!r}.")
-        return self._rides.end(ride, RideState.NO_SHOW)
 
     def _bring_forward(self, ride: Ride, number: int) -> None:
         """The driver is at another stop than the plan's first: go by what happened, if the seats allow it."""

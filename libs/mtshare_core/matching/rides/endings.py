@@ -4,12 +4,11 @@ from mtshare_core.matching.fares import Fares
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.plan_editor import PlanEditor
 from mtshare_core.model.commands import AssignRide, Cancel, EndRide
-from mtshare_core.model.errors import InvalidFieldError, NotFoundError, WrongStateError
-from mtshare_core.model.rides import FINAL_STATES, Reason, Ride, RideState
+from mtshare_core.model.errors import InvalidFieldError, WrongStateError
+from mtshare_core.model.rides import ENDINGS, FINAL_STATES, Reason, Ride, RideState
 from mtshare_core.model.settings import MAX_TEXT_LENGTH
 from mtshare_core.model.taxis import Duty
-
-_OPERATOR_ENDINGS = RideState.CANCELLED, RideState.COMPLETED, RideState.NO_SHOW
+from mtshare_core.model.updates import DISPATCHER, OPERATOR, RIDER, Actor, UpdateCause, driver_of
 
 
 class RideHandler:
@@ -19,16 +18,9 @@ class RideHandler:
         self._ledger, self._editor, self._fares = ledger, editor, fares
         self._lead_ms = int(ledger.settings.booking_lead_s * 1000)
 
-    def ride(self, ride_id: str) -> Ride:
-        """The latest update of a ride that a command names."""
-        ride = self._ledger.rides.get(ride_id)
-        if ride is None:
-            raise NotFoundError(f"No ride has the id {ride_id!r}.")
-        return ride
-
     def cancel(self, command: Cancel) -> Ride:
         """A driver's cancellation leaves the ride without a taxi, for the caller to find it another."""
-        ride, taxi_id = self.ride(command.ride_id), command.taxi_id
+        ride, taxi_id = self._ledger.ride(command.ride_id), command.taxi_id
         if ride.state is RideState.CANCELLED or (taxi_id in ride.declined_by and taxi_id != ride.taxi_id):
             return ride
         if taxi_id and taxi_id != ride.taxi_id:
@@ -37,66 +29,63 @@ class RideHandler:
         if ride.state in FINAL_STATES or (ride.state is RideState.ABOARD and not ride.pickup_inferred):
             raise WrongStateError(f"Ride {ride.id!r} is {ride.state.value}, so it can no longer be cancelled.")
         if taxi_id:
-            return self.release(ride, Reason.DRIVER_CANCELLED, declined_by=with_taxi(ride.declined_by, taxi_id))
-        return self.end(ride, RideState.CANCELLED, reason=Reason.RIDER_CANCELLED)
+            update = ride.released(Reason.DRIVER_CANCELLED)._replace(declined_by=with_taxi(ride.declined_by, taxi_id))
+            return self.take_out(ride, update, UpdateCause.CANCELLATION, command.actor or driver_of(taxi_id))
+        update = ride.ended(RideState.CANCELLED, self._ledger.now_ms, Reason.RIDER_CANCELLED)
+        return self.take_out(ride, update, UpdateCause.CANCELLATION, command.actor or RIDER)
 
     def end_by_operator(self, command: EndRide) -> Ride:
         """End a ride that has not ended, whatever its state."""
-        if command.state not in _OPERATOR_ENDINGS:
+        if command.state not in ENDINGS:
             raise InvalidFieldError("state", "must be CANCELLED, COMPLETED or NO_SHOW")
         if not command.reason.strip() or len(command.reason) > MAX_TEXT_LENGTH:
             raise InvalidFieldError("reason", f"must say why, in at most {MAX_TEXT_LENGTH} characters")
-        ride = self.ride(command.ride_id)
+        ride = self._ledger.ride(command.ride_id)
         if ride.state is command.state:
             return ride
         if ride.state in FINAL_STATES:
             raise WrongStateError(f"Ride {ride.id!r} has ended already, as {ride.state.value}.")
-        return self.end(ride, command.state, reason=Reason.ENDED_BY_OPERATOR, detail=command.reason)
+        update = ride.ended(command.state, self._ledger.now_ms, Reason.ENDED_BY_OPERATOR, command.reason)
+        return self.take_out(ride, update, UpdateCause.OPERATOR_COMMAND, command.actor or OPERATOR)
 
     def assign(self, command: AssignRide) -> Ride:
         """Give a ride to the taxi that an operator names. A booking that is not yet due only notes it."""
-        ride, ledger = self.ride(command.ride_id), self._ledger
-        taxi = ledger.taxis.get(command.taxi_id)
-        if taxi is None:
-            raise NotFoundError(f"No taxi has the id {command.taxi_id!r}.")
+        ledger, actor = self._ledger, command.actor or OPERATOR
+        ride, taxi = ledger.ride(command.ride_id), ledger.taxi(command.taxi_id)
         if ride.taxi_id == taxi.id and ride.state is not RideState.SCHEDULED:
             unchanged = ride.pinned == command.pinned or ride.state in FINAL_STATES
-            return ride if unchanged else self._set_pin(ride, command.pinned)
+            return ride if unchanged else self._set_pin(ride, command.pinned, actor)
         if ride.state in FINAL_STATES or ride.state is RideState.ABOARD:
             raise WrongStateError(f"Ride {ride.id!r} is {ride.state.value}, so its taxi can no longer change.")
         not_due = ride.state is RideState.SCHEDULED and ride.earliest_ms - self._lead_ms > ledger.now_ms
         if taxi.retired or taxi.duty is Duty.BROKEN_DOWN or (taxi.duty is Duty.OFF_DUTY and not not_due):
             raise WrongStateError(f"Taxi {taxi.id!r} is {'retired' if taxi.retired else taxi.duty.value}.")
-        placed = ride.but(pinned=command.pinned, declined_by=tuple(t for t in ride.declined_by if t != taxi.id))
+        placed = ride._replace(pinned=command.pinned, declined_by=tuple(t for t in ride.declined_by if t != taxi.id))
         plans = self._editor.forced_plans(placed, taxi.number)
         if plans is None:
             raise WrongStateError(f"Taxi {taxi.id!r} lacks the seats, places or features that ride {ride.id!r} needs.")
         if not_due:
-            placed = placed.but(taxi_id=taxi.id if command.pinned else "")
-            return ride if placed == ride else ledger.update_ride(placed)
+            update = placed.with_pin(taxi.id, command.pinned)
+            unchanged = update._replace(kind=ride.kind) == ride
+            return ride if unchanged else ledger.record(update, UpdateCause.OPERATOR_COMMAND, actor)
         self._editor.drop(ride)
-        self._editor.commit(plans, placed)
-        return ledger.rides[ride.id]
+        return self._editor.assign(plans, placed, UpdateCause.OPERATOR_COMMAND, actor)
 
-    def release(self, ride: Ride, reason: Reason, **fields: object) -> Ride:
-        """Part a ride from its taxi."""
-        self._fares.leave(ride)
-        self._editor.drop(ride)
-        ride = ride.but(taxi_id="", pickup_ms=None, dropoff_ms=None, accept_by_ms=None, attention=None)
-        ride = ride.but(pinned=False, pickup_inferred=False)
-        return self._ledger.update_ride(ride, state=RideState.SCHEDULED, reason=reason, **fields)
-
-    def end(self, ride: Ride, state: RideState, **fields: object) -> Ride:
-        """End a ride otherwise than by its taxi's next stop."""
-        if state is RideState.COMPLETED:
-            fields = {"fare": self._fares.alight(ride), "dropoff_ms": self._ledger.now_ms} | fields
+    def take_out(self, ride: Ride, update: Ride, cause: UpdateCause, actor: Actor = DISPATCHER) -> Ride:
+        """Take a ride out of its taxi's plan and off its meter, and record the update that releases or ends it."""
+        if update.state is RideState.COMPLETED:
+            update = update._replace(fare=self._fares.alight(ride))
         else:
             self._fares.leave(ride)
         self._editor.drop(ride)
-        return self._ledger.update_ride(ride, state=state, at_risk=False, attention=None, accept_by_ms=None, **fields)
+        return self._ledger.record(update, cause, actor)
 
-    def _set_pin(self, ride: Ride, pinned: bool) -> Ride:
-        ride = self._ledger.update_ride(ride, pinned=pinned)
+    def take_away(self, ride: Ride, reason: Reason, cause: UpdateCause) -> Ride:
+        """Release a ride whose taxi does not come. If it comes after all, its driver's pickup still counts."""
+        return self.take_out(ride, ride.released(reason)._replace(lost_by=with_taxi(ride.lost_by, ride.taxi_id)), cause)
+
+    def _set_pin(self, ride: Ride, pinned: bool, actor: Actor) -> Ride:
+        ride = self._ledger.record(ride.with_pin(ride.taxi_id, pinned), UpdateCause.OPERATOR_COMMAND, actor)
         taxis, stops = self._editor.schedule(number := self._ledger.taxis[ride.taxi_id].number)
         stops["movable"][stops["ride"] == ride.number] = not (pinned or ride.declined_by)
         self._editor.repair(taxis, stops)

@@ -7,18 +7,19 @@ from typing import TypeAlias, TypeGuard
 import numpy as np
 
 from mtshare_core.bookings.desk import Bookings
-from mtshare_core.bookings.drafts import TOO_LONG_ABOARD, is_booking
+from mtshare_core.bookings.drafts import is_booking
 from mtshare_core.compiled import Records
 from mtshare_core.matching.fares import Fares
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.outcomes import BOOKING_IDLE_MS, with_proposal
-from mtshare_core.matching.plan_editor import PlanEditor, assigned
+from mtshare_core.matching.plan_editor import PlanEditor
 from mtshare_core.matching.promises import check_id, draft
 from mtshare_core.model.commands import RefuseRequest, ReportHail, RequestRide
-from mtshare_core.model.errors import AlreadyExistsError, InvalidFieldError, MtShareError, NotFoundError
+from mtshare_core.model.errors import AlreadyExistsError, InvalidFieldError, MtShareError
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.records import NOTHING_FOUND, ORDER, Plans, Proposal
 from mtshare_core.model.rides import Reason, Ride, RideRequest, RideState
+from mtshare_core.model.updates import RIDER, Actor, UpdateCause, driver_of
 from mtshare_core.policies.context import PolicyContext, TaxiSearch
 from mtshare_core.policies.matchers import Matcher, kept
 from mtshare_core.routing.schedule_edits import retime
@@ -76,7 +77,8 @@ class RequestHandler:
         answers: list[Answer] = []
         for drafted in drafts:
             proposal = found.pop(0) if type(drafted) is TaxiSearch else NOTHING_FOUND
-            request = commands[len(answers)].request
+            command = commands[len(answers)]
+            request = command.request
             known = ledger.rides.get(request.id)
             if known is not None and _holds_its_id(known):
                 answers.append(self._repeated(request, hail=False))
@@ -87,12 +89,12 @@ class RequestHandler:
             else:
                 ride, plans = self._decide(drafted, proposal)
                 if known is not None:
-                    ride = ride.but(sequence=known.sequence)
+                    ride = ride._replace(sequence=known.sequence)
                     ledger.forget_ride(known)
                 # A booking for later says nothing of the demand now.
                 if ride.reason not in _NOT_DEMAND and ride.earliest_ms <= ledger.now_ms + BOOKING_IDLE_MS:
                     self._context.forecast.observe(ride.origin, False, ride.pickup_by_ms - ride.earliest_ms)
-                answers.append(self._record(ride, plans))
+                answers.append(self._record(ride, plans, UpdateCause.REQUEST, command.actor or RIDER))
         return answers
 
     def quote(self, request: RideRequest) -> Ride:
@@ -107,9 +109,8 @@ class RequestHandler:
             row = np.flatnonzero((first <= pickup) & (pickup < first + count))[0]
             pickup_ms, dropoff_ms = plans.stops["arrival_ms"][[pickup, dropoff]].tolist()
             taxi_id = self._ledger.taxi_ids[plans.taxis["number"][row]]
-            times = max(pickup_ms, ride.earliest_ms), ride.earliest_ms, dropoff_ms
-            ride = assigned(ride, taxi_id, *times, self._ledger.now_ms)
-        return ride.but(sequence=0)
+            ride = ride.assigned(taxi_id, max(pickup_ms, ride.earliest_ms), ride.earliest_ms, dropoff_ms)
+        return ride
 
     def hail(self, command: ReportHail, sign_of_life: Callable[[str], None]) -> Ride:
         """Give a street hail to the taxi that met it, or else to another. Only a valid, new one is a sign of life."""
@@ -120,8 +121,7 @@ class RequestHandler:
                 raise answer
             if known.state is not RideState.REJECTED or sighting in known.sightings:
                 return answer
-        if sighting.taxi_id not in ledger.taxis:
-            raise NotFoundError(f"No taxi has the id {sighting.taxi_id!r}.")
+        taxi, actor = ledger.taxi(sighting.taxi_id), command.actor or driver_of(sighting.taxi_id)
         if not 0 <= sighting.waited_ms <= _MAX_HAIL_WAIT_MS:
             raise InvalidFieldError("waited", "must be from 0 s to 2 hours")
         if is_booking(request):
@@ -133,20 +133,20 @@ class RequestHandler:
         )
         if known is None:
             sign_of_life(sighting.taxi_id)
-            ride = ride.but(sightings=(sighting,))
+            ride = ride._replace(sightings=(sighting,))
         else:
             sightings = (*known.sightings, sighting)[-MAX_SIGHTINGS:]
-            ride = ride.but(number=known.number, sequence=known.sequence, sightings=sightings)
+            ride = ride._replace(number=known.number, sequence=known.sequence, sightings=sightings)
         if ride.state is _REJECTED:
-            return self._record(ride, None)
+            return self._record(ride, None, UpdateCause.HAIL, actor)
 
         search = self._search_for(self._priced(ride) if self._priced else ride, map_ms, 0)
-        proposal = self._take_on_the_spot(search, ledger.taxis[sighting.taxi_id].number)
+        proposal = self._take_on_the_spot(search, taxi.number)
         if not len(proposal.plans.taxis) and context.settings.hand_off:
             proposal = self._bookings.matcher.decide([search])[0]
         if known is None:
             context.forecast.observe(ride.origin, True, ride.pickup_by_ms - ride.earliest_ms)
-        return self._record(*with_proposal(search.ride, proposal, len(ledger.taxi_ids)))
+        return self._record(*with_proposal(search.ride, proposal, len(ledger.taxi_ids)), UpdateCause.HAIL, actor)
 
     def refuse(self, command: RefuseRequest) -> Ride:
         """Reject a request that could not be read, unless its id is that of a ride."""
@@ -159,7 +159,7 @@ class RequestHandler:
             request=RideRequest(command.ride_id, nowhere, nowhere),
             number=ledger.next_ride,
             sequence=0,
-            state=RideState.REJECTED,
+            state=RideState.SCHEDULED,
             updated_ms=now_ms,
             release_ms=now_ms,
             origin=-1,
@@ -169,13 +169,10 @@ class RequestHandler:
             pickup_by_ms=now_ms,
             deadline_ms=now_ms,
             max_aboard_ms=None,
-            reason=Reason.INVALID_REQUEST,
         )
-        return (
-            ride
-            if ride.sequence and ride.detail == command.problem
-            else ledger.update_ride(ride, detail=command.problem)
-        )
+        if ride.sequence and ride.detail == command.problem:
+            return ride
+        return ledger.record(ride.rejected(Reason.INVALID_REQUEST, command.problem), UpdateCause.REQUEST, RIDER)
 
     def _draft(self, command: RequestRide, number: int, searches: list[TaxiSearch]) -> Ride | TaxiSearch:
         """A booking or a rejection; or else the search for an immediate ride, which joins `searches`."""
@@ -186,9 +183,9 @@ class RequestHandler:
         if ride.state is _REJECTED:
             return ride
         if command.queued_ms > ride.pickup_by_ms - ride.earliest_ms:
-            return ride.but(state=RideState.REJECTED, reason=Reason.EXPIRED)
+            return ride.rejected(Reason.EXPIRED)
         if ride.max_aboard_ms is not None and ride.direct_ms > ride.max_aboard_ms:
-            return ride.but(**TOO_LONG_ABOARD)
+            return ride.rejected(Reason.LIMITS_TOO_TIGHT)
         searches.append(search := self._search_for(self._priced(ride) if self._priced else ride, map_ms, len(searches)))
         return search
 
@@ -215,14 +212,13 @@ class RequestHandler:
             return AlreadyExistsError(f"The id {request.id!r} belongs to another request. Choose a new one.")
         return answer
 
-    def _record(self, ride: Ride, plans: Plans | None) -> Ride:
-        if plans is None:
-            ride = self._ledger.update_ride(ride)
-            if self._ledger.unsettled:
-                self._bookings.settle()
-            return ride
-        self._editor.commit(plans, ride)
-        return self._ledger.rides[ride.request.id]
+    def _record(self, ride: Ride, plans: Plans | None, cause: UpdateCause, actor: Actor) -> Ride:
+        if plans is not None:
+            return self._editor.assign(plans, ride, cause, actor)
+        ride = self._ledger.record(ride, cause, actor)
+        if self._ledger.unsettled:
+            self._bookings.settle()
+        return ride
 
     def _take_on_the_spot(self, search: TaxiSearch, number: int) -> Proposal:
         """The driver's word that they are at the hail counts for more than a plan that has them a little way off."""

@@ -8,6 +8,7 @@ from mtshare_core.matching.plan_editor import PlanEditor, as_promised, with_more
 from mtshare_core.matching.rides.endings import with_taxi
 from mtshare_core.model.records import NOTHING_FOUND, ORDER, Plans
 from mtshare_core.model.rides import Attention, Ride, RideState
+from mtshare_core.model.updates import UpdateCause
 from mtshare_core.policies.context import PolicyContext, TaxiSearch
 from mtshare_core.policies.matchers import Matcher
 
@@ -30,9 +31,9 @@ class TaxiFinder:
         for number in sorted(self._ledger.without_taxi):
             ride = self._ledger.under_way[number]
             if ride.earliest_ms - self._lead_ms <= self._ledger.now_ms:
-                self.seek(ride)
+                self.seek(ride, UpdateCause.SEARCH)
 
-    def seek(self, ride: Ride) -> bool:
+    def seek(self, ride: Ride, cause: UpdateCause) -> bool:
         """Give a waiting rider a taxi, other than their own, that keeps the promise or else comes soon.
 
         Returns whether one was found. If not, a rider who has no taxi is told, and in the end cancelled.
@@ -46,11 +47,13 @@ class TaxiFinder:
             overdue_ms = max(ledger.now_ms - ride.pickup_by_ms, 0)
             extra_ms = max(ledger.now_ms + _GRACE_MS + overdue_ms - ride.pickup_by_ms, 0)
             proposal = self._matcher.decide([self._search_for(ride, extra_ms)])[0]
+        if not len(proposal.plans.taxis) and ride.state is not RideState.SCHEDULED:
+            return False
         found, plans = with_proposal(ride, proposal, len(ledger.taxi_ids))
         if plans is not None and not comes_too_early(ride, plans):
-            self._move(found, as_promised(plans, ride, extra_ms))
+            self._move(found, as_promised(plans, ride, extra_ms), cause)
             return True
-        if plans is None and ride.state is RideState.SCHEDULED:
+        if plans is None:
             self._tell_of_no_taxi(ride, found)
         return False
 
@@ -63,33 +66,33 @@ class TaxiFinder:
             search = self._search_for(ride, extra_ms)
             schedules = context.fleet.schedules(context.candidates([search])[0], context.call.params)
             proposal = self._matcher.decide_among(search, schedules) if len(schedules.taxis) else NOTHING_FOUND
-            found, plans = with_proposal(ride, proposal, len(ledger.taxi_ids))
-            if plans is not None:
-                self._move(found, as_promised(plans, ride, extra_ms))
+            if len(proposal.plans.taxis):
+                found, _ = with_proposal(ride, proposal, len(ledger.taxi_ids))
+                self._move(found, as_promised(proposal.plans, ride, extra_ms), UpdateCause.GPS)
                 return
 
-    def _move(self, ride: Ride, plans: Plans) -> None:
+    def _move(self, ride: Ride, plans: Plans, cause: UpdateCause) -> None:
         if ride.state is not RideState.SCHEDULED:
             self._editor.drop(ride)
-            ride = ride.but(lost_by=with_taxi(ride.lost_by, ride.taxi_id))
-        self._editor.commit(plans, ride.but(pinned=False))
+            ride = ride._replace(lost_by=with_taxi(ride.lost_by, ride.taxi_id))
+        self._editor.assign(plans, ride._replace(pinned=False), cause)
 
     def _send_pinned_taxi(self, booking: Ride) -> bool:
         """The taxi that an operator chose gets the booking, if it is at work when that falls due."""
         number = self._ledger.taxis[booking.taxi_id].number
         at_work = self._ledger.fleet.table.taxis["available"][number]
         if plans := self._editor.forced_plans(booking, number) if at_work else None:
-            self._editor.commit(plans, booking)
+            self._editor.assign(plans, booking, UpdateCause.SEARCH)
         return plans is not None
 
     def _tell_of_no_taxi(self, ride: Ride, rejected: Ride) -> None:
         now_ms = self._ledger.now_ms
         attention = ride.attention or (Attention.NO_TAXI if now_ms >= ride.earliest_ms else None)
         if now_ms > max(ride.pickup_by_ms, ride.updated_ms) + GIVE_UP_MS:
-            why = {"reason": ride.reason or rejected.reason, "explanation": rejected.explanation}
-            self._ledger.update_ride(ride, state=RideState.CANCELLED, at_risk=False, attention=None, **why)
+            update = ride.ended(RideState.CANCELLED, now_ms, ride.reason or rejected.reason)
+            self._ledger.record(update._replace(explanation=rejected.explanation), UpdateCause.SEARCH)
         elif attention is not ride.attention or (ride.reason and not ride.at_risk):
-            self._ledger.update_ride(ride, at_risk=True, attention=attention)
+            self._ledger.record(ride.flagged(attention, at_risk=True), UpdateCause.SEARCH)
 
     def _search_for(self, ride: Ride, extra_ms: int = 0) -> TaxiSearch:
         """A search among the taxis other than the ride's own, with this much added to its deadlines."""

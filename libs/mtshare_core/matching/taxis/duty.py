@@ -1,23 +1,24 @@
 """The life of a taxi: joining, going on and off duty, straying, falling silent, breaking down, retiring."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from mtshare_core.matching.evidence import FRESH_MS, Evidence
 from mtshare_core.matching.ledger import Ledger
-from mtshare_core.matching.plan_editor import PlanEditor, lateness_ms
+from mtshare_core.matching.plan_editor import PlanEditor
 from mtshare_core.matching.promises import check_id, off_the_map
-from mtshare_core.matching.rides.endings import RideHandler, with_taxi
+from mtshare_core.matching.rides.endings import RideHandler
 from mtshare_core.matching.rides.taxi_finder import TaxiFinder
 from mtshare_core.model.commands import RetireTaxi, UpdateTaxi
-from mtshare_core.model.errors import InvalidFieldError, NotFoundError, WrongStateError
+from mtshare_core.model.errors import InvalidFieldError, WrongStateError
 from mtshare_core.model.geometry import Point, distance_m
 from mtshare_core.model.news import TaxiSeen, TaxiSilent
 from mtshare_core.model.rides import Attention, Reason, Ride, RideState
 from mtshare_core.model.settings import MAX_SEATS
 from mtshare_core.model.taxis import MAX_TAXI_SNAP_M, OFF_MAP_M, Duty, Period, Plan, Taxi
+from mtshare_core.model.updates import OPERATOR, Actor, UpdateCause, driver_of
 from mtshare_core.policies.call_params import CallParams
 from mtshare_core.routing.doors import vertex_ahead
 
@@ -71,7 +72,7 @@ class TaxiHandler:
         if moved and vertex >= 0:
             self._place(taxi, vertex)
         if taxi.duty is Duty.BROKEN_DOWN:
-            self._break_down(taxi)
+            self._break_down(taxi, command.actor or driver_of(taxi.id))
         elif taxi.silent != known.silent:
             self._follow_silence(taxi)
         elif moved:
@@ -81,9 +82,7 @@ class TaxiHandler:
 
     def retire(self, command: RetireTaxi) -> Taxi:
         """Take a taxi out of the fleet. Its record stays, since rides name it."""
-        taxi = self._ledger.taxis.get(command.taxi_id)
-        if taxi is None:
-            raise NotFoundError(f"No taxi has the id {command.taxi_id!r}.")
+        taxi = self._ledger.taxi(command.taxi_id)
         if taxi.retired:
             return taxi
         rides = self._editor.rides_of(taxi.number)
@@ -92,8 +91,9 @@ class TaxiHandler:
                 f"Taxi {taxi.id!r} has {aboard[0]!r} aboard. End that ride, or set the taxi broken down."
             )
         taxi = self._ledger.put_taxi(taxi._replace(retired=True, duty=Duty.OFF_DUTY, features=(), unresponsive=False))
-        for ride in rides:
-            self._rides.release(self._ledger.under_way[ride.number], Reason.TAXI_LOST)
+        for ride in self._latest(rides):
+            update = ride.released(Reason.TAXI_LOST)
+            self._rides.take_out(ride, update, UpdateCause.TAXI_RETIRED, command.actor or OPERATOR)
         self.stop_if_unavailable(taxi)
         self._seek_taxis(rides)
         return taxi
@@ -133,7 +133,7 @@ class TaxiHandler:
                 self._fleet.restart_at(taxi.number, 0, set_out_ms, self._params)
             elif not news.arrival_ms < set_out_ms <= self._ledger.now_ms:  # Or a confirmation has overtaken the news.
                 self._editor.move_to(taxi.number, news.vertex, news.arrival_ms)
-            self._editor.tell_riders(taxi.number)
+            self._editor.tell_riders(taxi.number, UpdateCause.GPS)
             self._rescue_late_riders(taxi)
         return taxi
 
@@ -188,42 +188,38 @@ class TaxiHandler:
         record, node_of = self._fleet.located(self._ledger.now_ms)[taxi.number], self._city.roads.node_of
         if node_of[record["vertex"]] != node_of[vertex] or record["ready_ms"] > self._ledger.now_ms:
             self._editor.move_to(taxi.number, vertex, self._ledger.now_ms, any_direction=True)
-            self._editor.tell_riders(taxi.number)
+            self._editor.tell_riders(taxi.number, UpdateCause.GPS)
 
     def _follow_silence(self, taxi: Taxi) -> None:
         """Move or flag the riders of a taxi that has gone silent, or lift the flags when it is heard again."""
         rides = self._editor.rides_of(taxi.number)
-        for number in [ride.number for ride in rides]:
-            ride = self._ledger.under_way[number]
+        for ride in self._latest(rides):
             if not taxi.silent:
                 if ride.attention is Attention.TAXI_SILENT:
-                    self._ledger.update_ride(ride, attention=None)
+                    self._ledger.record(ride.flagged(None, ride.at_risk), UpdateCause.SIGN_OF_LIFE)
             elif ride.state is RideState.ASSIGNED and not ride.pinned:
-                self._rides.release(ride, Reason.TAXI_LOST, lost_by=with_taxi(ride.lost_by, taxi.id))
+                self._rides.take_away(ride, Reason.TAXI_LOST, UpdateCause.TAXI_SILENT)
             elif ride.attention is None:
-                self._ledger.update_ride(ride, attention=Attention.TAXI_SILENT)
+                self._ledger.record(ride.flagged(Attention.TAXI_SILENT, ride.at_risk), UpdateCause.TAXI_SILENT)
         self._seek_taxis(rides)
 
-    def _break_down(self, taxi: Taxi) -> None:
+    def _break_down(self, taxi: Taxi, actor: Actor) -> None:
         """Part all rides from a taxi. Those aboard are fetched from where it was last known to be."""
         rides, ledger, city = self._editor.rides_of(taxi.number), self._ledger, self._city
         if not rides:
             return
         seen_ms, point = self._evidence.last_known(taxi)
         here, is_fresh = city.snapper.nearest(point, math.inf), ledger.now_ms - seen_ms <= FRESH_MS
-        for number in [ride.number for ride in rides]:
-            ride = ledger.under_way[number]
+        for ride in self._latest(rides):
             if ride.state is not RideState.ABOARD:
-                self._rides.release(ride, Reason.TAXI_LOST)
+                update = ride.released(Reason.TAXI_LOST)
             elif (
                 city.roads.node_of[here] == city.roads.node_of[ride.destination]
                 or distance_m(point, self._evidence.dropoff_point(ride)) <= _AT_THE_DROPOFF_M
             ):
-                self._rides.end(ride, RideState.COMPLETED, dropoff_inferred=True)
+                update = ride.dropped_off(ledger.now_ms, inferred=True)
             else:
-                self._rides.release(
-                    ride,
-                    Reason.TAXI_LOST,
+                update = ride.released(Reason.TAXI_LOST)._replace(
                     origin=here,
                     stranded_at=city.roads.point(here),
                     pickup_place=None,
@@ -231,6 +227,7 @@ class TaxiHandler:
                     lost_by=(),
                     attention=None if is_fresh else Attention.RIDER_STRANDED,
                 )
+            self._rides.take_out(ride, update, UpdateCause.BREAKDOWN, actor)
         self._editor.move_to(taxi.number, here, ledger.now_ms, any_direction=True)
         self._seek_taxis(rides)
 
@@ -238,14 +235,17 @@ class TaxiHandler:
         """Routing is called last: should it be down, the next tick finds these rides without a taxi."""
         for ride in rides:
             if ride.number in self._ledger.without_taxi:
-                self._finder.seek(self._ledger.under_way[ride.number])
+                self._finder.seek(self._ledger.under_way[ride.number], UpdateCause.SEARCH)
+
+    def _latest(self, rides: Sequence[Ride]) -> Iterator[Ride]:
+        """Each ride as it is when its turn comes: taking one out of a plan gives the others new times."""
+        return (self._ledger.under_way[ride.number] for ride in rides)
 
     def _rescue_late_riders(self, taxi: Taxi) -> None:
         frozen_ms = self._ledger.now_ms + int(self._ledger.settings.freeze_s * 1000)
-        for number in [ride.number for ride in self._editor.rides_of(taxi.number)]:
-            ride = self._ledger.under_way[number]
+        for ride in self._latest(self._editor.rides_of(taxi.number)):
             if ride.state is RideState.ASSIGNED and not ride.pinned and (ride.pickup_ms or 0) > frozen_ms:
-                late_ms = lateness_ms(ride, ride.pickup_ms or 0, ride.dropoff_ms or 0)
+                late_ms = ride.lateness_ms(ride.pickup_ms or 0, ride.dropoff_ms or 0)
                 if late_ms > _LATE_MS:
                     self._finder.rescue(ride, late_ms)
 

@@ -7,14 +7,15 @@ import numpy as np
 from mtshare_core.compiled import Ints, entry_kernel
 from mtshare_core.intrinsics import prefetch
 from mtshare_core.matching.ledger import Ledger
-from mtshare_core.matching.plan_editor import PlanEditor, is_late
-from mtshare_core.matching.rides.endings import RideHandler, with_taxi
+from mtshare_core.matching.plan_editor import PlanEditor
+from mtshare_core.matching.rides.endings import RideHandler
 from mtshare_core.matching.rides.taxi_finder import GIVE_UP_MS, TaxiFinder
 from mtshare_core.model.commands import UpdateTaxi
 from mtshare_core.model.geometry import Point, distance_m
 from mtshare_core.model.news import TaxiStalled
 from mtshare_core.model.records import Plans, with_room
 from mtshare_core.model.rides import Attention, Reason, Ride, RideState
+from mtshare_core.model.updates import UpdateCause
 from mtshare_core.policies.call_params import CallParams
 
 _BEHIND_MS = 30_000
@@ -110,7 +111,7 @@ class Watchdog:
             self._ledger.put_taxi(taxi._replace(unresponsive=False))
             for ride in self._editor.rides_of(taxi.number):
                 if ride.attention is Attention.DRIVER_UNRESPONSIVE:
-                    self._ledger.update_ride(ride, attention=None)
+                    self._ledger.record(ride.flagged(None, ride.at_risk), UpdateCause.SIGN_OF_LIFE)
 
     def _is_overdue(self, number: int) -> bool:
         ride_number, _, _, arrival_ms, earliest_ms = self._fleet.stop_rows(number)[0]
@@ -134,8 +135,8 @@ class Watchdog:
         for ride_number in stops["ride"][long_past].tolist():
             self._flag(ride_number, Attention.STOP_UNCONFIRMED)
         for ride in self._editor.rides_of(number):
-            if not ride.at_risk and is_late(ride, now_ms if ride.state is RideState.ASSIGNED else 0, now_ms):
-                ledger.update_ride(ride, at_risk=True)
+            if not ride.at_risk and ride.is_late(now_ms if ride.state is RideState.ASSIGNED else 0, now_ms):
+                ledger.record(ride.flagged(ride.attention, at_risk=True), UpdateCause.STOP_OVERDUE)
         for ride in self._editor.rides_of(number):
             if ride.attention is Attention.DRIVER_UNRESPONSIVE:
                 self._find_another_taxi(ride.number)
@@ -146,7 +147,7 @@ class Watchdog:
             onward_ms = rows[1][3] if rows[1][2] == step else times_ms.item(step + 1)
             if onward_ms + _BEHIND_MS < self._ledger.now_ms:
                 self._fleet.restart_at(number, step, arrival_ms, self._params)
-                self._editor.tell_riders(number)
+                self._editor.tell_riders(number, UpdateCause.STOP_OVERDUE)
 
     def _give_up_on_driver(self, number: int) -> None:
         self._mark_unresponsive(self._ledger.taxi_ids[number])
@@ -159,9 +160,10 @@ class Watchdog:
         ride = self._ledger.under_way[ride_number]
         if ride.state is not RideState.ASSIGNED or ride.pinned:
             self._flag(ride_number, Attention.DRIVER_UNRESPONSIVE)
-        elif not self._finder.seek(ride):
+        elif not self._finder.seek(ride, UpdateCause.DRIVER_UNRESPONSIVE):
             if self._ledger.now_ms > ride.pickup_by_ms + GIVE_UP_MS:
-                self._rides.end(ride, RideState.CANCELLED, reason=Reason.DRIVER_UNRESPONSIVE)
+                update = ride.ended(RideState.CANCELLED, self._ledger.now_ms, Reason.DRIVER_UNRESPONSIVE)
+                self._rides.take_out(ride, update, UpdateCause.DRIVER_UNRESPONSIVE)
             else:
                 self._flag(ride_number, Attention.DRIVER_UNRESPONSIVE)
 
@@ -184,8 +186,8 @@ class Watchdog:
             self._take_away(ride)
 
     def _take_away(self, ride: Ride) -> None:
-        lost_by = with_taxi(ride.lost_by, ride.taxi_id)
-        self._finder.seek(self._rides.release(ride, Reason.DRIVER_UNRESPONSIVE, lost_by=lost_by))
+        released = self._rides.take_away(ride, Reason.DRIVER_UNRESPONSIVE, UpdateCause.DRIVER_UNRESPONSIVE)
+        self._finder.seek(released, UpdateCause.SEARCH)
 
     def _mark_unresponsive(self, taxi_id: str) -> None:
         if not (taxi := self._ledger.taxis[taxi_id]).unresponsive:
@@ -195,7 +197,9 @@ class Watchdog:
         """The first reason stands until it is settled."""
         ride: Ride = self._ledger.under_way[ride_number]
         if ride.attention is None:
-            self._ledger.update_ride(ride, attention=attention, at_risk=True)
+            overdue = attention is Attention.STOP_UNCONFIRMED
+            cause = UpdateCause.STOP_OVERDUE if overdue else UpdateCause.DRIVER_UNRESPONSIVE
+            self._ledger.record(ride.flagged(attention, at_risk=True), cause)
 
 
 @entry_kernel
