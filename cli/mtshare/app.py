@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from mtshare.commands import city, compare, demand, replay, route, serve, simulate, size, sweep, switch, up
-from mtshare.help_pages import use_help_pages
+from mtshare.settings.config_option import make_configurable
 from mtshare.terminal.encoding import print_in_any_encoding
 from mtshare_core.model.errors import InvalidFieldError, MtShareError
 
@@ -14,7 +14,8 @@ _HELP = """Dispatch shared taxis, live or in a simulator.
 
 Example: mtshare city build demo --out city
 
-Each command has its own --help. Every setting can also be given as MTSHARE_<FLAG>.
+Each command has its own --help. Every flag can also be given as a variable, such as MTSHARE_MAX_WAIT_S, or in the
+file of --config.
 """
 
 app = typer.Typer(
@@ -22,7 +23,7 @@ app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
-    rich_markup_mode=None,
+    rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
@@ -55,7 +56,7 @@ app.command()(route.route)
 app.command()(replay.replay)
 app.command()(up.up)
 app.add_typer(serve.serve, name="serve")
-use_help_pages(app)
+make_configurable(app)  # After the last command.
 
 
 def main() -> None:

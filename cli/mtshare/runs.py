@@ -1,20 +1,37 @@
-"""A simulation and a comparison from their setup to their files, for the commands and the Python API alike."""
+"""The work that the commands and the Python API share, from the checked settings to the files."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
-from mtshare.settings.run_setup import RunSetup
+from mtshare.settings.run_setup import CitySource, RunSetup, opened_city
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.settings import POLICIES
+from mtshare_io import output
+from mtshare_io.generated import demand
+from mtshare_io.tables import Trips
+from mtshare_io.writing import write_trips
 from mtshare_sim import run as simulator
 from mtshare_sim.run_files import check_run_folder, write_run
 from mtshare_sim.run_result import Run
 
 if TYPE_CHECKING:
     from mtshare_sim.experiments.results import Results
+
+
+def generate_trips(
+    city: CitySource, out: Path | None, count: int, minutes: float, hail_share: float, seed: int, start: datetime | None
+) -> Trips:
+    """Generate trips, and write them if there is a file to write."""
+    if out is not None:
+        output.check_not_inputs([out], [city])
+    trips = demand.generate_trips(opened_city(city), count, minutes, hail_share, seed, start or demand.DEFAULT_START)
+    if out is not None:
+        write_trips(trips, out)
+    return trips
 
 
 def simulate(setup: RunSetup, out: Path | None, progress: simulator.Progress, command: str = "") -> Run:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from mtshare_core.model.errors import InvalidFieldError
+from mtshare_core.model.errors import check_range
 
 
 def _setting(default: float, text: str, low: float = 0, high: float = 1) -> Any:
@@ -42,9 +42,7 @@ class Troubles:
 
     def __post_init__(self) -> None:
         for name, setting in self.__dataclass_fields__.items():
-            low, high = setting.metadata["within"]
-            if not low <= getattr(self, name) <= high:
-                raise InvalidFieldError(name, f"{getattr(self, name):g} is not between {low:g} and {high:g}")
+            check_range(name, getattr(self, name), *setting.metadata["within"])
 
     @property
     def need_gps(self) -> bool:

@@ -27,7 +27,7 @@ def build(
     roads: Annotated[Path, typer.Argument(help=_ROADS_HELP, metavar="ROADS")],
     out: Annotated[Path, typer.Option(help="The city's folder. An earlier city there is replaced.")],
     history: Annotated[Path | None, typer.Option(help="Past trips, to partition by and to expect demand from.")] = None,
-    calibrate: Annotated[bool, typer.Option("--calibrate", help="Fit road times to the history's durations.")] = False,
+    calibrate: Annotated[bool, typer.Option(help="Fit road times to the history's durations.")] = False,
     road_options: RoadOptions = RoadOptions(),
     trip_options: TripOptions = TripOptions(),
     partitioning: PartitionSettings = PartitionSettings(),
@@ -54,7 +54,7 @@ def update(
     folder: Annotated[Path, typer.Argument(help="A built city.", metavar="CITY")],
     out: Annotated[Path, typer.Option(help="The new city's folder. An earlier city there is replaced.")],
     speeds: Annotated[Path | None, typer.Option(help=_SPEEDS_HELP)] = None,
-    reset: Annotated[bool, typer.Option("--reset", help="First undo all earlier speeds and closures.")] = False,
+    reset: Annotated[bool, typer.Option(help="First undo all earlier speeds and closures.")] = False,
 ) -> None:
     """Give a city new speeds, and close or reopen roads, without building it again.
 

@@ -25,9 +25,8 @@ def demand(
 
     Example: mtshare demand city --count 1500 --out trips.csv
     """
-    from mtshare.api import generate_trips
+    from mtshare import runs
     from mtshare_io.errors import counted
 
-    trips = generate_trips(folder, count, start=start, out=out, minutes=minutes, hail_share=hail_share, seed=seed)
-    hails = int(trips["hail"].sum()) if "hail" in trips else 0
-    print(f"Wrote {counted(len(trips), 'generated trip')} ({counted(hails, 'hail')}) to {out}")
+    trips = runs.generate_trips(folder, out, count, minutes, hail_share, seed, start)
+    print(f"Wrote {counted(len(trips), 'generated trip')} ({counted(int(trips.hail.sum()), 'hail')}) to {out}")

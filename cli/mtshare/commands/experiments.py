@@ -10,6 +10,7 @@ import typer
 
 from mtshare.terminal.interrupts import stop_on_sigterm
 from mtshare.terminal.progress import progress_bars
+from mtshare_core.model.policy_names import BUILT_IN
 
 if TYPE_CHECKING:
     from mtshare_sim.experiments.results import Outcome, Results
@@ -22,7 +23,7 @@ Policies = Annotated[
         "--policy",
         "--policies",
         metavar="NAMES",
-        help="Policies, with commas. See the list below.",
+        help=f"Policies, with commas: {', '.join(BUILT_IN)}, or any that is installed.",
     ),
 ]
 

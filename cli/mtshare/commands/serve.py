@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from mtshare.settings.flags import flags
+from mtshare.settings.promises import SERVICE_PROMISES, PromiseSet
 from mtshare.terminal.interrupts import SUPERVISED
 from mtshare.terminal.notes import tell
 from mtshare_api.city_source import CitySource
@@ -22,7 +23,7 @@ from mtshare_runtime.settings import BusSettings, ServerSettings
 
 Policy = Annotated[
     str,
-    typer.Option(envvar="MTSHARE_POLICY", show_envvar=False, help="Load only this policy's kernels before ready."),
+    typer.Option(help="Load only this policy's kernels before ready."),
 ]
 
 serve = typer.Typer(
@@ -34,7 +35,7 @@ serve = typer.Typer(
 @serve.command()
 @flags
 def partitioning(
-    city: Annotated[Path, typer.Option(envvar="MTSHARE_CITY", show_envvar=False, help="The built city's folder.")],
+    city: Annotated[Path, typer.Option(help="The built city's folder.")],
     server: ServerSettings = ServerSettings(port=7401),
 ) -> None:
     """Hand a built city to the other services.
@@ -83,6 +84,7 @@ def matching(
     source: CitySource = CitySource(),
     peers: Peers = Peers(),
     settings: MatchingSettings = MatchingSettings(),
+    promises: PromiseSet = SERVICE_PROMISES,
     dispatching: DispatchSettings = SERVICE_DEFAULTS,
     rule_files: RuleFiles = RuleFiles(),
     server: ServerSettings = ServerSettings(port=7400),

@@ -23,7 +23,7 @@ _NEW_LEADER_S = 90.0
 def switch(
     folder: Annotated[Path, typer.Argument(help="The folder that the services were started on.", metavar="CITY")],
     speeds: Annotated[Path | None, typer.Option(help=_SPEEDS_HELP)] = None,
-    reset: Annotated[bool, typer.Option("--reset", help="First undo all earlier speeds and closures.")] = False,
+    reset: Annotated[bool, typer.Option(help="First undo all earlier speeds and closures.")] = False,
     to: Annotated[Path | None, typer.Option(help="A built city with a new map of the same place.")] = None,
     wait: Annotated[str, typer.Option(help=_WAIT_HELP, metavar="HOST:PORT")] = "",
     tls_ca: Annotated[

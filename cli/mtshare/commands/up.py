@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mtshare.settings.flags import flags
+from mtshare.settings.promises import SERVICE_PROMISES, PromiseSet
 from mtshare.terminal.interrupts import stop_on_sigterm
 from mtshare_console.settings import NO_TILES, MapSettings
 from mtshare_core.model.settings import SERVICE_DEFAULTS, DispatchSettings
@@ -19,14 +20,10 @@ from mtshare_runtime.settings import BusSettings, ServerSettings
 if TYPE_CHECKING:
     from mtshare.cluster import Cluster
 
-RoutingReplicas = Annotated[
-    int, typer.Option(envvar="MTSHARE_ROUTING_REPLICAS", show_envvar=False, help="How many routing processes to run.")
-]
+RoutingReplicas = Annotated[int, typer.Option(help="How many routing processes to run.")]
 ConsolePort = Annotated[
     int | None,
-    typer.Option(
-        envvar="MTSHARE_CONSOLE_PORT", show_envvar=False, help="The console's port. Default: 8080, or else a free one."
-    ),
+    typer.Option(help="The console's port. Default: 8080, or else a free one."),
 ]
 
 _LOOK_EVERY_S = 0.5
@@ -34,10 +31,11 @@ _LOOK_EVERY_S = 0.5
 
 @flags
 def up(
-    city: Annotated[Path, typer.Argument(help="A built city's folder.", show_default=False)],
+    city: Annotated[Path, typer.Argument(metavar="CITY", help="A built city's folder.")],
     routing_replicas: RoutingReplicas = 1,
-    console: Annotated[bool, typer.Option(envvar="MTSHARE_CONSOLE", show_envvar=False, help="Serve the map.")] = True,
+    console: Annotated[bool, typer.Option(help="Serve the map.")] = True,
     console_port: ConsolePort = None,
+    promises: PromiseSet = SERVICE_PROMISES,
     dispatching: DispatchSettings = SERVICE_DEFAULTS,
     rule_files: RuleFiles = RuleFiles(),
     matching: MatchingSettings = MatchingSettings(),

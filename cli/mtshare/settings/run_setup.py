@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from mtshare.settings.keywords import with_keywords
+from mtshare.settings.promises import PromiseSet
 from mtshare.terminal.notes import tell
 from mtshare_core.model.errors import InvalidFieldError
-from mtshare_core.model.settings import SERVICE_DEFAULTS, DispatchSettings
+from mtshare_core.model.settings import DispatchSettings
 from mtshare_io.options import TripOptions
 from mtshare_io.rules.files import RuleFiles, read_rules
 from mtshare_sim.report_options import BASELINE_REQUESTS, ReportOptions
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
 
 CitySource: TypeAlias = "City | str | os.PathLike[str]"
 
-PROMISES = {"paper": DispatchSettings(), "service": SERVICE_DEFAULTS}
 DEFAULT_FLEET = 2000
 
 
@@ -53,17 +53,6 @@ class FleetOptions:
             raise InvalidFieldError("fleet", "must be at least 1")
         if self.seed < 0:
             raise InvalidFieldError("seed", "must not be negative")
-
-
-@dataclass(frozen=True)
-class PromiseSet:
-    """The named defaults on which the other dispatch settings are laid."""
-
-    promises: str = _option("paper", "paper, or service: the defaults of `mtshare up`.", metavar="NAME")
-
-    def __post_init__(self) -> None:
-        if self.promises not in PROMISES:
-            raise InvalidFieldError("promises", f"{self.promises!r} is not one of {', '.join(PROMISES)}")
 
 
 SETTING_GROUPS = (
@@ -99,9 +88,7 @@ class RunSetup:
         cls, city: CitySource, trips: "TableSource", keywords: Mapping[str, Any], others: Iterable[str] = ()
     ) -> Self:
         """From settings that are named as the flags. `others` are the caller's own keywords, for suggestions."""
-        [chosen] = with_keywords([PromiseSet()], {name: keywords[name] for name in keywords.keys() & {"promises"}})
-        groups = [PROMISES[chosen.promises] if isinstance(g, DispatchSettings) else g for g in SETTING_GROUPS]
-        return cls(city, trips, *with_keywords(groups, keywords, list(others)))
+        return cls(city, trips, *with_keywords(SETTING_GROUPS, keywords, list(others)))
 
     @property
     def inputs(self) -> list[object]:

@@ -1,5 +1,7 @@
 """Errors that are the caller's to mend. Each message names the cause."""
 
+from decimal import Decimal
+
 
 class MtShareError(Exception):
     """The base of every error that is shown to a user as a message, without a traceback."""
@@ -15,6 +17,19 @@ class InvalidFieldError(MtShareError):
 
     def __str__(self) -> str:
         return f"{self.field}: {self.problem}"
+
+
+def plain_number(value: float) -> str:
+    """A number for a message, in digits: 2,592,000, and never 2.592e+06."""
+    return f"{Decimal(str(value)).normalize():,f}"
+
+
+def check_range(field: str, value: float, low: float, high: float) -> None:
+    """Raise `InvalidFieldError` unless the value is within the closed range, which NaN never is."""
+    if not low <= value <= high:
+        shown = plain_number(value)
+        shown = shown if len(shown) <= 30 else "the number"
+        raise InvalidFieldError(field, f"{shown} is not between {plain_number(low)} and {plain_number(high)}")
 
 
 class AlreadyExistsError(MtShareError):

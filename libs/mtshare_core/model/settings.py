@@ -1,11 +1,10 @@
 """What an operator can set about dispatching. The defaults are the benchmark's, which are the paper's."""
 
 import dataclasses
-import math
 from dataclasses import dataclass
 from typing import Any
 
-from mtshare_core.model.errors import InvalidFieldError
+from mtshare_core.model.errors import InvalidFieldError, check_range
 from mtshare_core.model.policy_names import BUILT_IN, DEFAULT_POLICY, PolicyObjectName, policy_source
 
 POLICIES = tuple(BUILT_IN)
@@ -70,7 +69,10 @@ class DispatchSettings:
     )
     max_snap_m: float = _setting(250.0, _FLEET, "How far from a road a pickup or drop-off may be.", within=(1, 1e5))
     remember_s: float = _setting(
-        3600.0, _FLEET, "How long a ride's id and last state are kept after its end.", within=(60, 30 * DAY_S)
+        3600.0,
+        _FLEET,
+        "How long a ride's id and last state are kept after its end: at most 30 days.",
+        within=(60, 30 * DAY_S),
     )
     accept_s: float | None = _setting(
         None, _FLEET, "A driver must accept a new ride in this time, or loses it.", within=(5, 3600)
@@ -103,9 +105,7 @@ class DispatchSettings:
             if "among" in field.metadata and value not in field.metadata["among"]:
                 raise InvalidFieldError(field.name, f"{value!r} is not one of {', '.join(field.metadata['among'])}")
             if "within" in field.metadata:
-                low, high = field.metadata["within"]
-                if math.isnan(value) or not low <= value <= high:
-                    raise InvalidFieldError(field.name, f"{value:g} is not between {low:g} and {high:g}")
+                check_range(field.name, value, *field.metadata["within"])
 
 
 SERVICE_DEFAULTS = DispatchSettings(flex=1.4, min_spare_s=480.0, max_wait_s=600.0, dwell_s=20.0, hourly_pace=True)

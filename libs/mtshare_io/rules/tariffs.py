@@ -1,16 +1,14 @@
 """Reads a tariff from a TOML file, whose prices are in the currency's main unit."""
 
 import re
-import tomllib
 from decimal import Decimal
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from mtshare_core.model.tariff import Tariff
-from mtshare_io import limits
 from mtshare_io.errors import FileError, listed, shown
-from mtshare_io.unpacking import unpacked
+from mtshare_io.toml_files import read_toml
 
 _REQUIRED = ("currency", "base", "per_km", "per_minute")
 _OPTIONAL = ("minimum", "rider_share", "decimals")
@@ -25,7 +23,7 @@ _DECIMALS = {
 
 def read_tariff(path: Path) -> Tariff:
     """Read a tariff. An unknown key is refused, so that a misspelt price is never taken as none."""
-    values = _load(path)
+    values = read_toml(path, "base = 2.50", Decimal)
     for key in sorted(values.keys() - {*_REQUIRED, *_OPTIONAL}):
         near = get_close_matches(key.lower(), (*_REQUIRED, *_OPTIONAL), 1)
         way_out = f"Is it {near[0]}?" if near and key != "per_mile" else f"Use {listed((*_REQUIRED, *_OPTIONAL))}."
@@ -47,18 +45,6 @@ def read_tariff(path: Path) -> Tariff:
         raise FileError(path, "every price is 0. Give one, or run without a tariff.")
     tariff = Tariff(currency, prices["base"], prices["per_km"], prices["per_minute"], prices["minimum"], int(decimals))
     return tariff._replace(rider_share=float(_number(path, values, "rider_share", 1, tariff.rider_share)))
-
-
-def _load(path: Path) -> dict[str, Any]:
-    with unpacked(path, limits.MIB) as content:
-        data = b"".join(content.blocks())
-    encoding = "utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
-    try:
-        return tomllib.loads(data.decode(encoding, "replace"), parse_float=Decimal)
-    except (ValueError, RecursionError) as error:
-        raise FileError(
-            path, f"this is not TOML: {shown(str(error), 120)}. Write lines such as base = 2.50."
-        ) from error
 
 
 def _number(path: Path, values: dict[str, Any], key: str, most: int, default: float) -> Decimal:
