@@ -4,21 +4,14 @@
 # It has no TLS and no tokens, so every port is published on loopback only.
 name: mtshare
 
-x-settings: &settings
-  MTSHARE_CITY_NAME: demo
-  MTSHARE_KAFKA: kafka:19092
-  MTSHARE_HOST: 0.0.0.0
-  MTSHARE_INSECURE: "true"
-  MTSHARE_METRICS_PORT: "9100"
-  MTSHARE_CACHE_DIR: /var/cache/mtshare/cities
-  MTSHARE_PARTITIONING: partitioning:7401
-  MTSHARE_INDEXING: indexing:7402
-  MTSHARE_ROUTERS: routing:7403
+configs:
+  settings: {file: ./docker-compose.toml}
 
 x-service: &service
   image: mtshare:0.1.0
   pull_policy: never
-  environment: *settings
+  configs: [{source: settings, target: /etc/mtshare/settings.toml}]
+  environment: {MTSHARE_CONFIG: /etc/mtshare/settings.toml}
   restart: unless-stopped
   init: true
   cap_drop: [ALL]
@@ -67,19 +60,17 @@ services:
 
   matching:
     <<: *service
-    # A real fleet runs on the wall's clock, without --replay-clock.
-    command: [serve, matching, --port=7400, --http-port=7480, --replay-clock]
+    command: [serve, matching, --port=7400, --http-port=7480]
     ports: ["127.0.0.1:7400:7400", "127.0.0.1:7480:7480"]
 
   console:
     <<: *service
-    command: [serve, console, --port=8080, --matching=matching:7400]
+    command: [serve, console, --port=8080]
     ports: ["127.0.0.1:8080:8080"]
 
   fleet:
     <<: *service
-    command:
-      [replay, demo-city, --trips=demo-trips.csv, --fleet=150, --speed=10, --matching=matching:7400, --stay, --out=run]
+    command: [replay, demo-city, --trips=demo-trips.csv, --out=run]
     restart: "no"
     healthcheck:
       disable: true

@@ -58,6 +58,7 @@ spec:
           volumeMounts:
             - {name: cache, mountPath: /var/cache/mtshare}
             - {name: tmp, mountPath: /tmp}
+            - {name: settings, mountPath: /etc/mtshare/settings, readOnly: true}
             - {name: tls, mountPath: /etc/mtshare/tls, readOnly: true}
             - {name: secrets, mountPath: /etc/mtshare/secrets, readOnly: true}
       volumes:
@@ -65,6 +66,8 @@ spec:
           emptyDir: {sizeLimit: 8Gi}
         - name: tmp
           emptyDir: {sizeLimit: 64Mi}
+        - name: settings
+          configMap: {name: mtshare-settings}
         - name: tls
           secret: {secretName: mtshare-tls, defaultMode: 0440}
         - name: secrets

@@ -26,4 +26,6 @@ images:
 
 configMapGenerator:
   - name: mtshare
-    envs: [settings.env]
+    literals: [MTSHARE_CONFIG=/etc/mtshare/settings/settings.toml]
+  - name: mtshare-settings
+    files: [settings.toml]

@@ -36,7 +36,7 @@ spec:
           volumeMounts:
             - {name: rules, mountPath: /etc/mtshare/rules, readOnly: true}
       volumes:
-        # The files that MTSHARE_TARIFF, MTSHARE_STOPS and MTSHARE_AREA name.
+        # The files that the settings tariff, stops and area name.
         - name: rules
           configMap: {name: mtshare-rules, optional: true}
 ---

@@ -77,7 +77,7 @@ class _Demand:
 
 
 def generate_trips(
-    city: CitySource | None = None,
+    city: "CitySource | None" = None,
     count: int | None = None,
     *,
     start: datetime | str | None = None,
@@ -93,7 +93,7 @@ def generate_trips(
 
 
 def simulate(
-    city: CitySource | None = None,
+    city: "CitySource | None" = None,
     trips: TableSource | None = None,
     taxis: TableSource | None = None,
     *,
@@ -109,7 +109,7 @@ def simulate(
 
 
 def compare(
-    city: CitySource | None = None,
+    city: "CitySource | None" = None,
     trips: TableSource | None = None,
     taxis: TableSource | None = None,
     *,

@@ -14,6 +14,8 @@ class Container(NamedTuple):
     name: str
     arguments: list
     variables: dict
+    settings: str
+    """The text of the file that MTSHARE_CONFIG names."""
 
 
 def compose_services():
@@ -22,7 +24,16 @@ def compose_services():
 
 def compose_containers():
     ours = {name: service for name, service in compose_services().items() if service["image"].startswith("mtshare:")}
-    return {name: Container(name, service["command"], service["environment"]) for name, service in ours.items()}
+    return {
+        name: Container(name, one["command"], one["environment"], _compose_settings(one)) for name, one in ours.items()
+    }
+
+
+def _compose_settings(service):
+    (source,) = (
+        one["source"] for one in service["configs"] if one["target"] == service["environment"]["MTSHARE_CONFIG"]
+    )
+    return (ROOT / yaml.safe_load((ROOT / "docker-compose.yml").read_text())["configs"][source]["file"]).read_text()
 
 
 @functools.cache
@@ -48,5 +59,9 @@ def kubernetes_containers():
         for variable in container.get("env", ()):
             assert variable["valueFrom"] == {"fieldRef": {"fieldPath": "status.podIP"}}
             variables[variable["name"]] = "127.0.0.1"
-        containers[name] = Container(name, container["args"], variables)
+        folder, _, file = variables["MTSHARE_CONFIG"].rpartition("/")
+        (mount,) = (one["name"] for one in container["volumeMounts"] if one["mountPath"] == folder)
+        (volume,) = (one for one in pod_of(deployment)["volumes"] if one["name"] == mount)
+        settings = resources("ConfigMap")[volume["configMap"]["name"]]["data"][file]
+        containers[name] = Container(name, container["args"], variables, settings)
     return containers

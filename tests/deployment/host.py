@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import time
+import tomllib
 import urllib.request
 
 from mtshare_runtime.exposure import check_exposure
@@ -42,9 +43,12 @@ class Host(contextlib.ExitStack):
     def start(self, container, replica=""):
         """Callers reach the first replica."""
         name = container.name + replica
-        _check_as_written(container.variables)
+        settings = tomllib.loads(container.settings)
+        _check_as_written(settings)
         variables = {key: self._moved(value) for key, value in container.variables.items()}
-        variables["MTSHARE_METRICS_PORT"] = str(self.port(name, variables["MTSHARE_METRICS_PORT"]))
+        variables["MTSHARE_METRICS_PORT"] = str(self.port(name, settings["metrics-port"]))
+        variables["MTSHARE_CONFIG"] = str(file := self.folder / f"{name}.toml")
+        file.write_text(self._moved(container.settings))
         arguments = [
             re.sub(r"(?<=-port=)\d+", lambda port: str(self.port(name, port[0])), self._moved(argument))
             for argument in container.arguments
@@ -81,13 +85,11 @@ class Host(contextlib.ExitStack):
 
     def _moved(self, text):
         text = re.sub(r"\b([a-z]+):(\d+)\b", lambda found: self.address(found[1], found[2]), text)
-        text = re.sub(f"(^|=)({'|'.join(self._paths)})", lambda found: f"{found[1]}{self._paths[found[2]]}", text)
+        text = re.sub(f'(^|[="])({"|".join(self._paths)})', lambda found: f"{found[1]}{self._paths[found[2]]}", text)
         return text.replace("0.0.0.0", "127.0.0.1")
 
 
-def _check_as_written(variables):
+def _check_as_written(settings):
     """On loopback a service would start without the settings that its real address demands."""
-    given = {
-        field: variables.get(f"MTSHARE_{field.upper()}", "") for field in ("host", "tls_cert", "tls_key", "tokens_file")
-    }
-    check_exposure(ServerSettings(**given, insecure=variables.get("MTSHARE_INSECURE") == "true"))
+    names = "host", "tls-cert", "tls-key", "tokens-file", "insecure"
+    check_exposure(ServerSettings(**{name.replace("-", "_"): settings[name] for name in names if name in settings}))

@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from importlib.metadata import version
 from pathlib import Path
 
@@ -81,7 +82,7 @@ def test_every_variable_is_read_by_some_service(containers):
 def test_routing_is_headless_and_left_to_its_autoscaler():
     # Matching finds new replicas by DNS, as the tests of `Replicas` show. It must therefore see each pod's address.
     assert resources("Service")["routing"]["spec"]["clusterIP"] == "None"
-    assert kubernetes_containers()["matching"].variables["MTSHARE_ROUTERS"].startswith("routing:")
+    assert tomllib.loads(kubernetes_containers()["matching"].settings)["routers"].startswith("routing:")
     assert resources("HorizontalPodAutoscaler")["routing"]["spec"]["scaleTargetRef"]["name"] == "routing"
     assert "replicas" not in resources("Deployment")["routing"]["spec"]
 

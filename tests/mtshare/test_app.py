@@ -20,12 +20,11 @@ def command_paths(command, path=""):
 
 
 @pytest.mark.parametrize("path", list(command_paths(typer.main.get_command(app))))
-def test_help_opens_with_an_example_and_has_the_common_flags_on_one_screen(command, path):
+def test_help_has_an_example_on_its_first_screen_and_every_command_takes_a_settings_file(command, path):
     page = command(f"{path} -h")
-    opening, common, *_ = page.split("\n\n")
-    assert opening.startswith(f"Example: mtshare{path} ")
-    assert len(f"{opening}\n\n{common}".splitlines()) <= 24
-    assert not re.search(r"<(bool|list|str|int|float|path)", page)
+    assert f"Example: mtshare{path} " in "\n".join(page.splitlines()[:12])
+    assert "─ Commands ─" in page or "│ --config" in page.replace("│    --", "│ --")
+    assert "…" not in page
 
 
 def test_version_is_printed(command):

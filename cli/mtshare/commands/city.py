@@ -15,7 +15,10 @@ from mtshare_io.options import RoadOptions, TaxiAccess, TripOptions
 if TYPE_CHECKING:
     from mtshare_core.city import City
 
-app = typer.Typer(help="Build a city from a map, update its speeds, or describe one.", no_args_is_help=True)
+app = typer.Typer(
+    help="Build a city from a map, update its speeds, or describe one.\n\nExample: mtshare city build demo --out city",
+    no_args_is_help=True,
+)
 
 _SPEEDS_HELP = "Lines of FROM_NODE,TO_NODE,KMH, as OSRM takes them. 0 closes a direction, and `open` restores it."
 _ROADS_HELP = "An .osm.pbf, .osm or GraphML file; a folder with nodes.csv and edges.csv; or `demo`, a generated town."

@@ -10,16 +10,12 @@ from typing import Any
 import typer
 
 from mtshare.settings.file import SettingsFile
-from mtshare.settings.flags import (
-    CONTEXT,
-    Command,
-    option_parameter,
-    parameters_of,
-    source_of,
-    with_parameters,
-)
+from mtshare.settings.flags import CONTEXT, Command, option_parameter, parameters_of, source_of, with_parameters
+from mtshare.settings.keywords import kind_of
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_io.errors import FileError
+
+_METAVARS = {int: "N", float: "X", Path: "PATH", str: "TEXT", tuple: "TEXT"}
 
 
 def make_configurable(app: typer.Typer) -> None:
@@ -54,15 +50,18 @@ def _configurable(command: Command) -> Command:
 
     option = typer.Option(metavar="FILE", help="A TOML file of settings.", callback=_read_file, is_eager=True)
     config = option_parameter("config", Path | None, option, None)
-    return with_parameters(run, [*map(_with_variable, [*own, config]), *([] if CONTEXT in own else [CONTEXT])])
+    return with_parameters(run, [*map(_completed, [*own, config]), *([] if CONTEXT in own else [CONTEXT])])
 
 
-def _with_variable(parameter: Parameter) -> Parameter:
+def _completed(parameter: Parameter) -> Parameter:
+    """An option with its variable, and in the form that all have on the help page."""
     hint, option, *_ = *typing.get_args(parameter.annotation), None, None
     if not isinstance(option, typer.models.OptionInfo) or option.hidden:
         return parameter
     option = copy.copy(option)
     option.envvar, option.show_envvar = option.envvar or f"MTSHARE_{parameter.name.upper()}", False
+    option.metavar = option.metavar or _METAVARS.get(kind_of(hint))
+    option.show_default = parameter.default != "" and parameter.default is not False
     return option_parameter(parameter.name, hint, option, parameter.default)
 
 

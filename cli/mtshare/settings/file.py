@@ -53,13 +53,14 @@ class SettingsFile:
         # `simulate` and `up` have different defaults, and one file is to mean the same to both.
         tables = [{"promises": "service"}, self._tables[""]] if shared else []
         tables += [self._tables[name] for name in sorted(self._tables) if name and _is_within(command, name)]
-        return {
+        values = {
             setting.parameter: self._value(setting, key, table[key])
             for table in tables
             for setting in self._commands[command]
             for key in setting.keys
             if key in table
         }
+        return {name: value for name, value in values.items() if value is not None}
 
     def _take(self, name: str, entries: Mapping[str, Any]) -> None:
         table = self._tables.setdefault(name, {})
@@ -88,7 +89,7 @@ class SettingsFile:
         name, where = shown(given), f" in [{table.replace(' ', '.')}]" if table else ""
         if table and key_of(given) in self._known(""):
             return FileError(self.path, f"{name}{where} is no setting of `mtshare {table}`. Move it above all tables.")
-        if isinstance(value, dict) and not difflib.get_close_matches(given, self._known(table), cutoff=0.8):
+        if isinstance(value, dict) and "column" not in given:  # Only the columns' names are given as a table.
             close = difflib.get_close_matches(f"{table} {given}".strip(), self._commands, n=1)
             advice = f"Did you mean [{close[0].replace(' ', '.')}]?" if close else "Put its settings above all tables."
             return FileError(self.path, f"the table [{name}]{where} names no command. {advice}")
@@ -110,7 +111,7 @@ class SettingsFile:
         if not is_path:
             return result
         if value == "" or (setting.parameter, value) == ("roads", "demo"):
-            return value or None
+            return None if value == "" and kind_of(setting.hint) is Path else value
         result = self.path.parent / os.path.expanduser(result)  # noqa: PTH111 (`Path.expanduser` raises for an unknown user)
         return result if kind_of(setting.hint) is Path else str(result)
 

@@ -10,7 +10,6 @@ import inspect
 import typing
 from collections.abc import Callable, Collection, Iterator, Sequence
 from inspect import Parameter
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -24,7 +23,6 @@ CONTEXT = Parameter("context", Parameter.KEYWORD_ONLY, annotation=typer.Context)
 SWITCHED_OFF = "off__"
 """Begins the parameter of a hidden `--no-` flag, which overrides a switch that a variable or a file has turned on."""
 
-_METAVARS = {int: "N", float: "X", Path: "PATH", str: "TEXT", tuple: "TEXT"}
 _PANELS = {
     "BusSettings": "Topics",
     "ServerSettings": "Listening and access",
@@ -104,11 +102,9 @@ def _parameters(defaults: Any, without: Collection[str]) -> Iterator[Parameter]:
         shows_negation = kind is bool and (default is not False or getattr(SERVICE_DEFAULTS, field.name, False))
         option = typer.Option(
             f"{flag}/{negation}" if shows_negation else flag,
-            metavar=field.metadata.get("metavar", _METAVARS.get(kind)),
+            metavar=field.metadata.get("metavar"),
             help=field.metadata.get("help"),
             envvar=field.metadata.get("envvar", f"MTSHARE_{key_of(flag).upper()}"),
-            show_envvar=False,
-            show_default=default != "",
             rich_help_panel=field.metadata.get("panel") or _PANELS.get(type(defaults).__name__),
         )
         yield option_parameter(field.name, hint, option, default)
