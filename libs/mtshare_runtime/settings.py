@@ -39,7 +39,7 @@ class BusSettings:
     ride_requests_topic: str = _setting("", "The fleet's own Kafka topics of ride requests, as NAME,...")
     hail_reports_topic: str = _setting("", "The fleet's own Kafka topics of street hails, as NAME,...")
     taxi_reports_topic: str = _setting("", "The fleet's own Kafka topics of GPS reports, as NAME,...")
-    report_fields: str = _setting("", "Where a JSON report has its fields, as in taxi_id=unit.plate,speed_kmh=gps.v")
+    report_fields: str = _setting("", "Where a JSON report has its fields, as in taxi_id=unit.plate,...")
     outgoing_format: str = _setting("protobuf", "The form of the messages on the outgoing topics: protobuf or json.")
 
     def fleet_topics(self, topic: Topic) -> list[str]:

@@ -37,7 +37,10 @@ def test_every_released_name_is_there_and_takes_its_arguments_in_their_order(rel
         holder, released = pkgutil.resolve_name(holder_path), parameters.split()
         assert name in (*dir(holder), *inspect.get_annotations(holder)), path
         if released:
-            assert list(inspect.signature(getattr(holder, name)).parameters)[: len(released)] == released, path
+            now = inspect.signature(getattr(holder, name)).parameters
+            if released[-1] in now and now[released[-1]].kind is inspect.Parameter.VAR_KEYWORD:
+                released.pop()  # `**settings` is still there, and new keywords can only stand before it.
+            assert list(now)[: len(released)] == released, path
 
 
 @pytest.mark.parametrize("package", [mtshare, mtshare_core])

@@ -27,6 +27,7 @@ _PANELS = {
     "BusSettings": "Topics",
     "ServerSettings": "Listening and access",
     "MatchingSettings": "Matching",
+    "PartitionSettings": "Partitions",
     "MapSettings": "The console's map",
 }
 """For the fields of these groups that name no panel of their own."""
