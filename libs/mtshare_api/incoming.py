@@ -104,10 +104,14 @@ def _after_message_indexes(content: bytes) -> bytes:
 
 def dead_letter(topic: Topic, record: Record, reason: str, subject_id: str = "") -> DeadLetter:
     """It keeps the record's key. If that has none, its key is the id of the ride or the taxi, where one is known."""
+    first_offset = record.offset
+    if record.unreadable:
+        first_offset, reason = record.unreadable.first_offset, f"message: cannot be read: {record.unreadable.cause}"
     return DeadLetter(
         topic=record.partition.source or topic.value,
         partition=record.partition.number,
-        offset=record.offset,
+        offset=first_offset,
+        last_offset=record.offset,
         key=record.key[:_MAX_KEY_BYTES] or subject_id.encode(),
         reason=reason[:_MAX_REASON_LENGTH].encode(errors="replace").decode(),
         value=record.value[:MAX_INCOMING_BYTES],

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from mtshare_runtime.bus.contract import Bus, Message, Partition
 from mtshare_runtime.bus.kafka.cluster import Cluster
 from mtshare_runtime.bus.kafka.options import client_options
-from mtshare_runtime.bus.kafka.partition import PartitionClient
+from mtshare_runtime.bus.kafka.topic_client import TopicClient
 from mtshare_runtime.errors import UnavailableError
 from mtshare_runtime.topics import Topic
-from tools.chaos.brokers import CITY_NAME, INCOMING
+from tools.chaos.brokers import CITY_NAME
 from tools.chaos.cluster import Rig
 
 
@@ -21,8 +21,8 @@ class Producer:
         self._kafka = rig.kafka
         self._bus = bus
         self._chance = chance
-        names = [topic.name_in(CITY_NAME) for topic in INCOMING]
-        self._cluster = Cluster(client_options(rig.bus), names) if rig.kafka else None
+        self._cluster = Cluster(client_options(rig.bus)) if rig.kafka else None
+        self._topics: dict[tuple[Topic, int], TopicClient] = {}
 
     @property
     def partitions(self) -> int:
@@ -36,7 +36,9 @@ class Producer:
         while True:
             try:
                 if self._cluster:
-                    end = await PartitionClient(self._cluster, topic.name_in(CITY_NAME), number).write(messages)
+                    if (topic, number) not in self._topics:
+                        self._topics[topic, number] = TopicClient(self._cluster, topic.name_in(CITY_NAME))
+                    end = await self._topics[topic, number].write(messages, number)
                 else:
                     end = await self._bus.publish(topic, messages)
                 return Partition("", number).key(topic), end - 1
@@ -45,5 +47,7 @@ class Producer:
 
     async def close(self) -> None:
         """Hang up."""
+        for client in self._topics.values():
+            client.close()
         if self._cluster:
             await self._cluster.close()

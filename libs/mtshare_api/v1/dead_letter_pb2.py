@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1cmtshare/v1/dead_letter.proto\x12\nmtshare.v1\"j\n\nDeadLetter\x12\r\n\x05topic\x18\x01 \x01(\t\x12\x0e\n\x06offset\x18\x02 \x01(\x03\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\r\n\x05value\x18\x04 \x01(\x0c\x12\x11\n\tpartition\x18\x05 \x01(\x05\x12\x0b\n\x03key\x18\x06 \x01(\x0c\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1cmtshare/v1/dead_letter.proto\x12\nmtshare.v1\"\x7f\n\nDeadLetter\x12\r\n\x05topic\x18\x01 \x01(\t\x12\x0e\n\x06offset\x18\x02 \x01(\x03\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\r\n\x05value\x18\x04 \x01(\x0c\x12\x11\n\tpartition\x18\x05 \x01(\x05\x12\x0b\n\x03key\x18\x06 \x01(\x0c\x12\x13\n\x0blast_offset\x18\x07 \x01(\x03\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,5 +32,5 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'mtshare_api.v1.dead_letter_
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_DEADLETTER']._serialized_start=44
-  _globals['_DEADLETTER']._serialized_end=150
+  _globals['_DEADLETTER']._serialized_end=171
 # @@protoc_insertion_point(module_scope)

@@ -28,6 +28,7 @@ class DeadLetter(_message.Message):
     VALUE_FIELD_NUMBER: _builtins.int
     PARTITION_FIELD_NUMBER: _builtins.int
     KEY_FIELD_NUMBER: _builtins.int
+    LAST_OFFSET_FIELD_NUMBER: _builtins.int
     topic: _builtins.str
     """The topic that it came on: one of ours without the city's prefix, or the fleet's own by its full name."""
     offset: _builtins.int
@@ -40,6 +41,8 @@ class DeadLetter(_message.Message):
     """Its partition there."""
     key: _builtins.bytes
     """The letter's own key on `dead-letters`: the message's key, or else the id of its ride or taxi, if one was read."""
+    last_offset: _builtins.int
+    """The same as `offset`, unless the letter stands for a run of messages that could not be read, which ends here."""
     def __init__(
         self,
         *,
@@ -49,10 +52,11 @@ class DeadLetter(_message.Message):
         value: _builtins.bytes = ...,
         partition: _builtins.int = ...,
         key: _builtins.bytes = ...,
+        last_offset: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "offset", b"offset", "partition", b"partition", "reason", b"reason", "topic", b"topic", "value", b"value"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "last_offset", b"last_offset", "offset", b"offset", "partition", b"partition", "reason", b"reason", "topic", b"topic", "value", b"value"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

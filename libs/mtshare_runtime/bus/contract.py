@@ -32,6 +32,13 @@ class Message(NamedTuple):
     key: bytes = b""
 
 
+class Unreadable(NamedTuple):
+    """Why the messages from `first_offset` up to their record's own offset could not be read."""
+
+    first_offset: int
+    cause: str
+
+
 class Record(NamedTuple):
     """A stored message."""
 
@@ -41,6 +48,8 @@ class Record(NamedTuple):
     key: bytes
     value: bytes
     partition: Partition = FIRST_PARTITION
+    unreadable: Unreadable | None = None
+    """If set, the record is empty, and stands for one or more messages that are damaged."""
 
 
 class Span(NamedTuple):

@@ -11,15 +11,15 @@ from mtshare_runtime.bus.kafka.admin import prepare_topics
 from mtshare_runtime.bus.kafka.cluster import Cluster
 from mtshare_runtime.bus.kafka.election import GroupElection
 from mtshare_runtime.bus.kafka.options import client_options
-from mtshare_runtime.bus.kafka.partition import PartitionClient
 from mtshare_runtime.bus.kafka.reader import KafkaReader
+from mtshare_runtime.bus.kafka.topic_client import TopicClient
 from mtshare_runtime.errors import UnavailableError
 from mtshare_runtime.settings import BusSettings
 from mtshare_runtime.topics import Topic
 
 log = structlog.get_logger()
 
-_RETRY_S = 0.5
+_RETRY_S = 1.0
 
 
 class KafkaBus:
@@ -28,13 +28,12 @@ class KafkaBus:
     def __init__(self, settings: BusSettings) -> None:
         self.outgoing_json = settings.outgoing_format == "json"
         self._settings = settings
-        self._names = {
-            topic: {"": topic.name_in(settings.city_name)} | {name: name for name in settings.fleet_topics(topic)}
-            for topic in Topic
+        self._cluster = Cluster(client_options(settings))
+        self._ours = {topic: TopicClient(self._cluster, topic.name_in(settings.city_name)) for topic in Topic}
+        self._sources = {
+            topic: {"": ours} | {name: TopicClient(self._cluster, name) for name in settings.fleet_topics(topic)}
+            for topic, ours in self._ours.items()
         }
-        every_name = [name for names in self._names.values() for name in names.values()]
-        self._cluster = Cluster(client_options(settings), every_name)
-        self._first = {topic: PartitionClient(self._cluster, names[""]) for topic, names in self._names.items()}
 
     @classmethod
     async def open(cls, settings: BusSettings) -> Self:
@@ -43,6 +42,8 @@ class KafkaBus:
         try:
             while True:
                 try:
+                    if not await bus._cluster.any_answers():
+                        raise UnavailableError(bus._cluster.silence)
                     await prepare_topics(bus._cluster, settings)
                     return bus
                 except UnavailableError as error:
@@ -54,27 +55,30 @@ class KafkaBus:
 
     async def publish(self, topic: Topic, messages: Sequence[Message]) -> int:
         check_sizes(messages)
-        return await self._first[topic].write(messages)
+        return await self._ours[topic].write(messages)
 
     async def reader(self, topic: Topic, start: int | None = 0) -> Reader:
-        reader = KafkaReader(self._cluster, topic, self._names[topic])
+        reader = KafkaReader(self._cluster, topic, self._sources[topic])
         reader.begin(FIRST_PARTITION, start, await self.span(topic))
         return reader
 
     async def reader_of_all(self, topic: Topic, start: Start) -> Reader:
-        return KafkaReader(self._cluster, topic, self._names[topic], start)
+        return KafkaReader(self._cluster, topic, self._sources[topic], start)
 
     async def span(self, topic: Topic) -> Span:
-        return await self._first[topic].span()
+        return await self._ours[topic].span()
 
     async def end(self, topic: Topic) -> int:
-        return await self._first[topic].end()
+        return await self._ours[topic].end()
 
     async def trim(self, topic: Topic, before: int) -> None:
-        await self._first[topic].trim(before)
+        await self._ours[topic].trim(before)
 
     async def election(self) -> Election:
-        return GroupElection(self._cluster, self._first[Topic.JOURNAL].topic, self._settings.election_timeout_s)
+        return GroupElection(self._cluster, self._ours[Topic.JOURNAL].name, self._settings.election_timeout_s)
 
     async def close(self) -> None:
+        for sources in self._sources.values():
+            for client in sources.values():
+                client.close()
         await self._cluster.close()

@@ -1,67 +1,72 @@
 """Kafka's consumer group chooses the leader: it is the member that is assigned the journal's one partition."""
 
 import asyncio
-import contextlib
+import math
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import structlog
-from aiokafka import errors
-from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment, ConsumerProtocolMemberMetadata
-from aiokafka.protocol.coordination import FindCoordinatorRequest
-from aiokafka.protocol.group import HeartbeatRequest, JoinGroupRequest, LeaveGroupRequest, SyncGroupRequest
+from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
+from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
+from aiokafka.errors import InvalidSessionTimeoutError
 
-from mtshare_runtime.bus.kafka.cluster import Cluster, describe, raise_for
-from mtshare_runtime.bus.kafka.connection_pool import Address
+from mtshare_runtime.bus.kafka.clients import describe
+from mtshare_runtime.bus.kafka.cluster import METADATA_AGE_MS, Cluster
 from mtshare_runtime.errors import SettingsError
 
 log = structlog.get_logger()
 
-_HEARTBEAT_S = 0.3
+_HEARTBEAT_MS = 300
+_POLL_MS = 1000
 _RETRY_S = 0.1
 _WARN_EVERY_S = 5.0
-_LEAVE_TIMEOUT_S = 1.0
-_GROUP_COORDINATOR = 0
-_REJOIN = (errors.RebalanceInProgressError, errors.IllegalGenerationError, errors.MemberIdRequired)
 
 
-class Incumbency:
+class Incumbency(RoundRobinPartitionAssignor):  # type: ignore[misc]
     """A partition assignor that leaves the lead where it is when a standby comes or goes."""
 
     name = "mtshare-leader"
 
-    def __init__(self, topic: str) -> None:
+    def __init__(self, topic: str, on_choice: Callable[[bool], object]) -> None:
+        """`on_choice` is told after each rebalance whether this member is to lead."""
         self._topic = topic
+        self._on_choice = on_choice
         self._tenure = 0
 
-    def metadata(self) -> bytes:
+    def metadata(self, topics: Iterable[str]) -> Any:
         """What this member tells the group when it joins."""
-        metadata = ConsumerProtocolMemberMetadata(0, [self._topic], self._tenure.to_bytes(8))
-        return bytes(metadata.encode())
+        metadata = super().metadata(topics)
+        metadata.user_data = self._tenure.to_bytes(8)
+        return metadata
 
-    def assign(self, members: Mapping[str, bytes]) -> dict[str, bytes]:
+    def assign(self, cluster: Any, members: Mapping[str, Any]) -> Any:
         """Each member's assignment, from each member's metadata."""
         # Each choice has a higher number than the last, so a leader back from a pause loses to its successor.
-        tenure, chosen = max(
-            (int.from_bytes(ConsumerProtocolMemberMetadata.decode(metadata).user_data), member)
-            for member, metadata in members.items()
-        )
-        assignments = {
-            member: ConsumerProtocolMemberAssignment(
-                0, [(self._topic, [0] if member == chosen else [])], (tenure + 2).to_bytes(8)
-            )
-            for member in members
-        }
-        return {member: assignment.encode() for member, assignment in assignments.items()}
+        tenure, chosen = max((int.from_bytes(metadata.user_data), member) for member, metadata in members.items())
+        assignments = super().assign(cluster, members)
+        for member, assignment in assignments.items():
+            assignment.assignment = [(self._topic, [0] if member == chosen else [])]
+            assignment.user_data = (tenure + 2).to_bytes(8)
+        return assignments
 
-    def accept(self, encoded: bytes) -> bool:
-        """Take this member's assignment, and return whether it is to lead."""
-        assignment = ConsumerProtocolMemberAssignment.decode(encoded)
+    def on_assignment(self, assignment: Any) -> None:
+        """Take this member's assignment."""
         chosen = bool(assignment.partitions())
         # A standby stays just below the leader, and so above any leader that was chosen before.
         self._tenure = int.from_bytes(assignment.user_data) - (0 if chosen else 1)
-        return chosen
+        self._on_choice(chosen)
+
+
+class _FetchNothing(ConsumerRebalanceListener):  # type: ignore[misc]
+    def __init__(self, consumer: Any) -> None:
+        self._consumer = consumer
+
+    def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
+        pass
+
+    def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
+        self._consumer.pause(*assigned)
 
 
 class GroupElection:
@@ -69,26 +74,34 @@ class GroupElection:
 
     def __init__(self, cluster: Cluster, journal: str, session_s: float) -> None:
         self._cluster = cluster
-        self._group = journal
+        self._journal = journal
         self._session_s = session_s
-        self._assignor = Incumbency(journal)
-        self._coordinator: Address | None = None
-        self._member = ""
-        self._generation: int | None = None
+        self._consumer = cluster.client(
+            AIOKafkaConsumer,
+            group_id=journal,
+            partition_assignment_strategy=[Incumbency(journal, self._choose)],
+            session_timeout_ms=int(1000 * session_s),
+            heartbeat_interval_ms=_HEARTBEAT_MS,
+            enable_auto_commit=False,
+            metadata_max_age_ms=METADATA_AGE_MS,
+            consumer_timeout_ms=_POLL_MS,
+        )
         self._chosen = False
-        self._confirmed_at = self._warned_at = float("-inf")
-        self._confirmed = asyncio.Event()
+        self._chosen_at = self._warned_at = -math.inf
+        self._changed = asyncio.Event()
         self._lost = asyncio.Event()
         self._refusal: SettingsError | None = None
         self._membership = asyncio.create_task(self._stay_member())
 
     async def won(self) -> None:
-        # One that was cut off must first hear whether it still is the choice, or it would depose its successor.
-        while not self._chosen or time.monotonic() - self._confirmed_at > 2 * _HEARTBEAT_S:
+        while not self._chosen or time.monotonic() - self._chosen_at > self._session_s / 2:
             if self._refusal:
                 raise self._refusal
-            self._confirmed.clear()
-            await self._confirmed.wait()
+            # One that was cut off must first hear whether it still is the choice, or it would depose its successor.
+            if self._chosen and self._consumer.started:
+                self._join(self._consumer.started)
+            self._changed.clear()
+            await self._changed.wait()
 
     async def lost(self) -> None:
         await self._lost.wait()
@@ -97,64 +110,36 @@ class GroupElection:
         self._membership.cancel()
         await asyncio.wait([self._membership])
         self._choose(False)
-        if self._member:
-            with contextlib.suppress(errors.KafkaError, OSError):
-                async with asyncio.timeout(_LEAVE_TIMEOUT_S):
-                    await self._ask(LeaveGroupRequest(self._group, self._member))
+        self._consumer.discard()
+        await self._cluster.stopped()
 
     async def _stay_member(self) -> None:
         while True:
             try:
-                await (self._join() if self._generation is None else self._send_heartbeat())
-                self._confirmed_at = time.monotonic()
-                self._confirmed.set()
-                await asyncio.sleep(_HEARTBEAT_S)
-            except _REJOIN:
-                self._generation = None
-            except errors.UnknownMemberIdError:
-                self._member, self._generation = "", None
-            except errors.InvalidSessionTimeoutError:
+                self._join(consumer := await self._consumer.get())
+                while True:  # It raises the group's errors, and shows aiokafka that we are alive.
+                    await consumer.getmany(timeout_ms=_POLL_MS)
+            except InvalidSessionTimeoutError:
                 self._refusal = SettingsError(
                     f"Kafka refuses --election-timeout-s {self._session_s:g}. Choose one between the brokers' "
                     "group.min.session.timeout.ms and group.max.session.timeout.ms."
                 )
-                self._confirmed.set()
+                self._changed.set()
                 return
             except Exception as error:  # Whatever went wrong, a candidate must stand again.
-                self._coordinator = None
+                self._consumer.discard()
                 if time.monotonic() - self._warned_at >= _WARN_EVERY_S:
                     self._warned_at = time.monotonic()
-                    log.warning("cannot reach the leader election", group=self._group, error=describe(error))
+                    log.warning("cannot reach the leader election", group=self._journal, error=describe(error))
                 await asyncio.sleep(_RETRY_S)
+                await self._cluster.any_answers()
 
-    async def _send_heartbeat(self) -> None:
-        raise_for((await self._ask(HeartbeatRequest(self._group, self._generation, self._member))).error_code)
-
-    async def _join(self) -> None:
-        session_ms, protocols = int(self._session_s * 1000), [(self._assignor.name, self._assignor.metadata())]
-        request = JoinGroupRequest(self._group, session_ms, session_ms, self._member, None, "consumer", protocols)
-        joined = await self._ask(request, self._session_s)
-        self._member = joined.member_id or self._member
-        raise_for(joined.error_code)
-        # The coordinator shows the members only to the one that is to assign.
-        members = {member: metadata for member, *_, metadata in joined.members}
-        assignments = list(self._assignor.assign(members).items()) if members else []
-        sync = SyncGroupRequest(self._group, joined.generation_id, self._member, None, assignments)
-        synced = await self._ask(sync, self._session_s)
-        raise_for(synced.error_code)
-        self._choose(self._assignor.accept(synced.member_assignment))
-        self._generation = joined.generation_id
-
-    async def _ask(self, request: Any, held_s: float = 0.0) -> Any:
-        layout = self._cluster.layout
-        if self._coordinator not in layout.brokers:
-            found = await self._cluster.send(layout.source, FindCoordinatorRequest(self._group, _GROUP_COORDINATOR))
-            raise_for(found.error_code)
-            self._coordinator = Address(found.host, found.port)
-        return await self._cluster.send(self._coordinator, request, held_s)
+    def _join(self, consumer: Any) -> None:
+        consumer.subscribe([self._journal], listener=_FetchNothing(consumer))
 
     def _choose(self, chosen: bool) -> None:
-        self._chosen = chosen
+        self._chosen, self._chosen_at = chosen, time.monotonic()
+        self._changed.set()
         if chosen:
             self._lost.clear()
         else:

@@ -47,6 +47,8 @@ def _tls_context(settings: BusSettings) -> ssl.SSLContext:
         context = ssl.create_default_context(cafile=ca or None)
     except OSError as error:
         raise SettingsError(f"--kafka-ca {ca}: cannot read a PEM certificate ({error.strerror}).") from None
+    # From Python 3.13 on, the default refuses what Kafka's own clients take, such as an authority with no key usage.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     if key and not cert:
         raise SettingsError("--kafka-key needs its certificate, in --kafka-cert.")
     if cert:

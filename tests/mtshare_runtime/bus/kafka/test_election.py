@@ -1,5 +1,7 @@
 import asyncio
 import uuid
+from functools import partial
+from types import SimpleNamespace
 
 import pytest
 
@@ -30,14 +32,20 @@ async def test_standby_follows_the_leader_and_takes_over_when_it_leaves(connect)
         assert second.leader == "second:1"
 
 
-def rebalance(members):
-    choices = next(iter(members.values())).assign({name: one.metadata() for name, one in members.items()})
-    return [name for name, choice in choices.items() if members[name].accept(choice)]
+def rebalance(members, chosen):
+    """Return who is to lead."""
+    chosen.clear()
+    joined = {name: one.metadata(["j"]) for name, one in members.items()}
+    cluster = SimpleNamespace(partitions_for_topic=lambda _: {0})
+    for name, assignment in next(iter(members.values())).assign(cluster, joined).items():
+        members[name].on_assignment(assignment)
+    return [name for name, leads in chosen.items() if leads]
 
 
 @pytest.mark.parametrize(("first", "second"), [("a", "z"), ("z", "a")])
 def test_lead_stays_put_whoever_joins_or_returns(first, second):
-    both = {first: Incumbency("j"), second: Incumbency("j")}
-    assert rebalance({first: both[first]}) == rebalance(both) == [first]
+    chosen = {}
+    both = {name: Incumbency("j", partial(chosen.__setitem__, name)) for name in (first, second)}
+    assert rebalance({first: both[first]}, chosen) == rebalance(both, chosen) == [first]
     # The first is paused, misses a rebalance, and comes back believing that it leads.
-    assert rebalance({second: both[second]}) == rebalance(both) == [second]
+    assert rebalance({second: both[second]}, chosen) == rebalance(both, chosen) == [second]

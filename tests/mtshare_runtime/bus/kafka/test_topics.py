@@ -75,7 +75,7 @@ async def test_topics_are_created_without_the_settings_that_the_cluster_refuses(
 
 
 async def test_seed_broker_that_never_answers_is_not_waited_for(connect, bus_settings, monkeypatch):
-    monkeypatch.setattr(cluster, "ATTEMPT_S", 3600)  # So that any wait for it would hang the test.
+    monkeypatch.setattr(cluster, "REQUEST_TIMEOUT_MS", 3_600_000)  # So that any wait for it would hang the test.
     with socket.create_server(("127.0.0.1", 0)) as frozen:
         bus = await connect(replace(bus_settings, kafka=f"127.0.0.1:{frozen.getsockname()[1]},{bus_settings.kafka}"))
         assert await bus.publish(Topic.JOURNAL, [Message(b"entry")]) == 1
