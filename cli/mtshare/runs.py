@@ -56,13 +56,14 @@ def compare(
 ) -> "Results":
     """Play the same trips under each policy, or else under all that are built in."""
     from mtshare_sim.experiments.reports import write_comparison_report
-    from mtshare_sim.experiments.runner import check_experiment_folder, run_experiment
-    from mtshare_sim.experiments.trials import Trial
+    from mtshare_sim.experiments.runner import check_counts, check_experiment_folder, run_experiment
+    from mtshare_sim.experiments.stored_runs import ExperimentRun
     from mtshare_sim.experiments.variants import grid
 
     variants = grid(policy=_distinct_names(setup, policies or POLICIES))
+    check_counts(len(variants), repeats, jobs)
     if out is not None:
-        kept = [Trial(variant, repeat) for variant in variants for repeat in range(repeats)]
+        kept = [ExperimentRun(variant, repeat) for variant in variants for repeat in range(repeats)]
         check_experiment_folder(out, setup.inputs, kept, setup.report)
     scenario, reporting = setup.load()
     # The savings come from the run of unshared taxis, if that is among those compared.

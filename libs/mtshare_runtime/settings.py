@@ -3,9 +3,12 @@
 from dataclasses import dataclass, field
 from typing import TypeVar
 
+from mtshare_core.model.errors import check_range
 from mtshare_runtime.topics import Topic
 
 T = TypeVar("T")
+
+MAX_PORT = 65_535
 
 
 def _setting(default: T, help_text: str) -> T:
@@ -42,6 +45,9 @@ class BusSettings:
     report_fields: str = _setting("", "Where a JSON report has its fields, as in taxi_id=unit.plate,...")
     outgoing_format: str = _setting("protobuf", "The form of the messages on the outgoing topics: protobuf or json.")
 
+    def __post_init__(self) -> None:
+        check_range("election_timeout_s", self.election_timeout_s, 0.001, 86_400)
+
     def fleet_topics(self, topic: Topic) -> list[str]:
         """The names of the fleet's own topics that are read beside one of ours."""
         listed = {
@@ -69,3 +75,7 @@ class ServerSettings:
     tokens_file: str = _setting("", "File of accepted tokens, one ROLE NAME TOKEN a line.")
     insecure: bool = _setting(False, "Listen beyond loopback without TLS or tokens.")
     log_level: str = _setting("info", "debug, info, warning or error.")
+
+    def __post_init__(self) -> None:
+        for name in "port", "metrics_port":
+            check_range(name, getattr(self, name), 0, MAX_PORT)

@@ -8,14 +8,14 @@ from typing import NamedTuple, TypeAlias
 from mtshare_core.compiled import Ints
 from mtshare_core.matching.promises import dwell_ms
 from mtshare_core.model.commands import Cancel, Confirm, Step, UpdateTaxi
-from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.records import NEVER_MS
 from mtshare_core.model.rides import Ride, RideState
 from mtshare_core.model.taxis import Duty, Period, Plan, PlannedStop, Taxi
 from mtshare_io.tables import NOT_SET
-from mtshare_sim.driving import AT_STOP, MAX_TAXIS, VIA, Driving
+from mtshare_sim.driving import AT_STOP, VIA, Driving
 from mtshare_sim.events import EventLog
+from mtshare_sim.limits import check_fleet
 from mtshare_sim.scenario import RandomStream, Scenario
 
 DriverMessage: TypeAlias = Confirm | Cancel | UpdateTaxi
@@ -38,8 +38,7 @@ class Drivers:
 
     def __init__(self, scenario: Scenario, log: EventLog, absent: Container[str], tracked: Sequence[int] = ()) -> None:
         city, taxis, troubles = scenario.city, scenario.taxis, scenario.troubles
-        if len(taxis) > MAX_TAXIS:
-            raise InvalidFieldError("fleet", f"a run can have at most {MAX_TAXIS:,} taxis")
+        check_fleet(len(taxis))
         self._scenario, self._start_ms, self._log, self._absent = scenario, scenario.start_ms, log, absent
         self.ids = taxis.ids
         self._number_of = {taxi_id: taxi for taxi, taxi_id in enumerate(taxis.ids)}
@@ -111,15 +110,15 @@ class Drivers:
         """The rides whose riders were set down at their drop-offs, given those that the dispatcher has completed."""
         return recorded
 
-    def given(self, ride: Ride, now_ms: int) -> None:
+    def on_assigned(self, ride: Ride, now_ms: int) -> None:
         """A simulated taxi has a new ride, which its driver accepts if that is asked for."""
         if ride.accept_by_ms is not None:
             self._messages.append(Confirm(ride.id, ride.taxi_id, Step.ACCEPTED))
 
-    def notice(self, taxis: Sequence[Taxi], now_ms: int) -> None:
-        """Some taxis' records have changed."""
+    def on_taxis_changed(self, taxis: Sequence[Taxi], now_ms: int) -> None:
+        """The dispatcher has changed some taxis, as by taking them off call."""
 
-    def stopped(self, taxi_id: str) -> None:
+    def on_stop_logged(self, taxi_id: str) -> None:
         """A pickup or drop-off has been logged for this taxi, whose next plan is about to come."""
         self._stopped.add(taxi_id)
 

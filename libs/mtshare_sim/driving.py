@@ -12,6 +12,7 @@ from mtshare_core.model.records import NEVER_MS
 from mtshare_core.roads.heap import pop, push
 from mtshare_core.roads.network import Graph, edge_between
 from mtshare_core.roads.travel_times import Times, between, unpack
+from mtshare_sim.limits import MAX_TAXIS, TAXI_BITS
 from mtshare_sim.troubles import Troubles
 
 _TAXI = np.dtype(
@@ -38,8 +39,6 @@ _TAXI = np.dtype(
 TRACK_STEP = np.dtype([("left_ms", "i8"), ("reached_ms", "i8"), ("taxi", "i4"), ("edge", "i4"), ("loaded", "?")])
 """One edge that a taxi drove, from when it left the edge's source until it reached its target."""
 VIA, AT_STOP, AT_HAIL, WRONG_TURN = range(4)
-_TAXI_BITS = 18
-MAX_TAXIS = 1 << _TAXI_BITS
 _QUEUED, _NOTED, _TRACKED = range(3)
 _SLOWDOWN, _NOISE, _WRONG_TURNS, _SEED = range(4)
 _CATCH_UP_MS = 90_000
@@ -178,8 +177,8 @@ class Driving:
 @entry_kernel
 def _drive(state: DrivingState, graph: Graph, times: Times, until_ms: int) -> tuple[int, int]:
     state.counts[_NOTED] = 0
-    while state.counts[_QUEUED] > 0 and state.heap[0] >> _TAXI_BITS <= until_ms:
-        time_ms, number = state.heap[0] >> _TAXI_BITS, state.heap[0] & (MAX_TAXIS - 1)
+    while state.counts[_QUEUED] > 0 and state.heap[0] >> TAXI_BITS <= until_ms:
+        time_ms, number = state.heap[0] >> TAXI_BITS, state.heap[0] & (MAX_TAXIS - 1)
         # With the notes a quarter full, this moment is finished, in which each taxi adds at most three.
         if state.counts[_NOTED] > len(state.taxis):
             until_ms = time_ms
@@ -248,7 +247,7 @@ def _set_off(state: DrivingState, graph: Graph, number: int, now_ms: int) -> Non
         variance = math.log(1 + state.traffic[_NOISE] ** 2)
         factor *= math.exp(math.sqrt(variance) * normal - variance / 2)
     taxi.next_ms = now_ms + max(int(taxi.edge_ms * factor + 0.5), 1)
-    state.counts[_QUEUED] = push(state.heap, state.counts[_QUEUED], (taxi.next_ms << _TAXI_BITS) | number)
+    state.counts[_QUEUED] = push(state.heap, state.counts[_QUEUED], (taxi.next_ms << TAXI_BITS) | number)
 
 
 @kernel

@@ -59,15 +59,15 @@ class FallibleDrivers(Drivers):
     def really_delivered(self, recorded: set[str]) -> set[str]:
         return self._delivered
 
-    def stopped(self, taxi_id: str) -> None:
-        """The taxi may have made that stop long ago."""
+    def on_stop_logged(self, taxi_id: str) -> None:
+        """A driver who confirms late has long since left the stop that is logged now."""
 
-    def given(self, ride: Ride, now_ms: int) -> None:
+    def on_assigned(self, ride: Ride, now_ms: int) -> None:
         taxi = self._number_of[ride.taxi_id]
         driver, met_in_street = self._drivers[taxi], bool(ride.sightings) and ride.sightings[-1].taxi_id == ride.taxi_id
         ignoring = None if met_in_street else self._habits.ignoring(taxi, ride.id)
         if ignoring is not Ignoring.OVERLOOKS:
-            super().given(ride, now_ms)
+            super().on_assigned(ride, now_ms)
         if ignoring is not None:
             driver.ignored[ride.id] = ignoring
         elif self._next_stop[taxi] is None and driver.sets_off_ms <= now_ms and not met_in_street:
@@ -75,7 +75,7 @@ class FallibleDrivers(Drivers):
             if driver.sets_off_ms > now_ms:
                 heapq.heappush(self._reminders, (driver.sets_off_ms, taxi))
 
-    def notice(self, taxis: Sequence[Taxi], now_ms: int) -> None:
+    def on_taxis_changed(self, taxis: Sequence[Taxi], now_ms: int) -> None:
         for record in taxis:
             if record.unresponsive and record.id in self:
                 driver = self._drivers[taxi := self._number_of[record.id]]
@@ -97,7 +97,7 @@ class FallibleDrivers(Drivers):
             self._confirm_early(taxi, driver.early_confirmation[1])
         if driver.back_ms <= now_ms:
             driver.back_ms = NEVER_MS
-            self._put_app_right(taxi)
+            self._catch_up_in_app(taxi)
         self._drive_on(taxi, now_ms)
 
     def _confirm_early(self, taxi: int, confirm: Confirm) -> None:
@@ -115,7 +115,7 @@ class FallibleDrivers(Drivers):
             self._drivers[taxi].early_confirmation = due_ms, Confirm(stop.ride_id, self.ids[taxi], step)
             heapq.heappush(self._reminders, (due_ms, taxi))
 
-    def _put_app_right(self, taxi: int) -> None:
+    def _catch_up_in_app(self, taxi: int) -> None:
         """The driver confirms what was done, gives back what will not be, and signs on again."""
         driver, taxi_id = self._drivers[taxi], self.ids[taxi]
         for stop in driver.plan.stops if driver.plan else ():

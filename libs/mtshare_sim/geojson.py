@@ -51,7 +51,7 @@ def _parts(polygon: Polygon) -> list[list[Any]]:
 
 
 def _holds(outer: Floats, inner: Floats) -> bool:
-    """By most of a few points, since rings may touch."""
+    """Whether one ring lies within another. Rings may touch, so the majority of a few points decides."""
     return bool(inside(inner[:: len(inner) // 8 + 1], [outer]).mean() > 0.5)
 
 

@@ -1,13 +1,13 @@
 """What can be chosen about a run's results. Nothing heavy is imported, since every command's help needs it."""
 
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from mtshare_core.model.errors import InvalidFieldError
+from mtshare_core.model.errors import check_range
 
 BASELINE_REQUESTS = 5000
 """Up to this many, the second run takes too little time to ask about."""
+_HIGHEST_RATE = 10**12
 
 
 def _option(default: Any, text: str) -> Any:
@@ -30,8 +30,7 @@ class ReportOptions:
 
     def __post_init__(self) -> None:
         for name, rate in self.rates.items():
-            if not (math.isfinite(rate) and rate >= 0):
-                raise InvalidFieldError(name, f"must be 0 or more, not {rate:g}")
+            check_range(name, rate, 0, _HIGHEST_RATE)
 
     @property
     def rates(self) -> dict[str, float]:

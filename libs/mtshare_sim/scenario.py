@@ -10,7 +10,7 @@ import numpy as np
 
 from mtshare_core.city import City
 from mtshare_core.compiled import Longs
-from mtshare_core.model.errors import InvalidFieldError
+from mtshare_core.model.errors import InvalidFieldError, check_range
 from mtshare_core.model.records import NEVER_MS
 from mtshare_core.model.service_rules import NO_RULES, ServiceRules
 from mtshare_core.model.settings import DispatchSettings
@@ -106,8 +106,7 @@ def first_taxis(taxis: Taxis, count: int) -> Taxis:
 
 def with_hails(trips: Trips, share: float, seed: int) -> Trips:
     """The same trips, of which a seeded share, and no others, are street hails. A booking is never one."""
-    if not 0 <= share <= 1:
-        raise InvalidFieldError("hail_share", f"{share:g} is not between 0 and 1")
+    check_range("hail_share", share, 0, 1)
     drawn = np.random.default_rng([seed, RandomStream.HAILS]).random(len(trips)) < share
     booked = (trips.pickup_at_ms != NOT_SET) | (trips.booked_arrivals_ms() != NOT_SET)
     return dataclasses.replace(trips, hail=drawn & ~booked)

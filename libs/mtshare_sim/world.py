@@ -221,9 +221,9 @@ class World:
             if ride.state is RideState.ASSIGNED and ride.taxi_id in self.drivers:
                 before = self.log.rides.get(ride.id)
                 if before is None or before.taxi_id != ride.taxi_id or before.state is RideState.SCHEDULED:
-                    self.drivers.given(ride, self.now_ms)
+                    self.drivers.on_assigned(ride, self.now_ms)
             if self.log.ride(self.now_ms, ride):
-                self.drivers.stopped(ride.taxi_id)
-        self.drivers.notice(changes.taxis, self.now_ms)
+                self.drivers.on_stop_logged(ride.taxi_id)
+        self.drivers.on_taxis_changed(changes.taxis, self.now_ms)
         if changes.plans:
             self.drivers.follow(changes.plans, self.now_ms)

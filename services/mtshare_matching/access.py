@@ -3,6 +3,7 @@
 import time
 from collections.abc import Set
 
+from mtshare_core.model.errors import plain_number
 from mtshare_core.model.rides import Ride, RideState
 from mtshare_core.model.taxis import Taxi
 from mtshare_core.model.updates import Actor, ActorRole
@@ -116,5 +117,5 @@ class RateLimit:
                 self._pruned_at = now
             full_at = max(self._full_at.get(caller, now), now)
             if full_at - now >= 1:
-                raise OverloadedError(f"this token may make {self._per_second:g} calls a second")
+                raise OverloadedError(f"this token may make {plain_number(self._per_second)} calls a second")
             self._full_at[caller] = full_at + calls / self._per_second

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import numpy as np
 import pytest
@@ -243,6 +244,24 @@ def test_osmand_gives_knots_in_a_query_and_metres_a_second_in_json(query, body):
     assert (report.taxi_id, report.point.lon, report.point.lat, report.heading_deg) == ("7", LON, LAT, 90)
     assert (report.time.ToMilliseconds(), report.accuracy_m) == (TIME_MS, 8)
     assert report.speed_mps == pytest.approx(10 * 1852 / 3600)
+
+
+def documented_address(app):
+    return re.search(rf"^\| {app}.*?`(https://.*?)`", (ROOT / "docs/http.md").read_text(), re.MULTILINE)[1]
+
+
+def test_the_osmand_apps_documented_address_gives_its_metres_a_second():
+    # The app's places are latitude, longitude, milliseconds, accuracy, altitude, m/s and bearing.
+    address = documented_address("OsmAnd").format(LAT, LON, TIME_MS, 8.0, 31.0, 12.5, 90.0)
+    (report,) = osmand_reports(dict(parse_qsl(urlsplit(address).query)))
+    assert (report.taxi_id, report.point.lon, report.point.lat, report.heading_deg) == ("TAXI", LON, LAT, 90)
+    assert (report.time.ToMilliseconds(), report.accuracy_m, report.speed_mps) == (TIME_MS, 8, 12.5)
+
+
+def test_traccar_client_posts_a_form_in_knots_to_its_documented_address():
+    query = dict(parse_qsl(urlsplit(documented_address("Traccar Client")).query))
+    (report,) = osmand_reports(query, urlencode(QUERY | {"speed": 24.3, "batt": 55, "charge": "false"}).encode())
+    assert (report.taxi_id, report.speed_mps) == ("7", pytest.approx(12.5, abs=0.01))
 
 
 def test_osmand_request_with_no_fix_is_no_error_and_one_with_no_time_gets_none():

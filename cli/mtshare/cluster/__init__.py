@@ -11,11 +11,11 @@ from typing import Any, Self
 from mtshare.cluster.process import ServiceProcess
 from mtshare_api.city_source import CitySource
 from mtshare_console.settings import NO_TILES, ConsoleSettings, MapSettings
-from mtshare_core.model.errors import InvalidFieldError
+from mtshare_core.model.errors import InvalidFieldError, check_range
 from mtshare_core.model.settings import DAY_S, SERVICE_DEFAULTS, DispatchSettings
 from mtshare_io.rules.files import RuleFiles
 from mtshare_matching.settings import MatchingSettings, Peers
-from mtshare_runtime.settings import BusSettings, ServerSettings
+from mtshare_runtime.settings import MAX_PORT, BusSettings, ServerSettings
 
 MAX_ROUTING_REPLICAS = 64
 
@@ -43,6 +43,7 @@ class ClusterSettings:
     def __post_init__(self) -> None:
         if not 1 <= self.routing_replicas <= MAX_ROUTING_REPLICAS:
             raise InvalidFieldError("routing_replicas", f"must be from 1 to {MAX_ROUTING_REPLICAS}")
+        check_range("console_port", self.console_port or 0, 0, MAX_PORT)
 
 
 class Cluster:

@@ -10,7 +10,7 @@ from mtshare.commands.experiments import Jobs, Repeats, print_results, resumable
 from mtshare.settings.flags import keyword_flags
 from mtshare.settings.run_setup import SETTING_GROUPS, RunSetup
 from mtshare.terminal.notes import command_line
-from mtshare_core.model.errors import InvalidFieldError
+from mtshare_core.model.errors import InvalidFieldError, plain_number
 
 
 @keyword_flags(SETTING_GROUPS, without=("baseline", "tracks"))
@@ -43,5 +43,5 @@ def size(
         file_is_limit = setup.fleet.taxis and not setup.fleet.fleet
         more = "a --taxis file with more rows, or none" if file_is_limit else "a larger --fleet"
         advice = f"Try {more}; or give riders more time with --flex or --min-spare-s."
-        raise InvalidFieldError("serve", f"{serve:g} is out of reach: {found}. {advice}")
+        raise InvalidFieldError("serve", f"{plain_number(serve)} is out of reach: {found}. {advice}")
     typer.echo(f"\nThe smallest fleet: {found}.\n{PROMISE_DECIDES_SIZE}")

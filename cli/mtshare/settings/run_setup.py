@@ -14,6 +14,7 @@ from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_io.options import TripOptions
 from mtshare_io.rules.files import RuleFiles, read_rules
+from mtshare_sim.limits import MAX_TAXIS, check_fleet
 from mtshare_sim.report_options import BASELINE_REQUESTS, ReportOptions
 from mtshare_sim.troubles import Troubles
 
@@ -51,6 +52,7 @@ class FleetOptions:
             raise InvalidFieldError("taxis", f"{problem} For {given} taxis, give --fleet {given}.")
         if self.fleet is not None and self.fleet < 1:
             raise InvalidFieldError("fleet", "must be at least 1")
+        check_fleet(self.fleet or 0)
         if self.seed < 0:
             raise InvalidFieldError("seed", "must not be negative")
 
@@ -138,7 +140,7 @@ def _ample(trips: "Trips") -> int:
     """A taxi for each request of the busiest hour, and no fewer than `simulate` takes."""
     from mtshare_sim.experiments.fleet_size import busiest_hour
 
-    return max(busiest_hour(trips), DEFAULT_FLEET)
+    return min(max(busiest_hour(trips), DEFAULT_FLEET), MAX_TAXIS)
 
 
 def opened_city(city: CitySource) -> "City":

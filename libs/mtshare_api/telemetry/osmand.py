@@ -13,8 +13,10 @@ from mtshare_api.v1.taxi_pb2 import TaxiReport
 from mtshare_core.model.errors import InvalidFieldError
 
 _NO_TIME = -1
-_PARAMETERS = ("lat", "lon", "location", "timestamp", "valid", "bearing", "heading", "accuracy", "speed")
-_QUERY_FIELDS = FieldMap({"speed_knots": "speed"})
+_PARAMETERS = ("lat", "lon", "location", "timestamp", "valid", "bearing", "heading", "accuracy", "speed", "speed_mps")
+_IN_KNOTS = FieldMap({"speed_knots": "speed"})
+_IN_MPS = FieldMap({"speed_mps": "speed_mps"})
+"""The OsmAnd app itself can only give m/s, so its address names the unit."""
 _JSON_FIELDS = FieldMap({"taxi_id": "device_id", "reports": "location"})
 
 
@@ -29,7 +31,8 @@ def osmand_reports(query: Mapping[str, str], body: bytes = b"") -> list[TaxiRepo
     given = {**dict(parse_qsl(body.decode(errors="replace"))), **query}
     message = {name: given[name] for name in _PARAMETERS if given.get(name)}
     message["id"] = _device("id", given.get("id") or given.get("deviceid"))
-    return _reports(message, _QUERY_FIELDS) if message.keys() & {"lat", "lon", "location"} else []
+    fields = _IN_MPS if "speed_mps" in message else _IN_KNOTS
+    return _reports(message, fields) if message.keys() & {"lat", "lon", "location"} else []
 
 
 def _from_json(message: dict[str, Any], device_in_query: str | None) -> list[TaxiReport]:
@@ -43,7 +46,9 @@ def _from_json(message: dict[str, Any], device_in_query: str | None) -> list[Tax
 
 def _device(field: str, value: object) -> str:
     if value in (None, ""):
-        raise InvalidFieldError(field, "is required. Set the app's device identifier to the taxi's id")
+        raise InvalidFieldError(
+            field, "is required. Give the taxi's id as the app's device identifier, or as id= in its address"
+        )
     return taxi_id(field, value)
 
 

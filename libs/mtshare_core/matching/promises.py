@@ -2,7 +2,7 @@
 
 from mtshare_core.city import City
 from mtshare_core.compiled import entry_kernel
-from mtshare_core.model.errors import InvalidFieldError
+from mtshare_core.model.errors import InvalidFieldError, plain_number
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.records import MAP_PACE
 from mtshare_core.model.rides import Reason, Ride, RideRequest, RideState
@@ -134,7 +134,7 @@ def off_the_map(field: str, point: Point, limit_m: float) -> InvalidFieldError:
     """The error for a point that lies near no road."""
     if not (abs(point.lon) <= 180 and abs(point.lat) <= 90):
         return InvalidFieldError(field, "needs a longitude within ±180° and a latitude within ±90°")
-    return InvalidFieldError(field, f"is more than {limit_m:g} m from any road of the city")
+    return InvalidFieldError(field, f"is more than {plain_number(limit_m)} m from any road of the city")
 
 
 def _check(request: RideRequest, release_ms: int) -> None:

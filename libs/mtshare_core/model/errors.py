@@ -19,9 +19,9 @@ class InvalidFieldError(MtShareError):
         return f"{self.field}: {self.problem}"
 
 
-def plain_number(value: float) -> str:
-    """A number for a message, in digits: 2,592,000, and never 2.592e+06."""
-    return f"{Decimal(str(value)).normalize():,f}"
+def plain_number(value: float, grouped: bool = True) -> str:
+    """A number for a message, in digits: 2,592,000, and never 2.592e+06. A file's own numbers are not grouped."""
+    return format(Decimal(str(value)).normalize(), ",f" if grouped else "f")
 
 
 def check_range(field: str, value: float, low: float, high: float) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from mtshare_core.city import City
 from mtshare_core.compiled import Floats, Longs
-from mtshare_core.model.errors import InvalidFieldError
+from mtshare_core.model.errors import InvalidFieldError, check_range
 from mtshare_io import limits
 from mtshare_io.tables import NOT_SET, Trips
 
@@ -33,6 +33,8 @@ def generate_trips(
     The hot spots depend on the roads alone, so that trips drawn with one seed are a fair history for another.
     """
     _check(count, minutes, hail_share, seed)
+    if start.year > datetime.max.year - 2:
+        raise InvalidFieldError("start", f"must be before the year {datetime.max.year - 1}")
     # Of vertices that share a place, only the one that the place snaps to can be named in a file.
     vertices = np.unique(city.snapper.nearest_many(city.roads.points[city.roads.stoppable], 1.0))
     if len(vertices) < 2:
@@ -65,8 +67,7 @@ def _check(count: int, minutes: float, hail_share: float, seed: int) -> None:
         ("hail_share", hail_share, 0, 1),
         ("seed", seed, 0, 2**63),
     ):
-        if not low <= value <= high:
-            raise InvalidFieldError(field, f"must be from {low:,} to {high:,}")
+        check_range(field, value, low, high)
 
 
 def _popularity(xy_m: Floats) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mtshare_core.compiled import Flags, Floats, Ints, Longs
-from mtshare_core.model.errors import InvalidFieldError
+from mtshare_core.model.errors import InvalidFieldError, plain_number
 from mtshare_core.model.history import History
 from mtshare_core.roads.hourly_pace import BELIEVABLE
 from mtshare_core.roads.hub_labelling import MAX_TABLE_VERTICES
@@ -92,7 +92,8 @@ def calibrate(
     factor = round(float(np.median((real_ms / map_ms)[~held])), 4)
     if not BELIEVABLE[0] <= factor <= BELIEVABLE[1]:
         raise InvalidFieldError(
-            "calibrate", f"the history's trips take {factor:g} times what the map says. Are its durations in seconds?"
+            "calibrate",
+            f"the history's trips take {plain_number(factor)} times what the map says. Are its durations in seconds?",
         )
     # Threads would add up sums in an order that differs from machine to machine.
     with threadpool_limits(1):

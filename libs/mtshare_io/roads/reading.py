@@ -14,7 +14,6 @@ from mtshare_io.errors import FileError, LimitError
 from mtshare_io.options import RoadOptions, TaxiAccess
 from mtshare_io.roads.graph.assembly import fastest_edges, largest_part
 from mtshare_io.roads.graph.box import Box
-from mtshare_io.roads.graph.extent import check_meridian
 from mtshare_io.roads.graph.segments import Segments, driving_ms
 from mtshare_io.roads.graph.simplifying import simplify
 from mtshare_io.roads.graph.stop_only import without_through_traffic
@@ -67,7 +66,7 @@ def roads_from(
         segments = _clip(path, segments, box)
     segments = segments.only(fastest_edges(segments))
     connected = largest_part(segments)
-    check_meridian(path, connected)
+    _check_meridian(path, connected)
     _check_drivable(path, connected)
     if connected.stop_only:
         connected, note = without_through_traffic(connected)
@@ -167,4 +166,15 @@ def _check_size(path: Path, vertices: int) -> None:
     if vertices > limits.VERTICES:
         raise LimitError(
             path, f"the roads need more than the limit of {limits.VERTICES:,} vertices. Clip them with --bbox."
+        )
+
+
+def _check_meridian(path: Path, segments: Segments) -> None:
+    """Refuse a map that crosses the 180th meridian, where the city's flat projection and its boxes do not hold."""
+    starts, ends = segments.points[segments.source], segments.points[segments.target]
+    for segment in np.flatnonzero(np.abs(starts[:, 0] - ends[:, 0]) > 180)[:1]:
+        raise FileError(
+            path,
+            f"a road crosses the 180th meridian near latitude {starts[segment, 1]:.3f}, and a map may not. "
+            "Keep one side with --bbox, such as --bbox 170,-90,180,90.",
         )

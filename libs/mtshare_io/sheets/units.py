@@ -54,15 +54,15 @@ _CLOCK_FORMAT = re.compile(r":|(?:12|24)[ -]?h|[ap]\.m", re.IGNORECASE)
 _LONGEST_SPELLING = 3
 
 
-class Stated(NamedTuple):
-    """A name taken apart."""
+class ParsedName(NamedTuple):
+    """A column's name, split into what it measures and its unit."""
 
     base: str
     """The rest of the name, in lower case and with only its letters and digits."""
     unit: Unit | None
 
 
-def stated(name: str, kind: Kind) -> Stated:
+def stated(name: str, kind: Kind) -> ParsedName:
     """The unit at the end of a name, or anywhere in a closing remark in brackets."""
     name = name.replace("µ", "u").replace("μ", "u")
     remark = _REMARK.search(name)
@@ -71,11 +71,11 @@ def stated(name: str, kind: Kind) -> Stated:
         inside = _words(remark[1])
         for end in range(len(inside), 0, -1):
             if unit := _ending(inside[:end], kind)[1]:
-                return Stated(_base(words), unit)
+                return ParsedName(_base(words), unit)
     rest, unit = _ending(_without_filler(words), kind)
     if unit is None and words:
         rest, unit = _ending(words[:-1] + _GLUED.sub(r"\1 ", words[-1]).split(), kind)
-    return Stated(_base(rest if unit else words), unit)
+    return ParsedName(_base(rest if unit else words), unit)
 
 
 def factor(name: str, kind: Kind) -> float:

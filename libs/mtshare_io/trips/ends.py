@@ -14,8 +14,7 @@ from mtshare_io.options import TripOptions
 from mtshare_io.sheets import cells
 from mtshare_io.sheets.sheet import Sheet
 from mtshare_io.trips.layouts import NODES
-from mtshare_io.trips.nodes import NodeLookup
-from mtshare_io.trips.points import PointLocator
+from mtshare_io.trips.points import NodeLookup, PointLocator
 from mtshare_io.trips.zones import ZoneSampler
 
 

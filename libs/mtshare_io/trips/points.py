@@ -1,12 +1,14 @@
 """Puts the points of a file on the map, and works out why, if most do not fit."""
 
 import numpy as np
+import polars as pl
 
 from mtshare_core.compiled import Floats, Ints
 from mtshare_core.roads.network import RoadNetwork
 from mtshare_core.roads.snapping import Snapper
 from mtshare_io.coordinates import conversion_from, on_globe
 from mtshare_io.options import TripOptions
+from mtshare_io.sheets import cells
 
 OFF_MAP, NO_POINT, UNKNOWN_ZONE, UNKNOWN_NODE = -1, -2, -3, -4
 """In place of a vertex."""
@@ -69,3 +71,22 @@ class PointLocator:
             self._missed += len(missed)
             self._fit_swapped += int((self._snap(missed[:, ::-1]) >= 0).sum())
             self._off_globe += int((~on_globe(self._to_degrees(missed))).sum())
+
+
+class NodeLookup:
+    """Turns the ids of a map's nodes into vertices. A node where nobody may get on is moved as a point would be."""
+
+    def __init__(self, roads: RoadNetwork, snapper: Snapper, limit_m: float) -> None:
+        nodes = pl.DataFrame({"id": roads.labels(np.arange(len(roads), dtype=np.int32))}).with_row_index("vertex")
+        self._nodes = nodes.unique("id", keep="first", maintain_order=True)
+        self._roads = roads
+        self._snapper = snapper
+        self._limit_m = limit_m
+
+    def vertices(self, column: pl.Series) -> Ints:
+        """The vertex of each cell, or why it has none."""
+        named = cells.look_up(column, self._nodes["id"], self._nodes["vertex"])
+        found = np.where(cells.is_given(column).to_numpy(), UNKNOWN_NODE, NO_POINT).astype(np.int32)
+        points = self._roads.points[named.drop_nulls().cast(pl.Int64).to_numpy()]
+        found[named.is_not_null().to_numpy()] = self._snapper.nearest_many(points, self._limit_m)
+        return found

@@ -15,9 +15,8 @@ from mtshare_io.sheets.opening import TableSource
 from mtshare_io.sheets.timestamps import DAY_MS
 from mtshare_io.tables import NOT_SET, Trips
 from mtshare_io.trips.requirements import NO_LIMIT_GIVEN, values_if_set
-from mtshare_io.trips.row_ids import GIVEN_POINTS, with_distinct_ids
 from mtshare_io.trips.rows import TripRows
-from mtshare_io.trips.skipped_rows import first_reason
+from mtshare_io.trips.skipped_rows import GIVEN_POINTS, first_reason, with_distinct_ids
 
 _STRAY_GAP_DAYS = 90
 _STRAY_SHARE = 0.01

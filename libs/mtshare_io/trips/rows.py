@@ -23,8 +23,7 @@ from mtshare_io.trips.ends import End, TripEnds
 from mtshare_io.trips.layouts import LATER_ROLES, POINTS, TRIP_COLUMNS, is_didi, trip_places, vocabulary_of
 from mtshare_io.trips.points import PLACE_REASONS
 from mtshare_io.trips.requirements import NO_LIMIT_GIVEN, item_counts, walk_limits_m
-from mtshare_io.trips.row_ids import GIVEN_POINTS
-from mtshare_io.trips.skipped_rows import SkippedRows, first_reason, row_text
+from mtshare_io.trips.skipped_rows import GIVEN_POINTS, SkippedRows, first_reason, row_text
 from mtshare_io.trips.timing import NOMINAL_DAY, TimeColumns
 from mtshare_io.trips.window import Window
 

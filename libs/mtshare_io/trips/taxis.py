@@ -18,11 +18,9 @@ from mtshare_io.sheets.sheet import Sheet
 from mtshare_io.sheets.timestamps import DAY_MS, SECONDS, TIME_OF_DAY
 from mtshare_io.tables import NOT_SET, Taxis
 from mtshare_io.trips.layouts import TAXI_COLUMNS, vocabulary_of
-from mtshare_io.trips.nodes import NodeLookup
-from mtshare_io.trips.points import PLACE_REASONS, PointLocator
+from mtshare_io.trips.points import PLACE_REASONS, NodeLookup, PointLocator
 from mtshare_io.trips.requirements import item_counts, values_if_set
-from mtshare_io.trips.row_ids import with_distinct_ids
-from mtshare_io.trips.skipped_rows import SkippedRows, first_reason, row_text
+from mtshare_io.trips.skipped_rows import SkippedRows, first_reason, row_text, with_distinct_ids
 from mtshare_io.trips.timing import NOMINAL_DAY, TimeColumns
 
 _SHIFT = ("shift_start", "shift_end")

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from mtshare_core.model.errors import plain_number
 from mtshare_io.errors import FileError, Origin, shown
 from mtshare_io.sheets import cells, units
 from mtshare_io.sheets.timestamps import DOTTED, HHMM, HHMMSS, PADDED, NumberForm
@@ -35,7 +36,10 @@ def settle_numbers(origin: Origin, name: str, distinct: pl.Series, beside_date: 
         ]
     if not whole and largest <= 24:
         way_out = f"If they are hours, rename it to {_stem(name)}_h; if seconds, to {_stem(name)}_s. Or write 08:30."
-        raise FileError(origin, f"{shown(name)} has only numbers up to {largest:g} beside a date. {way_out}")
+        raise FileError(
+            origin,
+            f"{shown(name)} has only numbers up to {plain_number(largest, grouped=False)} beside a date. {way_out}",
+        )
     digits = HHMM if largest <= 2400 else HHMMSS
     if not whole or _share_on_clock(values * (100 if digits == HHMM else 1)) < _MOST:
         doubt = f"{shown(name)} was read as seconds after midnight. For minutes, rename it to {_stem(name)}_min."
@@ -47,7 +51,8 @@ def settle_numbers(origin: Origin, name: str, distinct: pl.Series, beside_date: 
             f"{shown(name)} was read as seconds after midnight. If not, rename it to {_stem(name)}_hhmmss."
         ]
     choices = ", ".join(f"{_stem(name)}_{suffix}" for suffix in ("hhmm", "s", "min", "h"))
-    problem = f"{shown(name)} has numbers such as {largest:g} beside a date, which may be a clock's digits or seconds."
+    example = plain_number(largest, grouped=False)
+    problem = f"{shown(name)} has numbers such as {example} beside a date, which may be a clock's digits or seconds."
     raise FileError(origin, f"{problem} Say which by renaming it to one of {choices}.")
 
 
@@ -57,7 +62,7 @@ def outside_date(origin: Origin, name: str, value: float, line: int) -> FileErro
     unit = next((unit for unit in by_size if value * unit.size <= 2 * _DAY_S), by_size[-1])
     past_midnight = " that run past midnight" * (value * unit.size > _DAY_S)
     way_out = f"It is likely in {unit.words}{past_midnight}: if so, rename it to {_stem(name)}_{unit.suffix}."
-    problem = f"{shown(name)} {value:.12g} lands outside the date beside it."
+    problem = f"{shown(name)} {plain_number(value, grouped=False)} lands outside the date beside it."
     return FileError(origin, f"{problem} {way_out} To do without the date, add --column date=.", line)
 
 

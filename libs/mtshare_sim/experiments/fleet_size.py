@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtshare_core.model.errors import InvalidFieldError
+from mtshare_core.model.errors import InvalidFieldError, plain_number
 from mtshare_io.tables import Trips
 from mtshare_sim.experiments.results import Outcome, Results
 from mtshare_sim.experiments.runner import run_experiment
@@ -45,7 +45,9 @@ def find_fleet_size(
 ) -> Sizing:
     """Search among the first N of the scenario's taxis, judging each N by its mean over the repeats."""
     if not 0 < target <= 1:
-        raise InvalidFieldError("serve", f"{target:g} is not a share. Give one above 0 and up to 1, such as 0.95.")
+        raise InvalidFieldError(
+            "serve", f"{plain_number(target)} is not a share. Give one above 0 and up to 1, such as 0.95."
+        )
     tried: dict[int, Outcome] = {}
 
     def shares_served(fleets: Sequence[int]) -> dict[int, float]:

@@ -103,7 +103,7 @@ def _worded_saving(results: Results, outcome: Outcome) -> str:
 
 
 def _promise(results: Results, outcome: Outcome, more: str = "") -> Markup:
-    """That of the variant in the headline, which is named if the promise was among what was varied."""
+    """The promise of the headline's variant. It names that variant if the variants' promises differ."""
     title = f"The promise, with {name_of(outcome)}." if results.promise_varies else "The promise."
     return promise_box(results.scenario, outcome.summaries[0], title, more)
 
@@ -140,7 +140,7 @@ def _experience(results: Results, outcome: Outcome, riders: str = "Riders") -> C
 
 
 def _margins(best: Outcome, others: list[Outcome]) -> str:
-    """Over the runner-up and over the last."""
+    """How far the best variant is ahead of the second and of the worst."""
     behind = [other for other in others if 0 < other.mean("served") < best.mean("served")]
     margins = [
         f"{wording.share(best.mean('served') / other.mean('served') - 1)} more than {name_of(other)}"

@@ -12,14 +12,15 @@ from typing import Any
 import joblib
 
 from mtshare_core.city_building import repartition
-from mtshare_core.model.errors import InvalidFieldError
+from mtshare_core.model.errors import InvalidFieldError, check_range
 from mtshare_core.model.policy_names import PolicyObjectName
 from mtshare_core.partitioning.settings import PartitionSettings
 from mtshare_io import output
 from mtshare_io.city.store import load_city, save_city
 from mtshare_sim.experiments.results import Outcome, Results
-from mtshare_sim.experiments.trials import Trial, TrialStore
+from mtshare_sim.experiments.stored_runs import ExperimentRun, RunStore
 from mtshare_sim.experiments.variants import Variant, check, partitioning, vary
+from mtshare_sim.limits import MAX_RUNS, MAX_SEED
 from mtshare_sim.report.metrics import METRICS
 from mtshare_sim.report_options import ReportOptions
 from mtshare_sim.run import FIGURES_ONLY, Progress, load_kernels, simulate
@@ -34,13 +35,16 @@ _FILES = (
 
 
 def check_experiment_folder(
-    folder: Path, inputs: Iterable[object], kept: Iterable[Trial] = (), options: ReportOptions = FIGURES_ONLY.options
+    folder: Path,
+    inputs: Iterable[object],
+    kept: Iterable[ExperimentRun] = (),
+    options: ReportOptions = FIGURES_ONLY.options,
 ) -> None:
     """Refuse, before any work, a folder in which an experiment that keeps these runs would destroy something."""
     inputs = list(inputs)
     output.check_folder(folder, [*_FILES, "trials/any.json"], inputs)
-    for trial in kept:
-        check_run_folder(folder / "runs" / trial.label, options, inputs)
+    for run in kept:
+        check_run_folder(folder / "runs" / run.label, options, inputs)
 
 
 def run_experiment(
@@ -57,65 +61,74 @@ def run_experiment(
 
     With `keep_runs`, each run also gets a folder under `runs/` like that of `simulate`.
     """
-    _check(scenario, variants, repeats, jobs)
+    check_counts(len(variants), repeats, jobs)
+    check_range("seed", scenario.seed, 0, MAX_SEED)
+    for variant in variants:
+        check(scenario, variant)
     output.claim_folder(folder, _FILES)
     if not keep_runs:
         reporting = Reporting(replace(reporting.options, tracks=False))
     options = reporting.options
-    store = TrialStore(folder / "trials", scenario, [options.rates, reporting.zones, ["tracks"] * options.tracks])
-    runs = folder / "runs" if keep_runs else None
-    trials = [Trial(variant, repeat) for variant in variants for repeat in range(repeats)]
-    keys = [store.key(trial) for trial in trials]
-    summaries = [_finished(store.find(key), trial, runs) for key, trial in zip(keys, trials, strict=True)]
-    waiting = {number: trial for number, trial in enumerate(trials) if summaries[number] is None}
-    report = functools.partial(progress or (lambda *_: None), f"{len(trials)} runs")
-    report(1 - len(waiting) / len(trials))
-    for number, summary in _play_all(scenario, waiting, runs, jobs or joblib.cpu_count(), reporting):
+    store = RunStore(folder / "trials", scenario, [options.rates, reporting.zones, ["tracks"] * options.tracks])
+    runs_folder = folder / "runs" if keep_runs else None
+    planned = [ExperimentRun(variant, repeat) for variant in variants for repeat in range(repeats)]
+    keys = [store.key(run) for run in planned]
+    summaries = [_finished(store.find(key), run, runs_folder) for key, run in zip(keys, planned, strict=True)]
+    waiting = {number: run for number, run in enumerate(planned) if summaries[number] is None}
+    report = functools.partial(progress or (lambda *_: None), f"{len(planned)} runs")
+    report(1 - len(waiting) / len(planned))
+    for number, summary in _play_all(scenario, waiting, runs_folder, jobs or joblib.cpu_count(), reporting):
         store.save(keys[number], summary)
         summaries[number] = summary
-        report(1 - summaries.count(None) / len(trials))
+        report(1 - summaries.count(None) / len(planned))
     done = filter(None, summaries)
     results = Results(scenario, [Outcome(variant, [next(done) for _ in range(repeats)]) for variant in variants])
     results.write(folder)
     return results
 
 
-def _check(scenario: Scenario, variants: Sequence[Variant], repeats: int, jobs: int | None) -> None:
-    for name, count in ("variants", len(variants)), ("repeats", repeats), ("jobs", 1 if jobs is None else jobs):
-        if count < 1:
-            raise InvalidFieldError(name, f"there must be at least 1, not {count}")
-    for variant in variants:
-        check(scenario, variant)
+def check_counts(variants: int, repeats: int, jobs: int | None) -> None:
+    """Refuse an experiment with no runs, or with more than a machine could hold."""
+    check_range("variants", variants, 1, MAX_RUNS)
+    check_range("repeats", repeats, 1, MAX_RUNS // variants)
+    if jobs is not None and jobs < 1:
+        raise InvalidFieldError("jobs", f"there must be at least 1, not {jobs}")
 
 
-def _finished(summary: dict[str, Any] | None, trial: Trial, runs: Path | None) -> dict[str, Any] | None:
+def _finished(summary: dict[str, Any] | None, run: ExperimentRun, runs_folder: Path | None) -> dict[str, Any] | None:
     """A stored summary counts only while the run's own folder, if one is wanted, still holds that very run."""
-    if summary is None or runs is None:
+    if summary is None or runs_folder is None:
         return summary
     try:
-        return summary if json.loads((runs / trial.label / "summary.json").read_bytes()) == summary else None
+        return summary if json.loads((runs_folder / run.label / "summary.json").read_bytes()) == summary else None
     except (FileNotFoundError, ValueError):
         return None
 
 
 def _play_all(
-    scenario: Scenario, trials: dict[int, Trial], runs: Path | None, jobs: int, reporting: Reporting
+    scenario: Scenario, planned: dict[int, ExperimentRun], runs_folder: Path | None, jobs: int, reporting: Reporting
 ) -> Iterator[tuple[int, dict[str, Any]]]:
     """Cities go to the workers as files, which they map into memory and so share."""
     with TemporaryDirectory(prefix="mtshare-") as scratch:
         cities: dict[PartitionSettings | None, Path] = {}
         tasks = []
-        for number, trial in trials.items():
-            cut = partitioning(scenario.city, trial.variant)
-            if cut not in cities:
-                cities[cut] = Path(scratch, str(len(cities)))
-                save_city(scenario.city if cut is None else repartition(scenario.city, cut), cities[cut])
-            varied = vary(scenario, *trial)
+        for number, run in planned.items():
+            partitions = partitioning(scenario.city, run.variant)
+            if partitions not in cities:
+                cities[partitions] = Path(scratch, str(len(cities)))
+                save_city(
+                    scenario.city if partitions is None else repartition(scenario.city, partitions), cities[partitions]
+                )
+            varied = vary(scenario, *run)
             rest = {field.name: getattr(varied, field.name) for field in fields(varied) if field.name != "city"}
-            tasks.append(joblib.delayed(_play)(number, cities[cut], rest, runs and runs / trial.label, reporting))
-        workers = max(min(jobs, len(tasks)), 1)
+            tasks.append(
+                joblib.delayed(_play)(
+                    number, cities[partitions], rest, runs_folder and runs_folder / run.label, reporting
+                )
+            )
+        workers = max(min(jobs, len(tasks), 2 * joblib.cpu_count()), 1)  # More would only take memory.
         if workers > 1:
-            load_kernels(varied)  # Or each worker would compile them for itself.
+            load_kernels(varied)  # Compile once here, instead of once in each worker.
         yield from joblib.Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)(tasks)
 
 

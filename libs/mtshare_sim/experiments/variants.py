@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias, TypeVar
 
@@ -11,6 +12,7 @@ from mtshare_core.city import City
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.partitioning.settings import PartitionSettings
 from mtshare_io.tables import Taxis
+from mtshare_sim.limits import MAX_RUNS
 from mtshare_sim.scenario import Scenario, first_taxis
 
 Value: TypeAlias = str | float | bool | None
@@ -22,7 +24,12 @@ _Settings = TypeVar("_Settings")
 
 def grid(**values: Iterable[Value]) -> list[dict[str, Value]]:
     """Every combination, with the last name changing fastest."""
-    return [dict(zip(values, combination, strict=True)) for combination in itertools.product(*values.values())]
+    choices = [list(one) for one in values.values()]
+    if (count := math.prod(map(len, choices))) > MAX_RUNS:
+        raise InvalidFieldError(
+            "vary", f"gives {count:,} combinations, and an experiment has at most {MAX_RUNS:,} runs"
+        )
+    return [dict(zip(values, combination, strict=True)) for combination in itertools.product(*choices)]
 
 
 def check(scenario: Scenario, variant: Variant) -> None:

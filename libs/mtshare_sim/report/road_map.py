@@ -26,7 +26,7 @@ _CELL = 11
 """The places within a square this wide share a circle."""
 
 
-class Sheet(NamedTuple):
+class Canvas(NamedTuple):
     """Where the city lies on the drawing."""
 
     centre_m: Floats
@@ -34,7 +34,7 @@ class Sheet(NamedTuple):
     height: int
 
     @classmethod
-    def fitting(cls, xy_m: Floats) -> "Sheet":
+    def fitting(cls, xy_m: Floats) -> "Canvas":
         """The largest scale at which these places fit."""
         low, high = xy_m.min(axis=0), xy_m.max(axis=0)
         width_m, height_m = np.maximum(1.1 * (high - low), _LEAST_SPAN_M).tolist()
@@ -63,14 +63,14 @@ class RoadMap:
 
     def __init__(self, roads: RoadNetwork, in_view: Floats) -> None:
         self._metres = roads.projection.metres
-        self._sheet = Sheet.fitting(self._metres(in_view))
-        picture = f"data:image/png;base64,{b64encode(_png(_road_ink(roads, self._sheet))).decode()}"
-        self._roads = tag("image", href=picture, width=_WIDTH, height=self._sheet.height)
-        self._foot = self._sheet.height + 14
+        self._canvas = Canvas.fitting(self._metres(in_view))
+        picture = f"data:image/png;base64,{b64encode(_png(_road_ink(roads, self._canvas))).decode()}"
+        self._roads = tag("image", href=picture, width=_WIDTH, height=self._canvas.height)
+        self._foot = self._canvas.height + 14
 
     def with_circles(self, description: str, points: Floats, noun: str) -> Markup:
         """Circles whose areas count the points near them."""
-        circles, most = _circles(self._sheet.place(self._metres(points)))
+        circles, most = _circles(self._canvas.place(self._metres(points)))
         key = tag("circle", cx=8, cy=self._foot, r=_radius(most, most))
         return self._drawn(
             description,
@@ -93,14 +93,14 @@ class RoadMap:
         swatches = (tag("rect", x=left + 16 * n, y=y - 6, width=16, height=12, fill=c) for n, c in enumerate(ramp))
         return self._drawn(
             description,
-            tag("svg", self._roads, shaded, labelled, width=_WIDTH, height=self._sheet.height),
+            tag("svg", self._roads, shaded, labelled, width=_WIDTH, height=self._canvas.height),
             tag("text", low, x=left - 6, y=y + 4, fill=INK, text_anchor="end"),
             swatches,
             tag("text", high, x=left + 16 * len(ramp) + 6, y=y + 4, fill=INK),
         )
 
     def _label(self, shade: Shade) -> Markup:
-        ring = self._sheet.place(self._metres(shade.area.polygons[0][0]))
+        ring = self._canvas.place(self._metres(shade.area.polygons[0][0]))
         x, y = ((ring.min(axis=0) + ring.max(axis=0)) / 2).round().tolist()
         return tag("text", shade.label, x=x, y=y + 4, pointer_events="none")
 
@@ -108,14 +108,14 @@ class RoadMap:
         """To half a unit, which drops most of a finely drawn border."""
         courses = []
         for ring in (ring for polygon in area.polygons for ring in polygon):
-            places = np.rint(2 * self._sheet.place(self._metres(ring))) / 2
+            places = np.rint(2 * self._canvas.place(self._metres(ring))) / 2
             places = places[np.append(True, np.diff(places, axis=0).any(axis=1))]
             courses.append("M" + " ".join(f"{x:g} {y:g}" for x, y in places.tolist()) + "z")
         return "".join(courses)
 
     def _drawn(self, description: str, *contents: Content) -> Markup:
-        bar_m, foot = round_step(50 / self._sheet.units_per_m), self._foot
-        bar = bar_m * self._sheet.units_per_m
+        bar_m, foot = round_step(50 / self._canvas.units_per_m), self._foot
+        bar = bar_m * self._canvas.units_per_m
         return svg(
             description,
             _WIDTH,
@@ -142,10 +142,10 @@ def _radius(count: int, most: int) -> float:
     return max(_CELL * 0.6 * math.sqrt(count / max(most, 3)), 1)
 
 
-def _road_ink(roads: RoadNetwork, sheet: Sheet) -> Floats:
+def _road_ink(roads: RoadNetwork, canvas: Canvas) -> Floats:
     """How much of each pixel is road, from 0 to 1. Every edge is a straight line, sampled once a pixel."""
-    height, width = sheet.height * _PIXELS_PER_UNIT, _WIDTH * _PIXELS_PER_UNIT
-    places = sheet.place(roads.xy_m) * _PIXELS_PER_UNIT
+    height, width = canvas.height * _PIXELS_PER_UNIT, _WIDTH * _PIXELS_PER_UNIT
+    places = canvas.place(roads.xy_m) * _PIXELS_PER_UNIT
     on_sheet = np.asarray(((places >= 0) & (places < [width, height])).all(axis=1))
     low, high = np.sort(roads.node_first[roads.node_of[np.array([roads.source, roads.target])]], axis=0)
     streets = np.unique((low.astype(np.int64) * len(roads) + high)[on_sheet[low] | on_sheet[high]])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mtshare_core.compiled import Floats
+from mtshare_core.model.errors import plain_number
 from mtshare_io.errors import FileError, counted, shown
 from mtshare_io.sheets import units
 
@@ -62,9 +63,8 @@ class UnitChecks:
         if not telling.any():
             return
         column, ratio = self._columns["metres"], float(np.median(length_m[telling] / drawn_m[telling]))
-        finding = (
-            f"read as {column.unit.words}, {shown(column.name)} is {ratio:.3g} times the distance between the nodes"
-        )
+        times = plain_number(float(f"{ratio:.3g}"))
+        finding = f"read as {column.unit.words}, {shown(column.name)} is {times} times the distance between the nodes"
         if not column.accepts(ratio, _LENGTH_OVER_DISTANCE):
             raise FileError(self._path, f"{finding}. {_length_way_out(column, ratio)}")
         if not _UNREMARKABLE_LENGTH_OVER_DISTANCE[0] <= ratio <= _UNREMARKABLE_LENGTH_OVER_DISTANCE[1]:

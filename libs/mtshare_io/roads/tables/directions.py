@@ -12,7 +12,7 @@ from mtshare_io.roads.tables.tags import UnknownValues
 from mtshare_io.sheets import cells
 
 
-class Ways(NamedTuple):
+class AllowedDirections(NamedTuple):
     """Whether a row may be driven from its source to its target, and back."""
 
     forward: bool
@@ -22,10 +22,10 @@ class Ways(NamedTuple):
 class Oneway(Enum):
     """What a `oneway` cell can mean."""
 
-    FORWARD = Ways(True, False)
-    BACKWARD = Ways(False, True)
-    BOTH = Ways(True, True)
-    NEITHER = Ways(False, False)
+    FORWARD = AllowedDirections(True, False)
+    BACKWARD = AllowedDirections(False, True)
+    BOTH = AllowedDirections(True, True)
+    NEITHER = AllowedDirections(False, False)
     UNTAGGED = None
 
 
@@ -62,7 +62,7 @@ class Directions:
             known = {*_CAR_CLASSES, *map(str, range(len(_CAR_CLASSES))), *cells.YES, *cells.NO, "allowed"}
             self._check_words(role, known, "Forbidden or a class such as Residential")
 
-    def of(self, tags: Mapping[str, str]) -> Ways:
+    def of(self, tags: Mapping[str, str]) -> AllowedDirections:
         """The directions of a row. Where several columns speak, a direction must be open in all."""
         forward, backward = self._by_layout(tags)
         if "car_forward" in self._roles:
@@ -72,26 +72,26 @@ class Directions:
         if self._has_costs:
             backward &= not any(_closes(tags.get(role)) for role in ("reverse_cost", "reverse_cost_s"))
             backward &= "reverse_cost" in tags or "reverse_cost_s" in tags
-        return Ways(forward, backward)
+        return AllowedDirections(forward, backward)
 
-    def _by_layout(self, tags: Mapping[str, str]) -> Ways:
+    def _by_layout(self, tags: Mapping[str, str]) -> AllowedDirections:
         if "directed" in tags:
-            return Ways(True, tags["directed"].lower() in cells.NO)
+            return AllowedDirections(True, tags["directed"].lower() in cells.NO)
         if "oneway" in self._roles:
             return self._by_oneway(tags)
         if "dir_flag" in tags and "directed" not in self._roles:
-            return Ways(True, tags["dir_flag"] == "0")
-        return Ways(True, self._has_costs or self._has_cars)
+            return AllowedDirections(True, tags["dir_flag"] == "0")
+        return AllowedDirections(True, self._has_costs or self._has_cars)
 
-    def _by_oneway(self, tags: Mapping[str, str]) -> Ways:
+    def _by_oneway(self, tags: Mapping[str, str]) -> AllowedDirections:
         text = tags.get("oneway:motorcar") or tags.get("oneway:motor_vehicle") or tags.get("oneway", "unknown")
         if text.lower() not in self._words:
             self._unknown.add(self._table.names["oneway"], text, "it is taken as empty")
-        ways: Ways | None = self._words.get(text.lower(), Oneway.UNTAGGED).value
+        ways: AllowedDirections | None = self._words.get(text.lower(), Oneway.UNTAGGED).value
         if ways is not None:
             return ways
         roundabout = tags.get("junction") in ("roundabout", "circular")
-        return Ways(True, not roundabout and tags.get("highway") not in ("motorway", "motorway_link"))
+        return AllowedDirections(True, not roundabout and tags.get("highway") not in ("motorway", "motorway_link"))
 
     def _oneway_words(self) -> dict[str, Oneway]:
         """`F`, `T`, `N` and `0` mean different things to different tools. The table's other values show whose it is."""

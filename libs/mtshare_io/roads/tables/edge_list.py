@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtshare_core.compiled import Floats, Longs
+from mtshare_core.model.errors import plain_number
 from mtshare_io.coordinates import conversion_from, distances_m, on_globe
 from mtshare_io.errors import FileError, shown
 from mtshare_io.roads.graph.segments import Segments, driving_ms
@@ -127,9 +128,10 @@ def _ids(labels: Sequence[str]) -> tuple[Longs, NDArray[np.str_]]:
 def _check_on_globe(path: Path, labels: Sequence[str], xy: Floats, points: Floats) -> None:
     for node in np.flatnonzero(~on_globe(points))[:1].tolist():
         what = f"node {shown(labels[node])}" if node < len(labels) else "a bend"
+        x, y = (plain_number(round(value, 6), grouped=False) for value in xy[node])
         raise FileError(
             path,
-            f"{what} lies at ({xy[node, 0]:g}, {xy[node, 1]:g}), which is no longitude and latitude. "
+            f"{what} lies at ({x}, {y}), which is no longitude and latitude. "
             "Check their order, or name the projection with --roads-crs, such as EPSG:32618.",
         )
 

@@ -11,7 +11,7 @@ import polars as pl
 from mtshare_io.errors import FileError, counted, shown
 from mtshare_io.roads.tables.checks import Column
 from mtshare_io.roads.tables.columns import AMOUNTS, LIMITS, OSM_TAGS
-from mtshare_io.roads.tables.directions import Directions, Ways, car_class
+from mtshare_io.roads.tables.directions import AllowedDirections, Directions, car_class
 from mtshare_io.roads.tables.edge_list import LARGEST_AMOUNT, Edge
 from mtshare_io.roads.tables.files import Declared, Table
 from mtshare_io.roads.tables.tag_ids import with_tag_classes
@@ -33,7 +33,7 @@ class TableEdges(NamedTuple):
 
 class _Row(NamedTuple):
     edge: Edge
-    ways: Ways
+    ways: AllowedDirections
     backward_seconds: float
 
 

@@ -16,7 +16,7 @@ from mtshare_io.options import WGS84
 from mtshare_io.roads.graph.segments import Segments
 from mtshare_io.roads.tables.checks import Column, UnitChecks
 from mtshare_io.roads.tables.columns import AMOUNTS, EDGES
-from mtshare_io.roads.tables.directions import ONEWAY_WORDS, Oneway, Ways
+from mtshare_io.roads.tables.directions import ONEWAY_WORDS, AllowedDirections, Oneway
 from mtshare_io.roads.tables.edge_list import LARGEST_AMOUNT, Edge, segments_of
 from mtshare_io.roads.tables.tags import CarAccess, UnknownValues
 from mtshare_io.roads.xml_text import xml_blocks
@@ -101,19 +101,19 @@ class _EdgeReader:
             )
         return notes
 
-    def _ways(self, tags: Mapping[str, str], oriented: bool) -> Ways:
+    def _ways(self, tags: Mapping[str, str], oriented: bool) -> AllowedDirections:
         """Only `from` tells which way a one-way street of an undirected graph runs."""
         word = tags.get("oneway", "no").lower()
         if word == "reversible":
             self._access.close("oneway=reversible")
-            return Ways(False, False)
+            return AllowedDirections(False, False)
         if self._graph.is_directed():
-            return Ways(True, False)
+            return AllowedDirections(True, False)
         if word not in ONEWAY_WORDS:
             self._unknown.add(self._names["oneway"], word, "they are driven both ways")
-        ways: Ways = ONEWAY_WORDS.get(word, Oneway.BOTH).value or Ways(True, True)
+        ways: AllowedDirections = ONEWAY_WORDS.get(word, Oneway.BOTH).value or AllowedDirections(True, True)
         self._unoriented += not (oriented or all(ways))
-        return ways if oriented else Ways(True, True)
+        return ways if oriented else AllowedDirections(True, True)
 
     def _number(self, source: str, target: str, role: str, tags: Mapping[str, str]) -> float:
         if role not in tags:

@@ -14,9 +14,9 @@ from mtshare.app import app
 from mtshare_core import Policy
 from mtshare_core.model.policy_names import installed_policies
 from mtshare_core.model.settings import DispatchSettings
+from mtshare_sim.experiments.run_keys import run_key
 from mtshare_sim.experiments.runner import run_experiment
-from mtshare_sim.experiments.trial_keys import trial_key
-from mtshare_sim.experiments.trials import Trial, TrialStore
+from mtshare_sim.experiments.stored_runs import ExperimentRun, RunStore
 from mtshare_sim.experiments.variants import grid
 
 RELEASE = Path(__file__).with_name("release_0_1_0.tar.xz")
@@ -50,7 +50,7 @@ def test_a_new_setting_changes_the_key_only_when_it_is_used(scenario):
     later = dataclasses.make_dataclass("DispatchSettings", fields, bases=(DispatchSettings,), frozen=True)
 
     def key(settings):
-        return trial_key("", dataclasses.replace(scenario, settings=settings), None)
+        return run_key("", dataclasses.replace(scenario, settings=settings), None)
 
     # These arrays differ only where their `repr` has dots.
     one, other = np.zeros(5000), np.zeros(5000) + (np.arange(5000) == 2500)
@@ -69,7 +69,7 @@ def test_an_installed_policys_runs_are_not_reused_once_a_file_of_its_package_has
     keys = []
     for limit in 1, 1, 2:
         (package / "limits.py").write_text(f"LIMIT = {limit}\n")
-        keys.append(TrialStore(tmp_path / "trials", scenario).key(Trial({"policy": "own"}, 0)))
+        keys.append(RunStore(tmp_path / "trials", scenario).key(ExperimentRun({"policy": "own"}, 0)))
     del sys.modules["own_policy"], sys.modules["own_policy.limits"]
     assert keys[0] == keys[1] != keys[2]
 

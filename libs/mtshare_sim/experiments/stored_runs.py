@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mtshare_core.model.policy_names import PolicyObjectName
-from mtshare_sim.experiments.trial_keys import shared_key, trial_key
+from mtshare_sim.experiments.run_keys import run_key, shared_key
 from mtshare_sim.experiments.variants import Variant, partitioning, vary
 from mtshare_sim.scenario import Scenario
 
 _FORMAT = 1
 
 
-class Trial(NamedTuple):
+class ExperimentRun(NamedTuple):
     """One run of an experiment."""
 
     variant: Variant
@@ -27,7 +27,7 @@ class Trial(NamedTuple):
         return re.sub(r"[^\w.-]", "-", "_".join(parts + [f"repeat-{self.repeat}"] * bool(self.repeat))) or "run"
 
 
-class TrialStore:
+class RunStore:
     """Each summary is filed under a hash of all that its run depends on, so changed inputs never find an old one."""
 
     def __init__(self, folder: Path, scenario: Scenario, more: Sequence[object] = ()) -> None:
@@ -36,12 +36,12 @@ class TrialStore:
         self._shared = shared_key(scenario)
         folder.mkdir(parents=True, exist_ok=True)
 
-    def key(self, trial: Trial) -> str | None:
+    def key(self, run: ExperimentRun) -> str | None:
         """None under a policy that was given as an object, since nothing tells whether its code or its data changed."""
-        varied = vary(self._scenario, *trial)
+        varied = vary(self._scenario, *run)
         if isinstance(varied.settings.policy, PolicyObjectName):
             return None
-        return trial_key(self._shared, varied, partitioning(varied.city, trial.variant), self._more)
+        return run_key(self._shared, varied, partitioning(varied.city, run.variant), self._more)
 
     def find(self, key: str | None) -> dict[str, Any] | None:
         """None also for a file that is cut short or in another format: that run is simply made again."""

@@ -37,24 +37,37 @@ def shared_key(scenario: Scenario) -> str:
     city, trips = scenario.city, scenario.trips
     version = city.version or _digest(city.arrays().values())
     snapped = dataclasses.replace(trips, given_pickup=None, given_dropoff=None)
-    return _digest([_RESULTS_VERSION, version, *_first(trips).values(), *_later(snapped)])
+    return _digest([_RESULTS_VERSION, version, *_old_fields(trips).values(), *_new_fields(snapped)])
 
 
-def trial_key(shared: str, varied: Scenario, cut: PartitionSettings | None, more: Iterable[object] = ()) -> str:
-    """The hash of one run. `more` is whatever else its stored results depend on."""
-    named_cut = cut and f"PartitionSettings({', '.join(f'{k}={v!r}' for k, v in _first(cut).items())})".encode()
-    first = [_first(varied.settings), _first(varied.troubles), varied.seed, named_cut, *_first(varied.taxis).values()]
-    later = [part for group in (varied, varied.settings, varied.troubles, varied.taxis, cut) for part in _later(group)]
+def run_key(shared: str, varied: Scenario, partitions: PartitionSettings | None, more: Iterable[object] = ()) -> str:
+    """The hash of one run. `more` holds any other inputs of its results."""
+    described = (
+        partitions
+        and f"PartitionSettings({', '.join(f'{k}={v!r}' for k, v in _old_fields(partitions).items())})".encode()
+    )
+    first = [
+        _old_fields(varied.settings),
+        _old_fields(varied.troubles),
+        varied.seed,
+        described,
+        *_old_fields(varied.taxis).values(),
+    ]
+    later = [
+        part
+        for group in (varied, varied.settings, varied.troubles, varied.taxis, partitions)
+        for part in _new_fields(group)
+    ]
     if later or varied.city.roads.turns:  # Only later features look at where a rider stood before snapping.
         later += [varied.trips.given_pickup, varied.trips.given_dropoff]
     return _digest([shared, *first, *later, *_policy_code(varied.settings.policy), *_flattened(list(more))])
 
 
-def _first(group: Any) -> dict[str, Any]:
+def _old_fields(group: Any) -> dict[str, Any]:
     return {name: getattr(group, name) for name in _FIRST_FIELDS[type(group).__name__].split()}
 
 
-def _later(group: Any) -> Iterator[object]:
+def _new_fields(group: Any) -> Iterator[object]:
     for field in dataclasses.fields(group) if group is not None else ():
         if field.name not in _FIRST_FIELDS[type(group).__name__].split():
             default = field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
