@@ -156,6 +156,7 @@ def _read_ride(stored: journal_pb2.StoredRide) -> Ride:
 
 def _write_taxi(message: journal_pb2.Changes, taxi: Taxi) -> None:
     stored = message.taxis.add(taxi=taxi_message(taxi), number=taxi.number, placed_ms=taxi.placed_ms)
+    stored.changed_ms = taxi.changed_ms
     if taxi.placed_at is not None:
         stored.placed_at.lon, stored.placed_at.lat = taxi.placed_at
     if taxi.meter is not None:
@@ -166,6 +167,7 @@ def _read_taxi(stored: journal_pb2.StoredTaxi) -> Taxi:
     return read_taxi(stored.taxi, stored.number)._replace(
         placed_at=Point(stored.placed_at.lon, stored.placed_at.lat) if stored.HasField("placed_at") else None,
         placed_ms=stored.placed_ms,
+        changed_ms=stored.changed_ms,
         meter=read_meter(stored.meter) if stored.HasField("meter") else None,
     )
 

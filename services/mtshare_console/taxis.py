@@ -31,8 +31,9 @@ class TaxiBoard:
         self.taxis: dict[str, SeenTaxi] = {}
         self.conditions: dict[str, str] = {}
         """Of the taxis that matching has listed."""
-        self._left: set[str] = set()
-        """Retired, though their trackers may still report."""
+        self._left: dict[str, int] = {}
+        """When each retired taxi was dropped. Positions of it may still be on their way."""
+        self._now_ms = 0
 
     def hear(self, message: pb.TaxiPositions) -> None:
         """Take a message of `taxi-positions`."""
@@ -47,7 +48,7 @@ class TaxiBoard:
         if taxi.retired:
             self._remove(taxi.id)
             return
-        self._left.discard(taxi.id)
+        self._left.pop(taxi.id, None)
         self.conditions[taxi.id] = _condition(taxi)
         seen, placed = self.taxis.get(taxi.id), taxi.position
         if taxi.HasField("position") and (seen is None or to_ms(placed.time) > seen.heard_ms):
@@ -66,7 +67,9 @@ class TaxiBoard:
         return "silent" if self.taxis[taxi_id].heard_ms < now_ms - _SILENT_AFTER_MS else "onDuty"
 
     def forget(self, now_ms: int) -> None:
-        """Drop the taxis that were heard long ago, and that matching has never listed."""
+        """Drop the taxis that were heard long ago, and that matching has never listed, and those long retired."""
+        self._now_ms = now_ms
+        self._left = {taxi_id: left_ms for taxi_id, left_ms in self._left.items() if left_ms >= now_ms - REMEMBER_MS}
         for taxi_id in self.taxis.keys() - self.conditions.keys():
             if self.taxis[taxi_id].heard_ms < now_ms - REMEMBER_MS:
                 del self.taxis[taxi_id]
@@ -74,7 +77,7 @@ class TaxiBoard:
     def _remove(self, taxi_id: str) -> None:
         self.taxis.pop(taxi_id, None)
         self.conditions.pop(taxi_id, None)
-        self._left.add(taxi_id)
+        self._left[taxi_id] = self._now_ms
 
 
 def _condition(taxi: pb.Taxi) -> str:

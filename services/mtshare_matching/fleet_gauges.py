@@ -16,7 +16,8 @@ class FleetGauges:
 
     def __init__(self, state: State) -> None:
         self._state = state
-        self._counted_as: dict[str, str] = {}
+        self._counted_as: dict[int, str] = {}
+        """By number, which a new taxi may take over."""
         self._flagged_as: dict[str, Attention] = {}
 
     def open(self) -> None:
@@ -50,12 +51,11 @@ class FleetGauges:
             _FLAGGED[ride.attention].inc()
 
     def _count(self, taxi_id: str) -> None:
-        old, new = (
-            self._counted_as.get(taxi_id),
-            _state_of(self._state.taxis[taxi_id], self._state.recorded.plan(taxi_id)),
-        )
+        if (taxi := self._state.taxis.get(taxi_id)) is None:  # The same entry has forgotten it.
+            return
+        old, new = self._counted_as.get(taxi.number), _state_of(taxi, self._state.recorded.plan(taxi_id))
         if old != new:
-            self._counted_as[taxi_id] = new
+            self._counted_as[taxi.number] = new
             _GAUGES[new].inc()
             if old:
                 _GAUGES[old].dec()

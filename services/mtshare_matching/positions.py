@@ -3,7 +3,7 @@
 import asyncio
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from typing import NamedTuple
 
 from mtshare_api.entries import Entry
@@ -50,6 +50,11 @@ class FixCache:
             self._next = self._next or asyncio.create_task(self._ask())
             await asyncio.wait([self._next], timeout=_MAX_WAIT_S)
 
+    def keep_only(self, taxi_ids: Container[str]) -> None:
+        """Drop what is known of all other taxis."""
+        self.fixes = {each: fix for each, fix in self.fixes.items() if each in taxi_ids}
+        self._asked_at = {each: asked_at for each, asked_at in self._asked_at.items() if each in taxi_ids}
+
     def _is_stale(self, taxi_id: str) -> bool:
         return time.monotonic() - self._asked_at.get(taxi_id, -math.inf) >= FRESH_S
 
@@ -73,11 +78,16 @@ class Positions:
         self._last_stops: dict[str, _Place] | None = None
         """Where and when each taxi last made a stop."""
         self._last_turn = 0.0
+        self._forgotten = 0
 
     async def of(self, *taxi_ids: str) -> list[TaxiPosition]:
-        """The positions of these taxis, which must be known."""
+        """The positions of these taxis. One that is forgotten meanwhile has only its id."""
         await self._cache.refresh(taxi_ids)
-        return [_position_message(taxi_id, self._place(taxi_id)) for taxi_id in taxi_ids]
+        known = self._state.taxis
+        return [
+            _position_message(each, self._place(each)) if each in known else TaxiPosition(taxi_id=each)
+            for each in taxi_ids
+        ]
 
     def next_turn(self) -> float:
         """When a watch may next look for a new position, on the event loop's clock.
@@ -89,10 +99,16 @@ class Positions:
         return math.ceil(self._last_turn / _TURNS_TOGETHER_S) * _TURNS_TOGETHER_S
 
     def notice(self, entry: Entry) -> None:
-        """Take in the stops that an entry of the journal confirms."""
+        """Take in the stops that an entry of the journal confirms, and drop the taxis that are forgotten."""
         if self._last_stops is not None:
             for changes in entry.changes:
                 self._last_stops.update(self._stops(changes.rides))
+            # Going through the fleet is worth it once a tenth of it has been replaced.
+            forgotten, known = self._state.recorded.taxis_forgotten, self._state.taxis
+            if not 0 <= forgotten - self._forgotten <= len(known) // 10:
+                self._forgotten = forgotten
+                self._last_stops = {each: stop for each, stop in self._last_stops.items() if each in known}
+                self._cache.keep_only(known)
 
     def _place(self, taxi_id: str) -> _Place:
         if self._last_stops is None:

@@ -127,8 +127,8 @@ class ReadCalls:
 
     async def GetTaxi(self, call: calls.GetTaxiRequest, caller: Caller) -> taxi_pb2.Taxi:
         await self._check_known(call.taxi_id, caller)
-        [position] = await self._positions.of(call.taxi_id)
         message = taxi_message(self._state.taxis[call.taxi_id])
+        [position] = await self._positions.of(call.taxi_id)
         message.position.CopyFrom(position)
         return message
 
@@ -136,8 +136,8 @@ class ReadCalls:
         size, start = _page(call.page_size, call.page_token)
         await self._confirm()
         page = calls.ListTaxisResponse()
-        for place, taxi in itertools.islice(enumerate(self._state.taxis.values()), start, None):
-            if taxi.retired:
+        for place, taxi_id in itertools.islice(enumerate(self._state.recorded.taxi_ids), start, None):
+            if (taxi := self._state.taxis[taxi_id]).retired:
                 continue
             if len(page.taxis) == size:
                 page.next_page_token = str(place)
@@ -159,7 +159,7 @@ class ReadCalls:
         seen = call.after_version if call.HasField("after_version") else -1
         with self._watches.subscription(("plan", call.taxi_id), caller) as (subject, changed):
             while True:
-                if (version := self._state.recorded.plans[call.taxi_id].public_version) > seen or quiet.is_due():
+                if (version := self._state.recorded.plan(call.taxi_id).public_version) > seen or quiet.is_due():
                     seen = max(seen, version)
                     yield subject.message(version, partial(self._plan, call.taxi_id))
                     quiet.begin_again()

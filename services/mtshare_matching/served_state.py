@@ -4,9 +4,10 @@ from bisect import bisect_left, insort
 from collections.abc import Iterator
 
 from mtshare_core.matching.recorded_state import RecordedState
+from mtshare_core.model.errors import NotFoundError
 from mtshare_core.model.rides import FINAL_STATES, Ride, RideState
 from mtshare_core.model.settings import DispatchSettings
-from mtshare_core.model.taxis import Plan
+from mtshare_core.model.taxis import Plan, Taxi
 
 UPDATES_KEPT = 64
 
@@ -22,7 +23,9 @@ class ServedState(RecordedState):
         """Number and id, sorted, with some that are forgotten."""
 
     def plan(self, taxi_id: str) -> Plan:
-        return self.plans[taxi_id]
+        if (plan := self.plans.get(taxi_id)) is None:
+            raise NotFoundError(f"Taxi {taxi_id!r} has left the fleet, and is forgotten.")
+        return plan
 
     def updates(self, ride_id: str, after_sequence: int) -> list[Ride]:
         """A ride's updates after some sequence number, as far as they are still held."""
@@ -41,6 +44,10 @@ class ServedState(RecordedState):
     def _keep_plans(self, plans: list[Plan]) -> None:
         for plan in plans:
             self.plans[plan.taxi_id] = plan
+
+    def _forget_taxi(self, taxi: Taxi) -> None:
+        super()._forget_taxi(taxi)
+        self.plans.pop(taxi.id, None)
 
     def _keep_ride(self, ride: Ride) -> None:
         RecordedState._keep_ride(self, ride)

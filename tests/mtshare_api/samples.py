@@ -89,6 +89,7 @@ TAXI = Taxi(
     Point(0.0, 0.0),
     NOW_MS,
     METER,
+    changed_ms=NOW_MS + 1,
 )
 ROUTE = np.array([3, 2, 1], np.int32), np.array([NOW_MS, NOW_MS + 1, NOW_MS + 2])
 STOP = PlannedStop("r", True, 2, 1, NOW_MS + 1, Point(1.0, 2.5), "Pier")

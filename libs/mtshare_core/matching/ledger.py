@@ -5,6 +5,7 @@ from collections.abc import Set
 
 from mtshare_core.city import City
 from mtshare_core.fleet.plan_table import Fleet
+from mtshare_core.matching.departures import Departures
 from mtshare_core.matching.encoding import Encoder, next_change_ms
 from mtshare_core.matching.recorded_state import RecordedState
 from mtshare_core.model.changes import Changes
@@ -27,6 +28,7 @@ class Ledger(RecordedState):
         self.city = city
         self.fleet = Fleet(city.times)
         self.encoder = Encoder(city, settings)
+        self.departures = Departures()
         self._without_taxi: set[int] = set()
         self.unsettled = False
         """Whether `take_unsettled` has something."""
@@ -88,6 +90,8 @@ class Ledger(RecordedState):
         """Record a change to a taxi, or a new taxi with its first plan."""
         if taxi.features != (old := self._features_of(taxi.id)):
             self.encoder.features.check_room(old, taxi.features)
+        if (changed_ms := self.now_ms if taxi.out_of_service else 0) != taxi.changed_ms:
+            taxi = taxi._replace(changed_ms=changed_ms)
         self._keep_taxi(taxi)
         self._new_taxis.append(taxi)
         if first_plan is None:
@@ -180,9 +184,16 @@ class Ledger(RecordedState):
         if taxi.features != (old := self._features_of(taxi.id)):
             self.encoder.features.replace(old, taxi.features)
         super()._keep_taxi(taxi)
+        self.departures.note(taxi)
         self._schedule_shift_change(taxi)
         self._unsettled_taxis.add(taxi.number)
         self.unsettled = True
+
+    def _forget_taxi(self, taxi: Taxi) -> None:
+        super()._forget_taxi(taxi)
+        self._drained.pop(taxi.id, None)
+        if taxi.features:
+            self.encoder.features.replace(taxi.features, ())
 
     def _plan_version(self, taxi_id: str) -> int:
         return self.fleet.version(self.taxis[taxi_id].number)

@@ -21,6 +21,8 @@ class RecordedState(ABC):
         self.taxis: dict[str, Taxi] = {}
         self.taxi_ids: list[str] = []
         """By number."""
+        self.taxis_forgotten = 0
+        """Rises when a new taxi takes another's number, for whoever keeps something for each id."""
         self.rides: dict[str, Ride] = {}
         """The latest update of each ride that is under way or still remembered."""
         self.answers: dict[str, Ride] = {}
@@ -59,7 +61,8 @@ class RecordedState(ABC):
         rides = sorted(self.rides.values(), key=lambda ride: ride.updated_ms)
         updates = [update for ride in rides for update in self._updates_to_keep(ride)]
         learned = self.learned | {_RIDES_NUMBERED: [float(self.next_ride)]}
-        return Changes(self.now_ms, updates, list(self.taxis.values()), list(map(self.plan, self.taxis)), learned)
+        taxis = [self.taxis[taxi_id] for taxi_id in self.taxi_ids]
+        return Changes(self.now_ms, updates, taxis, list(map(self.plan, self.taxi_ids)), learned)
 
     def forget_ride(self, ride: Ride) -> None:
         """Drop a ride that has ended, so that its id is free."""
@@ -88,8 +91,16 @@ class RecordedState(ABC):
 
     def _keep_taxi(self, taxi: Taxi) -> None:
         if taxi.id not in self.taxis:
-            self.taxi_ids.append(taxi.id)
+            if taxi.number < len(self.taxi_ids):
+                self._forget_taxi(self.taxis[self.taxi_ids[taxi.number]])
+                self.taxi_ids[taxi.number] = taxi.id
+            else:
+                self.taxi_ids.append(taxi.id)
         self.taxis[taxi.id] = taxi
+
+    def _forget_taxi(self, taxi: Taxi) -> None:
+        del self.taxis[taxi.id]
+        self.taxis_forgotten += 1
 
     def _updates_to_keep(self, ride: Ride) -> list[Ride]:
         """The first answer, which a repeated request gets again, and the latest update."""

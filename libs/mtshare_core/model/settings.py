@@ -92,6 +92,12 @@ class DispatchSettings:
         "Riders may be asked to walk this far to their pickup, and from their drop-off.",
         within=(0, MAX_WALK_M),
     )
+    forget_taxis_s: float | None = _setting(
+        None,
+        _FLEET,
+        "Forget a taxi that has been out of service this long, when a new one joins. For fleets whose ids change.",
+        within=(3600, 3660 * DAY_S),
+    )
 
     def __post_init__(self) -> None:
         if not isinstance(self.policy, str):

@@ -34,7 +34,7 @@ class Taxi(NamedTuple):
 
     id: str
     number: int
-    """Counts the taxis of a city from 0, in the order in which they joined. Internal."""
+    """Counts the taxis of a city from 0, as they joined. A new taxi takes that of one that is forgotten. Internal."""
     seats: int
     features: tuple[str, ...] = ()
     duty: Duty = Duty.ON_DUTY
@@ -56,6 +56,13 @@ class Taxi(NamedTuple):
     placed_ms: int = 0
     meter: Meter | None = None
     """Under a tariff, while riders are aboard."""
+    changed_ms: int = 0
+    """While it is `out_of_service`, when this record last changed. Internal."""
+
+    @property
+    def out_of_service(self) -> bool:
+        """Whether it gets no rides until somebody, or its GPS, says otherwise."""
+        return self.retired or self.silent or self.unresponsive or self.duty is not Duty.ON_DUTY
 
 
 class PlannedStop(NamedTuple):

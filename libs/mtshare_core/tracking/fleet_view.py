@@ -16,6 +16,7 @@ class FleetView(Protocol):
     taxis: dict[str, Taxi]
     taxi_ids: list[str]
     """By taxi number."""
+    taxis_forgotten: int
     under_way: dict[int, Ride]
     """The rides that have not ended, by the number that their stops carry."""
     learned: dict[str, list[float]]

@@ -40,7 +40,9 @@ class Tracker:
         self._row_of: dict[str, int] = {}
         self._room = new_tracks(0, 0)
         self._trails: Records = np.zeros((0, gps_state.TRAIL_LENGTH), gps_state.TRAIL)
-        self._enrolled = 0
+        self._enrolled: list[str] = []
+        """The fleet's ids by number, as last seen."""
+        self._forgotten = 0
         self._taken_ms = np.empty(0, np.int64)
         self._totals = np.zeros(3, np.int64)
         self._verdicts = np.zeros(BELIEVED + 1, np.int64)
@@ -84,10 +86,9 @@ class Tracker:
 
         Its time is that on the dispatcher's clock.
         """
-        at_ms = self._tracks["at_ms"].copy()
-        fresh = at_ms != LONG_AGO_MS
-        fresh[: len(self._taken_ms)] &= at_ms[: len(self._taken_ms)] != self._taken_ms
-        rows, self._taken_ms = np.flatnonzero(fresh), at_ms
+        at_ms = self._tracks["at_ms"]
+        rows = np.flatnonzero(at_ms != self._taken_ms[: len(at_ms)])
+        self._taken_ms[rows] = at_ms[rows]
         rows = rows[~self._retired(rows)]
         lon, lat, heading_deg = (self._room[name][rows] for name in ("lon", "lat", "heading_deg"))
         ids = [self._ids[row] for row in rows.tolist()]
@@ -114,14 +115,27 @@ class Tracker:
         return self._room[: len(self._ids)]
 
     def _enrol(self, now_ms: int) -> None:
-        """Give a track to each taxi that has joined the fleet."""
-        joined = self._ledger.taxi_ids[self._enrolled :]
-        if joined:
-            self._add(joined, now_ms)
-            self._room["number"][[self._row_of[taxi_id] for taxi_id in joined]] = self._enrolled + np.arange(
-                len(joined)
-            )
-            self._enrolled += len(joined)
+        """Give a track to each taxi that has joined the fleet, and drop those of the taxis that are forgotten."""
+        ids = self._ledger.taxi_ids
+        numbers = list(range(len(self._enrolled), len(ids)))
+        if self._forgotten != self._ledger.taxis_forgotten:
+            self._forgotten = self._ledger.taxis_forgotten
+            for number, taxi_id in enumerate(self._enrolled):
+                if taxi_id != ids[number]:
+                    self._drop(taxi_id)
+                    numbers.append(number)
+        if numbers:
+            self._add(joined := [ids[number] for number in numbers], now_ms)
+            self._room["number"][[self._row_of[taxi_id] for taxi_id in joined]] = numbers
+            self._enrolled = ids.copy()
+
+    def _drop(self, taxi_id: str) -> None:
+        """The last track takes the row of a taxi's."""
+        row, last_id, last = self._row_of.pop(taxi_id), self._ids.pop(), len(self._ids)
+        if row < last:
+            self._ids[row], self._row_of[last_id] = last_id, row
+            for column in self._room, self._trails, self._taken_ms:
+                column[row] = column[last]
 
     def _add(self, ids: list[str], now_ms: int) -> None:
         first = len(self._ids)
@@ -129,6 +143,8 @@ class Tracker:
         self._row_of.update(zip(self._ids[first:], range(first, len(self._ids)), strict=True))
         self._room, self._trails = with_room(self._room, len(self._ids)), with_room(self._trails, len(self._ids))
         self._room[first : len(self._ids)] = new_tracks(len(self._ids) - first, now_ms)
+        self._taken_ms = with_room(self._taken_ms, len(self._ids))
+        self._taken_ms[first:], self._trails[first : len(self._ids)] = LONG_AGO_MS, 0
 
     def _batch(self, reports: Reports, now_ms: int) -> Batch:
         """An unknown taxi gets a track once it reports from near the city."""

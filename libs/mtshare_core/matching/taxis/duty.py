@@ -177,11 +177,13 @@ class TaxiHandler:
         return point is not None and vertex_ahead(self._city, point, self._off_map_m) < 0
 
     def _new_taxi(self, taxi_id: str) -> Taxi:
-        return Taxi(taxi_id, len(self._ledger.taxi_ids), self._ledger.settings.seats)
+        return Taxi(taxi_id, self._ledger.departures.number_for_new_taxi(self._ledger), self._ledger.settings.seats)
 
     def _join(self, taxi: Taxi, vertex: int, time_ms: int) -> Taxi:
         route = np.array([vertex], np.int32), np.array([time_ms], np.int64)
-        return self._ledger.put_taxi(taxi, Plan(taxi.id, 1, 1, self._city.roads.point(vertex), *route, (), 0))
+        # Replicas take only a plan that is newer than the last of its number. Clients see version 1 all the same.
+        version = self._fleet.version(taxi.number) + 1
+        return self._ledger.put_taxi(taxi, Plan(taxi.id, version, 1, self._city.roads.point(vertex), *route, (), 0))
 
     def _place(self, taxi: Taxi, vertex: int) -> None:
         """A taxi that stands at that place already keeps its plan, and so the time at which it arrived."""
