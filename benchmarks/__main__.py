@@ -29,6 +29,7 @@ from benchmarks.parts import (
     replicas,
     ride_cost,
     saturation,
+    soak,
     start_up,
     walking,
 )
@@ -56,6 +57,7 @@ class Part(StrEnum):
     HELD_REPLICAS = "held-replicas"
     HTTP = "http"
     START_UP = "start-up"
+    SOAK = "soak"
     DAY = "day"
 
 
@@ -90,6 +92,7 @@ class Choices:
     policy: tuple[str, ...] = _flag((), "For decisions, fleet-growth and saturation.", decisions.POLICIES)
     bus: tuple[str, ...] = _flag(BUSES, "For live, burst and saturation; other parts take the last.", BUSES)
     taxis: tuple[str, ...] = _flag(("3000", "30000"), "The loads of live; ride-cost takes the last.", _LOADS)
+    nights: tuple[str, ...] = _flag(soak.NIGHTS, "What the services do each night of soak.", soak.NIGHTS)
 
     def __post_init__(self) -> None:
         for name, declared in self.__dataclass_fields__.items():
@@ -148,6 +151,7 @@ def _measures(bench: Bench, choices: Choices) -> dict[Part, Callable[[], Iterabl
         Part.HELD_REPLICAS: lambda: replicas.measure_held(bench, bus, rate, seconds or 10),
         Part.HTTP: lambda: http_booking.measure(bench),
         Part.START_UP: lambda: start_up.measure(bench),
+        Part.SOAK: lambda: soak.measure(bench, choices.nights),
         Part.DAY: lambda: day.measure(bench, choices.one_in),
     }
 

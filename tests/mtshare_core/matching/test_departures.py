@@ -3,7 +3,7 @@
 import pytest
 
 from mtshare_core import Dispatcher
-from mtshare_core.model.commands import Cancel, RetireTaxi, UpdateTaxi
+from mtshare_core.model.commands import AssignRide, Cancel, RetireTaxi, UpdateTaxi
 from mtshare_core.model.rides import RideState
 from mtshare_core.model.taxis import Duty, Period
 from mtshare_core.tracking.tracker import Tracker
@@ -46,8 +46,8 @@ def test_by_default_no_taxi_is_forgotten():
 def test_a_taxi_that_a_booking_names_is_kept():
     scene = Scene([0], forget_taxis_s=DAY_S)
     booking = scene.book(1, 7, pickup_at_ms=ms(9 * DAY_S))
-    scene.ledger.put_ride(booking.but(sequence=2, declined_by=("t0",)))
-    scene.say(RetireTaxi("t0"))
+    scene.say(AssignRide(booking.id, "t0", pinned=True))
+    scene.say(UpdateTaxi("t0", duty=Duty.OFF_DUTY))
     join(scene, "new", 2 * DAY_S)
     assert scene.ledger.taxi_ids == ["t0", "new"]
 
