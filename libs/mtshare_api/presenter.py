@@ -1,5 +1,6 @@
 """Rides, quotes and plans as clients see them, with what only the city can add."""
 
+from collections import OrderedDict
 from functools import lru_cache
 
 from mtshare_api.rides import quote_message, ride_message
@@ -18,6 +19,7 @@ _WAITING = RideState.SCHEDULED, RideState.ASSIGNED
 _RIDING = RideState.ARRIVED, RideState.ABOARD
 _STEP_MS = 10_000
 _NAMES_KEPT = 2**16
+_MOST_SHARED = 2000
 
 
 class Presenter:
@@ -25,6 +27,8 @@ class Presenter:
 
     def __init__(self, city: City, settings: DispatchSettings) -> None:
         self.city = city
+        self._shared: OrderedDict[int, tuple[Ride, ride_pb2.Ride]] = OrderedDict()
+        """By the identity of the ride, which the value keeps alive."""
         self._street_name = lru_cache(_NAMES_KEPT)(city.place_name)
         spread, margin = TimeSpread(city.facts), planning_margin(city, settings)
         self._p90_factor = lru_cache(4096)(lambda steps: max(spread.factor(steps * _STEP_MS / margin) / margin, 1.0))
@@ -35,6 +39,14 @@ class Presenter:
         self._add_p90_times(message, ride)
         self._add_names(message, ride)
         return message
+
+    def shared_ride(self, ride: Ride) -> ride_pb2.Ride:
+        """As `ride`, built once for the caller's answer and the topic, whichever is first. It is not to be changed."""
+        if (shared := self._shared.pop(id(ride), None)) is None:
+            if len(self._shared) == _MOST_SHARED:
+                self._shared.popitem(last=False)
+            shared = self._shared[id(ride)] = ride, self.ride(ride)
+        return shared[1]
 
     def quote(self, ride: Ride) -> ride_pb2.Quote:
         """What a request would get."""

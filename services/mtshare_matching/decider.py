@@ -33,10 +33,11 @@ LIST_LENGTH = 48
 """So many requests share their round trips. More would too often want the same taxi."""
 _JOBS_IN_A_TURN = 3 * LIST_LENGTH
 _LULL_S = 0.001
-"""With no new job for so long, gRPC has handed over all the calls that it held."""
+"""With no new call for so long, gRPC has handed over all the calls that it held."""
 _LONG_QUEUE = 50
 _SMOOTHING = 0.02
 _WIRE_NAMES = {"pickup_at": "earliest_pickup_time", "arrive_by": "arrive_by_time"}
+_QUEUE_FULL = "the dispatcher's queue is full. Try again shortly"
 _NO_DECISION = OverloadedError, UnavailableError
 _QUEUE_SECONDS = STAGE_SECONDS.labels("queue")
 
@@ -120,7 +121,7 @@ class Decider:
         self._jobs: deque[_Job] = deque()
         self._open: set[asyncio.Future[Any]] = set()
         self._arrivals = 0
-        """Counts the jobs that were offered, shed ones too."""
+        """Counts the calls, shed ones too."""
         self._arrived = asyncio.Event()
         self._working = asyncio.Lock()
         self._closed = False
@@ -141,6 +142,9 @@ class Decider:
 
         Under overload, sheddable work is refused, which leaves room for the work of rides already promised.
         """
+        self._arrivals += 1
+        if sheddable and self._too_long():
+            raise OverloadedError(_QUEUE_FULL)
         outcome = await self._queue(work, sheddable, durable=True)
         if type(outcome) is _Unconfirmed:
             await self._writer.durable()
@@ -154,6 +158,8 @@ class Decider:
 
         They join the queue a list at a time, so that other callers never wait for more than two lists.
         """
+        if sheddable and self._too_long():
+            return [OverloadedError(_QUEUE_FULL)] * len(requests)
         outcomes: list[asyncio.Future[Ride]] = []
         try:
             for start in range(0, len(requests), LIST_LENGTH):
@@ -200,11 +206,10 @@ class Decider:
 
     def _queue(self, work: Work[Any] | RequestRide, sheddable: bool, durable: bool) -> "asyncio.Future[Any]":
         outcome = asyncio.get_running_loop().create_future()
-        self._arrivals += 1
         if self._closed:
             outcome.set_exception(UnavailableError("this replica no longer leads"))
-        elif len(self._open) >= MAX_QUEUED or (sheddable and self._too_long()):
-            outcome.set_exception(OverloadedError("the dispatcher's queue is full. Try again shortly"))
+        elif len(self._open) >= MAX_QUEUED:
+            outcome.set_exception(OverloadedError(_QUEUE_FULL))
         else:
             self._open.add(outcome)
             self._jobs.append(_Job(work, sheddable, durable, time.perf_counter(), outcome))

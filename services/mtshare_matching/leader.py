@@ -7,12 +7,10 @@ import structlog
 
 from mtshare_api.city_download import CityFollower
 from mtshare_api.presenter import Presenter
-from mtshare_api.v1 import ride_pb2
 from mtshare_core.city import City
 from mtshare_core.matching.dispatcher import Dispatcher
 from mtshare_core.model.city_version import map_of
 from mtshare_core.model.errors import PolicyError
-from mtshare_core.model.rides import Ride
 from mtshare_core.model.service_rules import ServiceRules
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_matching.answer_metrics import AnswerMetrics
@@ -91,12 +89,6 @@ class Leader:
     def city(self) -> City:
         """The city that decisions are made on."""
         return self.presenter.city
-
-    def answer_with(self, ride: Ride) -> ride_pb2.Ride:
-        """A ride's new update as a message, which the outbox then need not build again. It is not to be changed."""
-        message = self.presenter.ride(ride)
-        self._outbox.reuse(ride, message)
-        return message
 
     async def begin(self) -> None:
         """Rebuild the dispatcher, on the newest city, and write the term's first entry."""

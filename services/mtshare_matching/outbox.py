@@ -11,7 +11,6 @@ from mtshare_api.entries import Entry
 from mtshare_api.presenter import Presenter
 from mtshare_api.rides import ride_message
 from mtshare_core.model.city_version import map_of
-from mtshare_core.model.rides import Ride
 from mtshare_matching.state import State
 from mtshare_runtime.bus.contract import Bus, Message
 from mtshare_runtime.bus.encoding import encode_outgoing
@@ -24,7 +23,6 @@ _GATHER_S = 0.1
 """Lets the answers go first, and several entries share a write."""
 _RETRY_S = 0.5
 _ENTRIES_AT_ONCE = 500
-_MOST_KEPT = 1000
 _MESSAGES_BETWEEN_PAUSES = 20
 
 
@@ -37,13 +35,6 @@ class Outbox:
         self._state = state
         self._presenters = presenters
         self._wake = asyncio.Event()
-        self._built: dict[int, tuple[Ride, Proto]] = {}
-        """By the identity of the ride, which the entry keeps alive."""
-
-    def reuse(self, ride: Ride, message: Proto) -> None:
-        """Take the message that a caller was given for an update that is still to be published."""
-        if self._state.unpublished and len(self._built) < _MOST_KEPT:
-            self._built[id(ride)] = ride, message
 
     def notice(self, entry: Entry) -> None:
         """Hear that the journal has a new entry."""
@@ -63,17 +54,14 @@ class Outbox:
 
     async def _publish(self, entries: list[Entry]) -> None:
         updates, plans, letters = [], [], []
-        built, self._built, made = self._built, {}, 0
+        made = 0
         for entry in entries:
             # The plans of a map that is not loaded cannot be drawn, and the move from it replaces them all.
             presenter = self._presenters.get(map_of(entry.city_version))
             letters += [self._message(letter, letter.key) for letter in entry.dead_letters]
             for changes in entry.changes:
                 for ride in changes.rides:
-                    if known := built.get(id(ride)):
-                        update = known[1]
-                    else:
-                        update = presenter.ride(ride) if presenter else ride_message(ride, None)
+                    update = presenter.shared_ride(ride) if presenter else ride_message(ride, None)
                     updates.append(self._message(update, ride.request.id.encode()))
                     if (made := made + 1) % _MESSAGES_BETWEEN_PAUSES == 0:
                         await asyncio.sleep(0)

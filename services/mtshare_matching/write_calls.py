@@ -49,7 +49,7 @@ class WriteCalls:
 
     async def CreateRide(self, call: calls.CreateRideRequest, caller: Caller) -> ride_pb2.Ride:
         command = commands.RequestRide(read_request(call.request, owner_of(caller)), actor=actor_of(caller))
-        return self._leader.answer_with(await self._request(command.request.id, command))
+        return self._leader.presenter.shared_ride(await self._request(command.request.id, command))
 
     async def CreateRides(self, call: calls.CreateRidesRequest, caller: Caller) -> calls.CreateRidesResponse:
         if len(call.requests) > MAX_REQUESTS:
@@ -65,7 +65,7 @@ class WriteCalls:
         for each in read:
             if isinstance(result := each if isinstance(each, MtShareError) else next(decided), Ride):
                 self._outcomes.answered(result, began)
-                response.answers.add(ride=self._leader.answer_with(result))
+                response.answers.add(ride=self._leader.presenter.shared_ride(result))
                 continue
             if isinstance(result, OverloadedError):
                 self._outcomes.shed()
@@ -151,7 +151,7 @@ class WriteCalls:
             return ride_after(command)(dispatcher, now_ms)
 
         async with self._order.turn([command.ride_id]):
-            return self._leader.answer_with(await self._decider.answer(work))
+            return self._leader.presenter.shared_ride(await self._decider.answer(work))
 
 
 def _command_or_error(request: ride_pb2.RideRequest, caller: Caller) -> commands.RequestRide | MtShareError:
