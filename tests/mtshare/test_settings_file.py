@@ -113,6 +113,11 @@ def test_paths_are_relative_to_the_file(tmp_path, monkeypatch):
         "kafka": "a:1,b:2",
     }
     assert file.values_for("city build") == {"roads": "demo"}
+    assert read('city = "new\u00a0york"').values_for("city info") == {"folder": Path("new\u00a0york")}
+
+
+def test_an_empty_file_sets_only_the_promises(tmp_path):
+    assert read("", tmp_path / "fleet.toml").values_for("simulate") == {"promises": "service"}
 
 
 @pytest.mark.parametrize(

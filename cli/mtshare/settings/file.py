@@ -42,7 +42,8 @@ class SettingsFile:
         self.path = path
         self._commands = dict(_commands(root))
         self._tables: dict[str, dict[str, Any]] = {}
-        self._take("", read_toml(path, 'flex = 1.4, or kafka = "localhost:9092"'))
+        is_empty = path.is_file() and not path.stat().st_size
+        self._take("", {} if is_empty else read_toml(path, 'flex = 1.4, or kafka = "localhost:9092"'))
 
     def settings_of(self, command: str) -> list[Setting]:
         """The settings of a command such as `serve matching`."""
@@ -101,7 +102,7 @@ class SettingsFile:
     def _value(self, setting: Setting, key: str, value: Any) -> Any:
         is_path = kind_of(setting.hint) is Path or _PATH_AS_TEXT.fullmatch(setting.keys[0])
         try:
-            if is_path and isinstance(value, str) and not value.isprintable():
+            if is_path and isinstance(value, str) and re.search(r"[\x00-\x1f]", value):
                 raise InvalidFieldError(
                     key, "has a backslash that TOML reads as an escape. Put the path in 'single quotes'"
                 )
