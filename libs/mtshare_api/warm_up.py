@@ -8,6 +8,7 @@ import numpy as np
 from mtshare_core.city import City
 from mtshare_core.fleet.places import fits
 from mtshare_core.fleet.record_checks import check_orders, check_plans
+from mtshare_core.fleet.schedule_edits import retime
 from mtshare_core.fleet.shared_schedules import Selector
 from mtshare_core.matching.dispatcher import Dispatcher
 from mtshare_core.matching.warm_up import warm_up
@@ -17,7 +18,6 @@ from mtshare_core.model.records import NO_ORDERS, ORDER
 from mtshare_core.model.settings import POLICIES, SERVICE_DEFAULTS, DispatchSettings
 from mtshare_core.policies.registry import built_in_base
 from mtshare_core.routing.router import CityRouter
-from mtshare_core.routing.schedule_edits import retime
 
 
 def warm_up_service(city: City, settings: Iterable[DispatchSettings]) -> None:

@@ -6,12 +6,12 @@ from collections.abc import Container, Sequence
 from typing import NamedTuple, TypeAlias
 
 from mtshare_core.compiled import Ints
-from mtshare_core.matching.promises import dwell_ms
 from mtshare_core.model.commands import Cancel, Confirm, Step, UpdateTaxi
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.records import NEVER_MS
 from mtshare_core.model.rides import Ride, RideState
 from mtshare_core.model.taxis import Duty, Period, Plan, PlannedStop, Taxi
+from mtshare_core.policies.promises import dwell_ms
 from mtshare_io.tables import NOT_SET
 from mtshare_sim.driving import AT_STOP, VIA, Driving
 from mtshare_sim.events import EventLog

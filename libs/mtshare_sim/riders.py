@@ -7,10 +7,10 @@ import numpy as np
 
 from mtshare_core.city import City
 from mtshare_core.compiled import Ints
-from mtshare_core.matching.promises import wait_limit_ms
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.records import NEVER_MS
 from mtshare_core.model.rides import Ride, RideRequest, RideState
+from mtshare_core.policies.promises import wait_limit_ms
 from mtshare_core.routing.doors import door_to_door
 from mtshare_io.tables import NOT_SET, Trips
 from mtshare_sim.scenario import RandomStream, Scenario

@@ -9,19 +9,19 @@ from operator import attrgetter
 from mtshare_core.bookings.drafts import BookingDrafts, is_booking
 from mtshare_core.bookings.guard import HoldGuard
 from mtshare_core.bookings.holds import Holds
+from mtshare_core.bookings.roster import roster_row, why_unserved
 from mtshare_core.bookings.runs import Run, Trial
 from mtshare_core.bookings.sender import RunSender
 from mtshare_core.bookings.stops import order_of
 from mtshare_core.matching.fares import Fares
 from mtshare_core.matching.ledger import Ledger
-from mtshare_core.matching.outcomes import comes_too_early, with_proposal
 from mtshare_core.matching.plan_editor import PlanEditor
-from mtshare_core.matching.roster import roster_row, why_unserved
 from mtshare_core.model.records import Plans, Proposal
 from mtshare_core.model.rides import Attention, Reason, Ride, RideState
 from mtshare_core.model.updates import UpdateCause
 from mtshare_core.policies.context import PolicyContext, TaxiSearch
 from mtshare_core.policies.matchers import Matcher
+from mtshare_core.policies.outcomes import comes_too_early, with_proposal
 
 _KEPT_FOR_BOOKINGS = "The taxis nearby are kept for rides booked ahead. Try again shortly, or book a later time."
 _MOST_RETRIES, _FAILURES_AT_A_CHANGE, _FAILURES_AT_A_TICK = 256, 64, 4

@@ -1,10 +1,10 @@
 """What a ride that is booked by its pickup time or its arrival time is promised."""
 
 from mtshare_core.matching.fares import Fares
-from mtshare_core.matching.promises import draft, dwell_ms
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.rides import Reason, Ride, RideRequest, RideState
 from mtshare_core.policies.context import PolicyContext
+from mtshare_core.policies.promises import draft, dwell_ms
 from mtshare_core.roads.pace import WeeklyPace
 
 

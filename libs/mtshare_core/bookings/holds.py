@@ -5,17 +5,17 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from mtshare_core.bookings.records import HELD_STOP, MAX_RUN_STOPS
+from mtshare_core.bookings.roster import places_needed
 from mtshare_core.bookings.runs import Run, RunTable
 from mtshare_core.bookings.search import find_able, find_place
 from mtshare_core.bookings.timing import FAR_AHEAD_MS, find_conflicts, first_late
 from mtshare_core.compiled import Flags, Ints
 from mtshare_core.matching.ledger import Ledger
-from mtshare_core.matching.promises import dwell_ms
-from mtshare_core.matching.roster import places_needed
 from mtshare_core.model.records import MAP_PACE, Choice, Plans
 from mtshare_core.model.rides import Ride
 from mtshare_core.model.settings import DAY_S
 from mtshare_core.policies.call_params import CallParams
+from mtshare_core.policies.promises import dwell_ms
 
 _RESERVE_MS = 60_000
 """A hold leaves this much of a booking's wait unused, or a quarter of a short one, for small delays."""

@@ -8,10 +8,10 @@ from mtshare_core.bookings.runs import Run
 from mtshare_core.bookings.stops import joined, order_of, stops_of
 from mtshare_core.bookings.timing import find_due
 from mtshare_core.matching.ledger import Ledger
-from mtshare_core.matching.outcomes import BOOKING_IDLE_MS, comes_too_early, with_proposal
 from mtshare_core.matching.plan_editor import PlanEditor
 from mtshare_core.model.updates import UpdateCause
 from mtshare_core.policies.context import TaxiSearch
+from mtshare_core.policies.outcomes import BOOKING_IDLE_MS, comes_too_early, with_proposal
 
 
 class RunSender:

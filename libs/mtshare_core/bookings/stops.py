@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from mtshare_core.bookings.roster import missing_places, places_needed
 from mtshare_core.compiled import Records
+from mtshare_core.fleet.schedule_edits import retime, write_stop
 from mtshare_core.matching.ledger import Ledger
-from mtshare_core.matching.roster import missing_places, places_needed
 from mtshare_core.model.records import ORDER, STOP, Choice, Schedules, copy_of
 from mtshare_core.model.rides import Ride, RideState
-from mtshare_core.routing.schedule_edits import retime, write_stop
 
 _SHORT_OF_TIME = "it would be late for this or another rider"
 

@@ -4,9 +4,9 @@ import heapq
 from collections.abc import Set
 
 from mtshare_core.city import City
+from mtshare_core.fleet.encoding import Encoder, next_change_ms
 from mtshare_core.fleet.plan_table import Fleet
 from mtshare_core.matching.departures import Departures
-from mtshare_core.matching.encoding import Encoder, next_change_ms
 from mtshare_core.matching.recorded_state import RecordedState
 from mtshare_core.model.changes import Changes
 from mtshare_core.model.errors import NotFoundError

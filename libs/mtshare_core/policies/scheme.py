@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from mtshare_core.model.records import Choice, Planner, Search
 from mtshare_core.policies.context import PeriodicTask, PolicyContext
 from mtshare_core.policies.cruising import Cruising
-from mtshare_core.policies.end_choices import EndChoosingMatcher
 from mtshare_core.policies.matchers import Matcher
+from mtshare_core.policies.meeting_points import EndChoosingMatcher
 
 
 @dataclass(frozen=True)

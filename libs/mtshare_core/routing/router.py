@@ -8,6 +8,7 @@ import numpy as np
 from mtshare_core.city import City
 from mtshare_core.compiled import Floats, Ints, Longs, Records, entry_kernel, kernel
 from mtshare_core.fleet.plan_table import Fleet
+from mtshare_core.fleet.schedule_edits import add_ride, retime
 from mtshare_core.model.records import (
     BID,
     FEASIBLE,
@@ -25,12 +26,11 @@ from mtshare_core.model.records import (
     Task,
 )
 from mtshare_core.roads.travel_times import Times
+from mtshare_core.routing.insertion.auction import choice_auction
 from mtshare_core.routing.insertion.plain import Pricing, all_bids, auction
 from mtshare_core.routing.insertion.walking import ChoiceSearch, choice_search_for, take_choices
-from mtshare_core.routing.insertion.walking_auction import choice_auction
 from mtshare_core.routing.planners.shortest import RoutePlanner, ShortestPlanner
 from mtshare_core.routing.planners.two_phase import PartitionPlanner
-from mtshare_core.routing.schedule_edits import add_ride, retime
 from mtshare_core.routing.transfers.search import TransferSearch
 
 _NO_TAXI, _TRY_DISPLACING = 0, -1

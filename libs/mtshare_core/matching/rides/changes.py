@@ -7,9 +7,7 @@ from mtshare_core.bookings.drafts import is_booking
 from mtshare_core.bookings.stops import order_of, refitted
 from mtshare_core.matching.fares import Fares
 from mtshare_core.matching.ledger import Ledger
-from mtshare_core.matching.outcomes import BOOKING_IDLE_MS, with_proposal
 from mtshare_core.matching.plan_editor import PlanEditor
-from mtshare_core.matching.promises import dwell_ms, spare_ms
 from mtshare_core.model.commands import UpdateRide
 from mtshare_core.model.errors import InvalidFieldError, WrongStateError
 from mtshare_core.model.records import MAP_PACE, NO_ORDERS, Plans, copy_of
@@ -17,6 +15,8 @@ from mtshare_core.model.rides import FINAL_STATES, Ride, RideRequest, RideState
 from mtshare_core.model.settings import MAX_TEXT_LENGTH
 from mtshare_core.model.updates import RIDER, Actor, UpdateCause
 from mtshare_core.policies.context import PolicyContext, TaxiSearch
+from mtshare_core.policies.outcomes import BOOKING_IDLE_MS, with_proposal
+from mtshare_core.policies.promises import dwell_ms, spare_ms
 from mtshare_core.routing.router import CityRouter
 
 _PARTY = "passengers", "wheelchairs", "luggage"

@@ -9,11 +9,10 @@ import numpy as np
 from mtshare_core.bookings.desk import Bookings
 from mtshare_core.bookings.drafts import is_booking
 from mtshare_core.compiled import Records
+from mtshare_core.fleet.schedule_edits import retime
 from mtshare_core.matching.fares import Fares
 from mtshare_core.matching.ledger import Ledger
-from mtshare_core.matching.outcomes import BOOKING_IDLE_MS, with_proposal
 from mtshare_core.matching.plan_editor import PlanEditor
-from mtshare_core.matching.promises import check_id, draft
 from mtshare_core.model.commands import RefuseRequest, ReportHail, RequestRide
 from mtshare_core.model.errors import AlreadyExistsError, InvalidFieldError, MtShareError
 from mtshare_core.model.geometry import Point
@@ -22,7 +21,8 @@ from mtshare_core.model.rides import Reason, Ride, RideRequest, RideState
 from mtshare_core.model.updates import RIDER, Actor, UpdateCause, driver_of
 from mtshare_core.policies.context import PolicyContext, TaxiSearch
 from mtshare_core.policies.matchers import Matcher, kept
-from mtshare_core.routing.schedule_edits import retime
+from mtshare_core.policies.outcomes import BOOKING_IDLE_MS, with_proposal
+from mtshare_core.policies.promises import check_id, draft
 
 MAX_SIGHTINGS = 64
 _MAX_HAIL_WAIT_MS = 7_200_000

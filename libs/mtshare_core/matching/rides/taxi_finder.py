@@ -3,7 +3,6 @@
 import numpy as np
 
 from mtshare_core.matching.ledger import Ledger
-from mtshare_core.matching.outcomes import comes_too_early, with_proposal
 from mtshare_core.matching.plan_editor import PlanEditor, as_promised, with_more_time
 from mtshare_core.matching.rides.endings import with_taxi
 from mtshare_core.model.records import NOTHING_FOUND, ORDER, Plans
@@ -11,6 +10,7 @@ from mtshare_core.model.rides import Attention, Ride, RideState
 from mtshare_core.model.updates import UpdateCause
 from mtshare_core.policies.context import PolicyContext, TaxiSearch
 from mtshare_core.policies.matchers import Matcher
+from mtshare_core.policies.outcomes import comes_too_early, with_proposal
 
 GIVE_UP_MS = 1_800_000
 """An accepted ride that has had no taxi for this long past its pickup deadline is cancelled."""

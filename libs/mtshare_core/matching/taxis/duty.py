@@ -8,7 +8,6 @@ import numpy as np
 from mtshare_core.matching.evidence import FRESH_MS, Evidence
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.plan_editor import PlanEditor
-from mtshare_core.matching.promises import check_id, off_the_map
 from mtshare_core.matching.rides.endings import RideHandler
 from mtshare_core.matching.rides.taxi_finder import TaxiFinder
 from mtshare_core.model.commands import RetireTaxi, UpdateTaxi
@@ -20,6 +19,7 @@ from mtshare_core.model.settings import MAX_SEATS
 from mtshare_core.model.taxis import MAX_TAXI_SNAP_M, OFF_MAP_M, Duty, Period, Plan, Taxi
 from mtshare_core.model.updates import OPERATOR, Actor, UpdateCause, driver_of
 from mtshare_core.policies.call_params import CallParams
+from mtshare_core.policies.promises import check_id, off_the_map
 from mtshare_core.routing.doors import vertex_ahead
 
 _LATE_MS = 15_000

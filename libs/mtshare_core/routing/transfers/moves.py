@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from mtshare_core.compiled import Flags, Longs, Record, Records, inlined_kernel, kernel
 from mtshare_core.fleet.approaches import leg_to
+from mtshare_core.fleet.schedule_edits import add_ride, remove_ride
 from mtshare_core.fleet.timing import paced
 from mtshare_core.model.records import ADDED_MS, DROPOFF, FEASIBLE, PICKUP
 from mtshare_core.roads.travel_times import Times
@@ -20,7 +21,6 @@ from mtshare_core.routing.insertion.walking import (
     take_choices,
 )
 from mtshare_core.routing.insertion.walking_legs import wipe_choices
-from mtshare_core.routing.schedule_edits import add_ride, remove_ride
 
 _WORTH_A_CHANGE_MS = 50_000
 """What a move must save for a rider to be told of another taxi."""

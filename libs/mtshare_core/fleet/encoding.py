@@ -7,9 +7,9 @@ import numpy as np
 from mtshare_core.city import City
 from mtshare_core.compiled import Longs, Record, Records, kernel
 from mtshare_core.fleet.approaches import leg_to
+from mtshare_core.fleet.feature_bits import FeatureBits
 from mtshare_core.fleet.places import places_of_request, places_of_taxi
-from mtshare_core.matching.feature_bits import FeatureBits
-from mtshare_core.matching.promises import dwell_ms
+from mtshare_core.fleet.schedule_edits import write_stop
 from mtshare_core.model.records import (
     ANY_WAY,
     NEVER_MS,
@@ -26,9 +26,9 @@ from mtshare_core.model.rides import Ride, RideState
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_core.model.stop_place import approach_at
 from mtshare_core.model.taxis import Duty, Plan, Taxi
+from mtshare_core.policies.promises import dwell_ms
 from mtshare_core.roads.network import Graph, edge_between
 from mtshare_core.roads.travel_times import Times
-from mtshare_core.routing.schedule_edits import write_stop
 
 _AT_THE_VERTEX = ANY_WAY, 0, 0
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
-from mtshare_core.matching.feature_bits import FeatureBits
+from mtshare_core.fleet.feature_bits import FeatureBits
 from mtshare_core.model.records import NEVER_MS
 from mtshare_core.model.rides import Reason, Ride, RideRequest
 from mtshare_core.model.taxis import Duty, Period, Taxi

@@ -1,6 +1,6 @@
 import pytest
 
-from mtshare_core.matching.feature_bits import MAX_FEATURES
+from mtshare_core.fleet.feature_bits import MAX_FEATURES
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.model.commands import UpdateTaxi
 from mtshare_core.model.errors import InvalidFieldError
