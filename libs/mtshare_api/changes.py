@@ -24,13 +24,15 @@ from mtshare_api.rides import (
 from mtshare_api.stop_places import read_stored_place, write_stored_place
 from mtshare_api.taxis import read_taxi, taxi_message
 from mtshare_api.v1 import journal_pb2
-from mtshare_core.model.changes import Changes
+from mtshare_core.model.changes import Changes, Hold
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.rides import Ride, Sighting
 from mtshare_core.model.taxis import Plan, PlannedStop, Taxi
 from mtshare_core.model.updates import Actor
 
 _VERTEX, _TIME = np.dtype("<i4"), np.dtype("<i8")
+_FORMAT_2_HOLD = "booking_run/"
+"""With a slot's number, the name under which format 2 has a hold among the things learned."""
 
 
 def write_changes(message: journal_pb2.Changes, changes: Changes) -> None:
@@ -44,16 +46,30 @@ def write_changes(message: journal_pb2.Changes, changes: Changes) -> None:
         _write_plan(message, plan)
     for name, values in changes.learned.items():
         message.learned[name].CopyFrom(journal_pb2.Learned(values=values))
+    for hold in changes.holds:
+        message.holds.add(id=hold.id, taxi_number=hold.taxi, rank=hold.rank, ride_numbers=hold.rides)
 
 
 def read_changes(message: journal_pb2.Changes) -> Changes:
+    learned = {name: list(learned.values) for name, learned in message.learned.items()}
+    holds = [
+        _read_format_2_hold(name, learned.pop(name)) for name in sorted(learned) if name.startswith(_FORMAT_2_HOLD)
+    ]
+    holds += [Hold(hold.id, hold.taxi_number, hold.rank, tuple(hold.ride_numbers)) for hold in message.holds]
     return Changes(
         message.now_ms,
         [_read_ride(ride) for ride in message.rides],
         [_read_taxi(taxi) for taxi in message.taxis],
         [_read_plan(plan) for plan in message.plans],
-        {name: list(learned.values) for name, learned in message.learned.items()},
+        learned,
+        holds,
     )
+
+
+def _read_format_2_hold(name: str, values: list[float]) -> Hold:
+    """Its id is below 0, and so is no ride's number. The next leader stores it again under its own."""
+    taxi, rank, *rides = values or [0, 0]
+    return Hold(-1 - int(name.removeprefix(_FORMAT_2_HOLD)), int(taxi), rank, tuple(map(int, rides)))
 
 
 def _write_ride(message: journal_pb2.Changes, ride: Ride) -> None:

@@ -16,8 +16,8 @@ from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_runtime.errors import FormatError
 
-FORMAT = 2
-"""Format 2 has more fields and enum values than format 1, which reads as a part of it."""
+FORMAT = 3
+"""Each format has more fields and enum values than the one before. Format 2 has its holds among the things learned."""
 
 
 class Entry(NamedTuple):

@@ -84,13 +84,14 @@ class Snapshots:
 
 async def _encoded(snapshot: Entry) -> bytes:
     """A little at a time, so that no answer waits for it. Messages that are joined as bytes read as one."""
-    now_ms, rides, taxis, plans, learned = snapshot.changes[0]
+    now_ms, rides, taxis, plans, learned, holds = snapshot.changes[0]
     nothing = Changes(now_ms, [], [], [], {})
     pieces = [entry_message(snapshot._replace(changes=[nothing])).SerializeToString()]
     for changes in itertools.chain(
         (nothing._replace(learned=dict(some)) for some in _slices(list(learned.items()))),
         (nothing._replace(rides=some) for some in _slices(rides)),
         (nothing._replace(taxis=some) for some in _slices(taxis)),
+        (nothing._replace(holds=some) for some in _slices(list(holds))),
         (nothing._replace(plans=some) for some in _slices(plans)),  # Last, since they refer to the others.
     ):
         piece = JournalEntry()

@@ -108,7 +108,14 @@ async def test_each_booking_stays_held_on_its_taxi(name, tmp_path):
     dispatcher = Dispatcher(load_city(SECOND / "city"), state.settings)
     dispatcher.ledger.apply(state.whole())
     dispatcher.handle(Tick(), state.recorded.now_ms)
-    ledger, runs = dispatcher.ledger, dispatcher._bookings.held.values()
-    held = {(ledger.taxi_ids[run.taxi], *(ride.id for ride in run.bookings)) for run in runs}
+    ledger, changes = dispatcher.ledger, dispatcher.drain()
+    held = {
+        (ledger.taxi_ids[hold.taxi], *sorted({ledger.under_way[number].id for number in hold.rides}))
+        for hold in ledger.holds.values()
+    }
     assert held == {("cab", "shared-1", "shared-2"), ("van", "party"), ("van", "pinned"), ("cab", "later")}
-    assert dispatcher.drain().rides == []
+    assert changes.rides == []
+    # The holds were read, not found anew; and a follower of the new leader has each of them once.
+    assert sorted(hold[1:] for hold in state.recorded.holds.values()) == sorted(h[1:] for h in ledger.holds.values())
+    state.recorded.apply(changes)
+    assert state.recorded.holds == ledger.holds

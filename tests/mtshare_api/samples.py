@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mtshare_core.model.changes import Changes
+from mtshare_core.model.changes import Changes, Hold
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.rides import Attention, Explanation, Reason, Ride, RideRequest, RideState, Sighting
 from mtshare_core.model.stop_place import Approach, StopPlace
@@ -94,4 +94,4 @@ TAXI = Taxi(
 ROUTE = np.array([3, 2, 1], np.int32), np.array([NOW_MS, NOW_MS + 1, NOW_MS + 2])
 STOP = PlannedStop("r", True, 2, 1, NOW_MS + 1, Point(1.0, 2.5), "Pier")
 PLAN = Plan("t", 9, 8, Point(1.0, 2.0), *ROUTE, (STOP,), 1, 3)
-CHANGES = Changes(NOW_MS, [RIDE], [TAXI], [PLAN], {"pace": [1.25, 0.1]})
+CHANGES = Changes(NOW_MS, [RIDE], [TAXI], [PLAN], {"pace": [1.25, 0.1]}, [Hold(7, 2, 1.5, (7, 8, 7, 8)), Hold(9)])

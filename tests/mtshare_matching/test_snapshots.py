@@ -4,6 +4,7 @@ import pytest
 
 from mtshare_api.entries import read_entry
 from mtshare_core.matching.ledger import Ledger
+from mtshare_core.model.changes import Hold
 from mtshare_core.model.commands import RequestRide
 from mtshare_matching import snapshots
 from mtshare_matching.journal_writer import JournalWriter
@@ -30,8 +31,9 @@ async def test_a_quiet_city_gets_a_snapshot_in_time_and_its_pieces_restore_every
     dispatcher = dispatcher_with(CITY, range(5), policy="pgreedydp")
     for origin in range(5):
         dispatcher.handle(RequestRide(trip(dispatcher, origin, 35)._replace(id=f"r{origin}")), NOON_MS)
-    runs = {f"run/{number}": [number] for number in range(5)}
-    dispatcher.ledger.learned.update(runs)
+    for number in range(5):
+        dispatcher.ledger.learn(f"figure/{number}", [number])
+        dispatcher.ledger.put_hold(Hold(number, number, 1.0, (number, number)))
     journal, state = Journal(bus), State()
     await journal.restore()
     term = await journal.lead("here", state.follow)
@@ -48,6 +50,6 @@ async def test_a_quiet_city_gets_a_snapshot_in_time_and_its_pieces_restore_every
         ledger.apply(piece)
     await journal.close()
     assert ledger.rides == dispatcher.ledger.rides
-    assert runs.items() <= ledger.learned.items()
+    assert (ledger.holds, ledger.learned) == (dispatcher.ledger.holds, dispatcher.ledger.learned)
     stops = [[each.plan(taxi).stops for taxi in each.taxi_ids] for each in (ledger, dispatcher.ledger)]
     assert stops[0] == stops[1] and sum(map(len, stops[0])) == 10

@@ -7,7 +7,7 @@ from mtshare_api import packing
 from mtshare_api.v1.indexing_service_pb2 import FindCandidatesRequest
 from mtshare_api.v1.routing_service_pb2 import ROUTING_TASK_INSERT, ProposeRequest
 from mtshare_core.model.errors import InvalidFieldError
-from mtshare_core.model.records import ORDER, Choice
+from mtshare_core.model.records import ORDER, Pricing
 from mtshare_indexing.candidates import Candidates
 from mtshare_routing.service import Routing
 from tests.mtshare_core.street_scene import Scene, square_town
@@ -65,7 +65,7 @@ def test_sound_records_are_served(arrays):
         ("stops", "vertex", 64),
         ("stops", "other", -5),
         ("params", "pace", 0),
-        ("params", "choice", len(Choice)),
+        ("params", "pricing", len(Pricing)),
         ("params", "displace", 1000),
     ],
 )

@@ -141,7 +141,8 @@ class RemoteDispatch:
         plans = {self._taxi_numbers[plan.taxi_id]: plan for changes in received for plan in changes.plans}
         rides = [ride for changes in received for ride in changes.rides]
         learned = {name: values for changes in received for name, values in changes.learned.items()}
-        return Changes(now_ms, rides, taxis, [plans[number] for number in sorted(plans)], learned)
+        holds = [hold for changes in received for hold in changes.holds]
+        return Changes(now_ms, rides, taxis, [plans[number] for number in sorted(plans)], learned, holds)
 
 
 def _step(command: Command) -> ReplayStep:

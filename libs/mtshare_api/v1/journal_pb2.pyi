@@ -135,6 +135,7 @@ class Changes(_message.Message):
     TAXIS_FIELD_NUMBER: _builtins.int
     PLANS_FIELD_NUMBER: _builtins.int
     LEARNED_FIELD_NUMBER: _builtins.int
+    HOLDS_FIELD_NUMBER: _builtins.int
     now_ms: _builtins.int
     """The clock's stamp."""
     @_builtins.property
@@ -153,6 +154,10 @@ class Changes(_message.Message):
     def learned(self) -> _containers.MessageMap[_builtins.str, Global___Learned]:
         """What is learned live, by name. A reader ignores a name that it does not know."""
 
+    @_builtins.property
+    def holds(self) -> _containers.RepeatedCompositeFieldContainer[Global___StoredHold]:
+        """The holds that were made, moved or given up, in order."""
+
     def __init__(
         self,
         *,
@@ -161,14 +166,51 @@ class Changes(_message.Message):
         taxis: _abc.Iterable[Global___StoredTaxi] | None = ...,
         plans: _abc.Iterable[Global___StoredPlan] | None = ...,
         learned: _abc.Mapping[_builtins.str, Global___Learned] | None = ...,
+        holds: _abc.Iterable[Global___StoredHold] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["learned", b"learned", "now_ms", b"now_ms", "plans", b"plans", "rides", b"rides", "taxis", b"taxis"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["holds", b"holds", "learned", b"learned", "now_ms", b"now_ms", "plans", b"plans", "rides", b"rides", "taxis", b"taxis"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Changes: _TypeAlias = Changes  # noqa: Y015
+
+@_typing.final
+class StoredHold(_message.Message):
+    """A taxi is kept for one booking, or for several that it serves together."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    TAXI_NUMBER_FIELD_NUMBER: _builtins.int
+    RANK_FIELD_NUMBER: _builtins.int
+    RIDE_NUMBERS_FIELD_NUMBER: _builtins.int
+    id: _builtins.int
+    """The number of its first ride. A later hold with the same id replaces it."""
+    taxi_number: _builtins.int
+    """The taxi."""
+    rank: _builtins.float
+    """A taxi drives its holds in the order of their ranks."""
+    @_builtins.property
+    def ride_numbers(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The ride of each stop, so each is there twice. Empty for a hold that is given up."""
+
+    def __init__(
+        self,
+        *,
+        id: _builtins.int = ...,
+        taxi_number: _builtins.int = ...,
+        rank: _builtins.float = ...,
+        ride_numbers: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "rank", b"rank", "ride_numbers", b"ride_numbers", "taxi_number", b"taxi_number"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StoredHold: _TypeAlias = StoredHold  # noqa: Y015
 
 @_typing.final
 class Learned(_message.Message):

@@ -2,20 +2,18 @@
 
 import heapq
 from collections import OrderedDict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from operator import attrgetter
 
 from mtshare_core.bookings.drafts import BookingDrafts, is_booking
 from mtshare_core.bookings.guard import HoldGuard
 from mtshare_core.bookings.holds import Holds
-from mtshare_core.bookings.roster import roster_row, why_unserved
-from mtshare_core.bookings.runs import Run, Trial
+from mtshare_core.bookings.protocols import BookingEditor, BookingLedger
+from mtshare_core.bookings.roster import why_unserved
+from mtshare_core.bookings.runs import Run, TentativeRuns
 from mtshare_core.bookings.sender import RunSender
 from mtshare_core.bookings.stops import order_of
-from mtshare_core.matching.fares import Fares
-from mtshare_core.matching.ledger import Ledger
-from mtshare_core.matching.plan_editor import PlanEditor
 from mtshare_core.model.records import Plans, Proposal
 from mtshare_core.model.rides import Attention, Reason, Ride, RideState
 from mtshare_core.model.updates import UpdateCause
@@ -33,11 +31,16 @@ class Bookings:
     """Each booking without a taxi is either held in a run, or uncovered and flagged."""
 
     def __init__(
-        self, context: PolicyContext, matcher: Matcher, ledger: Ledger, editor: PlanEditor, fares: Fares
+        self,
+        context: PolicyContext,
+        matcher: Matcher,
+        ledger: BookingLedger,
+        editor: BookingEditor,
+        priced: Callable[[Ride], Ride],
     ) -> None:
         self._ledger, self._scheme_matcher = ledger, matcher
         self._lead_ms = int(context.settings.booking_lead_s * 1000)
-        self.drafts = BookingDrafts(context, fares)
+        self.drafts = BookingDrafts(context, priced)
         self.holds = Holds(ledger, context.call)
         self.held: Mapping[int, Run] = self.holds.table.run_of
         """By ride number. It is always the same mapping."""
@@ -74,13 +77,13 @@ class Bookings:
             ride = ride.rejected(Reason.FULLY_BOOKED, _KEPT_FOR_BOOKINGS)
         return ride, plans
 
-    def trial(self) -> AbstractContextManager[Trial]:
-        """Within the block, changes to the holds are on trial."""
-        return self.holds.table.trial()
+    def tentatively(self) -> AbstractContextManager[TentativeRuns]:
+        """Within the block, changes to the holds are tentative."""
+        return self.holds.table.tentatively()
 
     def guarded(self, task: Iterator[Plans]) -> Iterator[Plans]:
         """The plans of a periodic task that leave every hold as it is."""
-        return self.matcher.allowed(task) if self.held else task
+        return map(self.matcher.allowed, task) if self.held else task
 
     def settle(self) -> None:
         """Take in what the ledger's taxis and rides have become, and tell the riders whose cover that changes."""
@@ -127,14 +130,10 @@ class Bookings:
         ledger.take_unsettled()
         self._update_roster(range(len(ledger.taxi_ids)))
         waiting = {number: ride for number, ride in ledger.under_way.items() if _awaits_a_taxi(ride)}
-        for slot, taxi, rank, numbers in table.journalled():
-            if not (rides := [waiting[number] for number in numbers if number in waiting]):
-                table.free_slot(slot)
-                continue
-            run = self.holds.new_run(rides)
-            run.slot = slot
-            if not table.add(run, taxi, rank):
-                unsound.add(taxi)
+        for hold in sorted(ledger.holds.values(), key=attrgetter("taxi", "rank", "rides")):
+            rides = [waiting[number] for number in hold.rides if number in waiting]
+            if rides and not table.add(self.holds.new_run(rides), hold.taxi, hold.rank):
+                unsound.add(hold.taxi)
         self._uncover(self.holds.review(sorted(unsound)))
         for number in sorted(waiting):
             if waiting[number].attention is Attention.BOOKING_UNCOVERED and number not in self.held:
@@ -145,8 +144,7 @@ class Bookings:
     def _update_roster(self, numbers: Iterable[int]) -> list[int]:
         """Returns those of the taxis whose offer has changed."""
         ledger, table = self._ledger, self.holds.table
-        rows = ((n, roster_row(ledger.taxis[ledger.taxi_ids[n]], ledger.encoder.features)) for n in numbers)
-        return [number for number, row in rows if table.set_roster(number, row)]
+        return [number for number in numbers if table.set_roster(ledger.taxis[ledger.taxi_ids[number]])]
 
     def _release_if_stale(self, number: int) -> bool:
         """Give up the hold of a booking that has ended, has a taxi, is pinned or unpinned, or has a stop moved."""

@@ -1,6 +1,7 @@
 """What a ride that is booked by its pickup time or its arrival time is promised."""
 
-from mtshare_core.matching.fares import Fares
+from collections.abc import Callable
+
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.rides import Reason, Ride, RideRequest, RideState
 from mtshare_core.policies.context import PolicyContext
@@ -16,8 +17,8 @@ def is_booking(request: RideRequest) -> bool:
 class BookingDrafts:
     """Drafts each ride in the traffic of its own hour."""
 
-    def __init__(self, context: PolicyContext, fares: Fares) -> None:
-        self._context, self._fares = context, fares
+    def __init__(self, context: PolicyContext, priced: Callable[[Ride], Ride]) -> None:
+        self._context, self._priced = context, priced
         self._weekly = WeeklyPace(context.city.facts, context.settings.hourly_pace)
 
     def draft(self, request: RideRequest, number: int, release_ms: int) -> tuple[Ride, int]:
@@ -33,7 +34,7 @@ class BookingDrafts:
             return ride, map_ms
         if ride.max_aboard_ms is not None and ride.direct_ms > ride.max_aboard_ms:
             return ride.rejected(Reason.LIMITS_TOO_TIGHT), map_ms
-        return self._fares.priced(ride), map_ms
+        return self._priced(ride), map_ms
 
     def _leaving_at(self, request: RideRequest, number: int, release_ms: int) -> tuple[Ride, int]:
         context, call = self._context, self._context.call

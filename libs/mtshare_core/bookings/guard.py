@@ -1,13 +1,11 @@
 """Keeping immediate rides, hails, re-planning and empty moves off the taxis that bookings depend on."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 import numpy as np
 
 from mtshare_core.bookings.holds import Holds
-from mtshare_core.bookings.timing import limit_plans
-from mtshare_core.matching.ledger import Ledger
+from mtshare_core.bookings.protocols import BookingLedger
 from mtshare_core.model.records import (
     ADDED_MS,
     FEASIBLE,
@@ -17,7 +15,6 @@ from mtshare_core.model.records import (
     Plans,
     Proposal,
     Schedules,
-    copy_of,
 )
 from mtshare_core.policies.context import PolicyContext, TaxiSearch
 from mtshare_core.policies.matchers import Matcher
@@ -28,7 +25,7 @@ _TRIES = 3
 class HoldGuard(Matcher):
     """A scheme's matcher, whose plans can be committed with every hold kept. It may move holds to make way."""
 
-    def __init__(self, context: PolicyContext, matcher: Matcher, ledger: Ledger, holds: Holds) -> None:
+    def __init__(self, context: PolicyContext, matcher: Matcher, ledger: BookingLedger, holds: Holds) -> None:
         super().__init__(context)
         self._matcher, self._ledger, self._holds, self._held = matcher, ledger, holds, holds.table.run_of
 
@@ -56,44 +53,16 @@ class HoldGuard(Matcher):
             return proposal
         refusal = _withdrawn(proposal)
         for cautious in (False, True):
-            with self._limited(search.ride.destination, cautious):
-                proposal = self._matcher.decide([search])[0]
+            commitments = self._holds.commitments(search.ride.destination, cautious)
+            proposal = self._matcher.decide([search._replace(commitments=commitments)])[0]
             if not len(proposal.plans.taxis):
                 break
-            plans = self._unlimited(proposal.plans)
-            if self._holds.make_way(plans):
-                return proposal._replace(plans=plans)
+            if self._holds.make_way(proposal.plans):
+                return proposal
         return refusal
 
-    def allowed(self, task: Iterator[Plans]) -> Iterator[Plans]:
-        """The plans of a periodic task, less those that would make a taxi late for its runs."""
-        while True:
-            with self._limited(-1, cautious=True):
-                plans = next(task, None)
-            if plans is None:
-                return
-            yield self._without_conflicts(self._unlimited(plans))
-
-    @contextmanager
-    def _limited(self, destination: int, cautious: bool) -> Iterator[None]:
-        """Within the block, the router takes each taxi's shift to end when it must set out for its first run."""
-        until_ms = self._ledger.fleet.table.taxis["until_ms"]
-        usual_ms, limits_ms = until_ms.copy(), until_ms.copy()
-        limit_plans(self._holds.table.book, destination, cautious, limits_ms)
-        until_ms[:] = limits_ms
-        try:
-            yield
-        finally:
-            until_ms[:] = usual_ms
-
-    def _unlimited(self, plans: Plans) -> Plans:
-        """Plans that were made within `_limited`, with their taxis' own shifts again."""
-        taxis = copy_of(plans.taxis)
-        taxis["until_ms"] = self._ledger.fleet.table.taxis["until_ms"][taxis["number"]]
-        return plans._replace(taxis=taxis)
-
-    def _without_conflicts(self, plans: Plans) -> Plans:
-        """Taxis that trade riders keep their old plans together."""
+    def allowed(self, plans: Plans) -> Plans:
+        """The plans less those that make a taxi late for its runs. Taxis that trade riders are left out together."""
         if not (dropped := set(self._holds.conflicts(plans))):
             return plans
         ledger, rides = self._ledger, plans.stops["ride"].tolist()

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from mtshare_core.bookings.protocols import BookingLedger
 from mtshare_core.bookings.records import HELD_STOP, MAX_RUN_STOPS
-from mtshare_core.bookings.roster import places_needed
 from mtshare_core.bookings.runs import Run, RunTable
 from mtshare_core.bookings.search import find_able, find_place
-from mtshare_core.bookings.timing import FAR_AHEAD_MS, find_conflicts, first_late
-from mtshare_core.compiled import Flags, Ints
-from mtshare_core.matching.ledger import Ledger
-from mtshare_core.model.records import MAP_PACE, Choice, Plans
+from mtshare_core.bookings.timing import FAR_AHEAD_MS, find_conflicts, first_late, write_commitments
+from mtshare_core.compiled import Flags, Ints, Longs
+from mtshare_core.fleet.places import places_of_request
+from mtshare_core.model.records import MAP_PACE, NEVER_MS, NO_COMMITMENTS, Plans
 from mtshare_core.model.rides import Ride
 from mtshare_core.model.settings import DAY_S
 from mtshare_core.policies.call_params import CallParams
@@ -30,11 +30,11 @@ _ROTATION_STEP = 7919
 class Holds:
     """Every method leaves each run on a taxi that can drive it. Those that cannot return the rides that lost theirs."""
 
-    def __init__(self, ledger: Ledger, call: CallParams) -> None:
+    def __init__(self, ledger: BookingLedger, call: CallParams) -> None:
         self.table = RunTable(ledger, call.params)
         self._ledger = ledger
-        self._shares = call.params["choice"].item() != Choice.NEAREST_VACANT
-        self._trial = np.zeros(MAX_RUN_STOPS, HELD_STOP)
+        self._shares = bool(call.params["shares"].item())
+        self._joined = np.zeros(MAX_RUN_STOPS, HELD_STOP)
 
     def new_run(self, rides: Sequence[Ride]) -> Run:
         """The run with a stop for each of these rides: first its pickup, then its drop-off."""
@@ -58,7 +58,7 @@ class Holds:
     def able_taxis(self, ride: Ride) -> Ints:
         """The taxis that could serve a booking if there were no other."""
         run, found = self.new_run((ride, ride)), np.empty(len(self._ledger.taxi_ids), np.int32)
-        found = found[: find_able(self.table.book, run.stops, found)]
+        found = found[: find_able(self.table.timetable, run.stops, found)]
         return found[~self._barred(run)[found]]
 
     def place(self, run: Run, barred: Iterable[int] = (), only: int = -1) -> bool:
@@ -67,7 +67,7 @@ class Holds:
         mask[list(barred)] = True
         if only >= 0:
             mask[:only] = mask[only + 1 :] = True
-        place = find_place(table.book, run.stops, mask, *self._extent_of_search(run), self._trial)
+        place = find_place(table.timetable, run.stops, mask, *self._extent_of_search(run), self._joined)
         if place.taxi < 0:
             return False
         if place.pickup < 0:
@@ -88,32 +88,40 @@ class Holds:
             if others := [ride for ride in run.rides if ride.number != number]:
                 self.table.add(self.new_run(others), run.taxi, run.rank)
 
+    def commitments(self, destination: int = -1, cautious: bool = True) -> Longs:
+        """When each taxi must set out for its first run, as `write_commitments` works it out."""
+        if not self.table.run_of:
+            return NO_COMMITMENTS
+        commitments = np.full(len(self._ledger.fleet), NEVER_MS)
+        write_commitments(self.table.timetable, destination, cautious, commitments)
+        return commitments
+
     def conflicts(self, plans: Plans) -> list[int]:
         """The taxis that these plans would make late for their runs."""
         found = np.empty(len(plans.taxis), np.int32)
-        numbers: list[int] = found[: find_conflicts(self.table.book, plans, found)].tolist()
+        numbers: list[int] = found[: find_conflicts(self.table.timetable, plans, found)].tolist()
         return numbers
 
     def make_way(self, plans: Plans) -> bool:
         """Whether plans can be committed with every hold kept. Runs in their way are moved to other taxis."""
         if not (late := self.conflicts(plans)):
             return True
-        with self.table.trial() as trial:
+        with self.table.tentatively() as change:
             for _ in range(_RUNS_TO_MOVE):
                 (run,) = self.table.runs_on(late[0], slice(1))
                 self.table.remove(run)
                 if not self.place(run, plans.taxis["number"].tolist()):
                     break
                 if not (late := self.conflicts(plans)):
-                    trial.kept = True
+                    change.kept = True
                     break
         self.table.save()
-        return trial.kept
+        return change.kept
 
     def catch_up(self, number: int) -> list[Ride]:
         """Move the runs that a taxi would now be late for."""
         table, lost = self.table, []
-        while (late := first_late(table.book, number))[0] >= 0:
+        while (late := first_late(table.timetable, number))[0] >= 0:
             run = table.run_at(late[0])
             table.remove(run)
             if self.place(run, [number]):
@@ -164,15 +172,15 @@ class Holds:
         chain = table.chain(number)
         apart_ms = np.maximum(chain["opens_ms"] - ride.deadline_ms, ride.earliest_ms - chain["free_ms"])
         nearest = np.argsort(apart_ms, kind="stable")[:_RUNS_TO_MOVE]
-        with table.trial() as trial:
+        with table.tentatively() as change:
             moved = []
             for other in [table.run_at(chain["first_stop"][n]) for n in nearest if apart_ms[n] < _IN_THE_WAY_MS]:
                 table.remove(other)
                 moved.append(other)
                 if self.place(run, only=number):
-                    trial.kept = all(map(self.place, moved))
+                    change.kept = all(map(self.place, moved))
                     break
-        return trial.kept
+        return change.kept
 
     def _stop_rows(self, ride: Ride) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """A booking's pickup and drop-off, as rows of `HELD_STOP`."""
@@ -184,8 +192,8 @@ class Holds:
         # A limit on the time aboard that a detour could break is kept by not sharing the hold.
         limited = ride.max_aboard_ms is not None and ride.max_aboard_ms < dropoff_by_ms - ride.earliest_ms
         shared = self._shares and not (request.private or limited or ride.declined_by or ride.pinned)
-        features, places = ledger.encoder.features.of_ride(request.features), places_needed(request)
+        features, places = ledger.encoder.features.of_ride(request.features), places_of_request(request)
         return (
-            (ride.earliest_ms, pickup_by_ms, 0, 0, features, ride.origin, -1, dwell, pace, *places, shared),
-            (0, dropoff_by_ms, 0, 0, features, ride.destination, -1, dwell, pace, *(-n for n in places), shared),
+            (ride.earliest_ms, pickup_by_ms, 0, 0, features, places, ride.origin, -1, dwell, pace, shared),
+            (0, dropoff_by_ms, 0, 0, features, -places, ride.destination, -1, dwell, pace, shared),
         )

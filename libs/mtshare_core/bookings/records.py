@@ -18,19 +18,18 @@ MAX_RUN_SPREAD_MS = 900_000
 
 ROSTER = np.dtype(
     [
-        ("start_ms", "i8"),  # of the shift
-        ("end_ms", "i8"),
-        ("rest_start_ms", "i8"),  # NEVER_MS without a break
-        ("rest_end_ms", "i8"),
         ("features", "i8"),
-        ("seats", "i4"),
-        ("wheelchairs", "i4"),
-        ("luggage", "i4"),
+        ("places", "i8"),
         ("in_service", "?"),  # on duty, and not retired
         ("out_of_touch", "?"),  # silent or unresponsive
+        ("first_period", "i4"),  # its working time lies there among all the periods
+        ("periods", "i4"),
+        ("room", "i4"),  # for periods
     ],
     align=True,
 )
+
+PERIOD = np.dtype([("start_ms", "i8"), ("end_ms", "i8")])
 
 CHAIN = np.dtype([("first", "i4"), ("count", "i4"), ("room", "i4")])
 """Where a taxi's runs lie among all the runs, in the order of driving."""
@@ -42,13 +41,11 @@ HELD_STOP = np.dtype(
         ("leave_ms", "i8"),  # at the soonest, as far as its own run goes
         ("latest_ms", "i8"),  # the latest arrival that leaves this stop and the rest of the run in time
         ("features", "i8"),
+        ("load", "i8"),  # the change in places taken
         ("vertex", "i4"),
         ("leg_ms", "i4"),  # from the stop before, on the map; -1 if not known
         ("dwell_ms", "i4"),
         ("pace", "i4"),  # of the booking's hour
-        ("seats", "i2"),  # the change in places taken
-        ("wheelchairs", "i2"),
-        ("luggage", "i2"),
         ("shared", "?"),  # other bookings may join this one
     ],
     align=True,
@@ -68,10 +65,8 @@ class RunShape(NamedTuple):
     destination: int
     pace: int
     features: int
-    seats: int
-    """The most that are taken at once, as with `wheelchairs` and `luggage`."""
-    wheelchairs: int
-    luggage: int
+    places: int
+    """The most of each kind that are taken at once."""
     feasible: bool
 
 
@@ -80,8 +75,8 @@ RUN = np.dtype(
         ("due_ms", "i8"),  # the latest arrival that leaves this run and the taxi's later ones in time
         ("free_ms", "i8"),  # when it is over at the soonest, after the taxi's earlier runs
         ("through_ms", "i8"),  # from the arrival at the taxi's first run to the end of this one, without waiting
-        ("from_ms", "i8"),  # the taxi cannot set out before: its shift starts, or its break ends
-        ("latest_ms", "i8"),  # as in `RunShape`, and so that it is over before the taxi's break or the shift's end
+        ("from_ms", "i8"),  # the taxi cannot set out before: the start of the working period
+        ("latest_ms", "i8"),  # as in `RunShape`, and so that it is over within that period
         ("opens_ms", "i8"),
         ("done_ms", "i8"),
         ("rank", "f8"),  # rises along a chain
@@ -106,6 +101,7 @@ class Timetable(NamedTuple):
     params: Records
     roster: Records
     """By taxi number, as is `chains`."""
+    periods: Records
     chains: Records
     runs: Records
     stops: Records

@@ -1,75 +1,69 @@
-"""What each taxi offers to bookings: its places and features, its shift and its break."""
+"""What each taxi offers to bookings: its places, its features and its working time."""
 
 from collections.abc import Callable, Iterable
 
+import numpy as np
+
+from mtshare_core.bookings.records import PERIOD, ROSTER
 from mtshare_core.fleet.feature_bits import FeatureBits
-from mtshare_core.model.records import NEVER_MS
-from mtshare_core.model.rides import Reason, Ride, RideRequest
-from mtshare_core.model.taxis import Duty, Period, Taxi
-
-_ANY_LUGGAGE = 2**30
-
-
-def roster_row(taxi: Taxi, features: FeatureBits) -> tuple[int, ...]:
-    """A taxi as a row of `ROSTER`."""
-    rest = (NEVER_MS, NEVER_MS) if taxi.rest is None else _ends(taxi.rest)
-    luggage = _ANY_LUGGAGE if taxi.luggage_places is None else taxi.luggage_places
-    places = taxi.seats, taxi.wheelchair_places, luggage
-    out_of_touch = taxi.silent or taxi.unresponsive
-    return *_ends(taxi.shift), *rest, features.of_taxi(taxi.features), *places, _in_service(taxi), out_of_touch
+from mtshare_core.fleet.places import PLACE_KINDS, PlaceKind, places_of_taxi
+from mtshare_core.fleet.working_time import WorkingTime, working_time
+from mtshare_core.model.records import with_room
+from mtshare_core.model.rides import Reason, Ride
+from mtshare_core.model.taxis import Duty, Taxi
 
 
-def places_needed(request: RideRequest) -> tuple[int, int, int]:
-    """A party's seats, wheelchair places and luggage places."""
-    return request.passengers - request.wheelchairs, request.wheelchairs, request.luggage
+class Roster:
+    """The taxis as `ROSTER` records, and their working time as `PERIOD` records."""
 
+    def __init__(self) -> None:
+        self._taxis, self.periods, self._periods_used = np.zeros(1, ROSTER), np.zeros(1, PERIOD), 0
+        self._offers: dict[int, tuple[int, int, bool, bool, WorkingTime]] = {}
+        self.taxis = self._taxis[:0]
 
-def missing_places(taxi: Taxi, seats: int, wheelchairs: int, luggage: int) -> str:
-    """The kind of place that a taxi has too few of, or an empty string."""
-    if seats > taxi.seats:
-        return "seats"
-    if wheelchairs > taxi.wheelchair_places:
-        return "wheelchair places"
-    return "luggage places" if taxi.luggage_places is not None and luggage > taxi.luggage_places else ""
+    def update(self, taxi: Taxi, features: FeatureBits) -> bool:
+        """Record what a taxi offers, and return whether that has changed."""
+        number, periods, out_of_touch = taxi.number, working_time(taxi), taxi.silent or taxi.unresponsive
+        offer = features.of_taxi(taxi.features), places_of_taxi(taxi), _in_service(taxi), out_of_touch, periods
+        if self._offers.get(number) == offer:
+            return False
+        self._offers[number], self._taxis = offer, with_room(self._taxis, number + 1)
+        *_, first, _, room = self._taxis.item(number)
+        if len(periods) > room:
+            first, room = self._periods_used, 2 * len(periods)
+            self._periods_used += room
+            self.periods = with_room(self.periods, self._periods_used)
+        self.periods[first : first + len(periods)] = list(periods)
+        self._taxis[number] = *offer[:-1], first, len(periods), room
+        self.taxis = self._taxis[: max(len(self.taxis), number + 1)]
+        return True
 
 
 def why_unserved(ride: Ride, fleet: Iterable[Taxi]) -> tuple[Reason, str]:
     """Why no taxi could serve a booking even if there were no other: the first test that leaves none."""
-    request, (seats, wheelchairs, luggage) = ride.request, places_needed(ride.request)
-    unsuitable, busy = Reason.NO_SUITABLE_TAXI, Reason.FULLY_BOOKED
-    start_ms, last_start_ms, direct_ms = ride.earliest_ms, ride.pickup_by_ms, ride.direct_ms
+    request, unsuitable, busy = ride.request, Reason.NO_SUITABLE_TAXI, Reason.FULLY_BOOKED
 
-    def on_shift(taxi: Taxi) -> bool:
-        begins_ms, ends_ms = _ends(taxi.shift)
-        return begins_ms <= last_start_ms and max(begins_ms, start_ms) + direct_ms <= ends_ms
+    def has_time(taxi: Taxi) -> bool:
+        return any(
+            start_ms <= ride.pickup_by_ms and max(start_ms, ride.earliest_ms) + ride.direct_ms <= end_ms
+            for start_ms, end_ms in working_time(taxi)
+        )
 
-    def clear_of_break(taxi: Taxi) -> bool:
-        begins_ms, ends_ms = _ends(taxi.rest) if taxi.rest else (0, 0)
-        return start_ms + direct_ms <= begins_ms or ends_ms <= last_start_ms
+    def has_places(kind: PlaceKind) -> tuple[Callable[[Taxi], bool], Reason, str]:
+        needed = kind.of_party(request)
+        lacking = f"{needed} {kind.name}. Split the party" if needed > 1 else kind.name
+        detail = f"No taxi that suits the ride has {lacking}."
+        return lambda taxi: (amount := kind.of_taxi(taxi)) is None or needed <= amount, unsuitable, detail
 
     needs = f"No taxi of the fleet has {' and '.join(request.features)}"
-    too_small = "No taxi that suits the ride has"
+    off_shift = "No taxi that suits the ride is on shift for the whole of it. Choose another time."
     tests: list[tuple[Callable[[Taxi], bool], Reason, str]] = [
         (lambda taxi: not taxi.retired, unsuitable, "The fleet has no taxis yet. Book again once it has."),
         (lambda taxi: set(request.features) <= set(taxi.features), unsuitable, f"{needs}. Ask for less."),
-        (
-            lambda taxi: not missing_places(taxi, seats, 0, 0),
-            unsuitable,
-            f"{too_small} {seats} seats. Split the party.",
-        ),
-        (
-            lambda taxi: not missing_places(taxi, 0, wheelchairs, 0),
-            unsuitable,
-            f"{too_small} enough wheelchair places for {wheelchairs}.",
-        ),
-        (
-            lambda taxi: not missing_places(taxi, 0, 0, luggage),
-            unsuitable,
-            f"{too_small} enough luggage places for {luggage}. Split the party.",
-        ),
+        *map(has_places, PLACE_KINDS),
         (_in_service, busy, "Every taxi that suits the ride is off duty or broken down. Try again later."),
-        (on_shift, busy, "No taxi that suits the ride is on shift for the whole of it. Choose another time."),
-        (clear_of_break, busy, "Every taxi that suits the ride has a break then. Choose another time."),
+        (lambda taxi: has_time(taxi._replace(rest=None)), busy, off_shift),
+        (has_time, busy, "Every taxi that suits the ride has a break then. Choose another time."),
     ]
     taxis = list(fleet)
     for passes, reason, detail in tests:
@@ -81,7 +75,3 @@ def why_unserved(ride: Ride, fleet: Iterable[Taxi]) -> tuple[Reason, str]:
 
 def _in_service(taxi: Taxi) -> bool:
     return taxi.duty is Duty.ON_DUTY and not taxi.retired
-
-
-def _ends(period: Period) -> tuple[int, int]:
-    return period.start_ms or 0, NEVER_MS if period.end_ms is None else period.end_ms

@@ -1,22 +1,22 @@
-"""The runs that are held on each taxi: kept in flat arrays, changed on trial, and journalled."""
+"""The runs that are held on each taxi: kept in flat arrays, changed tentatively, and journalled."""
 
-import heapq
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 
-from mtshare_core.bookings.records import CHAIN, HELD_STOP, ROSTER, RUN, Timetable
+from mtshare_core.bookings.protocols import BookingLedger
+from mtshare_core.bookings.records import CHAIN, HELD_STOP, RUN, Timetable
+from mtshare_core.bookings.roster import Roster
 from mtshare_core.bookings.timing import link, unlink
 from mtshare_core.compiled import Records
-from mtshare_core.matching.ledger import Ledger
+from mtshare_core.model.changes import Hold
 from mtshare_core.model.records import with_room
 from mtshare_core.model.rides import Ride
+from mtshare_core.model.taxis import Taxi
 
-_JOURNAL_NAME = "booking_run/"
-"""With a slot's number, the name of a learned list: a run's taxi, its rank, and the ride of each stop; or nothing."""
 _HOUR_MS = 3_600_000
 
 
@@ -32,8 +32,6 @@ class Run:
     rank: float = 0.0
     first_stop: int = -1
     """-1 while it is not held."""
-    slot: int = -1
-    """Its number in the journal, while it is there."""
 
     @property
     def is_held(self) -> bool:
@@ -47,7 +45,7 @@ class Run:
 
 
 @dataclass(slots=True)
-class Trial:
+class TentativeRuns:
     """Changes that are undone, unless `kept` is set."""
 
     kept: bool = False
@@ -56,40 +54,38 @@ class Trial:
 class RunTable:
     """Stores runs. Whether a taxi can drive one is for the caller to find out."""
 
-    def __init__(self, ledger: Ledger, params: Records) -> None:
+    def __init__(self, ledger: BookingLedger, params: Records) -> None:
         self._ledger, self._params = ledger, params
         self.run_of: dict[int, Run] = {}
         """By ride number. It is always the same dict."""
         self.clear()
 
     def clear(self) -> None:
-        """Forget every run and taxi, without a word to the journal."""
+        """Forget every run and taxi. The next `save` gives up the holds that have not been added again."""
         self.run_of.clear()
-        self._taxis, self._roster, self._chains = 0, np.zeros(1, ROSTER), np.zeros(1, CHAIN)
+        self._roster, self._chains = Roster(), np.zeros(1, CHAIN)
         self._runs, self._stops = np.zeros(1, RUN), np.zeros(1, HELD_STOP)
-        self._runs_used = self._stops_used = self._slots = 0
+        self._runs_used = self._stops_used = 0
         self._free_stops: defaultdict[int, list[int]] = defaultdict(list)
         """By the number of stops, where runs of that size lay."""
-        self._free_slots: list[int] = []
         self._run_at: dict[int, Run] = {}
-        self._runs_by_hour: defaultdict[int, int] = defaultdict(int)
-        self._unsaved: dict[Run, None] = {}
+        self._runs_by_hour = Counter[int]()
+        self._unsaved = set(self._ledger.holds)
+        """The ids of the holds that may differ from the ledger's."""
         self._undo: list[tuple[Run, int, float, bool]] = []
-        self._trials = 0
+        self._open_blocks = 0
 
     @property
-    def book(self) -> Timetable:
+    def timetable(self) -> Timetable:
         """The arrays for a kernel. They hold until the next change."""
-        ledger, rows = self._ledger, (self._roster[: self._taxis], self._chains[: self._taxis])
-        return Timetable(ledger.city.times.index, ledger.fleet.table, self._params, *rows, self._runs, self._stops)
+        times, plans, roster = self._ledger.city.times.index, self._ledger.fleet.table, self._roster
+        chains = self._chains[: len(roster.taxis)]
+        return Timetable(times, plans, self._params, roster.taxis, roster.periods, chains, self._runs, self._stops)
 
-    def set_roster(self, number: int, row: tuple[int, ...]) -> bool:
+    def set_roster(self, taxi: Taxi) -> bool:
         """Record what a taxi offers, and return whether that has changed."""
-        self._taxis = max(self._taxis, number + 1)
-        self._roster, self._chains = with_room(self._roster, self._taxis), with_room(self._chains, self._taxis)
-        changed: bool = self._roster.item(number) != row
-        self._roster[number] = row
-        return changed
+        self._chains = with_room(self._chains, taxi.number + 1)
+        return self._roster.update(taxi, self._ledger.encoder.features)
 
     def chain(self, number: int) -> Records:
         """A taxi's `RUN` records, in the order of driving."""
@@ -106,7 +102,7 @@ class RunTable:
 
     def runs_in_hour(self, time_ms: int) -> int:
         """How many runs start in the hour of the clock in which a time lies."""
-        return self._runs_by_hour.get(time_ms // _HOUR_MS, 0)
+        return self._runs_by_hour[time_ms // _HOUR_MS]
 
     def rank_before(self, number: int, position: int, run: Run) -> float:
         """A rank that puts a run at a position of a chain: its booked time, if that lies between its neighbours'."""
@@ -134,12 +130,12 @@ class RunTable:
         self._stops[run.first_stop : run.first_stop + size] = run.stops
         run.taxi, run.rank, self._run_at[run.first_stop] = number, rank, run
         self.run_of.update((ride.number, run) for ride in run.rides)
-        return link(self.book, number, rank, run.first_stop, size)
+        return link(self.timetable, number, rank, run.first_stop, size)
 
     def remove(self, run: Run) -> None:
         """Free the taxi that holds a run."""
         self._note(run, added=False)
-        unlink(self.book, run.taxi, run.first_stop)
+        unlink(self.timetable, run.taxi, run.first_stop)
         self._free_stops[len(run.rides)].append(run.first_stop)
         del self._run_at[run.first_stop]
         run.first_stop = -1
@@ -147,14 +143,14 @@ class RunTable:
             self.run_of.pop(ride.number, None)
 
     @contextmanager
-    def trial(self) -> Iterator[Trial]:
-        """Undo the changes of a block unless it keeps them, also if it raises. Trials nest."""
-        trial, mark = Trial(), len(self._undo)
-        self._trials += 1
+    def tentatively(self) -> Iterator[TentativeRuns]:
+        """Undo the changes of a block unless it keeps them, also if it raises. Such blocks nest."""
+        change, mark = TentativeRuns(), len(self._undo)
+        self._open_blocks += 1
         try:
-            yield trial
+            yield change
         finally:
-            if not trial.kept:
+            if not change.kept:
                 for run, number, rank, added in reversed(self._undo[mark:]):
                     if added:
                         self.remove(run)
@@ -162,45 +158,26 @@ class RunTable:
                         self.add(run, number, rank)
                     run.taxi, run.rank = number, rank
                 del self._undo[mark:]
-            self._trials -= 1
-            if not self._trials:
+            self._open_blocks -= 1
+            if not self._open_blocks:
                 self._undo.clear()
 
     def save(self) -> None:
-        """Journal the runs that have changed, unless a trial is open."""
-        if self._trials or not self._unsaved:
+        """Journal the runs that have changed, unless that is still tentative."""
+        if self._open_blocks or not self._unsaved:
             return
-        lists: dict[int, list[float]] = {}
-        for run in self._unsaved:
-            if run.slot >= 0 and not run.is_held:
-                heapq.heappush(self._free_slots, run.slot)
-                lists[run.slot], run.slot = [], -1
-        for run in self._unsaved:
-            if run.is_held:
-                if run.slot < 0:
-                    run.slot = heapq.heappop(self._free_slots) if self._free_slots else self._slots
-                    self._slots = max(self._slots, run.slot + 1)
-                lists[run.slot] = [float(run.taxi), run.rank, *(float(ride.number) for ride in run.rides)]
+        for first_ride in sorted(self._unsaved):
+            run, hold = self.run_of.get(first_ride), Hold(first_ride)
+            if run is not None and run.rides[0].number == first_ride:
+                hold = Hold(first_ride, run.taxi, run.rank, tuple(ride.number for ride in run.rides))
+            self._ledger.put_hold(hold)
         self._unsaved.clear()
-        for slot, values in lists.items():
-            if self._ledger.learned.get(name := f"{_JOURNAL_NAME}{slot}") != values:
-                self._ledger.learn(name, values)
-
-    def journalled(self) -> Iterator[tuple[int, int, float, Sequence[int]]]:
-        """After `clear`: the slot, the taxi, the rank and the stops' ride numbers of each run in the journal."""
-        learned = self._ledger.learned.items()
-        lists = {int(name[len(_JOURNAL_NAME) :]): values for name, values in learned if name.startswith(_JOURNAL_NAME)}
-        self._slots = max(lists, default=-1) + 1
-        self._free_slots = [slot for slot in range(self._slots) if not lists.get(slot)]
-        for slot, (taxi, rank, *rides) in sorted((item for item in lists.items() if item[1]), key=lambda item: item[1]):
-            yield slot, int(taxi), rank, list(map(int, rides))
-
-    def free_slot(self, slot: int) -> None:
-        """Strike a run that `journalled` gave, and that is not held again, from the journal."""
-        self._unsaved[Run((), self._stops[:0], slot=slot)] = None
 
     def _note(self, run: Run, added: bool) -> None:
-        self._unsaved[run] = None
-        self._runs_by_hour[run.rides[0].earliest_ms // _HOUR_MS] += 1 if added else -1
-        if self._trials:
+        self._unsaved.add(run.rides[0].number)
+        hour = run.rides[0].earliest_ms // _HOUR_MS
+        self._runs_by_hour[hour] += 1 if added else -1
+        if not self._runs_by_hour[hour]:
+            del self._runs_by_hour[hour]
+        if self._open_blocks:
             self._undo.append((run, run.taxi, run.rank, added))

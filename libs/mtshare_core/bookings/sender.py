@@ -4,11 +4,10 @@ import numpy as np
 
 from mtshare_core.bookings.guard import HoldGuard
 from mtshare_core.bookings.holds import Holds
+from mtshare_core.bookings.protocols import BookingEditor, BookingLedger
 from mtshare_core.bookings.runs import Run
 from mtshare_core.bookings.stops import joined, order_of, stops_of
 from mtshare_core.bookings.timing import find_due
-from mtshare_core.matching.ledger import Ledger
-from mtshare_core.matching.plan_editor import PlanEditor
 from mtshare_core.model.updates import UpdateCause
 from mtshare_core.policies.context import TaxiSearch
 from mtshare_core.policies.outcomes import BOOKING_IDLE_MS, comes_too_early, with_proposal
@@ -17,14 +16,14 @@ from mtshare_core.policies.outcomes import BOOKING_IDLE_MS, comes_too_early, wit
 class RunSender:
     """Moves runs out of the timetable, and into taxis' plans."""
 
-    def __init__(self, ledger: Ledger, editor: PlanEditor, holds: Holds, matcher: HoldGuard) -> None:
+    def __init__(self, ledger: BookingLedger, editor: BookingEditor, holds: Holds, matcher: HoldGuard) -> None:
         self._ledger, self._editor, self._holds, self._matcher = ledger, editor, holds, matcher
         self._lead_ms = int(ledger.settings.booking_lead_s * 1000)
 
     def look(self) -> tuple[list[int], list[int], list[int]]:
         """The taxis that are behind their runs, those that are due to set out, and those that are straying."""
         found = np.empty((3, len(self._ledger.taxi_ids)), np.int32)
-        late, due, straying = find_due(self._holds.table.book, self._lead_ms, BOOKING_IDLE_MS, found)
+        late, due, straying = find_due(self._holds.table.timetable, self._lead_ms, BOOKING_IDLE_MS, found)
         return found[0, :late].tolist(), found[1, :due].tolist(), found[2, :straying].tolist()
 
     def send_due(self, numbers: list[int]) -> None:
@@ -32,9 +31,9 @@ class RunSender:
         table = self._holds.table
         for run in [run for number in numbers for run in table.runs_on(number, slice(1))]:
             if run.is_held and not (len(run.rides) == 2 and self._ask_the_policy(run)):
-                with table.trial() as trial:
+                with table.tentatively() as change:
                     table.remove(run)
-                    trial.kept = self._holds.place(run)
+                    change.kept = self._holds.place(run)
         while due := self.look()[1]:
             for number in due:
                 self._send(table.runs_on(number, slice(1))[0])
@@ -51,25 +50,24 @@ class RunSender:
         if ride.pinned:
             return False
         barred = [ledger.taxis[taxi_id].number for taxi_id in ride.declined_by]
-        with table.trial() as trial:
+        with table.tentatively() as change:
             table.remove(run)
             (proposal,) = self._matcher.decide([TaxiSearch(ride, order_of(ledger, ride), barred, accepted=True)])
             found, plans = with_proposal(ride, proposal, len(ledger.taxi_ids))
             if plans is not None and not comes_too_early(ride, plans):
-                trial.kept = True
+                change.kept = True
                 self._editor.assign(plans, found, UpdateCause.TIMETABLE)
-        return trial.kept
+        return change.kept
 
     def _send(self, run: Run) -> None:
         """Put a run at the end of its taxi's plan."""
         ledger, number = self._ledger, run.taxi
         self._holds.table.remove(run)
         taxis, stops = self._editor.schedule(number)
-        until_ms, taxis["target"] = taxis["until_ms"].item(), -1
+        taxis["target"] = -1
         if len(self._holds.table.chain(number)):
             # A planner that cruises for hails is left no time to spare, which the next run may need.
-            taxis["until_ms"] = ledger.now_ms
+            taxis["committed_ms"] = ledger.now_ms
         rides = [ledger.under_way[ride.number] for ride in run.rides]
         self._editor.repair(taxis, joined(stops, stops_of(ledger, rides, taxis)))
-        ledger.fleet.table.taxis["until_ms"][number] = until_ms
         self._editor.tell_riders(number, UpdateCause.TIMETABLE)

@@ -10,6 +10,7 @@ from mtshare_core.fleet.approaches import leg_to
 from mtshare_core.fleet.feature_bits import FeatureBits
 from mtshare_core.fleet.places import places_of_request, places_of_taxi
 from mtshare_core.fleet.schedule_edits import write_stop
+from mtshare_core.fleet.working_time import current_period, working_time
 from mtshare_core.model.records import (
     ANY_WAY,
     NEVER_MS,
@@ -26,7 +27,6 @@ from mtshare_core.model.rides import Ride, RideState
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_core.model.stop_place import approach_at
 from mtshare_core.model.taxis import Duty, Plan, Taxi
-from mtshare_core.policies.promises import dwell_ms
 from mtshare_core.roads.network import Graph, edge_between
 from mtshare_core.roads.travel_times import Times
 
@@ -38,7 +38,7 @@ class Encoder:
 
     def __init__(self, city: City, settings: DispatchSettings) -> None:
         self._city = city
-        self._dwell_ms = dwell_ms(settings)
+        self._dwell_ms = int(settings.dwell_s * 1000)
         self.features = FeatureBits()
 
     def order(self, ride: Ride, map_ms: int, taxi: int = -1) -> tuple[int, ...]:
@@ -64,7 +64,7 @@ class Encoder:
             dwell_ms=self._dwell_ms,
             max_aboard_ms=ride.max_aboard_ms or NO_LIMIT_MS,
             taxi=taxi,
-            places=places_of_request(request) if request.wheelchairs or request.luggage else request.passengers,
+            places=places_of_request(request),
             private=request.private,
             movable=not (ride.declined_by or ride.pinned),
             origin_way=origin_way,
@@ -74,14 +74,10 @@ class Encoder:
     def taxi_fields(self, taxi: Taxi, now_ms: int) -> dict[str, int]:
         """What a `TAXI` record says of a taxi at this moment, apart from its plan."""
         available = taxi.duty is Duty.ON_DUTY and not (taxi.silent or taxi.unresponsive or taxi.retired)
-        available &= taxi.shift.start_ms is None or taxi.shift.start_ms <= now_ms
-        until_ms = NEVER_MS if taxi.shift.end_ms is None else taxi.shift.end_ms
-        if taxi.rest is not None and (taxi.rest.end_ms is None or now_ms < taxi.rest.end_ms):
-            until_ms = min(until_ms, taxi.rest.start_ms or 0)
+        start_ms, until_ms = current_period(working_time(taxi), now_ms)
         return {
-            "available": available and now_ms < until_ms,
+            "available": available and start_ms <= now_ms < until_ms,
             "until_ms": until_ms,
-            "seats": taxi.seats,
             "places": places_of_taxi(taxi),
             "features": self.features.of_taxi(taxi.features),
             "seeks_hails": taxi.seeks_hails,
@@ -109,11 +105,6 @@ class Encoder:
         stop_table = np.array(places, np.int64).reshape(-1, 4)
         _complete_all(self._city.roads.forward, self._city.times.index, records, np.array(orders, ORDER), stop_table)
         return records
-
-
-def next_change_ms(taxi: Taxi, now_ms: int) -> int | None:
-    """When a taxi's shift or break next starts or ends."""
-    return min((time for time in (*taxi.shift, *(taxi.rest or ())) if time is not None and time > now_ms), default=None)
 
 
 @kernel

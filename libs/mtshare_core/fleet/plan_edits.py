@@ -1,11 +1,12 @@
 """The edits and copies behind `Fleet`. `table` is the fleet's own `Plans`, with taxi k in row k."""
 
-from mtshare_core.compiled import Ints, Record, Records, entry_kernel, inlined_kernel, kernel
+from mtshare_core.compiled import Ints, Longs, Record, Records, entry_kernel, inlined_kernel, kernel
 from mtshare_core.fleet.approaches import leg_to, shared_ms
 from mtshare_core.fleet.blocks import Blocks, exchange, has_room
-from mtshare_core.fleet.timing import advance, time_route, time_stops
+from mtshare_core.fleet.feasibility import time_stops
+from mtshare_core.fleet.timing import advance, time_route
 from mtshare_core.intrinsics import prefetch
-from mtshare_core.model.records import UNKNOWN_WAY, Plans
+from mtshare_core.model.records import NEVER_MS, UNKNOWN_WAY, Plans
 from mtshare_core.roads.travel_times import Times
 
 _AHEAD = 6
@@ -50,18 +51,20 @@ def store(table: Plans, stop_blocks: Blocks, point_blocks: Blocks, plans: Plans,
             return row
         if not has_room(point_blocks, new.points, len(table.points)):
             return row
-        held, first_stop = taxi.held, exchange(stop_blocks, new.number, new.stops)
+        kept, first_stop = (taxi.held, taxi.available, taxi.until_ms), exchange(stop_blocks, new.number, new.stops)
         table.taxis[new.number] = new
         _copy_plan(taxi, plans, table, first_stop, exchange(point_blocks, new.number, new.points))
         if proposed:
-            taxi.held = held
+            taxi.held, taxi.available, taxi.until_ms = kept
             taxi.version += 1
             taxi.route_version += 1
     return len(plans.taxis)
 
 
 @entry_kernel
-def pack(table: Plans, times: Times, numbers: Ints, params: Records, taxis: Records, stops: Records) -> int:
+def pack(
+    table: Plans, times: Times, numbers: Ints, params: Records, commitments: Longs, taxis: Records, stops: Records
+) -> int:
     """Copy schedules as they are at this moment, timed by the shortest ways. Returns the stops, or -1 if too many."""
     now_ms, used = params[0].now_ms, 0
     for row in range(len(numbers)):
@@ -78,6 +81,7 @@ def pack(table: Plans, times: Times, numbers: Ints, params: Records, taxis: Reco
             return -1
         for place in range(taxi.stops):
             stops[used + place] = table.stops[taxi.first_stop + place]
+        taxi.committed_ms = commitments[taxi.number] if len(commitments) > 0 else NEVER_MS
         taxi.first_stop = used
         used += taxi.stops
         if taxi.stops == 0:

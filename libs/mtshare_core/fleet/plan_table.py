@@ -5,7 +5,7 @@ import numpy as np
 from mtshare_core.compiled import Ints, Longs, Records
 from mtshare_core.fleet import plan_edits as kernels
 from mtshare_core.fleet.blocks import enlarged, no_blocks
-from mtshare_core.model.records import NO_PLANS, STOP, TAXI, Plans, Schedules
+from mtshare_core.model.records import NO_COMMITMENTS, NO_PLANS, STOP, TAXI, Plans, Schedules
 from mtshare_core.roads.travel_times import TravelTimes
 
 _STOPS_A_TAXI, _POINTS_A_TAXI = 8, 128
@@ -65,13 +65,13 @@ class Fleet:
         kernels.locate(self.table, self._count, now_ms)
         return self.table.taxis[: self._count]
 
-    def schedules(self, numbers: Ints, params: Records) -> Schedules:
+    def schedules(self, numbers: Ints, params: Records, commitments: Longs = NO_COMMITMENTS) -> Schedules:
         """Some taxis' schedules at this moment, for a router. They are overwritten by the next call."""
         taxis, stops = self._packed
         numbers = np.ascontiguousarray(numbers, np.int32)
         while (
             len(numbers) > len(taxis)
-            or (used := kernels.pack(self.table, self._times, numbers, params, taxis, stops)) < 0
+            or (used := kernels.pack(self.table, self._times, numbers, params, commitments, taxis, stops)) < 0
         ):
             taxis, stops = self._packed = Schedules(np.empty(2 * len(taxis), TAXI), np.empty(2 * len(stops), STOP))
         return tuple.__new__(Schedules, (taxis[: len(numbers)], stops[:used]))

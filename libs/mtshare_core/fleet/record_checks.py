@@ -7,12 +7,12 @@ from mtshare_core.compiled import Records, entry_kernel
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.records import (
     ANY_WAY,
-    MAX_CHOICES,
     MAX_DISPLACED,
+    MAX_MEETING_POINTS,
     MAX_TAXIS,
-    Choice,
     Planner,
     Plans,
+    Pricing,
     RoutingInputs,
     Schedules,
     Search,
@@ -25,7 +25,7 @@ _PARAM_RANGES = {
     "second_of_day": (0, DAY_S - 1),
     "pace": (1, _MAX_PACE),
     "search": (0, len(Search) - 1),
-    "choice": (0, len(Choice) - 1),
+    "pricing": (0, len(Pricing) - 1),
     "planner": (0, len(Planner) - 1),
     "displace": (0, MAX_DISPLACED),
     "nearest": (0, 2**31),
@@ -55,8 +55,8 @@ def check_orders(city: City, orders: Records, task: Task | None = None) -> None:
     """Refuse orders that name no vertex of the city, or that are too few or too many for a task."""
     low, high = _ORDER_COUNTS.get(task, (0, 2**31)) if task else (0, 2**31)
     pickups, dropoffs = (orders["pickups"].item(0), orders["dropoffs"].item(0)) if len(orders) else (0, 0)
-    if (pickups or dropoffs) and not (0 < pickups <= MAX_CHOICES and 0 < dropoffs <= MAX_CHOICES):
-        raise InvalidFieldError("orders[0]", f"must have no choices, or 1 to {MAX_CHOICES} at each end")
+    if (pickups or dropoffs) and not (0 < pickups <= MAX_MEETING_POINTS and 0 < dropoffs <= MAX_MEETING_POINTS):
+        raise InvalidFieldError("orders[0]", f"must have no meeting points, or 1 to {MAX_MEETING_POINTS} at each end")
     count = len(orders) - pickups - dropoffs
     if not max(low, pickups > 0) <= count <= high:
         raise InvalidFieldError("orders", f"this task takes from {low} to {high}, not {count}")

@@ -2,7 +2,7 @@
 
 from mtshare_core.compiled import Record, Records, kernel
 from mtshare_core.fleet.approaches import leg_to
-from mtshare_core.fleet.timing import time_stops
+from mtshare_core.fleet.feasibility import time_stops
 from mtshare_core.roads.travel_times import Times
 
 

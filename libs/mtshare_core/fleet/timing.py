@@ -2,7 +2,7 @@
 
 from mtshare_core.compiled import Record, Records, inlined_kernel, kernel
 from mtshare_core.fleet.approaches import shared_ms
-from mtshare_core.model.records import MAP_PACE, NO_LIMIT_MS
+from mtshare_core.model.records import MAP_PACE
 
 
 @kernel
@@ -11,7 +11,7 @@ def paced(map_ms: int, pace: int) -> int:
     return map_ms * pace // MAP_PACE
 
 
-@kernel
+@inlined_kernel
 def departure(stop: Record, arrival_ms: int, now_ms: int) -> int:
     """When a taxi that reaches a stop at some time drives on. It has not yet, however overdue that is."""
     return int(max(max(arrival_ms, stop.earliest_ms) + stop.dwell_ms, now_ms))
@@ -63,33 +63,3 @@ def time_route(taxi: Record, stops: Records, points: Records, pace: int, now_ms:
             stop = stops[taxi.first_stop + place]
             stop.arrival_ms = arrival_ms
             leave_ms, left_at_ms = departure(stop, arrival_ms, now_ms), points[taxi.first_point + step].map_ms
-
-
-@inlined_kernel
-def time_stops(taxi: Record, stops: Records, pace: int, now_ms: int) -> None:
-    """Give each stop its arrival by the shortest ways, and its slack. A stop that is already late has none."""
-    leave_ms = taxi.ready_ms
-    for place in range(taxi.first_stop, taxi.first_stop + taxi.stops):
-        stop = stops[place]
-        stop.arrival_ms = leave_ms + paced(stop.leg_ms, pace)
-        if stop.leg_ms == 0 and place > taxi.first_stop:
-            stop.arrival_ms -= shared_ms(stops[place - 1].short_ms, stop.short_ms, stop.dwell_ms)
-        leave_ms = departure(stop, stop.arrival_ms, now_ms)
-    slack_ms = max(taxi.until_ms - leave_ms, 0)
-    for place in range(taxi.first_stop + taxi.stops - 1, taxi.first_stop - 1, -1):
-        stop = stops[place]
-        waiting_ms = max(stop.earliest_ms - stop.arrival_ms, 0)
-        slack_ms = min(slack_ms + waiting_ms, max(deadline_of(taxi, stops, place, now_ms) - stop.arrival_ms, 0))
-        stop.slack_ms = slack_ms
-
-
-@inlined_kernel
-def deadline_of(taxi: Record, stops: Records, place: int, now_ms: int) -> int:
-    """The deadline of `stops[place]`, with a waiting rider's limit on time aboard counted from the planned pickup."""
-    stop = stops[place]
-    if stop.load < 0 and stop.max_aboard_ms < NO_LIMIT_MS:
-        for before in range(taxi.first_stop, place):
-            if stops[before].ride == stop.ride:
-                boarded_ms = departure(stops[before], stops[before].arrival_ms, now_ms)
-                return int(min(stop.deadline_ms, boarded_ms + stop.max_aboard_ms))
-    return int(stop.deadline_ms)

@@ -41,7 +41,7 @@ class FleetIndex:
             return self._reach.candidates(orders, params)
         now_ms = self._now_ms.item()
         if len(orders) > 1 and orders["pickups"].item(0):
-            orders = orders[:1]  # Its own deadlines cover all its choices.
+            orders = orders[:1]  # Its own deadlines cover all its meeting points.
         if search == _DUAL_SIDE:
             return self._grid.candidates(orders, params, now_ms)
         if search == _VACANT:

@@ -100,7 +100,7 @@ def _within(clusters: Clusters, vertex: int, other: int, range_m: float) -> bool
 @kernel
 def _seat_frees_up(taxi: Record, stops: Records, order: Record) -> bool:
     """Only seats are counted here. The router counts the other places, and can then tell a rider which are lacking."""
-    load, most = seats_in(taxi.load), 0 if order.private else taxi.seats - seats_in(order.places)
+    load, most = seats_in(taxi.load), 0 if order.private else seats_in(taxi.places) - seats_in(order.places)
     for place in range(taxi.first_stop, taxi.first_stop + taxi.stops):
         # A wandering taxi could reach its stops sooner than planned.
         if load <= most or (stops[place].arrival_ms > order.pickup_by_ms and not taxi.detours):

@@ -76,9 +76,9 @@ def _search(columns: _Columns, table: Plans, changed: Ints, orders: Records, par
     _place_all(columns, table, changed, now_ms)
     _place_all(columns, table, found[: _take_due(columns, now_ms)], now_ms)
 
-    count, pickup, choices = 0, columns.pickup, orders[0].pickups if len(orders) > 0 else 0
-    for row in range(1 if choices > 0 else len(orders)):
-        by_ms = _merge_pickups(columns, orders[1 : 1 + choices] if choices > 0 else orders[row : row + 1], pace)
+    count, pickup, points = 0, columns.pickup, orders[0].pickups if len(orders) > 0 else 0
+    for row in range(1 if points > 0 else len(orders)):
+        by_ms = _merge_pickups(columns, orders[1 : 1 + points] if points > 0 else orders[row : row + 1], pace)
         for number in range(room):
             bounds[number] = 1
         for column in range(0, 2 * BEACONS, 4):

@@ -66,7 +66,15 @@ class Dispatcher:
         scheme = scheme_named(settings.policy, on_policy_error)
         self.settings = settings
         self.ledger = ledger = Ledger(city, settings)
-        self.call = CallParams(scheme.search, scheme.choice, scheme.planner, settings, len(city.partitions))
+        self.call = CallParams(
+            scheme.search,
+            scheme.pricing,
+            scheme.planner,
+            settings,
+            len(city.partitions),
+            shares=scheme.shares,
+            takes_first=scheme.takes_first,
+        )
         self._forecast, self._pace = Forecast(city), SpeedFactor(city, settings)
         self._margin = planning_margin(city, settings)
         self._forecast_every_ms, self._next_forecast_ms = scheme.forecast_every_ms, 0
@@ -90,7 +98,7 @@ class Dispatcher:
         """Only where reports come to this process. Among the services, indexing has it."""
         self._fares = fares = Fares(ledger, self.call, rules.tariff)
         evidence = Evidence(ledger, last_fixes or self._own_last_fixes)
-        self._bookings = bookings = Bookings(context, matcher, ledger, editor, fares)
+        self._bookings = bookings = Bookings(context, matcher, ledger, editor, fares.priced)
         self._requests = RequestHandler(context, matcher, ledger, editor, bookings, fares)
         self._finder = TaxiFinder(context, bookings.matcher, ledger, editor)
         self._rides = RideHandler(ledger, editor, fares)
@@ -262,7 +270,7 @@ class Dispatcher:
         if self._waiting_moves:  # Or the tasks would send other taxis to the same places.
             self._commit_all(self._routed_moves(len(self._waiting_moves)))
         for task in self._tasks:
-            self._commit_all(task.run())
+            self._commit_all(task.run(self._bookings.holds.commitments()))
 
     def _routed_moves(self, count: int) -> Iterator[Plans]:
         taxis, targets = self._waiting_moves.take(count)

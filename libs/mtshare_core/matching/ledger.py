@@ -4,11 +4,12 @@ import heapq
 from collections.abc import Set
 
 from mtshare_core.city import City
-from mtshare_core.fleet.encoding import Encoder, next_change_ms
+from mtshare_core.fleet.encoding import Encoder
 from mtshare_core.fleet.plan_table import Fleet
+from mtshare_core.fleet.working_time import next_change_ms
 from mtshare_core.matching.departures import Departures
 from mtshare_core.matching.recorded_state import RecordedState
-from mtshare_core.model.changes import Changes
+from mtshare_core.model.changes import Changes, Hold
 from mtshare_core.model.errors import NotFoundError
 from mtshare_core.model.rides import Ride, RideState
 from mtshare_core.model.settings import DispatchSettings
@@ -40,6 +41,7 @@ class Ledger(RecordedState):
         self._next_change: dict[int, int] = {}
         self._new_rides: list[Ride] = []
         self._new_taxis: list[Taxi] = []
+        self._new_holds: list[Hold] = []
         self._newly_learned: dict[str, list[float]] = {}
         self._replanned = self.fleet.watch()
         self._drained: dict[str, tuple[int, int]] = {}
@@ -108,6 +110,12 @@ class Ledger(RecordedState):
         self.city, self.encoder = city, encoder
         self.fleet.use_times(city.times)
 
+    def put_hold(self, hold: Hold) -> None:
+        """Record a hold, or that it is given up, unless that is known."""
+        if hold != self.holds.get(hold.id, Hold(hold.id)):
+            self._keep_hold(hold)
+            self._new_holds.append(hold)
+
     def learn(self, name: str, values: list[float]) -> None:
         """Record something that was learned live."""
         self.learned[name] = self._newly_learned[name] = values
@@ -150,8 +158,10 @@ class Ledger(RecordedState):
             plans.append(plan := self.plan(self.taxi_ids[number]))
             self._drained[plan.taxi_id] = plan.version, plan.undrained_versions
         changed.clear()
-        changes = _new(Changes, (self.now_ms, self._new_rides, self._new_taxis, plans, self._newly_learned))
-        self._new_rides, self._new_taxis, self._newly_learned = [], [], {}
+        changes = _new(
+            Changes, (self.now_ms, self._new_rides, self._new_taxis, plans, self._newly_learned, self._new_holds)
+        )
+        self._new_rides, self._new_taxis, self._newly_learned, self._new_holds = [], [], {}, []
         return changes
 
     def apply(self, changes: Changes) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from mtshare_core.compiled import Records
 from mtshare_core.matching.ledger import Ledger
-from mtshare_core.model.records import NEVER_MS, NO_ORDERS, ORDER, UNKNOWN_WAY, Choice, Plans, Schedules, copy_of
+from mtshare_core.model.records import NEVER_MS, NO_ORDERS, ORDER, UNKNOWN_WAY, Plans, Pricing, Schedules, copy_of
 from mtshare_core.model.rides import NOTICEABLE_MS, Attention, Ride, RideState
 from mtshare_core.model.updates import DISPATCHER, Actor, UpdateCause
 from mtshare_core.policies.call_params import CallParams
@@ -93,9 +93,8 @@ class PlanEditor:
         No other rider is made late. Nothing is committed.
         """
         ledger, inputs = self._ledger, self._call.inputs._replace(params=self._call.params.copy())
-        inputs.params["choice"], inputs.params["displace"] = Choice.LEAST_DRIVING, 0
+        inputs.params["pricing"], inputs.params["shares"], inputs.params["displace"] = Pricing.LEAST_DRIVING, True, 0
         taxis, stops = self.schedule(number)
-        roster = taxis["available"].item(), taxis["until_ms"].item()
         taxis["available"], taxis["until_ms"] = True, NEVER_MS
         map_ms = ledger.city.times.between(ride.origin, ride.destination)
         for delay_ms in _FORCED_DELAYS_MS:
@@ -103,9 +102,7 @@ class PlanEditor:
             order = np.array([ledger.encoder.order(with_more_time(ride, extra_ms), map_ms)], ORDER)
             plans = self._router.insert(order, Schedules(taxis, stops), inputs).plans
             if len(plans.taxis):
-                plans = as_promised(plans, ride, extra_ms)
-                plans.taxis["available"], plans.taxis["until_ms"] = roster
-                return plans
+                return as_promised(plans, ride, extra_ms)
         return None
 
     def _tell_riders(self, number: int, cause: UpdateCause, placed: tuple[Ride, UpdateCause, Actor] | None) -> None:

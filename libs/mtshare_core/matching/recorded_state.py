@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import deque
 
-from mtshare_core.model.changes import Changes
+from mtshare_core.model.changes import Changes, Hold
 from mtshare_core.model.rides import FINAL_STATES, Ride, RideState
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_core.model.taxis import Plan, Taxi
@@ -13,7 +13,7 @@ _REJECTED = RideState.REJECTED
 
 
 class RecordedState(ABC):
-    """Rides, taxis and what is learned. A subclass keeps the plans, in the form that its readers need."""
+    """Rides, taxis, holds and what is learned. A subclass keeps the plans, in the form that its readers need."""
 
     def __init__(self, settings: DispatchSettings) -> None:
         self.settings = settings
@@ -30,6 +30,8 @@ class RecordedState(ABC):
         self.under_way: dict[int, Ride] = {}
         """The rides that have not ended, by number."""
         self.next_ride = 0
+        self.holds: dict[int, Hold] = {}
+        """By id."""
         self.learned: dict[str, list[float]] = {}
         self._remember_ms = int(settings.remember_s * 1000)
         self._ended: deque[Ride] = deque()
@@ -51,6 +53,8 @@ class RecordedState(ABC):
             self._keep_taxi(taxi)
         if newer := [plan for plan in changes.plans if plan.version > self._plan_version(plan.taxi_id)]:
             self._keep_plans(newer)
+        for hold in changes.holds:
+            self._keep_hold(hold)
         if changes.learned:
             self.learned.update(changes.learned)
             self.next_ride = max(self.next_ride, int(self.learned.pop(_RIDES_NUMBERED, [0])[0]))
@@ -62,7 +66,8 @@ class RecordedState(ABC):
         updates = [update for ride in rides for update in self._updates_to_keep(ride)]
         learned = self.learned | {_RIDES_NUMBERED: [float(self.next_ride)]}
         taxis = [self.taxis[taxi_id] for taxi_id in self.taxi_ids]
-        return Changes(self.now_ms, updates, taxis, list(map(self.plan, self.taxi_ids)), learned)
+        plans = list(map(self.plan, self.taxi_ids))
+        return Changes(self.now_ms, updates, taxis, plans, learned, list(self.holds.values()))
 
     def forget_ride(self, ride: Ride) -> None:
         """Drop a ride that has ended, so that its id is free."""
@@ -101,6 +106,12 @@ class RecordedState(ABC):
     def _forget_taxi(self, taxi: Taxi) -> None:
         del self.taxis[taxi.id]
         self.taxis_forgotten += 1
+
+    def _keep_hold(self, hold: Hold) -> None:
+        if hold.rides:
+            self.holds[hold.id] = hold
+        else:
+            self.holds.pop(hold.id, None)
 
     def _updates_to_keep(self, ride: Ride) -> list[Ride]:
         """The first answer, which a repeated request gets again, and the latest update."""

@@ -16,7 +16,7 @@ from mtshare_core.model.settings import DispatchSettings
 from mtshare_core.policies.registry import built_in_base
 from mtshare_core.roads.kerbs import SITE
 from mtshare_core.routing.doors import door_to_door, kerb_beside
-from mtshare_core.routing.insertion.meeting_points import write_choices
+from mtshare_core.routing.insertion.meeting_points import write_meeting_points
 from mtshare_core.routing.router import CityRouter
 from mtshare_core.tracking.tracker import Tracker
 
@@ -46,20 +46,20 @@ def warm_up(city: City, settings: DispatchSettings) -> None:
     inputs, nobody = dispatcher.call.inputs, Schedules(*NO_PLANS[:2])
     if inputs.params["displace"].item():
         router.improve(NO_ORDERS, nobody, inputs)
-    _warm_up_choices(dispatcher, router, RideRequest("kerb", here, there))
+    _warm_up_meeting_points(dispatcher, router, RideRequest("kerb", here, there))
     if base is not settings.policy:
         router.bid(np.zeros(1, ORDER), nobody, inputs)
         router.route(NO_ORDERS, nobody, inputs)
     dispatcher.drain()
 
 
-def _warm_up_choices(dispatcher: Dispatcher, router: CityRouter, request: RideRequest) -> None:
+def _warm_up_meeting_points(dispatcher: Dispatcher, router: CityRouter, request: RideRequest) -> None:
     """What a point in mid-street calls for: finding its kerb, and choosing the direction in which that is passed."""
     city, inputs = dispatcher.ledger.city, dispatcher.call.inputs
     door_to_door(city, request.pickup, request.dropoff, math.inf)
     kerb_beside(city, request.pickup, math.inf)
     orders, approaches = np.zeros(3, ORDER), np.zeros((1, SITE + 1), np.int32)
-    write_choices(city.times.index, MAP_PACE, 0, 0, 0, 0, approaches, 1, approaches, 1, orders)
+    write_meeting_points(city.times.index, MAP_PACE, 0, 0, 0, 0, approaches, 1, approaches, 1, orders)
     router.bid(orders, nobody := Schedules(*NO_PLANS[:2]), inputs)
     router.insert(np.zeros(1, ORDER), nobody, inputs)  # On a map with turns, the rides above all had choices.
 

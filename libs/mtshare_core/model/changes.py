@@ -1,9 +1,23 @@
 """What a dispatcher hands to the journal."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from mtshare_core.model.rides import Ride
 from mtshare_core.model.taxis import Plan, Taxi
+
+
+class Hold(NamedTuple):
+    """A taxi is kept for one booking, or for several that it serves together."""
+
+    id: int
+    """The number of its first ride. A later hold with the same id replaces it."""
+    taxi: int = 0
+    """The taxi's number."""
+    rank: float = 0.0
+    """A taxi drives its holds in the order of their ranks."""
+    rides: tuple[int, ...] = ()
+    """The number of each stop's ride, so each is there twice. Empty for a hold that is given up."""
 
 
 class Changes(NamedTuple):
@@ -19,6 +33,8 @@ class Changes(NamedTuple):
     plans: list[Plan]
     learned: dict[str, list[float]]
     """What is learned live, by name. A reader ignores a name that it does not know."""
+    holds: Sequence[Hold] = ()
+    """In order."""
 
     def __bool__(self) -> bool:
-        return bool(self.rides or self.taxis or self.plans or self.learned)
+        return bool(self.rides or self.taxis or self.plans or self.learned or self.holds)

@@ -17,8 +17,8 @@ NO_LIMIT_MS = 2**31 - 1
 """Longer than any duration."""
 MAX_DISPLACED = 64
 MAX_TAXIS = 2**22
-MAX_CHOICES = 32
-"""How many pickups an order may offer the router, and how many drop-offs."""
+MAX_MEETING_POINTS = 32
+"""At most this many meeting points are tried for the pickup, and as many for the drop-off."""
 ANY_WAY = -1
 """The `via` of a stop that may be reached by any way into its vertex."""
 UNKNOWN_WAY = -2
@@ -33,8 +33,11 @@ def _record(**fields: str) -> np.dtype[np.void]:
 
 TAXI = _record(
     ready_ms="i8",  # when it is at `vertex` and free to turn
-    until_ms="i8",  # its last stop must be over by then: the end of its shift, or its next break
+    until_ms="i8",  # the end of its working period
+    committed_ms="i8",  # when it must set out for its next booking. It is an input of each call to the router
     features="i8",  # one bit each
+    places="i8",  # that it has: a vector of amounts, packed as in fleet/places.py
+    load="i8",  # the places taken
     version="i8",
     route_version="i8",
     number="i4",
@@ -46,9 +49,6 @@ TAXI = _record(
     points="i4",
     cursor="i4",  # `vertex` is this point of its route
     came_from="i4",  # the point of its route before that, or UNKNOWN_WAY
-    places="i4",  # its seats, wheelchair places and luggage places, packed as in fleet/places.py
-    load="i4",  # the places taken
-    seats="i2",
     available="?",  # takes new rides
     held="?",  # stands at its first stop, so nothing can be put before that
     detours="?",  # its route is not the shortest
@@ -62,6 +62,8 @@ STOP = _record(
     arrival_ms="i8",
     slack_ms="i8",  # by how much the arrival can slip before this stop or a later one is late
     features="i8",  # that the ride needs
+    places="i8",  # that the party needs
+    load="i8",  # the change in places taken: above 0 at a pickup. A private ride takes them all
     vertex="i4",
     other="i4",  # the vertex of the ride's other stop
     step="i4",  # the point of the route at which it lies
@@ -71,8 +73,6 @@ STOP = _record(
     via="i4",  # the vertex from which the taxi must come to pass the rider's kerb, or ANY_WAY
     via_ms="i4",  # from there to `vertex`, on the map
     short_ms="i4",  # how long before `vertex` the taxi passes the kerb, on the map
-    places="i4",  # that the party needs
-    load="i4",  # the change in places taken: above 0 at a pickup. A private ride takes them all
     private="?",
     movable="?",  # a waiting rider whom another taxi may take over
 )
@@ -89,13 +89,13 @@ ORDER = _record(
     pickup_by_ms="i8",
     dropoff_by_ms="i8",
     features="i8",
+    places="i8",
     origin="i4",
     destination="i4",
     direct_ms="i4",  # on the map
     dwell_ms="i4",
     max_aboard_ms="i4",
     taxi="i4",  # the taxi that has it now, or -1
-    places="i4",
     private="?",
     movable="?",
     origin_via="i4",  # these six are as in a STOP
@@ -106,12 +106,13 @@ ORDER = _record(
     destination_short_ms="i4",
     pickups="i2",
     dropoffs="i2",
-    walk_ms="i4",  # of a choice; of the order before them, the most for both ends together
-    site="i4",  # of a choice: the place to which the rider walks, or -1
+    walk_ms="i4",  # of a meeting point; of the order before them, the most for both ends together
+    site="i4",  # of a meeting point: the place to which the rider walks, or -1
 )
-"""An order may leave its two ends to the router. It is then followed by its *choices*: `pickups` copies that each have
-another pickup, and `dropoffs` copies that each have another drop-off. Its own deadlines are then only for an index that
-reads no choices: a taxi that can serve any choice can reach the order's own ends by them."""
+"""An order may leave its two ends to the router. It is then followed by its *meeting points*: `pickups` copies that
+each have another pickup, and `dropoffs` copies that each have another drop-off. The two directions in which a kerb can
+be passed count as two points. The order's own deadlines are then only for an index that reads no meeting points: a taxi
+that can serve any of them can reach the order's own ends by those deadlines."""
 
 
 def order_row(
@@ -119,15 +120,15 @@ def order_row(
     direct_ms: int, dwell_ms: int, max_aboard_ms: int, taxi: int, places: int, private: bool, movable: bool,
     origin_way: tuple[int, ...], destination_way: tuple[int, ...],
 ) -> tuple[int, ...]:  # fmt: skip
-    """An `ORDER` without choices, from its fields' names. Each way is a `via`, its `via_ms` and a `short_ms`."""
+    """An `ORDER` without meeting points, from its fields' names. Each way is a `via`, its `via_ms` and a `short_ms`."""
     row = (
-        ride, earliest_ms, pickup_by_ms, dropoff_by_ms, features, origin, destination,
-        direct_ms, dwell_ms, max_aboard_ms, taxi, places, private, movable,
+        ride, earliest_ms, pickup_by_ms, dropoff_by_ms, features, places, origin, destination,
+        direct_ms, dwell_ms, max_aboard_ms, taxi, private, movable,
     )  # fmt: skip
-    return row + origin_way + destination_way + _NO_CHOICES
+    return row + origin_way + destination_way + _NO_MEETING_POINTS
 
 
-_NO_CHOICES: tuple[int, ...] = 0, 0, 0, -1
+_NO_MEETING_POINTS: tuple[int, ...] = 0, 0, 0, -1
 
 BID = _record(
     pickup_ms="i8",
@@ -164,13 +165,12 @@ class Search(IntEnum):
     DUAL_SIDE = 3
 
 
-class Choice(IntEnum):
-    """Which valid insertion the router takes."""
+class Pricing(IntEnum):
+    """How an insertion is priced. Each way is in routing/insertion/pricing.py."""
 
     LEAST_DRIVING = 0
-    NEAREST_VACANT = 1
-    FIRST_VALID = 2
-    LOOK_AHEAD = 3
+    SOONEST_DROPOFF = 1
+    LOOK_AHEAD = 2
 
 
 class Cause(IntEnum):
@@ -179,13 +179,11 @@ class Cause(IntEnum):
     UNKNOWN = 0
     NOBODY_ON_DUTY = 1
     FEATURES = 2
-    SEATS = 3
-    NO_WHEELCHAIR_PLACE = 4
-    NO_LUGGAGE_PLACE = 5
-    SHIFT = 6
-    WHEELCHAIR_PLACES_TAKEN = 7
-    LUGGAGE_PLACES_TAKEN = 8
-    OTHER_RIDERS = 9
+    TOO_FEW_PLACES = 10
+    """The number of the kind of place is added to this, as to `PLACES_TAKEN`."""
+    SHIFT = 20
+    PLACES_TAKEN = 30
+    OTHER_RIDERS = 40
 
 
 class Planner(IntEnum):
@@ -201,7 +199,7 @@ CALL_PARAMS = _record(
     second_of_day="i4",
     pace="i4",
     search="i4",
-    choice="i4",
+    pricing="i4",
     planner="i4",
     horizon_ms="i4",  # how far ahead the partitions' lists reach
     freeze_ms="i4",  # a rider's taxi is fixed this long before the pickup
@@ -218,6 +216,8 @@ CALL_PARAMS = _record(
     last_walk_weight="f8",  # added for the walk from the drop-off, which uses up the ride's slack
     vacant_ms="i4",  # the price of using up a vacant taxi, which could take any request near it
     least_gain_ms="i4",  # what a walk must save, beyond its weight, to be asked for at all
+    shares="?",  # these two are as in a `Scheme`
+    takes_first="?",
 )
 """The moment and the settings of a call. `params` is always an array of one."""
 
@@ -271,17 +271,19 @@ class Proposal(NamedTuple):
 
 
 NO_ORDERS, NO_BIDS = np.empty(0, ORDER), np.empty(0, BID)
+NO_COMMITMENTS = np.empty(0, np.int64)
+"""*Commitments* are the `committed_ms` of each taxi, by its number; or empty, if no taxi has a booking ahead."""
 NO_PLANS = Plans(np.empty(0, TAXI), np.empty(0, STOP), np.empty(0, POINT))
 _OUTCOMES = "unsuitable", "too_far", "full", "too_late", "outbid", "feasible"
 TALLY_PLACES = *_OUTCOMES, "added_ms", "cause", "pickup", "dropoff"
 UNSUITABLE, TOO_FAR, FULL, TOO_LATE, OUTBID, FEASIBLE, ADDED_MS, CAUSE, PICKUP, DROPOFF = range(len(TALLY_PLACES))
 """The places in a tally: how many candidates met each outcome, the driving that the winner adds, the highest `Cause`
-among the others, and which of the order's choices the winner takes."""
+among the others, and which of the order's meeting points the winner takes."""
 NOTHING_FOUND = Proposal(NO_PLANS, np.zeros(len(TALLY_PLACES), np.int64), NO_ORDERS, NO_BIDS)
 NOBODY_ON_DUTY = NOTHING_FOUND._replace(tally=NOTHING_FOUND.tally.copy())
 NOBODY_ON_DUTY.tally[CAUSE] = Cause.NOBODY_ON_DUTY
 WIRE_RECORDS = TAXI, STOP, POINT, ORDER, BID, CALL_PARAMS
-WIRE_ENUMS = Task, Search, Choice, Cause, Planner
+WIRE_ENUMS = Task, Search, Pricing, Cause, Planner
 """With `WIRE_RECORDS`, what two services must agree on for their arrays to mean the same."""
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mtshare_core.model.records import CALL_PARAMS, MAP_PACE, Choice, Planner, RoutingInputs, Search
+from mtshare_core.model.records import CALL_PARAMS, MAP_PACE, Planner, Pricing, RoutingInputs, Search
 from mtshare_core.model.settings import DAY_S, DispatchSettings
 from mtshare_core.policies.price_weights import DOOR_TO_DOOR, WITH_WALKING, PriceWeights
 from mtshare_core.roads.pace import second_of_week
@@ -12,14 +12,23 @@ class CallParams:
     """The clock, the pace and the settings, as the one `CALL_PARAMS` record that kernels read."""
 
     def __init__(
-        self, search: Search, choice: Choice, planner: Planner, settings: DispatchSettings, partitions: int
+        self,
+        search: Search,
+        pricing: Pricing,
+        planner: Planner,
+        settings: DispatchSettings,
+        partitions: int,
+        *,
+        shares: bool,
+        takes_first: bool,
     ) -> None:
-        if choice is Choice.LOOK_AHEAD and not settings.look_ahead:
-            choice = Choice.LEAST_DRIVING
+        if pricing is Pricing.LOOK_AHEAD and not settings.look_ahead:
+            pricing = Pricing.LEAST_DRIVING
         self.planner = planner if settings.routing is None else Planner[settings.routing.upper()]
         self.params = np.zeros(1, CALL_PARAMS)
         self.inputs = RoutingInputs(self.params, np.zeros(2 * partitions))
-        self.params["search"], self.params["choice"], self.params["planner"] = search, choice, self.planner
+        self.params["search"], self.params["pricing"], self.params["planner"] = search, pricing, self.planner
+        self.params["shares"], self.params["takes_first"] = shares, takes_first
         self.params["horizon_ms"], self.params["freeze_ms"] = settings.horizon_s * 1000, settings.freeze_s * 1000
         self.params["min_cosine"], self.params["spare_cost"] = settings.min_cosine, settings.spare_cost
         self.params["range_m"] = settings.range_m or 0

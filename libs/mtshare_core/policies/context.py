@@ -9,9 +9,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mtshare_core.city import City
-from mtshare_core.compiled import Ints, Records
+from mtshare_core.compiled import Ints, Longs, Records
 from mtshare_core.fleet.plan_table import Fleet
 from mtshare_core.model.records import (
+    NO_COMMITMENTS,
     NO_ORDERS,
     NO_PLANS,
     NOBODY_ON_DUTY,
@@ -38,11 +39,13 @@ class TaxiSearch(NamedTuple):
 
     ride: Ride
     order: Records
-    """The ride as one `ORDER` record, and then its choices if it has any."""
+    """The ride as one `ORDER` record, and then its meeting points if it has any."""
     barred: Sequence[int] = ()
     """The numbers of the taxis that may not have it."""
     accepted: bool = False
     """The rider has been promised the ride already."""
+    commitments: Longs = NO_COMMITMENTS
+    """The taxis must be done in time for these. A search that has any is decided alone."""
 
 
 class PeriodicTask(Protocol):
@@ -50,7 +53,7 @@ class PeriodicTask(Protocol):
 
     enabled: bool
 
-    def run(self) -> Iterator[Plans]:
+    def run(self, commitments: Longs) -> Iterator[Plans]:
         """Called at each tick. Each set of plans is committed before the next is asked for."""
 
 
@@ -91,6 +94,11 @@ class PolicyContext:
     def solve(self, task: Task, searches: Sequence[TaxiSearch], taxis: Sequence[Ints]) -> list[Proposal]:
         """A proposal for each search from among its taxis, in at most one call to the router."""
         if 0 not in (sizes := [*map(len, taxis)]):
+            if len(commitments := searches[0].commitments):
+                (search,), (numbers,) = searches, taxis
+                return [
+                    self.solve_one(task, search.order, self.fleet.schedules(numbers, self.call.params, commitments))
+                ]
             return self.router.solve(task, [*map(_order_of, searches)], taxis, self.fleet, self.call.inputs)
         proposals = [NOTHING_FOUND if self.fleet.any_available() else NOBODY_ON_DUTY] * len(taxis)
         if any(sizes):

@@ -30,7 +30,7 @@ class Cruising:
         self._sampler = PickupSampler(context.city)
         self._round = -1
 
-    def run(self) -> Iterator[Plans]:
+    def run(self, commitments: Longs) -> Iterator[Plans]:
         context, now_ms = self._context, self._context.call.now_ms
         hails = context.forecast.per_hour * context.forecast.hail_share
         if now_ms // _EVERY_MS == self._round or hails.max() <= _LEAST_HAILS_PER_HOUR:

@@ -52,7 +52,7 @@ class HailPatrols:
         )  # fmt: skip
         self._timer = RebalanceTimer(context)
 
-    def run(self) -> Iterator[Plans]:
+    def run(self, commitments: Longs) -> Iterator[Plans]:
         context, forecast, now_ms = self._context, self._context.forecast, self._context.call.now_ms
         if forecast.hail_share < 1e-3 or not self._timer.begin():
             return

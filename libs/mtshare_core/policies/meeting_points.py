@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from mtshare_core.compiled import Flags, Ints, entry_kernel
-from mtshare_core.model.records import ANY_WAY, MAX_CHOICES, NEVER_MS, ORDER, PICKUP, Proposal, Schedules
+from mtshare_core.model.records import ANY_WAY, MAX_MEETING_POINTS, NEVER_MS, ORDER, PICKUP, Proposal, Schedules
 from mtshare_core.model.rides import Ride
 from mtshare_core.model.settings import DAY_S
 from mtshare_core.model.stop_place import Approach, RideEnds, StopPlace
 from mtshare_core.policies.context import PolicyContext, TaxiSearch
 from mtshare_core.policies.matchers import Matcher
 from mtshare_core.roads.kerbs import MAX_APPROACHES, SITE, write_approach
-from mtshare_core.routing.insertion.meeting_points import write_choices
+from mtshare_core.routing.insertion.meeting_points import write_meeting_points
 
 _ORDER_BYTES = ORDER.itemsize
 _FIELDS = list(ORDER.fields or ())
@@ -21,8 +21,8 @@ _ORIGIN, _DESTINATION, _EARLIEST_MS, _PICKUP_BY_MS, _PICKUPS, _WALK_MS, _SITE = 
 )
 
 
-class EndChoosingMatcher(Matcher):
-    """Gives each order its choices before another matcher decides it, and says which of them the router took."""
+class MeetingPointMatcher(Matcher):
+    """Gives each order its meeting points before another matcher decides it, and says which the router took."""
 
     def __init__(self, context: PolicyContext, deciding: Matcher) -> None:
         super().__init__(context)
@@ -32,7 +32,7 @@ class EndChoosingMatcher(Matcher):
         self._always = self._places.walks or roads.turns is not None
         # The services are given a limit of a day where the simulator has none.
         self._max_wait_s = None if context.settings.max_wait_s == DAY_S else context.settings.max_wait_s
-        self._pickups, self._dropoffs = np.empty((2, MAX_CHOICES, SITE + 1), np.int32)
+        self._pickups, self._dropoffs = np.empty((2, MAX_MEETING_POINTS, SITE + 1), np.int32)
         for place in None, StopPlace(roads.point(0), approaches=(Approach(0),)):
             self._fill_own(self._pickups, 0, place)  # Loads the kernels before the first request.
 
@@ -40,17 +40,17 @@ class EndChoosingMatcher(Matcher):
         """As `Matcher.decide`."""
         for search in searches:
             if self._always or search.ride.pickup_place or search.ride.dropoff_place:
-                offered = list(map(self._with_choices, searches))
+                offered = list(map(self._with_points, searches))
                 return list(map(self._with_ends, offered, self._deciding.decide(offered)))
         return self._deciding.decide(searches)
 
     def decide_among(self, search: TaxiSearch, schedules: Schedules) -> Proposal:
         """As `Matcher.decide_among`."""
         if self._always or search.ride.pickup_place or search.ride.dropoff_place:
-            search = self._with_choices(search)
+            search = self._with_points(search)
         return self._with_ends(search, self._deciding.decide_among(search, schedules))
 
-    def _with_choices(self, search: TaxiSearch) -> TaxiSearch:
+    def _with_points(self, search: TaxiSearch) -> TaxiSearch:
         ride, places, context = search.ride, self._places, self._context
         request, limit_m = ride.request, 0.0 if _has_its_points(search) else places.limit_m(ride.request)
         pickups = self._fill(self._pickups, ride, True, 0.0 if ride.sightings else limit_m)
@@ -62,12 +62,12 @@ class EndChoosingMatcher(Matcher):
         free = limit_m and not ride.sightings and limits == (None,) * len(limits)
         orders = np.frombuffer(bytearray(search.order.tobytes() + bytes((pickups + dropoffs) * _ORDER_BYTES)), ORDER)
         last_walk_ms = ride.dropoff_place.walk_ms if limit_m and ride.dropoff_place else 0
-        count = write_choices(
+        count = write_meeting_points(
             context.city.times.index, context.call.pace, ride.release_ms if limit_m else 0,
             NEVER_MS if free else ride.pickup_by_ms, last_walk_ms, places.most_walk_ms(request) if limit_m else 0,
             self._pickups, pickups, self._dropoffs, dropoffs, orders,
         )  # fmt: skip
-        return tuple.__new__(TaxiSearch, (ride, orders[:count], search.barred, search.accepted))
+        return tuple.__new__(TaxiSearch, (ride, orders[:count], search.barred, search.accepted, search.commitments))
 
     def _fill(self, table: Ints, ride: Ride, pickup: bool, limit_m: float) -> int:
         """Write the approaches of the ride's own place at one end, and of those within a walk. Returns how many."""

@@ -1,5 +1,6 @@
 """What a router's proposal means for a ride."""
 
+from mtshare_core.fleet.places import PLACE_KINDS, SEATS
 from mtshare_core.model.records import Cause, Plans, Proposal
 from mtshare_core.model.rides import Explanation, Reason, Ride
 from mtshare_core.model.stop_place import RideEnds
@@ -8,14 +9,17 @@ BOOKING_IDLE_MS = 120_000
 """A booking takes no taxi that would stand waiting for longer than this: that one can as well come later."""
 _REFUSED, _TOO_TIGHT, _FULL = Reason.REFUSED_BY_POLICY, Reason.DEADLINES_TOO_TIGHT, Reason.NO_FREE_SEATS
 _UNSUITED, _FAR = Reason.NO_SUITABLE_TAXI, Reason.NO_TAXI_IN_RANGE
+_OTHER_KINDS = [(number, kind.name) for number, kind in enumerate(PLACE_KINDS) if number != SEATS]
 _SUITABLE_BUT_BUSY = {
-    Cause.WHEELCHAIR_PLACES_TAKEN: "The wheelchair places of the taxis nearby are taken. Try again shortly.",
-    Cause.LUGGAGE_PLACES_TAKEN: "The luggage places of the taxis nearby are taken. Try again shortly.",
+    Cause.PLACES_TAKEN + number: f"The {name} of the taxis nearby are taken. Try again shortly."
+    for number, name in _OTHER_KINDS
 }
 _DETAILS = _SUITABLE_BUT_BUSY | {
+    **{
+        Cause.TOO_FEW_PLACES + number: f"No taxi nearby has enough {name}. Book ahead, or try again later."
+        for number, name in _OTHER_KINDS
+    },
     Cause.NOBODY_ON_DUTY: "No taxi is on duty just now. Book ahead, or try again later.",
-    Cause.NO_WHEELCHAIR_PLACE: "No taxi nearby has enough wheelchair places. Book ahead, or try again later.",
-    Cause.NO_LUGGAGE_PLACE: "No taxi nearby has enough luggage places. Book ahead, or bring less luggage.",
     Cause.SHIFT: "The taxis nearby go off duty, or on a break, before this ride would end. Try again later.",
 }
 _EMPTY_FLEET = "The fleet has no taxis yet. A taxi joins it with UpdateTaxi, or with its first GPS report."

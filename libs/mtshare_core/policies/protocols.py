@@ -19,7 +19,7 @@ class TaxiIndex(Protocol):
     def candidates(self, searches: Sequence[Records], params: Records) -> list[Ints]:
         """For each array of orders, the numbers of the taxis that might serve any of them, each once.
 
-        An array may instead be one order and its choices.
+        An array may instead be one order and its meeting points.
         """
 
 

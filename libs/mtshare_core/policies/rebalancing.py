@@ -55,13 +55,13 @@ class Rebalancing:
         self._partition_of = np.array(context.city.partitions.of_vertex, np.int32)
         self._timer = RebalanceTimer(context)
 
-    def run(self) -> Iterator[Plans]:
+    def run(self, commitments: Longs) -> Iterator[Plans]:
         context, forecast, now_ms = self._context, self._context.forecast, self._context.call.now_ms
         if not self._timer.begin():
             return
         taxis = context.fleet.located(now_ms)
         supply, homes = np.zeros(len(forecast.per_hour)), np.empty(len(taxis), np.int32)
-        count_supply(context.fleet.table, self._partition_of, now_ms, supply, homes)
+        count_supply(context.fleet.table, commitments, self._partition_of, now_ms, supply, homes)
         per_taxi = forecast.per_hour.sum() / max(taxis["available"].sum(), 1)
         load = float(np.clip(per_taxi / self._fit.usual_load, 0.65, 1.4))
         balance = self._reach.balance(forecast.per_hour, forecast.wait_limit_ms, context.call.pace, supply, load)

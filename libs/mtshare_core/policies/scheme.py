@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from mtshare_core.model.records import Choice, Planner, Search
+from mtshare_core.model.records import Planner, Pricing, Search
 from mtshare_core.policies.context import PeriodicTask, PolicyContext
 from mtshare_core.policies.cruising import Cruising
 from mtshare_core.policies.matchers import Matcher
-from mtshare_core.policies.meeting_points import EndChoosingMatcher
+from mtshare_core.policies.meeting_points import MeetingPointMatcher
 
 
 @dataclass(frozen=True)
@@ -18,10 +18,14 @@ class Scheme:
     """What it does, in one sentence for people."""
     search: Search
     """How candidates are found."""
-    choice: Choice
+    pricing: Pricing
     """How their bids are priced."""
     planner: Planner
     """How routes are laid, unless the settings name another planner."""
+    shares: bool = True
+    """Whether a taxi that has a ride may get another."""
+    takes_first: bool = False
+    """Whether the first candidate that can take a ride gets it, whatever the others would bid."""
     chooser: Callable[[PolicyContext], Matcher] = Matcher
     """Which bid wins."""
     tasks: tuple[Callable[[PolicyContext], PeriodicTask], ...] = (Cruising,)
@@ -30,4 +34,4 @@ class Scheme:
 
     def matcher(self, context: PolicyContext) -> Matcher:
         """What finds each ride its taxi, and with it the ends at which that taxi stops."""
-        return EndChoosingMatcher(context, self.chooser(context))
+        return MeetingPointMatcher(context, self.chooser(context))

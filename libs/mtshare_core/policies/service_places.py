@@ -11,7 +11,7 @@ from mtshare_core.city import City
 from mtshare_core.compiled import Floats, Ints, entry_kernel
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.geometry import METRES_PER_DEGREE, Point
-from mtshare_core.model.records import MAX_CHOICES, NO_LIMIT_MS
+from mtshare_core.model.records import MAX_MEETING_POINTS, NO_LIMIT_MS
 from mtshare_core.model.rides import RideRequest
 from mtshare_core.model.service_rules import ServiceRules
 from mtshare_core.model.settings import DispatchSettings
@@ -103,7 +103,7 @@ class ServicePlaces:
         return None
 
     def _sites_near(self, walker: Walker) -> Ints:
-        table = np.empty((MAX_CHOICES, SITE + 1), np.int32)
+        table = np.empty((MAX_MEETING_POINTS, SITE + 1), np.int32)
         return table[: self.add_walks(walker, table, 0)]
 
     @cached_property

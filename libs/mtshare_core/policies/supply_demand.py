@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mtshare_core.city import City
-from mtshare_core.compiled import Floats, Ints, kernel
+from mtshare_core.compiled import Floats, Ints, Longs, kernel
 from mtshare_core.intrinsics import prefetch
 from mtshare_core.model.records import MAP_PACE, Plans
 
@@ -70,13 +70,16 @@ class PartitionReach:
 
 
 @kernel
-def count_supply(table: Plans, partition_of: Ints, now_ms: int, supply: Floats, homes: Ints) -> None:
+def count_supply(
+    table: Plans, commitments: Longs, partition_of: Ints, now_ms: int, supply: Floats, homes: Ints
+) -> None:
     """Count each taxi where its plan ends, the less the later that is. `homes` gets where each stands idle, or -1."""
     for number in range(len(homes)):
         taxi, homes[number] = table.taxis[number], -1
         coming = table.taxis[min(number + _AHEAD, len(homes) - 1)]
         prefetch(table.points, coming.first_point + coming.points - 1)
-        if not taxi.available or taxi.until_ms < now_ms + HORIZON_MS:
+        until_ms = min(taxi.until_ms, commitments[number]) if len(commitments) > 0 else taxi.until_ms
+        if not taxi.available or until_ms < now_ms + HORIZON_MS:
             continue
         end = table.points[taxi.first_point + taxi.points - 1]
         left_ms = max(end.time_ms - now_ms, 0)

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from mtshare_core.compiled import Records
+from mtshare_core.compiled import Longs, Records
 from mtshare_core.model.errors import PolicyError
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.records import ADDED_MS, NO_PLANS, Plans, Proposal, Schedules, Task
@@ -107,7 +107,7 @@ class _IdleMoves:
         self._context, self._policy, self._guard = context, policy, guard
         self._due_ms = 0
 
-    def run(self) -> Iterator[Plans]:
+    def run(self, commitments: Longs) -> Iterator[Plans]:
         now_ms = self._context.call.now_ms
         if now_ms >= self._due_ms and (moves := self._guard.call("rebalance", lambda: self._moves(now_ms), None)):
             numbers, targets = np.array(sorted(moves.items()), np.int32).T

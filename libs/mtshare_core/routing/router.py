@@ -26,9 +26,9 @@ from mtshare_core.model.records import (
     Task,
 )
 from mtshare_core.roads.travel_times import Times
-from mtshare_core.routing.insertion.auction import choice_auction
-from mtshare_core.routing.insertion.plain import Pricing, all_bids, auction
-from mtshare_core.routing.insertion.walking import ChoiceSearch, choice_search_for, take_choices
+from mtshare_core.routing.insertion.auction import auction, take_points
+from mtshare_core.routing.insertion.pricing import BidContext
+from mtshare_core.routing.insertion.walking import WalkSearch, walk_search_for
 from mtshare_core.routing.planners.shortest import RoutePlanner, ShortestPlanner
 from mtshare_core.routing.planners.two_phase import PartitionPlanner
 from mtshare_core.routing.transfers.search import TransferSearch
@@ -44,6 +44,7 @@ class CityRouter:
         self._times = city.times.index
         self._rows = city.times.scratch(2)
         self._partition_of = np.array(city.partitions.of_vertex, np.int32)
+        self._walks = walk_search_for(self._times)
         self._planners: dict[int, RoutePlanner] = {}
         self._tally = NOTHING_FOUND.tally.copy()
         self._no_taxi = Proposal(NO_PLANS, self._tally, NO_ORDERS, NO_BIDS)
@@ -75,19 +76,11 @@ class CityRouter:
 
     def insert(self, orders: Records, schedules: Schedules, inputs: RoutingInputs) -> Proposal:
         """As `Task.INSERT`."""
-        taxis, stops = schedules
-        if len(stops) + 2 > len(self._stops):
-            self._stops = np.empty(2 * len(stops) + 2, STOP)
-        params, values = inputs
-        if len(orders) == 1:
-            used = _insert(
-                self._times, self._rows, self._partition_of, params, values,
-                orders, taxis, stops, self._tally, self._winner, self._stops,
-            )  # fmt: skip
-        else:
-            used = self._choose(orders, schedules, inputs, NO_BIDS)
+        if len(schedules.stops) + 2 > len(self._stops):
+            self._stops = np.empty(2 * len(schedules.stops) + 2, STOP)
+        used = self._auction(orders, schedules, inputs, NO_BIDS)
         if used > 0:
-            plans = self._plan(tuple.__new__(Schedules, (self._winner, self._stops[:used])), params)
+            plans = self._plan(tuple.__new__(Schedules, (self._winner, self._stops[:used])), inputs.params)
             return tuple.__new__(Proposal, (plans, self._tally, NO_ORDERS, NO_BIDS, None))
         if used == _NO_TAXI:
             return self._no_taxi
@@ -114,23 +107,16 @@ class CityRouter:
     def bid(self, orders: Records, schedules: Schedules, inputs: RoutingInputs) -> Proposal:
         """As `Task.BID`."""
         bids = np.empty(len(schedules.taxis), BID)
-        if len(orders) == 1:
-            _bid_all(self._times, self._rows, self._partition_of, *inputs, orders, *schedules, self._tally, bids)
-        else:
-            self._choose(orders, schedules, inputs, bids)
+        self._auction(orders, schedules, inputs, bids)
         return Proposal(NO_PLANS, self._tally, NO_ORDERS, bids[: self._tally[FEASIBLE]])
 
     @cached_property
-    def _choices(self) -> ChoiceSearch:
-        return choice_search_for(self._times)
-
-    @cached_property
     def _transfers(self) -> TransferSearch:
-        return TransferSearch(self._city, self._choices)
+        return TransferSearch(self._city, self._walks)
 
-    def _choose(self, orders: Records, schedules: Schedules, inputs: RoutingInputs, bids: Records) -> int:
-        return _insert_choosing(
-            self._times, self._rows, self._partition_of, *inputs, self._choices,
+    def _auction(self, orders: Records, schedules: Schedules, inputs: RoutingInputs, bids: Records) -> int:
+        return _insert(
+            self._times, self._rows, self._partition_of, *inputs, self._walks,
             orders, *schedules, self._tally, bids, self._winner, self._stops,
         )  # fmt: skip
 
@@ -143,43 +129,16 @@ class CityRouter:
 
 @entry_kernel
 def _insert(
-    times: Times, rows: Ints, partition_of: Ints, params: Records, values: Floats,
-    orders: Records, taxis: Records, stops: Records, tally: Longs, winner: Records, new_stops: Records,
-) -> int:  # fmt: skip
-    """Write the winner and its new stops, and return how many those are, or `_no_winner`."""
-    row, best = auction(Pricing(times, rows, partition_of, params, values), orders[0], taxis, stops, tally)
-    if row < 0:
-        return _no_winner(params)
-    winner[0] = taxis[row]
-    return add_ride(times, params, orders[0], best.pickup, best.dropoff, winner[0], stops, new_stops, 0)
-
-
-@entry_kernel
-def _insert_choosing(
-    times: Times, rows: Ints, partition_of: Ints, params: Records, values: Floats, search: ChoiceSearch,
+    times: Times, rows: Ints, partition_of: Ints, params: Records, values: Floats, walks: WalkSearch,
     orders: Records, taxis: Records, stops: Records, tally: Longs, bids: Records, winner: Records, new_stops: Records,
 ) -> int:  # fmt: skip
-    """As `_insert`, for an order with choices. If there is room for bids, only those are written."""
-    pricing = Pricing(times, rows, partition_of, params, values)
-    row, best = choice_auction(pricing, search, orders, taxis, stops, tally, bids)
+    """Write the winner and its new stops, and return how many those are. With room for bids, only those are written."""
+    row, best = auction(BidContext(times, rows, partition_of, params, values), walks, orders, taxis, stops, tally, bids)
     if row < 0 or len(bids) > 0:
-        return _no_winner(params)
+        return _TRY_DISPLACING if params[0].displace > 0 else _NO_TAXI
     winner[0] = taxis[row]
-    take_choices(search, orders, best)
-    return add_ride(times, params, search.chosen[0], best.pickup, best.dropoff, winner[0], stops, new_stops, 0)
-
-
-@entry_kernel
-def _bid_all(
-    times: Times, rows: Ints, partition_of: Ints, params: Records, values: Floats,
-    orders: Records, taxis: Records, stops: Records, tally: Longs, bids: Records,
-) -> int:  # fmt: skip
-    return all_bids(Pricing(times, rows, partition_of, params, values), orders[0], taxis, stops, tally, bids)
-
-
-@kernel
-def _no_winner(params: Records) -> int:
-    return _TRY_DISPLACING if params[0].displace > 0 else _NO_TAXI
+    take_points(walks, orders, best)
+    return add_ride(times, params, walks.chosen[0], best.pickup, best.dropoff, winner[0], stops, new_stops, 0)
 
 
 @kernel

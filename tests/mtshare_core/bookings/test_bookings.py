@@ -290,7 +290,7 @@ def test_bookings_for_quiet_hours_far_ahead_are_spread_over_the_fleet():
     # A taxi's chain is timed anew at each change, so one that held them all would slow every acceptance.
     scene = Scene([0] * 40)
     rides = [scene.book(0, 63, pickup_at_ms=ms((24 + hour) * 3600)) for hour in range(80)]
-    taxis = Counter(scene.ledger.learned[f"booking_run/{slot}"][0] for slot in range(len(rides)))
+    taxis = Counter(scene.ledger.holds[ride.number].taxi for ride in rides)
     assert max(taxis.values()) <= 6
 
 

@@ -70,7 +70,7 @@ def records(ledger):
     """What decisions are made from, and a replica has to work out for itself."""
     taxis = ledger.fleet.table.taxis[: len(ledger.fleet)]
     stops = [ledger.fleet.stops(number) for number in range(len(taxis))]
-    return taxis[["seats", "load", "held"]].tolist(), [
+    return taxis[["places", "load", "held"]].tolist(), [
         some[["ride", "vertex", "load", "earliest_ms", "deadline_ms"]].tolist() for some in stops
     ]
 
@@ -361,8 +361,8 @@ class Fleet(RuleBasedStateMachine):
 
     @invariant()
     def each_booking_that_waits_is_held_once_or_flagged(self):
-        runs = [values[2:] for name, values in self.replica.learned.items() if name.startswith("booking_run/")]
-        held = Counter(int(number) for run in runs for number in run)
+        runs = [hold.rides for hold in self.replica.holds.values()]
+        held = Counter(number for run in runs for number in run)
         waiting = {n: ride for n, ride in self.ledger.under_way.items() if ride.state is RideState.SCHEDULED}
         assert held == dict.fromkeys(held.keys() & waiting.keys(), 2)
         for number, ride in waiting.items():

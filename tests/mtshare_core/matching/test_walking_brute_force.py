@@ -8,6 +8,7 @@ import pytest
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from mtshare_core.fleet.places import seats_in
 from mtshare_core.model.commands import Confirm, RequestRide, Step
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.rides import RideRequest, RideState
@@ -25,8 +26,8 @@ class Schedule:
 
     def __init__(self, dispatcher, number, times_ms):
         taxis, stops = dispatcher.ledger.fleet.schedules(np.array([number]), dispatcher.call.params)
-        self.vertex, self.came_from, self.ready_ms, self.load, self.seats, self.held = taxis[
-            ["vertex", "came_from", "ready_ms", "load", "seats", "held"]
+        self.vertex, self.came_from, self.ready_ms, self.load, self.places, self.held = taxis[
+            ["vertex", "came_from", "ready_ms", "load", "places", "held"]
         ].item()
         self.times_ms, self.now_ms = times_ms, dispatcher.ledger.now_ms
         self.dwell_ms = int(1000 * dispatcher.settings.dwell_s)
@@ -54,7 +55,7 @@ class Schedule:
             if leg_ms == 0 and not before and stop in new and passed:
                 return None
             load, total_ms, before = load + change, total_ms + leg_ms, stop
-            if arrival_ms > deadline_ms or load > self.seats:
+            if arrival_ms > deadline_ms or load > seats_in(self.places):
                 return None
             leave_ms = max(max(arrival_ms, earliest_ms) + self.dwell_ms, self.now_ms)
         return total_ms

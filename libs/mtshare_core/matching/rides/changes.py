@@ -4,10 +4,11 @@ import contextlib
 
 from mtshare_core.bookings.desk import Bookings
 from mtshare_core.bookings.drafts import is_booking
-from mtshare_core.bookings.stops import order_of, refitted
+from mtshare_core.bookings.stops import order_of
 from mtshare_core.matching.fares import Fares
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.plan_editor import PlanEditor
+from mtshare_core.matching.rides.refitting import refitted
 from mtshare_core.model.commands import UpdateRide
 from mtshare_core.model.errors import InvalidFieldError, WrongStateError
 from mtshare_core.model.records import MAP_PACE, NO_ORDERS, Plans, copy_of
@@ -44,13 +45,13 @@ class RideChanges:
             return ledger.record(ride.changed(request), UpdateCause.CHANGE, actor)
         _check_state(ride, request)
         changed = self._redrafted(ride, request)
-        with self._bookings.trial() as trial:
+        with self._bookings.tentatively() as change:
             if ride.state is RideState.SCHEDULED:
                 self._bookings.holds.release(ride.number)
                 self._find_room(ride, changed, actor)
             else:
                 self._change_in_taxi(ride, changed, actor)
-            trial.kept = True
+            change.kept = True
         self._bookings.settle()
         return ledger.rides[ride.id]
 

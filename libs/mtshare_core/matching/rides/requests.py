@@ -16,7 +16,7 @@ from mtshare_core.matching.plan_editor import PlanEditor
 from mtshare_core.model.commands import RefuseRequest, ReportHail, RequestRide
 from mtshare_core.model.errors import AlreadyExistsError, InvalidFieldError, MtShareError
 from mtshare_core.model.geometry import Point
-from mtshare_core.model.records import NOTHING_FOUND, ORDER, Plans, Proposal
+from mtshare_core.model.records import NO_COMMITMENTS, NOTHING_FOUND, ORDER, Plans, Proposal
 from mtshare_core.model.rides import Reason, Ride, RideRequest, RideState
 from mtshare_core.model.updates import RIDER, Actor, UpdateCause, driver_of
 from mtshare_core.policies.context import PolicyContext, TaxiSearch
@@ -101,7 +101,7 @@ class RequestHandler:
         """The answer that a request would get. Nothing is changed."""
         searches: list[TaxiSearch] = []
         drafted = self._draft(RequestRide(request), self._ledger.next_ride, searches)
-        with self._bookings.trial():
+        with self._bookings.tentatively():
             ride, plans = self._decide(drafted, self._matcher.decide(searches)[0] if searches else NOTHING_FOUND)
         if plans is not None:
             pickup, dropoff = np.flatnonzero(plans.stops["ride"] == ride.number).tolist()
@@ -194,7 +194,7 @@ class RequestHandler:
             self._orders.append((memory := bytearray(ORDER.itemsize), np.frombuffer(memory, ORDER)))
         memory, order = self._orders[place]
         _write_order(memory, 0, *self._ledger.encoder.order(ride, map_ms))
-        return tuple.__new__(TaxiSearch, (ride, order, (), False))
+        return tuple.__new__(TaxiSearch, (ride, order, (), False, NO_COMMITMENTS))
 
     def _decide(self, drafted: Ride | TaxiSearch, proposal: Proposal) -> tuple[Ride, Plans | None]:
         """What a new ride is to be told, and the plans that go with that."""

@@ -1,6 +1,6 @@
 """The default scheme. docs/plus.md says what each part adds."""
 
-from mtshare_core.model.records import Choice, Planner, Search
+from mtshare_core.model.records import Planner, Pricing, Search
 from mtshare_core.policies.cruising import Cruising
 from mtshare_core.policies.hail_patrols import HailPatrols
 from mtshare_core.policies.matchers import NearestFirstMatcher
@@ -11,7 +11,7 @@ from mtshare_core.policies.scheme import Scheme
 SCHEME = Scheme(
     summary="Prices each insertion by the room that it uses up, moves waiting riders, and sends idle taxis to demand.",
     search=Search.IN_REACH,
-    choice=Choice.LOOK_AHEAD,
+    pricing=Pricing.LOOK_AHEAD,
     planner=Planner.SHORTEST,
     chooser=lambda context: RoomMakingMatcher(context, NearestFirstMatcher(context)),
     tasks=(ScheduleImprover, Rebalancing, Cruising, HailPatrols),

@@ -1,11 +1,12 @@
 """T-Share (Ma, Zheng and Wolfson), as the paper compares with it."""
 
-from mtshare_core.model.records import Choice, Planner, Search
+from mtshare_core.model.records import Planner, Pricing, Search
 from mtshare_core.policies.scheme import Scheme
 
 SCHEME = Scheme(
     summary="Searches a grid outward from both ends of the trip, and takes the first taxi that fits.",
     search=Search.DUAL_SIDE,
-    choice=Choice.FIRST_VALID,
+    pricing=Pricing.LEAST_DRIVING,
     planner=Planner.SHORTEST,
+    takes_first=True,
 )

@@ -1,61 +1,116 @@
-"""The auction for an order that leaves its pickup and its drop-off to the router."""
+"""The best schedule for an order. `orders` is always one order, followed by its meeting points if it has any."""
 
 from mtshare_core.compiled import Longs, Record, Records, inlined_kernel, kernel
 from mtshare_core.fleet.timing import paced
-from mtshare_core.model.records import ADDED_MS, DROPOFF, FEASIBLE, OUTBID, PICKUP, TOO_FAR, Choice
+from mtshare_core.model.records import ADDED_MS, DROPOFF, FEASIBLE, OUTBID, PICKUP, TOO_FAR
+from mtshare_core.roads.travel_times import lower_bound_ms
 from mtshare_core.roads.walking import WALK_MS_PER_M
-from mtshare_core.routing.insertion.meeting_points import choices_of
-from mtshare_core.routing.insertion.plain import Insertion, Pricing, beats, no_insertion, write_bid
-from mtshare_core.routing.insertion.screening import count_outcome, prefetch_screening
+from mtshare_core.routing.insertion.meeting_points import combine, meeting_points_of
+from mtshare_core.routing.insertion.plain import bid, load_labels
+from mtshare_core.routing.insertion.pricing import NO_BID, BidContext, PricedInsertion, is_driving_alone, no_insertion
+from mtshare_core.routing.insertion.screening import count_outcome, prefetch_screening, screen
 from mtshare_core.routing.insertion.walking import (
-    ChoiceSearch,
-    bid_choices,
+    WalkSearch,
+    bid_walking,
     least_vacant_ms,
-    prepare_choices,
-    screen_choices,
+    prepare_walks,
+    screen_walking,
 )
-from mtshare_core.routing.insertion.walking_legs import wipe_choices
-
-_FIRST_VALID, _LEAST_DRIVING = int(Choice.FIRST_VALID), int(Choice.LEAST_DRIVING)
+from mtshare_core.routing.insertion.walking_legs import wipe_points
 
 
 @kernel
-def choice_auction(
-    pricing: Pricing, search: ChoiceSearch, orders: Records, taxis: Records, stops: Records, tally: Longs, bids: Records
-) -> tuple[int, Insertion]:
-    """As `auction`. If `bids` has room, a `BID` is written for each taxi that the tally counts as feasible."""
-    winner, best, order, pace = -1, no_insertion(TOO_FAR), orders[0], pricing.params[0].pace
+def auction(
+    context: BidContext, walks: WalkSearch, orders: Records, taxis: Records, stops: Records, tally: Longs, bids: Records
+) -> tuple[int, PricedInsertion]:
+    """The row of the taxi with the best bid, or -1, and that bid. Of equal bids, the lower taxi number wins.
+
+    If `bids` has room, no taxi is passed over as outbid, and a `BID` is written for each that can take the order.
+    """
+    winner, best, order, pace = -1, no_insertion(TOO_FAR), orders[0], context.params[0].pace
     for place in range(len(tally)):
         tally[place] = 0
-    prefetch_screening(pricing.times, taxis, stops)
-    prepare_choices(pricing, search, orders)
+    prefetch_screening(context.times, taxis, stops)
+    load_order(context, walks, orders, True)
     for row in range(len(taxis)):
         taxi = taxis[row]
         if taxi.number == order.taxi:
             continue
-        if winner >= 0 and len(bids) == 0 and _is_outbid(pricing, search, taxi, best):
+        if winner >= 0 and len(bids) == 0 and _is_outbid(context, walks, order, taxi, best):
             tally[OUTBID] += 1
             continue
-        outcome = screen_choices(pricing, search, taxi, stops)
-        offer = bid_choices(pricing, search, orders, taxi, stops) if outcome == FEASIBLE else no_insertion(outcome)
-        if offer.outcome == FEASIBLE and tally[FEASIBLE] < len(bids):
-            write_bid(bids[tally[FEASIBLE]], offer, order, taxi, stops, pace)
-            walks_ms = (
-                choices_of(orders)[0][offer.pickup_choice].walk_ms,
-                choices_of(orders)[1][offer.dropoff_choice].walk_ms,
-            )
-            bids[tally[FEASIBLE]].walk_m = walks_ms[0] // WALK_MS_PER_M + walks_ms[1] // WALK_MS_PER_M
+        offer = screened_bid(context, walks, orders, taxi, stops, best.cost if len(bids) == 0 else NO_BID)
+        if offer.outcome == FEASIBLE:
+            if tally[FEASIBLE] < len(bids):
+                _write_bid(bids[tally[FEASIBLE]], offer, orders, taxi, stops, pace)
+            if offer.cost < best.cost or (offer.cost == best.cost and taxi.number < taxis[winner].number):
+                winner, best = row, offer
         count_outcome(tally, offer.outcome, order, taxi, stops)
-        if beats(offer, taxis, row, best, winner):
-            winner, best = row, offer
-    wipe_choices(pricing.times, search.legs)
-    tally[ADDED_MS], tally[PICKUP], tally[DROPOFF] = paced(best.added_ms, pace), best.pickup_choice, best.dropoff_choice
+    load_order(context, walks, orders, False)
+    if len(bids) == 0:
+        tally[ADDED_MS], tally[PICKUP], tally[DROPOFF] = (
+            paced(best.added_ms, pace),
+            best.pickup_point,
+            best.dropoff_point,
+        )
     return winner, best
 
 
+@kernel
+def load_order(context: BidContext, walks: WalkSearch, orders: Records, keep: bool) -> None:
+    """Get ready for bids on an order; or clear up after them."""
+    if orders[0].pickups == 0:
+        load_labels(context, orders[0], keep)
+    elif keep:
+        prepare_walks(context, walks, orders)
+    else:
+        wipe_points(context.times, walks.legs)
+
+
 @inlined_kernel
-def _is_outbid(pricing: Pricing, search: ChoiceSearch, taxi: Record, best: Insertion) -> bool:
-    choice = pricing.params[0].choice
-    if choice == _LEAST_DRIVING and taxi.stops == 0:
-        return least_vacant_ms(pricing, search, taxi) > best.cost
-    return bool(choice == _FIRST_VALID)
+def screened_bid(
+    context: BidContext, walks: WalkSearch, orders: Records, taxi: Record, stops: Records, to_beat: int
+) -> PricedInsertion:
+    """The bid of any taxi for an order that is loaded."""
+    if orders[0].pickups == 0:
+        outcome = screen(context.times, context.params, orders[0], taxi, stops)
+        return bid(context, orders[0], taxi, stops, to_beat) if outcome == FEASIBLE else no_insertion(outcome)
+    outcome = screen_walking(context, walks, taxi, stops)
+    return bid_walking(context, walks, orders, taxi, stops) if outcome == FEASIBLE else no_insertion(outcome)
+
+
+@kernel
+def take_points(walks: WalkSearch, orders: Records, offer: PricedInsertion) -> None:
+    """Make `walks.chosen[0]` the order with the ends that a bid has chosen. The next bid overwrites it."""
+    if orders[0].pickups == 0:
+        walks.chosen[0] = orders[0]
+    else:
+        start, end = offer.pickup_point, offer.dropoff_point
+        combine(orders, start, end, walks.direct_ms[end, start], walks.chosen)
+
+
+@inlined_kernel
+def _is_outbid(context: BidContext, walks: WalkSearch, order: Record, taxi: Record, best: PricedInsertion) -> bool:
+    if context.params[0].takes_first:
+        return True
+    if taxi.stops > 0 or not is_driving_alone(context.params[0]):
+        return False
+    if order.pickups > 0:
+        return least_vacant_ms(context, walks, taxi) > best.cost
+    spare_ms = best.cost - order.direct_ms
+    return bool(spare_ms < 0 or lower_bound_ms(context.times, taxi.vertex, order.origin) > spare_ms)
+
+
+@kernel
+def _write_bid(
+    written: Record, offer: PricedInsertion, orders: Records, taxi: Record, stops: Records, pace: int
+) -> None:
+    order, (pickups, dropoffs) = orders[0], meeting_points_of(orders)
+    written.taxi, written.price, written.rides, written.walk_m = taxi.number, offer.cost, 0, 0
+    written.added_ms = paced(offer.added_ms, pace)
+    written.pickup_ms, written.dropoff_ms = offer.boarded_ms - order.dwell_ms, offer.alighted_ms - order.dwell_ms
+    for place in range(taxi.first_stop, taxi.first_stop + taxi.stops):
+        written.rides += stops[place].load < 0
+    if order.pickups > 0:
+        written.walk_m += pickups[offer.pickup_point].walk_ms // WALK_MS_PER_M
+        written.walk_m += dropoffs[offer.dropoff_point].walk_ms // WALK_MS_PER_M

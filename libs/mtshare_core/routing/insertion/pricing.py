@@ -1,22 +1,38 @@
-"""The price of an insertion under `mt-share-plus`: its driving, the room that it uses up, and where it leaves the taxi.
+"""The ways of pricing an insertion, one for each `Pricing`. No search knows which of them is in use.
 
 Prices are in milliseconds of driving. The weights come with each call.
 """
 
 from typing import NamedTuple
 
-from mtshare_core.compiled import Floats, Ints, Record, Records, kernel
+from mtshare_core.compiled import Floats, Ints, Record, Records, inlined_kernel, kernel
 from mtshare_core.fleet.places import seats_in
 from mtshare_core.fleet.timing import paced
-from mtshare_core.model.records import END_VALUE, SEAT_DEMAND
+from mtshare_core.model.records import END_VALUE, SEAT_DEMAND, Pricing
+from mtshare_core.roads.travel_times import Times
 
+NO_BID = 2**50
+"""Dearer than any insertion."""
+_LEAST_DRIVING, _SOONEST_DROPOFF = int(Pricing.LEAST_DRIVING), int(Pricing.SOONEST_DROPOFF)
+_LOOK_AHEAD = int(Pricing.LOOK_AHEAD)
 _HALF_OPEN_SLACK_MS = 80_000
 _LAST_SEAT_OPENNESS = 0.55
 _QUIET_OPENNESS = 0.15
 
 
-class Trial(NamedTuple):
-    """An insertion being priced. The pickup goes before the stop at `pickup`, the drop-off before that at `dropoff`."""
+class BidContext(NamedTuple):
+    """What a bid is worked out from, apart from the order and the taxi."""
+
+    times: Times
+    rows: Ints
+    """The order's labels, spread: out of and into its origin, then its destination."""
+    partition_of: Ints
+    params: Records
+    values: Floats
+
+
+class Insertion(NamedTuple):
+    """The pickup goes before the stop at `pickup`, the drop-off before that at `dropoff`, counted from 0."""
 
     pickup: int
     dropoff: int
@@ -28,6 +44,22 @@ class Trial(NamedTuple):
     """That added in all."""
 
 
+class PricedInsertion(NamedTuple):
+    """A taxi's bid. The fields without a comment are as in an `Insertion`."""
+
+    outcome: int
+    """A place in a tally. The other fields hold only if it is FEASIBLE."""
+    cost: int
+    added_ms: int
+    pickup: int
+    dropoff: int
+    boarded_ms: int
+    alighted_ms: int
+    pickup_point: int
+    dropoff_point: int
+    """Which of an order's meeting points it takes, each counted from 0."""
+
+
 class PartitionValues(NamedTuple):
     """What is known of each partition's demand, at one moment."""
 
@@ -37,13 +69,66 @@ class PartitionValues(NamedTuple):
     params: Records
 
 
+@inlined_kernel
+def no_insertion(outcome: int) -> PricedInsertion:
+    """The bid of a taxi that cannot take an order."""
+    return PricedInsertion(outcome, NO_BID, 0, 0, 0, 0, 0, 0, 0)
+
+
+@inlined_kernel
+def price(context: BidContext, order: Record, taxi: Record, stops: Records, insertion: Insertion) -> int:
+    """Equation 4, unless the scheme says otherwise. For a vacant taxi it must rise with the way to the pickup."""
+    params = context.params[0]
+    if params.pricing == _LEAST_DRIVING:
+        return insertion.added_ms
+    if params.pricing == _SOONEST_DROPOFF:
+        return int(insertion.alighted_ms - params.now_ms + order.direct_ms)
+    around = PartitionValues(context.partition_of, context.values, context.params)
+    return insertion.added_ms + _look_ahead(around, order, taxi, stops, insertion)
+
+
+@inlined_kernel
+def is_driving_alone(params: Record) -> bool:
+    """Whether a bound on the driving that an insertion adds is also one on its price."""
+    return bool(params.pricing == _LEAST_DRIVING)
+
+
+@inlined_kernel
+def walk_price(params: Record, walk_ms: int) -> int:
+    """The price of a walk to a meeting point, or from one."""
+    return int(params.least_gain_ms + params.walk_weight * walk_ms) if walk_ms > 0 else 0
+
+
+@inlined_kernel
+def boarding_price(params: Record, pickup: Record, arrival_ms: int, boarded_ms: int) -> tuple[int, int]:
+    """What the times at a meeting point add to its price, and how long the taxi counts as standing for the rider."""
+    if params.pricing != _LOOK_AHEAD:
+        return 0, 0
+    standing_ms = max(pickup.earliest_ms - arrival_ms, 0) if pickup.walk_ms > 0 else 0
+    return int(params.wait_weight * (boarded_ms - params.now_ms)) + int(
+        params.standing_weight * standing_ms
+    ), standing_ms
+
+
+@inlined_kernel
+def dropoff_prices(context: BidContext, dropoff: Record) -> tuple[int, int]:
+    """The price of getting off at a meeting point, and that price if the schedule ends there."""
+    params = context.params[0]
+    walk = walk_price(params, dropoff.walk_ms)
+    if params.pricing != _LOOK_AHEAD:
+        return walk, walk
+    walk += int(params.last_walk_weight * dropoff.walk_ms)
+    prospects_ms = context.values[2 * context.partition_of[dropoff.destination] + END_VALUE]
+    return walk, walk - int(params.end_value_weight * prospects_ms)
+
+
 @kernel
-def look_ahead(around: PartitionValues, order: Record, taxi: Record, stops: Records, trial: Trial) -> int:
-    """What to add to the price of a trial's driving."""
-    without, params = Trial(-1, -1, 0, 0, 0, 0), around.params[0]
-    used_up = _openness(around, order, taxi, stops, without) - _openness(around, order, taxi, stops, trial)
-    price = params.openness_weight * used_up + params.wait_weight * (trial.boarded_ms - params.now_ms)
-    if trial.dropoff == taxi.stops:
+def _look_ahead(around: PartitionValues, order: Record, taxi: Record, stops: Records, insertion: Insertion) -> int:
+    """The price of the room that an insertion uses up, of the rider's wait, and of where it leaves the taxi."""
+    without, params = Insertion(-1, -1, 0, 0, 0, 0), around.params[0]
+    used_up = _openness(around, order, taxi, stops, without) - _openness(around, order, taxi, stops, insertion)
+    price = params.openness_weight * used_up + params.wait_weight * (insertion.boarded_ms - params.now_ms)
+    if insertion.dropoff == taxi.stops:
         end = stops[taxi.first_stop + taxi.stops - 1].vertex if taxi.stops > 0 else taxi.vertex
         price += params.end_value_weight * (
             _value(around, end, END_VALUE) - _value(around, order.destination, END_VALUE)
@@ -52,22 +137,25 @@ def look_ahead(around: PartitionValues, order: Record, taxi: Record, stops: Reco
 
 
 @kernel
-def _openness(around: PartitionValues, order: Record, taxi: Record, stops: Records, trial: Trial) -> float:
+def _openness(around: PartitionValues, order: Record, taxi: Record, stops: Records, insertion: Insertion) -> float:
     """The time for which a schedule could take on more riders, each leg weighted by its seats, slack and bustle."""
-    total, slack_ms, free = 0.0, 2**40, taxi.seats
+    total, slack_ms, free = 0.0, 2**40, seats_in(taxi.places)
     later_ms, later_demand = -1, 0.0
     # From the end backward. Before each old stop there is a slot for the new pickup, then one for the new drop-off.
     for slot in range(3 * taxi.stops + 1, -2, -1):
         place = slot // 3
         if slot < 0:
             time_ms, due_ms, load, vertex = around.params[0].now_ms, 0, 0, taxi.vertex
-        elif slot == 3 * trial.pickup:
-            time_ms, due_ms, load, vertex = trial.boarded_ms, order.pickup_by_ms, order.places, order.origin
-        elif slot == 3 * trial.dropoff + 1:
-            time_ms, due_ms, load, vertex = trial.alighted_ms, order.dropoff_by_ms, -order.places, order.destination
+        elif slot == 3 * insertion.pickup:
+            time_ms, due_ms, load, vertex = insertion.boarded_ms, order.pickup_by_ms, order.places, order.origin
+        elif slot == 3 * insertion.dropoff + 1:
+            time_ms, due_ms = insertion.alighted_ms, order.dropoff_by_ms
+            load, vertex = -order.places, order.destination
         elif slot % 3 == 2:
             stop = stops[taxi.first_stop + place]
-            delay_ms = trial.added_ms if place >= trial.dropoff else trial.detour_ms if place >= trial.pickup else 0
+            delay_ms = insertion.detour_ms if place >= insertion.pickup else 0
+            if place >= insertion.dropoff:
+                delay_ms = insertion.added_ms
             time_ms = stop.arrival_ms + paced(delay_ms, around.params[0].pace)
             due_ms, load, vertex = stop.deadline_ms, stop.load, stop.vertex
         else:

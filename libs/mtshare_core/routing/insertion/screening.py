@@ -2,16 +2,16 @@
 
 from mtshare_core.compiled import Ints, Longs, Record, Records, inlined_kernel, kernel
 from mtshare_core.fleet.approaches import SAME_KERB_MS, lies_behind
-from mtshare_core.fleet.places import LUGGAGE, SEATS, WHEELCHAIRS, fits
+from mtshare_core.fleet.feasibility import NO_FEATURE, NO_ROOM, limits_of, load_of, unsuited
+from mtshare_core.fleet.places import SEATS, fits, lacking_kind, only_seats
 from mtshare_core.fleet.timing import paced
-from mtshare_core.model.records import CAUSE, FEASIBLE, FULL, TOO_FAR, TOO_LATE, UNSUITABLE, Cause
+from mtshare_core.model.records import CAUSE, FEASIBLE, FULL, MAP_PACE, TOO_FAR, TOO_LATE, UNSUITABLE, Cause
 from mtshare_core.roads.travel_times import Times, bound_ms, prefetch_beacons
 
 ROUNDING_MS = 64
 """Each leg's time is rounded down at the day's pace, so a bound over several legs is let off by this much."""
-_, _NOBODY, _FEATURES, _SEATS, _WHEELCHAIR, _LUGGAGE, _SHIFT, _WHEELCHAIR_TAKEN, _LUGGAGE_TAKEN, _OTHER_RIDERS = map(
-    int, Cause
-)
+_FEATURES, _TOO_FEW_PLACES, _SHIFT = int(Cause.FEATURES), int(Cause.TOO_FEW_PLACES), int(Cause.SHIFT)
+_PLACES_TAKEN, _OTHER_RIDERS = int(Cause.PLACES_TAKEN), int(Cause.OTHER_RIDERS)
 
 
 @kernel
@@ -37,12 +37,11 @@ def screen_ends(
     ends: Ints, to_pickup: int, from_pickup: int, to_dropoff: int, from_dropoff: int,
 ) -> int:  # fmt: skip
     """As `screen`, with the beacon times that bound the ways to and from the order's ends in these rows of `ends`."""
-    now_ms, pace = params[0].now_ms, params[0].pace
-    if not taxi.available or not fits(order.places, taxi.places) or order.features & ~taxi.features:
+    pace = params[0].pace
+    limits = limits_of(taxi, pace, params[0].now_ms)
+    if not taxi.available or unsuited(limits, order):
         return UNSUITABLE
-    if max(order.earliest_ms, now_ms) + paced(order.direct_ms, pace) > taxi.until_ms:
-        return UNSUITABLE
-    most, outcome = most_load(order, taxi), TOO_FAR
+    party, outcome = load_of(order, limits), TOO_FAR
     load, vertex, leave_ms = taxi.load, taxi.vertex, taxi.ready_ms
     for place in range(taxi.first_stop, taxi.first_stop + taxi.stops + 1):
         pickup_ms = leave_ms + paced(bound_ms(beacons, vertex, ends, to_pickup), pace)
@@ -50,7 +49,7 @@ def screen_ends(
             break
         if place == taxi.first_stop + taxi.stops:
             return FEASIBLE
-        stop, room = stops[place], fits(load, most)
+        stop, room = stops[place], fits(load + party, taxi.places)
         outcome = max(outcome, TOO_LATE if room else FULL)
         latest_ms = stop.arrival_ms + stop.slack_ms + ROUNDING_MS
         stop_ms = pickup_ms + paced(bound_ms(ends, from_pickup, beacons, stop.vertex), pace)
@@ -69,12 +68,6 @@ def screen_ends(
 
 
 @inlined_kernel
-def most_load(order: Record, taxi: Record) -> int:
-    """The greatest load beside which a taxi that suits an order can carry its party."""
-    return 0 if order.private else int(taxi.places - order.places)
-
-
-@inlined_kernel
 def may_board_before(order: Record, taxi: Record, stops: Records, place: int, leg_ms: int, now_ms: int) -> bool:
     """Whether the order's pickup may go before a taxi's stop, counted from 0, as far as their kerbs are concerned."""
     if place < taxi.stops:
@@ -83,10 +76,8 @@ def may_board_before(order: Record, taxi: Record, stops: Records, place: int, le
         same_stretch = after.vertex == order.origin and after.via == order.origin_via
         if after.load < 0 and same_stretch and after.short_ms + SAME_KERB_MS >= order.origin_short_ms:
             return False
-    if place > 0:
-        return not lies_behind(leg_ms, stops[taxi.first_stop + place - 1].short_ms, order.origin_short_ms)
     # Only of a taxi that follows a route is it known how far along its stretch it is.
-    under_way = taxi.came_from >= 0 and taxi.ready_ms > now_ms
+    under_way = place == 0 and taxi.came_from >= 0 and taxi.ready_ms > now_ms
     return not (under_way and lies_behind(leg_ms, taxi.ready_ms - now_ms, order.origin_short_ms))
 
 
@@ -96,7 +87,7 @@ def count_outcome(tally: Longs, outcome: int, order: Record, taxi: Record, stops
     tally[outcome] += 1
     if outcome == UNSUITABLE:
         tally[CAUSE] = max(tally[CAUSE], _why_unsuitable(order, taxi))
-    elif order.places > SEATS and FULL <= outcome <= TOO_LATE:
+    elif not only_seats(order.places) and FULL <= outcome <= TOO_LATE:
         tally[CAUSE] = max(tally[CAUSE], _why_busy(order, taxi, stops))
 
 
@@ -104,22 +95,18 @@ def count_outcome(tally: Longs, outcome: int, order: Record, taxi: Record, stops
 def _why_unsuitable(order: Record, taxi: Record) -> int:
     if not taxi.available:
         return 0
-    if order.features & ~taxi.features:
+    broken = unsuited(limits_of(taxi, MAP_PACE, 0), order)
+    if broken & NO_FEATURE:
         return _FEATURES
-    if order.places & WHEELCHAIRS > taxi.places & WHEELCHAIRS:
-        return _WHEELCHAIR
-    if order.places & SEATS > taxi.seats:
-        return _SEATS
-    return _LUGGAGE if order.places & LUGGAGE > taxi.places & LUGGAGE else _SHIFT
+    return _TOO_FEW_PLACES + lacking_kind(order.places, taxi.places) if broken & NO_ROOM else _SHIFT
 
 
 @kernel
 def _why_busy(order: Record, taxi: Record, stops: Records) -> int:
-    load, most = taxi.load, taxi.places - order.places
+    load = taxi.load
     for place in range(taxi.first_stop, taxi.first_stop + taxi.stops):
-        if load & WHEELCHAIRS > most & WHEELCHAIRS:
-            return _WHEELCHAIR_TAKEN
-        if load & LUGGAGE > most & LUGGAGE:
-            return _LUGGAGE_TAKEN
+        kind = lacking_kind(load + order.places, taxi.places)
+        if kind != SEATS:
+            return _PLACES_TAKEN + kind
         load += stops[place].load
     return _OTHER_RIDERS

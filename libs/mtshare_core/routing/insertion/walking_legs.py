@@ -6,82 +6,82 @@ import numpy as np
 
 from mtshare_core.compiled import Ints, Record, Records, inlined_kernel, kernel
 from mtshare_core.fleet.approaches import entry_of, is_on_stretch
-from mtshare_core.model.records import MAX_CHOICES
+from mtshare_core.model.records import MAX_MEETING_POINTS
 from mtshare_core.roads.travel_times import FAR_MS, INTO, OUT_OF, Times, prefetch_label
 
 PICKUPS, DROPOFFS = 0, 2
 """With `OUT_OF` or `INTO` added, these number the four groups of legs."""
 _FEW = 4
-"""So many choices, as at a crossroads, are scanned together in registers."""
+"""So many meeting points, as at a crossroads, are scanned together in registers."""
 
 
-class ChoiceLegs(NamedTuple):
+class WalkLegs(NamedTuple):
     """The labels of each group's vertices side by side, so that one scan of another label meets them all."""
 
     ends: Ints
-    """(4, 3, MAX_CHOICES) The vertex, via and via_ms of each choice."""
+    """(4, 3, MAX_MEETING_POINTS) The vertex, via and via_ms of each meeting point."""
     counts: Ints
     slot_of: Ints
     """(n, 4) Each hub's place in a group's `hub_ms`, or 0 if no label of the group has it. Empty with a table."""
     hub_ms: Ints
-    """(4, slots * MAX_CHOICES) From a hub's place on, its time for each choice. Place 0 holds FAR_MS."""
+    """(4, slots * MAX_MEETING_POINTS) From a hub's place on, its time for each meeting point. Place 0 holds FAR_MS."""
     found_ms: Ints
-    """(4, MAX_CHOICES) The legs of each group that were last asked for."""
+    """(4, MAX_MEETING_POINTS) The legs of each group that were last asked for."""
 
 
-def choice_legs_for(times: Times) -> ChoiceLegs:
+def walk_legs_for(times: Times) -> WalkLegs:
     """Make room for any order on a city."""
     hubs = 0 if times.table.size else len(times.beacons)
-    slots = hubs and MAX_CHOICES * int(np.diff(times.first).max())
-    shapes = (4, 3, MAX_CHOICES), (4,), (hubs, 4), (4, (slots + 1) * MAX_CHOICES), (4, MAX_CHOICES)
-    return ChoiceLegs(*(np.zeros(shape, np.int32) for shape in shapes))
+    slots = hubs and MAX_MEETING_POINTS * int(np.diff(times.first).max())
+    shapes = (4, 3, MAX_MEETING_POINTS), (4,), (hubs, 4), (4, (slots + 1) * MAX_MEETING_POINTS), (4, MAX_MEETING_POINTS)
+    return WalkLegs(*(np.zeros(shape, np.int32) for shape in shapes))
 
 
 @kernel
-def load_choices(times: Times, legs: ChoiceLegs, pickups: Records, dropoffs: Records) -> None:
-    """Lay out an order's choices. `wipe_choices` must follow before the next order."""
+def load_points(times: Times, legs: WalkLegs, pickups: Records, dropoffs: Records) -> None:
+    """Lay out an order's meeting points. `wipe_points` must follow before the next order."""
     for group in range(4):
         ends = legs.ends[group]
         legs.counts[group] = len(pickups) if group < DROPOFFS else len(dropoffs)
-        for choice in range(legs.counts[group]):
+        for point in range(legs.counts[group]):
             if group < DROPOFFS:
-                end = pickups[choice].origin, pickups[choice].origin_via, pickups[choice].origin_via_ms
+                end = pickups[point].origin, pickups[point].origin_via, pickups[point].origin_via_ms
             else:
                 end = (
-                    dropoffs[choice].destination,
-                    dropoffs[choice].destination_via,
-                    dropoffs[choice].destination_via_ms,
+                    dropoffs[point].destination,
+                    dropoffs[point].destination_via,
+                    dropoffs[point].destination_via_ms,
                 )
-            ends[0, choice], ends[1, choice], ends[2, choice] = end
+            ends[0, point], ends[1, point], ends[2, point] = end
             if times.table.shape[1] == 0:
-                prefetch_label(times, _labelled(legs, group, choice), group % 2)
+                prefetch_label(times, _labelled(legs, group, point), group % 2)
     for group in range(4 if times.table.shape[1] == 0 else 0):
         _lay_out_labels(times, legs, group)
 
 
 @inlined_kernel
-def _lay_out_labels(times: Times, legs: ChoiceLegs, group: int) -> None:
+def _lay_out_labels(times: Times, legs: WalkLegs, group: int) -> None:
     count, hub_ms = legs.counts[group], legs.hub_ms[group]
-    used = width = MAX_CHOICES if count > 2 * _FEW else 2 * _FEW if count > _FEW else _FEW
+    used = width = MAX_MEETING_POINTS if count > 2 * _FEW else 2 * _FEW if count > _FEW else _FEW
     for place in range(width):
         hub_ms[place] = FAR_MS
-    for choice in range(count):
-        first, last = _label(times, legs, group, choice)
+    for point in range(count):
+        first, last = _label(times, legs, group, point)
         for place in range(np.uint64(used), np.uint64(used + (last - first) * width)):
             hub_ms[place] = FAR_MS
         for entry in range(first, last):
             hub = times.labels[entry, 0]
             is_new = legs.slot_of[hub, group] == 0
             slot = legs.slot_of[hub, group] = used if is_new else legs.slot_of[hub, group]
-            hub_ms[slot + choice], used = times.labels[entry, 1], used + is_new * width
+            hub_ms[slot + point], used = times.labels[entry, 1], used + is_new * width
 
 
 @kernel
-def wipe_choices(times: Times, legs: ChoiceLegs) -> None:
-    """Undo `load_choices`."""
+def wipe_points(times: Times, legs: WalkLegs) -> None:
+    """Undo `load_points`."""
     for group in range(4):
-        for choice in range(legs.counts[group]):
-            first, last = _label(times, legs, group, choice)
+        for point in range(legs.counts[group]):
+            first, last = _label(times, legs, group, point)
             for entry in range(first, last):
                 legs.slot_of[times.labels[entry, 0], group] = 0
 
@@ -97,32 +97,30 @@ def prefetch_legs(times: Times, taxi: Record, stops: Records) -> None:
 
 
 @kernel
-def legs_into(times: Times, legs: ChoiceLegs, kind: int, here: int, came_from: int) -> None:
+def legs_into(times: Times, legs: WalkLegs, kind: int, here: int, came_from: int) -> None:
     """Find the legs from a vertex into each pickup or each drop-off."""
     _between_all(times, legs, kind + INTO, here)
     found_ms, ends = legs.found_ms[kind + INTO], legs.ends[kind + INTO]
-    for choice in range(legs.counts[kind]):
-        on_stretch = is_on_stretch(here, came_from, ends[0, choice], ends[1, choice])
-        found_ms[choice] = 0 if on_stretch else found_ms[choice] + ends[2, choice]
+    for point in range(legs.counts[kind]):
+        on_stretch = is_on_stretch(here, came_from, ends[0, point], ends[1, point])
+        found_ms[point] = 0 if on_stretch else found_ms[point] + ends[2, point]
 
 
 @kernel
-def legs_out_of(times: Times, legs: ChoiceLegs, kind: int, vertex: int, via: int, via_ms: int) -> None:
+def legs_out_of(times: Times, legs: WalkLegs, kind: int, vertex: int, via: int, via_ms: int) -> None:
     """Find the legs out of each pickup or each drop-off to a stop."""
     _between_all(times, legs, kind + OUT_OF, entry_of(vertex, via))
     found_ms, ends = legs.found_ms[kind + OUT_OF], legs.ends[kind + OUT_OF]
-    for choice in range(legs.counts[kind] if via >= 0 else 0):
-        found_ms[choice] = (
-            0 if is_on_stretch(ends[0, choice], ends[1, choice], vertex, via) else found_ms[choice] + via_ms
-        )
+    for point in range(legs.counts[kind] if via >= 0 else 0):
+        found_ms[point] = 0 if is_on_stretch(ends[0, point], ends[1, point], vertex, via) else found_ms[point] + via_ms
 
 
 @inlined_kernel
-def _between_all(times: Times, legs: ChoiceLegs, group: int, other: int) -> None:
+def _between_all(times: Times, legs: WalkLegs, group: int, other: int) -> None:
     found_ms = legs.found_ms[group]
     if times.table.shape[1] > 0:
-        for choice in range(legs.counts[group]):
-            found_ms[choice] = times.table[group % 2, _labelled(legs, group, choice), other] * times.unit_ms
+        for point in range(legs.counts[group]):
+            found_ms[point] = times.table[group % 2, _labelled(legs, group, point), other] * times.unit_ms
     else:
         label = 2 * other + 1 - group % 2
         entries = times.labels[times.first[label] : times.first[label + 1]]
@@ -136,13 +134,13 @@ def _between_all(times: Times, legs: ChoiceLegs, group: int, other: int) -> None
 @kernel
 def _scan_all(entries: Ints, slot_of: Ints, group: int, hub_ms: Ints, found_ms: Ints) -> None:
     """A loop of fixed length becomes a few vector instructions, so the unused columns cost nothing."""
-    for choice in range(MAX_CHOICES):
-        found_ms[choice] = FAR_MS
+    for point in range(MAX_MEETING_POINTS):
+        found_ms[point] = FAR_MS
     for entry in range(len(entries)):
         slot, time_ms = np.uint64(slot_of[np.uint32(entries[entry, 0]), group]), entries[entry, 1]
         if slot > 0:
-            for choice in range(MAX_CHOICES):
-                found_ms[choice] = min(found_ms[choice], np.int32(hub_ms[slot + np.uint64(choice)] + time_ms))
+            for point in range(MAX_MEETING_POINTS):
+                found_ms[point] = min(found_ms[point], np.int32(hub_ms[slot + np.uint64(point)] + time_ms))
 
 
 @kernel
@@ -161,16 +159,16 @@ def _scan_few(entries: Ints, slot_of: Ints, group: int, hub_ms: Ints, found_ms: 
 
 
 @inlined_kernel
-def _labelled(legs: ChoiceLegs, group: int, choice: int) -> int:
-    """The vertex whose label serves a choice in a group."""
-    vertex = legs.ends[group, 0, choice]
-    return int(entry_of(vertex, legs.ends[group, 1, choice]) if group % 2 == INTO else vertex)
+def _labelled(legs: WalkLegs, group: int, point: int) -> int:
+    """The vertex whose label serves a meeting point in a group."""
+    vertex = legs.ends[group, 0, point]
+    return int(entry_of(vertex, legs.ends[group, 1, point]) if group % 2 == INTO else vertex)
 
 
 @inlined_kernel
-def _label(times: Times, legs: ChoiceLegs, group: int, choice: int) -> tuple[int, int]:
-    """The range of a choice's entries; empty if the city has a table."""
+def _label(times: Times, legs: WalkLegs, group: int, point: int) -> tuple[int, int]:
+    """The range of a meeting point's entries; empty if the city has a table."""
     if times.table.shape[1] > 0:
         return 0, 0
-    label = 2 * _labelled(legs, group, choice) + group % 2
+    label = 2 * _labelled(legs, group, point) + group % 2
     return int(times.first[label]), int(times.first[label + 1])

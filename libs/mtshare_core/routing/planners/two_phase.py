@@ -7,8 +7,9 @@ import numpy as np
 
 from mtshare_core.city import City
 from mtshare_core.compiled import Floats, Record, Records, kernel
+from mtshare_core.fleet.feasibility import limits_of, revisit, setting_out
 from mtshare_core.fleet.places import seats_in
-from mtshare_core.fleet.timing import departure, onward_ms, paced, time_route
+from mtshare_core.fleet.timing import time_route
 from mtshare_core.model.records import MAP_PACE, POINT, Planner, Plans, Schedules
 from mtshare_core.roads.travel_times import between, unpack
 from mtshare_core.routing.planners.legs import LegWorkspace, basic_leg, leg_workspace_of, probabilistic_leg
@@ -58,7 +59,7 @@ def _lay_routes(
 def _lay_route(
     work: LegWorkspace, xy_m: Floats, taxi: Record, stops: Records, params: Records, points: Records
 ) -> bool:
-    pace, vertex, leave_ms, load = params[0].pace, taxi.vertex, taxi.ready_ms, taxi.load
+    pace, vertex, at = params[0].pace, taxi.vertex, setting_out(taxi.ready_ms, taxi.load)
     if taxi.stops == 0 and taxi.target >= 0:
         most_ms = int(_EMPTY_STRETCH * between(work.sub.times, vertex, taxi.target))
         size = _plan_leg(work, vertex, taxi.target, most_ms, taxi, 0, 0.0, 0.0, params)
@@ -66,18 +67,13 @@ def _lay_route(
     for place in range(taxi.first_stop, taxi.first_stop + taxi.stops):
         stop = stops[place]
         latest_ms = stop.arrival_ms + int(stop.slack_ms * (1.0 if params[0].planner == _PARTITION else _SEEKING_SLACK))
-        most_ms, start = (latest_ms - leave_ms) * MAP_PACE // pace - stop.via_ms, taxi.first_point + taxi.points - 1
+        most_ms, start = (latest_ms - at.leave_ms) * MAP_PACE // pace - stop.via_ms, taxi.first_point + taxi.points - 1
         east, north = _mobility_vector(xy_m, vertex, stops, place, taxi.first_stop + taxi.stops)
-        size = _plan_leg(work, vertex, leg_goal(vertex, stop), most_ms, taxi, load, east, north, params)
+        size = _plan_leg(work, vertex, leg_goal(vertex, stop), most_ms, taxi, at.load, east, north, params)
         if not (extend_route(taxi, points, work.sub.path, size) and end_leg(taxi, points, stop)):
             return False
         leg_ms = points[taxi.first_point + stop.step].map_ms - points[start].map_ms
-        if place > taxi.first_stop:
-            leave_ms += onward_ms(leg_ms, pace, stops[place - 1].short_ms, stop.short_ms, stop.dwell_ms)
-        else:
-            leave_ms += paced(leg_ms, pace)
-        leave_ms = departure(stop, leave_ms, params[0].now_ms)
-        vertex, load = stop.vertex, load + stop.load
+        vertex, at = stop.vertex, revisit(limits_of(taxi, pace, params[0].now_ms), at, leg_ms, stop, True)
     return True
 
 
@@ -96,7 +92,7 @@ def _plan_leg(
     size, times, leg = 0, work.sub.times, Leg(source, target, most_ms)
     if params[0].planner == _PARTITION:
         size = basic_leg(work, leg, params)
-    elif taxi.seeks_hails and 2 * seats_in(load) < taxi.seats:
+    elif taxi.seeks_hails and 2 * seats_in(load) < seats_in(taxi.places):
         size = probabilistic_leg(work, leg, east, north, params)
     if size == 0:
         return unpack(times, leg.source, leg.target, work.sub.path)

@@ -1,6 +1,6 @@
 """Moving waiting riders between taxis, or within one, to make room for a new rider or to drive less.
 
-Trial schedules are written after the real ones in `Draft.stops`, so that dropping a trial costs nothing.
+Tentative schedules are written after the real ones in `Draft.stops`, so that dropping one costs nothing.
 """
 
 from typing import NamedTuple
@@ -11,16 +11,10 @@ from mtshare_core.fleet.schedule_edits import add_ride, remove_ride
 from mtshare_core.fleet.timing import paced
 from mtshare_core.model.records import ADDED_MS, DROPOFF, FEASIBLE, PICKUP
 from mtshare_core.roads.travel_times import Times
-from mtshare_core.routing.insertion.plain import NO_BID, Insertion, Pricing, auction, bid, load_labels, no_insertion
-from mtshare_core.routing.insertion.screening import screen
-from mtshare_core.routing.insertion.walking import (
-    ChoiceSearch,
-    bid_choices,
-    prepare_choices,
-    screen_choices,
-    take_choices,
-)
-from mtshare_core.routing.insertion.walking_legs import wipe_choices
+from mtshare_core.routing.insertion.auction import auction, load_order, screened_bid, take_points
+from mtshare_core.routing.insertion.plain import bid, load_labels
+from mtshare_core.routing.insertion.pricing import NO_BID, BidContext, PricedInsertion
+from mtshare_core.routing.insertion.walking import WalkSearch, bid_walking
 
 _WORTH_A_CHANGE_MS = 50_000
 """What a move must save for a rider to be told of another taxi."""
@@ -33,12 +27,13 @@ class Draft(NamedTuple):
     stops: Records
     """The taxis' stops, then free room."""
     changed: Flags
-    trials: Records
+    tentative: Records
     """Three taxis."""
     order: Records
     """One order."""
     tally: Longs
-    choices: ChoiceSearch
+    no_bids: Records
+    walks: WalkSearch
 
 
 @inlined_kernel
@@ -70,21 +65,23 @@ def write_order(times: Times, taxi: Record, stops: Records, place: int, order: R
 
 
 @kernel
-def find_displaced(pricing: Pricing, orders: Records, draft: Draft, used: int, displaced: Records, ranks: Longs) -> int:
+def find_displaced(
+    context: BidContext, orders: Records, draft: Draft, used: int, displaced: Records, ranks: Longs
+) -> int:
     """Write the waiting riders without whom a taxi could take a new order, the cheapest exchanges first."""
-    times, params, trial, count = pricing.times, pricing.params, draft.trials[0], 0
-    _load(pricing, orders, draft.choices, True)
+    times, params, giving, count = context.times, context.params, draft.tentative[0], 0
+    load_order(context, draft.walks, orders, True)
     for row in range(len(draft.taxis)):
         taxi = draft.taxis[row]
         for place in range(taxi.first_stop, taxi.first_stop + taxi.stops):
             if not is_movable(taxi, draft.stops, place, params):
                 continue
-            draft.trials[0] = draft.taxis[row]
-            remove_ride(times, params, draft.stops[place].ride, trial, draft.stops, draft.stops, used)
-            offer = _new_bid(pricing, orders, draft.choices, trial, draft.stops)
+            draft.tentative[0] = draft.taxis[row]
+            remove_ride(times, params, draft.stops[place].ride, giving, draft.stops, draft.stops, used)
+            offer = screened_bid(context, draft.walks, orders, giving, draft.stops, NO_BID)
             if offer.outcome != FEASIBLE:
                 continue
-            rank = offer.cost - _driving_ms(taxi, draft.stops) + _driving_ms(trial, draft.stops)
+            rank = offer.cost - _driving_ms(taxi, draft.stops) + _driving_ms(giving, draft.stops)
             slot = min(count, len(displaced) - 1)
             if count == len(displaced) and rank >= ranks[slot]:
                 continue
@@ -93,113 +90,91 @@ def find_displaced(pricing: Pricing, orders: Records, draft: Draft, used: int, d
                 slot -= 1
             write_order(times, taxi, draft.stops, place, displaced[slot])
             ranks[slot], count = rank, min(count + 1, len(displaced))
-    _load(pricing, orders, draft.choices, False)
+    load_order(context, draft.walks, orders, False)
     return count
 
 
 @kernel
-def _load(pricing: Pricing, orders: Records, choices: ChoiceSearch, keep: bool) -> None:
-    """Get ready for bids on a new order, which may have choices; or clear up after them."""
-    if orders[0].pickups == 0:
-        load_labels(pricing, orders[0], keep)
-    elif keep:
-        prepare_choices(pricing, choices, orders)
-    else:
-        wipe_choices(pricing.times, choices.legs)
-
-
-@inlined_kernel
-def _new_bid(pricing: Pricing, orders: Records, choices: ChoiceSearch, taxi: Record, stops: Records) -> Insertion:
-    if orders[0].pickups == 0:
-        outcome = screen(pricing.times, pricing.params, orders[0], taxi, stops)
-        return bid(pricing, orders[0], taxi, stops, NO_BID) if outcome == FEASIBLE else no_insertion(outcome)
-    outcome = screen_choices(pricing, choices, taxi, stops)
-    return bid_choices(pricing, choices, orders, taxi, stops) if outcome == FEASIBLE else no_insertion(outcome)
-
-
-@kernel
-def make_room(pricing: Pricing, orders: Records, draft: Draft, used: int, tally: Longs) -> None:
+def make_room(context: BidContext, orders: Records, draft: Draft, used: int, tally: Longs) -> None:
     """Serve `orders[0]` in place of whichever other order is cheapest to serve elsewhere.
 
-    The taxis that this changes are marked, if any. The tally gets the driving added and the choices taken.
+    The taxis that this changes are marked, if any. The tally gets the driving added and the meeting points taken.
     """
-    times, params, stops = pricing.times, pricing.params, draft.stops
-    best_cost, giver, taker, has_choices = NO_BID, -1, -1, orders[0].pickups > 0
-    if has_choices:
-        _load(pricing, orders, draft.choices, True)
-    for choice in range(1 + orders[0].pickups + orders[0].dropoffs, len(orders)):
-        row, trial = _row_of(draft.taxis, orders[choice].taxi), draft.trials[0]
+    times, params, stops = context.times, context.params, draft.stops
+    best_cost, giver, taker, has_points = NO_BID, -1, -1, orders[0].pickups > 0
+    if has_points:
+        load_order(context, draft.walks, orders, True)
+    for rider in range(1 + orders[0].pickups + orders[0].dropoffs, len(orders)):
+        row, giving = _row_of(draft.taxis, orders[rider].taxi), draft.tentative[0]
         if row < 0:
             continue
-        draft.trials[0] = draft.taxis[row]
-        end = remove_ride(times, params, orders[choice].ride, trial, stops, stops, used)
-        saved_ms = _driving_ms(draft.taxis[row], stops) - _driving_ms(trial, stops)
-        before = _lone_bid(pricing, orders[choice], trial, stops)
+        draft.tentative[0] = draft.taxis[row]
+        end = remove_ride(times, params, orders[rider].ride, giving, stops, stops, used)
+        saved_ms = _driving_ms(draft.taxis[row], stops) - _driving_ms(giving, stops)
+        before = _lone_bid(context, orders[rider], giving, stops)
         saved = before.cost if before.outcome == FEASIBLE else saved_ms
-        if has_choices:
-            entry = bid_choices(pricing, draft.choices, orders, trial, stops)
+        if has_points:
+            entry = bid_walking(context, draft.walks, orders, giving, stops)
         else:
-            entry = _lone_bid(pricing, orders[0], trial, stops)
+            entry = _lone_bid(context, orders[0], giving, stops)
         if entry.outcome != FEASIBLE or entry.cost - saved >= best_cost:
             continue
-        if has_choices:
-            take_choices(draft.choices, orders, entry)
-        order = draft.choices.chosen[0] if has_choices else orders[0]
-        end = add_ride(times, params, order, entry.pickup, entry.dropoff, trial, stops, stops, end)
-        other, offer = _best_place(pricing, orders[choice], draft, 0)
+        take_points(draft.walks, orders, entry)
+        end = add_ride(times, params, draft.walks.chosen[0], entry.pickup, entry.dropoff, giving, stops, stops, end)
+        other, offer = _best_place(context, orders[rider], draft, 0)
         if offer.outcome != FEASIBLE or entry.cost - saved + offer.cost >= best_cost:
             continue
         best_cost, giver, taker = entry.cost - saved + offer.cost, row, other
         tally[ADDED_MS] = paced(entry.added_ms - saved_ms + offer.added_ms, params[0].pace)
-        tally[PICKUP], tally[DROPOFF] = entry.pickup_choice, entry.dropoff_choice
-        draft.trials[1] = draft.trials[0]
+        tally[PICKUP], tally[DROPOFF] = entry.pickup_point, entry.dropoff_point
+        draft.tentative[1] = draft.tentative[0]
         if other >= 0:
-            draft.trials[2] = draft.taxis[other]
-        receiver = draft.trials[2 if other >= 0 else 1]
+            draft.tentative[2] = draft.taxis[other]
+        receiver = draft.tentative[2 if other >= 0 else 1]
         used = add_ride(times, params, draft.order[0], offer.pickup, offer.dropoff, receiver, stops, stops, end)
     if giver >= 0:
-        draft.taxis[giver], draft.changed[giver] = draft.trials[1], True
+        draft.taxis[giver], draft.changed[giver] = draft.tentative[1], True
     if taker >= 0:
-        draft.taxis[taker], draft.changed[taker] = draft.trials[2], True
-    if has_choices:
-        _load(pricing, orders, draft.choices, False)
+        draft.taxis[taker], draft.changed[taker] = draft.tentative[2], True
+    if has_points:
+        load_order(context, draft.walks, orders, False)
 
 
 @kernel
-def improve(pricing: Pricing, orders: Records, draft: Draft, used: int) -> None:
+def improve(context: BidContext, orders: Records, draft: Draft, used: int) -> None:
     """Take each waiting rider out, and put them back wherever is cheapest."""
-    times, params, stops, trial = pricing.times, pricing.params, draft.stops, draft.trials[0]
-    for choice in range(len(orders)):
-        row = _row_of(draft.taxis, orders[choice].taxi)
+    times, params, stops, giving = context.times, context.params, draft.stops, draft.tentative[0]
+    for rider in range(len(orders)):
+        row = _row_of(draft.taxis, orders[rider].taxi)
         # A taxi is changed once a round: that bounds the room, and its riders' pickups may have moved into the freeze.
         if row < 0 or draft.changed[row]:
             continue
-        draft.trials[0] = draft.taxis[row]
-        end = remove_ride(times, params, orders[choice].ride, trial, stops, stops, used)
-        saved_ms = _driving_ms(draft.taxis[row], stops) - _driving_ms(trial, stops)
-        other, offer = _best_place(pricing, orders[choice], draft, _WORTH_A_CHANGE_MS)
+        draft.tentative[0] = draft.taxis[row]
+        end = remove_ride(times, params, orders[rider].ride, giving, stops, stops, used)
+        saved_ms = _driving_ms(draft.taxis[row], stops) - _driving_ms(giving, stops)
+        other, offer = _best_place(context, orders[rider], draft, _WORTH_A_CHANGE_MS)
         if offer.outcome != FEASIBLE or (offer.added_ms >= saved_ms if other < 0 else draft.changed[other]):
             continue
-        receiver = draft.taxis[other] if other >= 0 else trial
+        receiver = draft.taxis[other] if other >= 0 else giving
         used = add_ride(times, params, draft.order[0], offer.pickup, offer.dropoff, receiver, stops, stops, end)
-        draft.taxis[row], draft.changed[row] = draft.trials[0], True
+        draft.taxis[row], draft.changed[row] = draft.tentative[0], True
         if other >= 0:
             draft.changed[other] = True
 
 
 @kernel
-def _best_place(pricing: Pricing, order: Record, draft: Draft, margin: int) -> tuple[int, Insertion]:
-    """The best bid for a rider taken out of `trials[0]`: that taxi's own, with row -1, or another's by a margin.
+def _best_place(context: BidContext, order: Record, draft: Draft, margin: int) -> tuple[int, PricedInsertion]:
+    """The best bid for a rider taken out of `tentative[0]`: that taxi's own, with row -1, or another's by a margin.
 
     The order as the bidder saw it is left in `draft.order`.
     """
-    params, moved = pricing.params[0], draft.order[0]
-    own = _lone_bid(pricing, order, draft.trials[0], draft.stops)
+    params, moved = context.params[0], draft.order[0]
+    own = _lone_bid(context, order, draft.tentative[0], draft.stops)
     draft.order[0] = order
     # The freeze holds for the new taxi too, which waits for the rider if it comes sooner.
     moved.earliest_ms = max(order.earliest_ms, params.now_ms + params.freeze_ms + 1000)
     if moved.earliest_ms <= order.pickup_by_ms:
-        row, offer = auction(pricing, moved, draft.taxis, draft.stops, draft.tally)
+        row, offer = auction(context, draft.walks, draft.order, draft.taxis, draft.stops, draft.tally, draft.no_bids)
         if row >= 0 and offer.cost + margin < own.cost:
             return row, offer
     moved.earliest_ms = order.earliest_ms
@@ -207,10 +182,10 @@ def _best_place(pricing: Pricing, order: Record, draft: Draft, margin: int) -> t
 
 
 @kernel
-def _lone_bid(pricing: Pricing, order: Record, taxi: Record, stops: Records) -> Insertion:
-    load_labels(pricing, order, True)
-    offer = bid(pricing, order, taxi, stops, NO_BID)
-    load_labels(pricing, order, False)
+def _lone_bid(context: BidContext, order: Record, taxi: Record, stops: Records) -> PricedInsertion:
+    load_labels(context, order, True)
+    offer = bid(context, order, taxi, stops, NO_BID)
+    load_labels(context, order, False)
     return offer
 
 

@@ -4,10 +4,19 @@ import numpy as np
 
 from mtshare_core.city import City
 from mtshare_core.compiled import Floats, Ints, Longs, Records, entry_kernel
-from mtshare_core.model.records import MAX_DISPLACED, NOTHING_FOUND, ORDER, STOP, TAXI, RoutingInputs, Schedules
+from mtshare_core.model.records import (
+    MAX_DISPLACED,
+    NO_BIDS,
+    NOTHING_FOUND,
+    ORDER,
+    STOP,
+    TAXI,
+    RoutingInputs,
+    Schedules,
+)
 from mtshare_core.roads.travel_times import Times
-from mtshare_core.routing.insertion.plain import Pricing
-from mtshare_core.routing.insertion.walking import ChoiceSearch
+from mtshare_core.routing.insertion.pricing import BidContext
+from mtshare_core.routing.insertion.walking import WalkSearch
 from mtshare_core.routing.transfers.moves import Draft, collect, find_displaced, improve, make_room
 
 _DISPLACE, _MAKE_ROOM, _IMPROVE = range(3)
@@ -16,10 +25,10 @@ _DISPLACE, _MAKE_ROOM, _IMPROVE = range(3)
 class TransferSearch:
     """Moves waiting riders. What a call returns is overwritten by the next."""
 
-    def __init__(self, city: City, choices: ChoiceSearch) -> None:
+    def __init__(self, city: City, walks: WalkSearch) -> None:
         self._map = city.times.index, city.times.scratch(2), np.array(city.partitions.of_vertex, np.int32)
         self._displaced, self._ranks = np.empty(MAX_DISPLACED, ORDER), np.empty(MAX_DISPLACED, np.int64)
-        self._choices = choices
+        self._walks = walks
         self._allocate(256, 1024)
 
     def displaced(self, orders: Records, schedules: Schedules, inputs: RoutingInputs) -> Records:
@@ -49,8 +58,10 @@ class TransferSearch:
 
     def _allocate(self, taxis: int, stops: int) -> None:
         self._result = Schedules(np.empty(taxis, TAXI), np.empty(stops, STOP))
-        trials, changed, tally = np.empty(3, TAXI), np.empty(taxis, np.bool_), NOTHING_FOUND.tally.copy()
-        self._draft = Draft(trials, np.empty(stops, STOP), changed, trials, np.empty(1, ORDER), tally, self._choices)
+        tentative, changed, tally = np.empty(3, TAXI), np.empty(taxis, np.bool_), NOTHING_FOUND.tally.copy()
+        self._draft = Draft(
+            tentative, np.empty(stops, STOP), changed, tentative, np.empty(1, ORDER), tally, NO_BIDS, self._walks
+        )
 
 
 @entry_kernel
@@ -73,12 +84,21 @@ def _run(
         scratch.stops[place] = stops[place]
     for row in range(len(taxis)):
         scratch.changed[row] = False
-    draft = Draft(taxis, scratch.stops, scratch.changed, scratch.trials, scratch.order, scratch.tally, scratch.choices)
-    pricing = Pricing(times, rows, partition_of, params, values)
+    draft = Draft(
+        taxis,
+        scratch.stops,
+        scratch.changed,
+        scratch.tentative,
+        scratch.order,
+        scratch.tally,
+        scratch.no_bids,
+        scratch.walks,
+    )
+    context = BidContext(times, rows, partition_of, params, values)
     if task == _DISPLACE:
-        return find_displaced(pricing, orders, draft, len(stops), displaced[: params[0].displace], figures), 0
+        return find_displaced(context, orders, draft, len(stops), displaced[: params[0].displace], figures), 0
     if task == _MAKE_ROOM:
-        make_room(pricing, orders, draft, len(stops), figures)
+        make_room(context, orders, draft, len(stops), figures)
     else:
-        improve(pricing, orders, draft, len(stops))
+        improve(context, orders, draft, len(stops))
     return collect(draft, new_taxis, new_stops)
