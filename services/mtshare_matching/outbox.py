@@ -15,6 +15,7 @@ from mtshare_matching.state import State
 from mtshare_runtime.bus.contract import Bus, Message
 from mtshare_runtime.bus.encoding import encode_outgoing
 from mtshare_runtime.errors import UnavailableError
+from mtshare_runtime.tasks import BackgroundPace
 from mtshare_runtime.topics import Topic
 
 log = structlog.get_logger()
@@ -23,7 +24,6 @@ _GATHER_S = 0.1
 """Lets the answers go first, and several entries share a write."""
 _RETRY_S = 0.5
 _ENTRIES_AT_ONCE = 500
-_MESSAGES_BETWEEN_PAUSES = 20
 
 
 class Outbox:
@@ -54,7 +54,7 @@ class Outbox:
 
     async def _publish(self, entries: list[Entry]) -> None:
         updates, plans, letters = [], [], []
-        made = 0
+        pace = BackgroundPace()
         for entry in entries:
             # The plans of a map that is not loaded cannot be drawn, and the move from it replaces them all.
             presenter = self._presenters.get(map_of(entry.city_version))
@@ -63,13 +63,11 @@ class Outbox:
                 for ride in changes.rides:
                     update = presenter.shared_ride(ride) if presenter else ride_message(ride, None)
                     updates.append(self._message(update, ride.request.id.encode()))
-                    if (made := made + 1) % _MESSAGES_BETWEEN_PAUSES == 0:
-                        await asyncio.sleep(0)
+                    await pace.pause()
                 if presenter:
                     for plan in changes.plans:
                         plans.append(self._message(presenter.plan(plan), plan.taxi_id.encode()))
-                        if (made := made + 1) % _MESSAGES_BETWEEN_PAUSES == 0:
-                            await asyncio.sleep(0)
+                        await pace.pause()
         for topic, messages in (Topic.RIDE_UPDATES, updates), (Topic.TAXI_PLANS, plans), (Topic.DEAD_LETTERS, letters):
             if messages:
                 await self._write_until_taken(topic, messages)

@@ -37,7 +37,7 @@ log = structlog.get_logger()
 
 _RETRY_S = 0.2
 _LOOK_EVERY_S = 0.1
-_SWITCH_INTERVAL_S = 0.001
+_SWITCH_INTERVAL_S = 0.0002
 
 
 class Matching:

@@ -16,12 +16,13 @@ from mtshare_matching.state import State
 from mtshare_runtime.errors import DeposedError, UnavailableError
 from mtshare_runtime.journal.framing import Position
 from mtshare_runtime.journal.term import Term
+from mtshare_runtime.tasks import BackgroundPace
 
 log = structlog.get_logger()
 
 T = TypeVar("T")
 
-_AT_ONCE = 50
+_AT_ONCE = 20
 _FEWEST_UPDATES = 20_000
 _LONGEST_S = 900
 _WAIT_FOR_OUTBOX_S = 0.05
@@ -87,6 +88,7 @@ async def _encoded(snapshot: Entry) -> bytes:
     now_ms, rides, taxis, plans, learned, holds = snapshot.changes[0]
     nothing = Changes(now_ms, [], [], [], {})
     pieces = [entry_message(snapshot._replace(changes=[nothing])).SerializeToString()]
+    pace = BackgroundPace()
     for changes in itertools.chain(
         (nothing._replace(learned=dict(some)) for some in _slices(list(learned.items()))),
         (nothing._replace(rides=some) for some in _slices(rides)),
@@ -97,7 +99,7 @@ async def _encoded(snapshot: Entry) -> bytes:
         piece = JournalEntry()
         write_changes(piece.changes.add(), changes)
         pieces.append(piece.SerializeToString())
-        await asyncio.sleep(0.001)  # Not 0: the decision thread must get the interpreter too.
+        await pace.pause()
     return b"".join(pieces)
 
 
