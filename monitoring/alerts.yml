@@ -19,6 +19,12 @@ groups:
         annotations:
           summary: "The lead in {{ $labels.city }} keeps changing hands."
 
+      - alert: ClockJumped
+        expr: group by (city) (mtshare_clock_jump_seconds != 0)
+        labels: {severity: page}
+        annotations:
+          summary: "The clock in {{ $labels.city }} has jumped, or the dispatcher was stopped for long."
+
       - alert: ServiceDown
         expr: |
           group by (city, service) (max_over_time(up{job="mtshare", service!="console"}[1h]))

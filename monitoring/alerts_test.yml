@@ -245,6 +245,24 @@ tests:
           - exp_labels: {city: ill, severity: ticket}
             exp_annotations: {summary: "The lead in ill keeps changing hands."}
 
+  - name: A jump either way is an alarm, also in a process that has only just started.
+    interval: 1m
+    input_series:
+      - {series: 'mtshare_clock_jump_seconds{city="ahead"}', values: 86400x15 0x15}
+      - {series: 'mtshare_clock_jump_seconds{city="behind"}', values: 0 -45 -45 -45 0x27}
+      - {series: 'mtshare_clock_jump_seconds{city="well"}', values: 0x30}
+    alert_rule_test:
+      - alertname: ClockJumped
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {city: ahead, severity: page}
+            exp_annotations: {summary: "The clock in ahead has jumped, or the dispatcher was stopped for long."}
+          - exp_labels: {city: behind, severity: page}
+            exp_annotations: {summary: "The clock in behind has jumped, or the dispatcher was stopped for long."}
+      - alertname: ClockJumped
+        eval_time: 20m
+        exp_alerts: []
+
   - name: A ride that the desk deals with in a few minutes is no alarm.
     interval: 1m
     input_series:

@@ -25,9 +25,10 @@ from mtshare_api.stop_places import read_stored_place, write_stored_place
 from mtshare_api.taxis import read_taxi, taxi_message
 from mtshare_api.v1 import journal_pb2
 from mtshare_core.model.changes import Changes, Hold
+from mtshare_core.model.clock import ClockJump
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.rides import Ride, Sighting
-from mtshare_core.model.taxis import Plan, PlannedStop, Taxi
+from mtshare_core.model.taxis import Plan, PlannedStop, Stand, Taxi
 from mtshare_core.model.updates import Actor
 
 _VERTEX, _TIME = np.dtype("<i4"), np.dtype("<i8")
@@ -38,6 +39,8 @@ _FORMAT_2_HOLD = "booking_run/"
 def write_changes(message: journal_pb2.Changes, changes: Changes) -> None:
     """Add the changes to those that the message has."""
     message.now_ms = changes.now_ms
+    if changes.clock_jump:
+        message.clock_jump.from_ms, message.clock_jump.to_ms = changes.clock_jump
     for ride in changes.rides:
         _write_ride(message, ride)
     for taxi in changes.taxis:
@@ -56,6 +59,7 @@ def read_changes(message: journal_pb2.Changes) -> Changes:
         _read_format_2_hold(name, learned.pop(name)) for name in sorted(learned) if name.startswith(_FORMAT_2_HOLD)
     ]
     holds += [Hold(hold.id, hold.taxi_number, hold.rank, tuple(hold.ride_numbers)) for hold in message.holds]
+    jump = message.clock_jump
     return Changes(
         message.now_ms,
         [_read_ride(ride) for ride in message.rides],
@@ -63,6 +67,7 @@ def read_changes(message: journal_pb2.Changes) -> Changes:
         [_read_plan(plan) for plan in message.plans],
         learned,
         holds,
+        ClockJump(jump.from_ms, jump.to_ms) if message.HasField("clock_jump") else None,
     )
 
 
@@ -177,6 +182,9 @@ def _write_taxi(message: journal_pb2.Changes, taxi: Taxi) -> None:
         stored.placed_at.lon, stored.placed_at.lat = taxi.placed_at
     if taxi.meter is not None:
         write_meter(stored.meter, taxi.meter)
+    if taxi.stand is not None:
+        stand = stored.stand
+        (stand.point.lon, stand.point.lat), stand.since_ms, stand.ride, stand.pickup = taxi.stand
 
 
 def _read_taxi(stored: journal_pb2.StoredTaxi) -> Taxi:
@@ -185,7 +193,12 @@ def _read_taxi(stored: journal_pb2.StoredTaxi) -> Taxi:
         placed_ms=stored.placed_ms,
         changed_ms=stored.changed_ms,
         meter=read_meter(stored.meter) if stored.HasField("meter") else None,
+        stand=_read_stand(stored.stand) if stored.HasField("stand") else None,
     )
+
+
+def _read_stand(stored: journal_pb2.StoredTaxi.Stand) -> Stand:
+    return Stand(Point(stored.point.lon, stored.point.lat), stored.since_ms, stored.ride, stored.pickup)
 
 
 def _write_plan(message: journal_pb2.Changes, plan: Plan) -> None:

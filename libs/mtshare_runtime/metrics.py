@@ -28,6 +28,7 @@ DEAD_LETTERS = Counter("mtshare_dead_letters", "Messages set aside as malformed 
 
 LEADER = Gauge("mtshare_leader", "1 while this process writes the journal.")
 EPOCH = Gauge("mtshare_epoch", "The epoch of the term in which this process leads, or 0.")
+CLOCK_JUMP_SECONDS = Gauge("mtshare_clock_jump_seconds", "A jump of the clock, or a long stop, in the last 15 minutes.")
 TERMS = Counter("mtshare_terms", "Times that this process has taken the lead.")
 ENTRIES_SINCE_SNAPSHOT = Gauge("mtshare_entries_since_snapshot", "Journal entries that a restart would replay.")
 SNAPSHOT_FAILURES = Counter("mtshare_snapshot_failures", "Snapshots and trims that the bus did not take.", ["step"])

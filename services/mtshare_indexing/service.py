@@ -14,6 +14,7 @@ from mtshare_api.v1 import indexing_service_pb2 as wire
 from mtshare_api.warm_up import settings_to_expect, warm_up_service
 from mtshare_core.city import City
 from mtshare_core.matching.warm_up import warm_up_tracker
+from mtshare_core.model.clock import is_jump
 from mtshare_core.tracking.gps_state import DROP_REASONS
 from mtshare_core.tracking.tracker import Tracker
 from mtshare_indexing.candidates import Candidates
@@ -73,7 +74,7 @@ class Indexing:
         self._admit(request.footing)
         await self._inbox.reach(request.reports_end)
         await self._replica.entries.reach(request.entry_number)
-        if self._stood_by(request.receipt):
+        if self._stood_by(request.receipt) or is_jump(self._positions.now_ms, request.now_ms):
             self._replica.tracker, self._told = Tracker(self._replica.city, self._replica.ledger), wire.TrackResponse()
         if self._told_of != self._replica.city.version:
             self._told_of, self._told = self._replica.city.version, wire.TrackResponse()

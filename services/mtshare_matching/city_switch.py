@@ -79,7 +79,12 @@ class CitySwitch:
                 return CityMove(city.version, [changes] if (changes := dispatcher.drain()) else [])
             log.warning("moving to another city", old=journalled, new=city.version)
             whole = map_of(journalled) != map_of(city.version)
-            moved = [carry_over(snapshot._replace(now_ms=now_ms), city, old)] if whole else []
+            # The journal's time stays, so that the dispatcher still sees a long stop or a jump of the clock.
+            moved = (
+                [carry_over(snapshot._replace(now_ms=now_ms), city, old)._replace(now_ms=snapshot.now_ms)]
+                if whole
+                else []
+            )
             dispatcher.ledger.apply(moved[0] if whole else snapshot)
             dispatcher.lay_routes_again(now_ms)
             return CityMove(city.version, [*moved, dispatcher.drain()], whole)

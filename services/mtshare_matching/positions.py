@@ -100,6 +100,9 @@ class Positions:
 
     def notice(self, entry: Entry) -> None:
         """Take in the stops that an entry of the journal confirms, and drop the taxis that are forgotten."""
+        if any(changes.clock_jump for changes in entry.changes):
+            self._last_stops = None
+            self._cache.fixes.clear()
         if self._last_stops is not None:
             for changes in entry.changes:
                 self._last_stops.update(self._stops(changes.rides))
@@ -138,7 +141,10 @@ class Positions:
             else:
                 continue
             known = (self._last_stops or {}).get(ride.taxi_id)
-            if time_ms is not None and vertex >= 0 and (known is None or time_ms >= known.time_ms):
+            # A stop in the future was stamped by a wrong clock.
+            if time_ms is None or time_ms > self._state.recorded.now_ms:
+                continue
+            if vertex >= 0 and (known is None or time_ms >= known.time_ms):
                 yield ride.taxi_id, _Place(time_ms, place.point if place else self._roads().point(vertex))
 
 

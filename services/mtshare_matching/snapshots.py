@@ -85,9 +85,9 @@ class Snapshots:
 
 async def _encoded(snapshot: Entry) -> bytes:
     """A little at a time, so that no answer waits for it. Messages that are joined as bytes read as one."""
-    now_ms, rides, taxis, plans, learned, holds = snapshot.changes[0]
+    now_ms, rides, taxis, plans, learned, holds, clock_jump = snapshot.changes[0]
     nothing = Changes(now_ms, [], [], [], {})
-    pieces = [entry_message(snapshot._replace(changes=[nothing])).SerializeToString()]
+    pieces = [entry_message(snapshot._replace(changes=[nothing._replace(clock_jump=clock_jump)])).SerializeToString()]
     pace = BackgroundPace()
     for changes in itertools.chain(
         (nothing._replace(learned=dict(some)) for some in _slices(list(learned.items()))),

@@ -3,11 +3,12 @@
 import numpy as np
 
 from mtshare_core.model.changes import Changes, Hold
+from mtshare_core.model.clock import ClockJump
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.rides import Attention, Explanation, Reason, Ride, RideRequest, RideState, Sighting
 from mtshare_core.model.stop_place import Approach, StopPlace
 from mtshare_core.model.tariff import Fare, Meter
-from mtshare_core.model.taxis import Duty, Period, Plan, PlannedStop, Taxi
+from mtshare_core.model.taxis import Duty, Period, Plan, PlannedStop, Stand, Taxi
 from mtshare_core.model.updates import Actor, ActorRole, UpdateCause, UpdateKind
 
 NOW_MS = 1_700_000_000_123
@@ -90,8 +91,10 @@ TAXI = Taxi(
     NOW_MS,
     METER,
     changed_ms=NOW_MS + 1,
+    stand=Stand(Point(1.0, 2.0), NOW_MS - 9, 7, True),
 )
 ROUTE = np.array([3, 2, 1], np.int32), np.array([NOW_MS, NOW_MS + 1, NOW_MS + 2])
 STOP = PlannedStop("r", True, 2, 1, NOW_MS + 1, Point(1.0, 2.5), "Pier")
 PLAN = Plan("t", 9, 8, Point(1.0, 2.0), *ROUTE, (STOP,), 1, 3)
 CHANGES = Changes(NOW_MS, [RIDE], [TAXI], [PLAN], {"pace": [1.25, 0.1]}, [Hold(7, 2, 1.5, (7, 8, 7, 8)), Hold(9)])
+CHANGES = CHANGES._replace(clock_jump=ClockJump(NOW_MS + 60_000, NOW_MS))

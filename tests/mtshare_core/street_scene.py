@@ -57,10 +57,13 @@ class Scene:
     def stops(self, taxi_id="t0"):
         return [("+" if stop.pickup else "-") + stop.ride_id for stop in self.ledger.plan(taxi_id).stops]
 
+    def fix(self, time_s, east_m, north_m=0, heading=math.nan, taxi="t0"):
+        point = np.array([[east_m, north_m]]) / METRES_PER_DEGREE
+        return Reports([taxi], point, np.array([heading], float), np.array([ms(time_s)]))
+
     def report(self, time_s, east_m, north_m=0, heading=math.nan, made_s=None, taxi="t0"):
         """Returns the news, which the dispatcher has been told."""
-        point, made_ms = np.array([[east_m, north_m]]) / METRES_PER_DEGREE, ms(time_s if made_s is None else made_s)
-        reports = Reports([taxi], point, np.array([heading], float), np.array([made_ms]))
+        reports = self.fix(time_s if made_s is None else made_s, east_m, north_m, heading, taxi)
         return self._told(self.tracker.observe(reports, ms(time_s)), time_s)
 
     def tick(self, time_s):

@@ -125,15 +125,15 @@ def test_some_of_the_fixes_that_jump_state_their_accuracy():
 
 
 class Restarting(LocalDispatch):
-    """Every 200 s, a new dispatcher and tracker take over from a snapshot's bytes."""
+    """Every 100 s, a new dispatcher and tracker take over from a snapshot's bytes."""
 
     def __init__(self, scenario):
         super().__init__(scenario.city, scenario.settings)
-        self.scenario, self.due_ms, self.flags_carried = scenario, scenario.start_ms + 200_000, set()
+        self.scenario, self.due_ms, self.flags_carried = scenario, scenario.start_ms + 100_000, set()
 
     def report(self, reports, now_ms):
         if now_ms >= self.due_ms:
-            before, self.due_ms = self.dispatcher.ledger, now_ms + 200_000
+            before, self.due_ms = self.dispatcher.ledger, now_ms + 100_000
             stored = entry_message(Entry("", 1, 1, [before.snapshot()], {})).SerializeToString()
             self.dispatcher = Dispatcher(self.scenario.city, self.scenario.settings)
             self.dispatcher.ledger.apply(read_entry(stored).changes[0])

@@ -140,6 +140,19 @@ async def _backlog_without_routing(drill: Drill) -> AsyncIterator[None]:
         yield
 
 
+@asynccontextmanager
+async def _clock_ahead(drill: Drill) -> AsyncIterator[None]:
+    """Matching restarts with its clock an hour ahead, by libfaketime. The loader expands `$LIB`."""
+    commands = {node: node.command for node in drill.stage.rig.matching}
+    async with _dead(*commands):
+        for node, command in commands.items():
+            node.command = ["env", "LD_PRELOAD=/usr/$LIB/faketime/libfaketimeMT.so.1", "FAKETIME=+1h", *command]
+    yield
+    async with _dead(*commands):
+        for node, command in commands.items():
+            node.command = command
+
+
 FAULTS: dict[str, Callable[[Drill], AbstractAsyncContextManager[None]]] = {
     "SnapshotsStalled": _snapshots_refused,
     "DeadLetters": lambda drill: _repeating(lambda: drill.clients.publish(Topic.TAXI_REPORTS, [b"{"] * 50), 0.5),
@@ -157,5 +170,6 @@ FAULTS: dict[str, Callable[[Drill], AbstractAsyncContextManager[None]]] = {
     "MessagesSkipped": _requests_expired,
     "BusFailing": _broker_dead,
     "ConsumerLagging": _backlog_without_routing,
+    "ClockJumped": _clock_ahead,
 }
 """In an order in which no fault leaves the alert of a later one firing."""

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from mtshare_api.v1 import records_pb2 as mtshare_dot_v1_dot_records__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!mtshare/v1/indexing_service.proto\x12\nmtshare.v1\x1a\x18mtshare/v1/records.proto\"\xcd\x01\n\x15\x46indCandidatesRequest\x12\x0f\n\x07\x66ooting\x18\x01 \x01(\t\x12\x10\n\x08\x66leet_id\x18\x02 \x01(\t\x12\x13\n\x0bwhole_fleet\x18\x03 \x01(\x08\x12&\n\x05plans\x18\x04 \x01(\x0b\x32\x17.mtshare.v1.PackedPlans\x12-\n\x08searches\x18\x05 \x03(\x0b\x32\x1b.mtshare.v1.CandidateSearch\x12\x0e\n\x06number\x18\x06 \x01(\x03\x12\x15\n\rlast_answered\x18\x07 \x01(\x03\"0\n\x0f\x43\x61ndidateSearch\x12\x0e\n\x06orders\x18\x01 \x01(\x0c\x12\r\n\x05terms\x18\x02 \x01(\x0c\"G\n\x16\x46indCandidatesResponse\x12\x12\n\ncandidates\x18\x01 \x03(\x0c\x12\x19\n\x11needs_whole_fleet\x18\x02 \x01(\x08\"\x94\x01\n\x0cTrackRequest\x12\x0f\n\x07\x66ooting\x18\x01 \x01(\t\x12\x0e\n\x06now_ms\x18\x02 \x01(\x03\x12\x14\n\x0c\x65ntry_number\x18\x03 \x01(\x03\x12\x13\n\x0breports_end\x18\x04 \x01(\x03\x12\r\n\x05sweep\x18\x05 \x01(\x08\x12\x0f\n\x07receipt\x18\x06 \x01(\t\x12\x18\n\x10\x65\x61rlier_receipts\x18\x14 \x03(\t\"@\n\rTrackResponse\x12\x1e\n\x04news\x18\x01 \x03(\x0b\x32\x10.mtshare.v1.News\x12\x0f\n\x07receipt\x18\x02 \x01(\t\"\xe6\x05\n\x04News\x12.\n\ttaxi_seen\x18\x01 \x01(\x0b\x32\x19.mtshare.v1.News.TaxiSeenH\x00\x12\x32\n\x0btaxi_silent\x18\x02 \x01(\x0b\x32\x1b.mtshare.v1.News.TaxiSilentH\x00\x12.\n\tpace_seen\x18\x03 \x01(\x0b\x32\x19.mtshare.v1.News.PaceSeenH\x00\x12\x34\n\x0ctaxi_stalled\x18\x04 \x01(\x0b\x32\x1c.mtshare.v1.News.TaxiStalledH\x00\x12\x32\n\x0btaxi_moving\x18\x05 \x01(\x0b\x32\x1b.mtshare.v1.News.TaxiMovingH\x00\x12.\n\tstop_made\x18\x06 \x01(\x0b\x32\x19.mtshare.v1.News.StopMadeH\x00\x1aV\n\x08TaxiSeen\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\x12\x0e\n\x06vertex\x18\x02 \x01(\x05\x12\x12\n\narrival_ms\x18\x03 \x01(\x03\x12\x15\n\rroute_version\x18\x04 \x01(\x03\x1a=\n\nTaxiSilent\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\x12\x0e\n\x06vertex\x18\x02 \x01(\x05\x12\x0e\n\x06\x66ix_ms\x18\x03 \x01(\x03\x1a\x43\n\x0bTaxiStalled\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\x12\x0f\n\x07ride_id\x18\x02 \x01(\t\x12\x12\n\nnever_came\x18\x03 \x01(\x08\x1a\x1d\n\nTaxiMoving\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\x1aq\n\x08StopMade\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\x12\x0f\n\x07ride_id\x18\x02 \x01(\t\x12\x0e\n\x06pickup\x18\x03 \x01(\x08\x12\x0f\n\x07left_ms\x18\x04 \x01(\x03\x12\x0e\n\x06vertex\x18\x05 \x01(\x05\x12\x12\n\narrival_ms\x18\x06 \x01(\x03\x1a:\n\x08PaceSeen\x12\x0e\n\x06map_ms\x18\x01 \x01(\x03\x12\x0f\n\x07real_ms\x18\x02 \x01(\x03\x12\r\n\x05taxis\x18\x03 \x01(\x05\x42\x06\n\x04kind\"7\n\x12LocateTaxisRequest\x12\x0f\n\x07\x66ooting\x18\x01 \x01(\t\x12\x10\n\x08taxi_ids\x18\x02 \x03(\t\"\xb1\x01\n\x13LocateTaxisResponse\x12\x32\n\x05\x66ixes\x18\x01 \x03(\x0b\x32#.mtshare.v1.LocateTaxisResponse.Fix\x1a\x66\n\x03\x46ix\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\x12\x0b\n\x03lon\x18\x02 \x01(\x01\x12\x0b\n\x03lat\x18\x03 \x01(\x01\x12\x13\n\x0bheading_deg\x18\x04 \x01(\x01\x12\x0f\n\x07time_ms\x18\x05 \x01(\x03\x12\x0e\n\x06vertex\x18\x06 \x01(\x05\x32\xfc\x01\n\x0fIndexingService\x12[\n\x0e\x46indCandidates\x12!.mtshare.v1.FindCandidatesRequest\x1a\".mtshare.v1.FindCandidatesResponse(\x01\x30\x01\x12<\n\x05Track\x12\x18.mtshare.v1.TrackRequest\x1a\x19.mtshare.v1.TrackResponse\x12N\n\x0bLocateTaxis\x12\x1e.mtshare.v1.LocateTaxisRequest\x1a\x1f.mtshare.v1.LocateTaxisResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!mtshare/v1/indexing_service.proto\x12\nmtshare.v1\x1a\x18mtshare/v1/records.proto\"\xcd\x01\n\x15\x46indCandidatesRequest\x12\x0f\n\x07\x66ooting\x18\x01 \x01(\t\x12\x10\n\x08\x66leet_id\x18\x02 \x01(\t\x12\x13\n\x0bwhole_fleet\x18\x03 \x01(\x08\x12&\n\x05plans\x18\x04 \x01(\x0b\x32\x17.mtshare.v1.PackedPlans\x12-\n\x08searches\x18\x05 \x03(\x0b\x32\x1b.mtshare.v1.CandidateSearch\x12\x0e\n\x06number\x18\x06 \x01(\x03\x12\x15\n\rlast_answered\x18\x07 \x01(\x03\"0\n\x0f\x43\x61ndidateSearch\x12\x0e\n\x06orders\x18\x01 \x01(\x0c\x12\r\n\x05terms\x18\x02 \x01(\x0c\"G\n\x16\x46indCandidatesResponse\x12\x12\n\ncandidates\x18\x01 \x03(\x0c\x12\x19\n\x11needs_whole_fleet\x18\x02 \x01(\x08\"\x94\x01\n\x0cTrackRequest\x12\x0f\n\x07\x66ooting\x18\x01 \x01(\t\x12\x0e\n\x06now_ms\x18\x02 \x01(\x03\x12\x14\n\x0c\x65ntry_number\x18\x03 \x01(\x03\x12\x13\n\x0breports_end\x18\x04 \x01(\x03\x12\r\n\x05sweep\x18\x05 \x01(\x08\x12\x0f\n\x07receipt\x18\x06 \x01(\t\x12\x18\n\x10\x65\x61rlier_receipts\x18\x14 \x03(\t\"@\n\rTrackResponse\x12\x1e\n\x04news\x18\x01 \x03(\x0b\x32\x10.mtshare.v1.News\x12\x0f\n\x07receipt\x18\x02 \x01(\t\"\x9c\x06\n\x04News\x12.\n\ttaxi_seen\x18\x01 \x01(\x0b\x32\x19.mtshare.v1.News.TaxiSeenH\x00\x12\x32\n\x0btaxi_silent\x18\x02 \x01(\x0b\x32\x1b.mtshare.v1.News.TaxiSilentH\x00\x12.\n\tpace_seen\x18\x03 \x01(\x0b\x32\x19.mtshare.v1.News.PaceSeenH\x00\x12\x34\n\x0ctaxi_stalled\x18\x04 \x01(\x0b\x32\x1c.mtshare.v1.News.TaxiStalledH\x00\x12\x32\n\x0btaxi_moving\x18\x05 \x01(\x0b\x32\x1b.mtshare.v1.News.TaxiMovingH\x00\x12.\n\tstop_made\x18\x06 \x01(\x0b\x32\x19.mtshare.v1.News.StopMadeH\x00\x1a\x8b\x01\n\x08TaxiSeen\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\x12\x0e\n\x06vertex\x18\x02 \x01(\x05\x12\x12\n\narrival_ms\x18\x03 \x01(\x03\x12\x15\n\rroute_version\x18\x04 \x01(\x03\x12\x19\n\x11standing_since_ms\x18\x05 \x01(\x03\x12\x0b\n\x03lon\x18\x06 \x01(\x01\x12\x0b\n\x03lat\x18\x07 \x01(\x01\x1a=\n\nTaxiSilent\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\x12\x0e\n\x06vertex\x18\x02 \x01(\x05\x12\x0e\n\x06\x66ix_ms\x18\x03 \x01(\x03\x1a\x43\n\x0bTaxiStalled\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\x12\x0f\n\x07ride_id\x18\x02 \x01(\t\x12\x12\n\nnever_came\x18\x03 \x01(\x08\x1a\x1d\n\nTaxiMoving\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\x1aq\n\x08StopMade\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\x12\x0f\n\x07ride_id\x18\x02 \x01(\t\x12\x0e\n\x06pickup\x18\x03 \x01(\x08\x12\x0f\n\x07left_ms\x18\x04 \x01(\x03\x12\x0e\n\x06vertex\x18\x05 \x01(\x05\x12\x12\n\narrival_ms\x18\x06 \x01(\x03\x1a:\n\x08PaceSeen\x12\x0e\n\x06map_ms\x18\x01 \x01(\x03\x12\x0f\n\x07real_ms\x18\x02 \x01(\x03\x12\r\n\x05taxis\x18\x03 \x01(\x05\x42\x06\n\x04kind\"7\n\x12LocateTaxisRequest\x12\x0f\n\x07\x66ooting\x18\x01 \x01(\t\x12\x10\n\x08taxi_ids\x18\x02 \x03(\t\"\xb1\x01\n\x13LocateTaxisResponse\x12\x32\n\x05\x66ixes\x18\x01 \x03(\x0b\x32#.mtshare.v1.LocateTaxisResponse.Fix\x1a\x66\n\x03\x46ix\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\x12\x0b\n\x03lon\x18\x02 \x01(\x01\x12\x0b\n\x03lat\x18\x03 \x01(\x01\x12\x13\n\x0bheading_deg\x18\x04 \x01(\x01\x12\x0f\n\x07time_ms\x18\x05 \x01(\x03\x12\x0e\n\x06vertex\x18\x06 \x01(\x05\x32\xfc\x01\n\x0fIndexingService\x12[\n\x0e\x46indCandidates\x12!.mtshare.v1.FindCandidatesRequest\x1a\".mtshare.v1.FindCandidatesResponse(\x01\x30\x01\x12<\n\x05Track\x12\x18.mtshare.v1.TrackRequest\x1a\x19.mtshare.v1.TrackResponse\x12N\n\x0bLocateTaxis\x12\x1e.mtshare.v1.LocateTaxisRequest\x1a\x1f.mtshare.v1.LocateTaxisResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -43,25 +43,25 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_TRACKRESPONSE']._serialized_start=557
   _globals['_TRACKRESPONSE']._serialized_end=621
   _globals['_NEWS']._serialized_start=624
-  _globals['_NEWS']._serialized_end=1366
-  _globals['_NEWS_TAXISEEN']._serialized_start=934
-  _globals['_NEWS_TAXISEEN']._serialized_end=1020
-  _globals['_NEWS_TAXISILENT']._serialized_start=1022
-  _globals['_NEWS_TAXISILENT']._serialized_end=1083
-  _globals['_NEWS_TAXISTALLED']._serialized_start=1085
-  _globals['_NEWS_TAXISTALLED']._serialized_end=1152
-  _globals['_NEWS_TAXIMOVING']._serialized_start=1154
-  _globals['_NEWS_TAXIMOVING']._serialized_end=1183
-  _globals['_NEWS_STOPMADE']._serialized_start=1185
-  _globals['_NEWS_STOPMADE']._serialized_end=1298
-  _globals['_NEWS_PACESEEN']._serialized_start=1300
-  _globals['_NEWS_PACESEEN']._serialized_end=1358
-  _globals['_LOCATETAXISREQUEST']._serialized_start=1368
-  _globals['_LOCATETAXISREQUEST']._serialized_end=1423
-  _globals['_LOCATETAXISRESPONSE']._serialized_start=1426
-  _globals['_LOCATETAXISRESPONSE']._serialized_end=1603
-  _globals['_LOCATETAXISRESPONSE_FIX']._serialized_start=1501
-  _globals['_LOCATETAXISRESPONSE_FIX']._serialized_end=1603
-  _globals['_INDEXINGSERVICE']._serialized_start=1606
-  _globals['_INDEXINGSERVICE']._serialized_end=1858
+  _globals['_NEWS']._serialized_end=1420
+  _globals['_NEWS_TAXISEEN']._serialized_start=935
+  _globals['_NEWS_TAXISEEN']._serialized_end=1074
+  _globals['_NEWS_TAXISILENT']._serialized_start=1076
+  _globals['_NEWS_TAXISILENT']._serialized_end=1137
+  _globals['_NEWS_TAXISTALLED']._serialized_start=1139
+  _globals['_NEWS_TAXISTALLED']._serialized_end=1206
+  _globals['_NEWS_TAXIMOVING']._serialized_start=1208
+  _globals['_NEWS_TAXIMOVING']._serialized_end=1237
+  _globals['_NEWS_STOPMADE']._serialized_start=1239
+  _globals['_NEWS_STOPMADE']._serialized_end=1352
+  _globals['_NEWS_PACESEEN']._serialized_start=1354
+  _globals['_NEWS_PACESEEN']._serialized_end=1412
+  _globals['_LOCATETAXISREQUEST']._serialized_start=1422
+  _globals['_LOCATETAXISREQUEST']._serialized_end=1477
+  _globals['_LOCATETAXISRESPONSE']._serialized_start=1480
+  _globals['_LOCATETAXISRESPONSE']._serialized_end=1657
+  _globals['_LOCATETAXISRESPONSE_FIX']._serialized_start=1555
+  _globals['_LOCATETAXISRESPONSE_FIX']._serialized_end=1657
+  _globals['_INDEXINGSERVICE']._serialized_start=1660
+  _globals['_INDEXINGSERVICE']._serialized_end=1912
 # @@protoc_insertion_point(module_scope)

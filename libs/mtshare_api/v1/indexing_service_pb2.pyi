@@ -215,6 +215,9 @@ class News(_message.Message):
         VERTEX_FIELD_NUMBER: _builtins.int
         ARRIVAL_MS_FIELD_NUMBER: _builtins.int
         ROUTE_VERSION_FIELD_NUMBER: _builtins.int
+        STANDING_SINCE_MS_FIELD_NUMBER: _builtins.int
+        LON_FIELD_NUMBER: _builtins.int
+        LAT_FIELD_NUMBER: _builtins.int
         taxi_id: _builtins.str
         """The taxi."""
         vertex: _builtins.int
@@ -223,6 +226,12 @@ class News(_message.Message):
         """When it gets there."""
         route_version: _builtins.int
         """Of the plan that the report was compared with; -1 for an unknown taxi."""
+        standing_since_ms: _builtins.int
+        """Since when it has stood in one place, with a stop to drive to; 0 if it has not."""
+        lon: _builtins.float
+        """The longitude of that place."""
+        lat: _builtins.float
+        """Its latitude."""
         def __init__(
             self,
             *,
@@ -230,10 +239,13 @@ class News(_message.Message):
             vertex: _builtins.int = ...,
             arrival_ms: _builtins.int = ...,
             route_version: _builtins.int = ...,
+            standing_since_ms: _builtins.int = ...,
+            lon: _builtins.float = ...,
+            lat: _builtins.float = ...,
         ) -> None: ...
         _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
         def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-        _ClearFieldArgType: _TypeAlias = _typing.Literal["arrival_ms", b"arrival_ms", "route_version", b"route_version", "taxi_id", b"taxi_id", "vertex", b"vertex"]  # noqa: Y015
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["arrival_ms", b"arrival_ms", "lat", b"lat", "lon", b"lon", "route_version", b"route_version", "standing_since_ms", b"standing_since_ms", "taxi_id", b"taxi_id", "vertex", b"vertex"]  # noqa: Y015
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -131,6 +131,7 @@ class Changes(_message.Message):
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
     NOW_MS_FIELD_NUMBER: _builtins.int
+    CLOCK_JUMP_FIELD_NUMBER: _builtins.int
     RIDES_FIELD_NUMBER: _builtins.int
     TAXIS_FIELD_NUMBER: _builtins.int
     PLANS_FIELD_NUMBER: _builtins.int
@@ -138,6 +139,10 @@ class Changes(_message.Message):
     HOLDS_FIELD_NUMBER: _builtins.int
     now_ms: _builtins.int
     """The clock's stamp."""
+    @_builtins.property
+    def clock_jump(self) -> Global___ClockJump:
+        """A jump of the clock since the last changes; in a snapshot, the latest of all."""
+
     @_builtins.property
     def rides(self) -> _containers.RepeatedCompositeFieldContainer[Global___StoredRide]:
         """Every update, in order."""
@@ -162,15 +167,16 @@ class Changes(_message.Message):
         self,
         *,
         now_ms: _builtins.int = ...,
+        clock_jump: Global___ClockJump | None = ...,
         rides: _abc.Iterable[Global___StoredRide] | None = ...,
         taxis: _abc.Iterable[Global___StoredTaxi] | None = ...,
         plans: _abc.Iterable[Global___StoredPlan] | None = ...,
         learned: _abc.Mapping[_builtins.str, Global___Learned] | None = ...,
         holds: _abc.Iterable[Global___StoredHold] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["clock_jump", b"clock_jump"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["holds", b"holds", "learned", b"learned", "now_ms", b"now_ms", "plans", b"plans", "rides", b"rides", "taxis", b"taxis"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["clock_jump", b"clock_jump", "holds", b"holds", "learned", b"learned", "now_ms", b"now_ms", "plans", b"plans", "rides", b"rides", "taxis", b"taxis"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -235,6 +241,32 @@ class Learned(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Learned: _TypeAlias = Learned  # noqa: Y015
+
+@_typing.final
+class ClockJump(_message.Message):
+    """A jump of the dispatcher's clock, or a long stop."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FROM_MS_FIELD_NUMBER: _builtins.int
+    TO_MS_FIELD_NUMBER: _builtins.int
+    from_ms: _builtins.int
+    """The time of the last input before it."""
+    to_ms: _builtins.int
+    """The time of the first input after it."""
+    def __init__(
+        self,
+        *,
+        from_ms: _builtins.int = ...,
+        to_ms: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["from_ms", b"from_ms", "to_ms", b"to_ms"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ClockJump: _TypeAlias = ClockJump  # noqa: Y015
 
 @_typing.final
 class StoredRide(_message.Message):
@@ -501,7 +533,42 @@ class StoredTaxi(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class Stand(_message.Message):
+        """Where a taxi has stood while it should be driving to a stop."""
+
+        DESCRIPTOR: _descriptor.Descriptor
+
+        POINT_FIELD_NUMBER: _builtins.int
+        SINCE_MS_FIELD_NUMBER: _builtins.int
+        RIDE_FIELD_NUMBER: _builtins.int
+        PICKUP_FIELD_NUMBER: _builtins.int
+        since_ms: _builtins.int
+        """Since when."""
+        ride: _builtins.int
+        """The number of the stop's ride."""
+        pickup: _builtins.bool
+        """False for a drop-off."""
+        @_builtins.property
+        def point(self) -> _point_pb2.Point:
+            """The place."""
+
+        def __init__(
+            self,
+            *,
+            point: _point_pb2.Point | None = ...,
+            since_ms: _builtins.int = ...,
+            ride: _builtins.int = ...,
+            pickup: _builtins.bool = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["point", b"point"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["pickup", b"pickup", "point", b"point", "ride", b"ride", "since_ms", b"since_ms"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     TAXI_FIELD_NUMBER: _builtins.int
+    STAND_FIELD_NUMBER: _builtins.int
     NUMBER_FIELD_NUMBER: _builtins.int
     PLACED_AT_FIELD_NUMBER: _builtins.int
     PLACED_MS_FIELD_NUMBER: _builtins.int
@@ -518,6 +585,10 @@ class StoredTaxi(_message.Message):
         """All that is shown of it."""
 
     @_builtins.property
+    def stand(self) -> Global___StoredTaxi.Stand:
+        """Its latest stand."""
+
+    @_builtins.property
     def placed_at(self) -> _point_pb2.Point:
         """Where UpdateTaxi last said that it was."""
 
@@ -529,15 +600,16 @@ class StoredTaxi(_message.Message):
         self,
         *,
         taxi: _taxi_pb2.Taxi | None = ...,
+        stand: Global___StoredTaxi.Stand | None = ...,
         number: _builtins.int = ...,
         placed_at: _point_pb2.Point | None = ...,
         placed_ms: _builtins.int = ...,
         meter: Global___StoredMeter | None = ...,
         changed_ms: _builtins.int = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter", "placed_at", b"placed_at", "taxi", b"taxi"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter", "placed_at", b"placed_at", "stand", b"stand", "taxi", b"taxi"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed_ms", b"changed_ms", "meter", b"meter", "number", b"number", "placed_at", b"placed_at", "placed_ms", b"placed_ms", "taxi", b"taxi"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed_ms", b"changed_ms", "meter", b"meter", "number", b"number", "placed_at", b"placed_at", "placed_ms", b"placed_ms", "stand", b"stand", "taxi", b"taxi"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

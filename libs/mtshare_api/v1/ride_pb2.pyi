@@ -111,6 +111,8 @@ class _ReasonEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Reason.ValueTy
     """The pickup or the drop-off lies outside the service area."""
     REASON_NO_STOP_NEARBY: _Reason.ValueType  # 16
     """The fleet uses fixed stops, and none lies within a walk of the pickup or the drop-off."""
+    REASON_MISSED_IN_OUTAGE: _Reason.ValueType  # 17
+    """The dispatcher was out of service when the ride was due, and no operator took it up afterwards."""
 
 class Reason(_Reason, metaclass=_ReasonEnumTypeWrapper):
     """Why a ride was rejected or cancelled, or lost its taxi."""
@@ -149,6 +151,8 @@ REASON_OUTSIDE_SERVICE_AREA: Reason.ValueType  # 15
 """The pickup or the drop-off lies outside the service area."""
 REASON_NO_STOP_NEARBY: Reason.ValueType  # 16
 """The fleet uses fixed stops, and none lies within a walk of the pickup or the drop-off."""
+REASON_MISSED_IN_OUTAGE: Reason.ValueType  # 17
+"""The dispatcher was out of service when the ride was due, and no operator took it up afterwards."""
 Global___Reason: _TypeAlias = Reason  # noqa: Y015
 
 class _Attention:
@@ -171,6 +175,8 @@ class _AttentionEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Attention.V
     """The pickup or the drop-off is long overdue, and nothing shows whether it has happened."""
     ATTENTION_RIDER_STRANDED: _Attention.ValueType  # 6
     """The taxi broke down with the rider aboard, and nothing shows just where."""
+    ATTENTION_MISSED_IN_OUTAGE: _Attention.ValueType  # 7
+    """The time for the pickup ran out during a long stop of the dispatcher, or a jump of its clock."""
 
 class Attention(_Attention, metaclass=_AttentionEnumTypeWrapper):
     """Why an operator should look at a ride: the dispatcher cannot settle it alone."""
@@ -189,6 +195,8 @@ ATTENTION_STOP_UNCONFIRMED: Attention.ValueType  # 5
 """The pickup or the drop-off is long overdue, and nothing shows whether it has happened."""
 ATTENTION_RIDER_STRANDED: Attention.ValueType  # 6
 """The taxi broke down with the rider aboard, and nothing shows just where."""
+ATTENTION_MISSED_IN_OUTAGE: Attention.ValueType  # 7
+"""The time for the pickup ran out during a long stop of the dispatcher, or a jump of its clock."""
 Global___Attention: _TypeAlias = Attention  # noqa: Y015
 
 class _UpdateKind:

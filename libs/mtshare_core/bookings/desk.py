@@ -195,4 +195,6 @@ class Bookings:
 
 
 def _awaits_a_taxi(ride: Ride) -> bool:
-    return ride.state is RideState.SCHEDULED and ride.stranded_at is None and is_booking(ride.request)
+    return (
+        ride.state is RideState.SCHEDULED and ride.stranded_at is None and is_booking(ride.request) and not ride.missed
+    )

@@ -8,6 +8,7 @@ from mtshare_core.city import City
 from mtshare_core.compiled import Floats
 from mtshare_core.fleet.plan_table import Fleet
 from mtshare_core.indexing.index import FleetIndex
+from mtshare_core.matching.clock_jumps import ClockJumps
 from mtshare_core.matching.evidence import Evidence, LastFixes
 from mtshare_core.matching.fares import Fares
 from mtshare_core.matching.ledger import Ledger
@@ -23,6 +24,7 @@ from mtshare_core.matching.taxis.duty import TaxiHandler
 from mtshare_core.matching.taxis.watchdog import Watchdog
 from mtshare_core.model import commands
 from mtshare_core.model.changes import Changes
+from mtshare_core.model.clock import is_jump
 from mtshare_core.model.errors import MtShareError, PolicyError
 from mtshare_core.model.news import PaceSeen, StopMade, TaxiMoving, TaxiSeen, TaxiSilent, TaxiStalled
 from mtshare_core.model.records import Plans
@@ -92,7 +94,8 @@ class Dispatcher:
             waiting_moves=self._waiting_moves if moves_wait else None,
         )
         matcher = scheme.matcher(context)
-        self._tasks = [task for build in scheme.tasks if (task := build(context)).enabled]
+        self._task_builders = scheme.tasks
+        self._start_tasks()
         self._editor = editor = PlanEditor(ledger, self.call)
         self._tracker: Tracker | None = None
         """Only where reports come to this process. Among the services, indexing has it."""
@@ -105,6 +108,7 @@ class Dispatcher:
         self._confirmations = Confirmations(ledger, self.call, editor, self._rides, fares, evidence)
         self._taxis = TaxiHandler(ledger, self.call, editor, self._finder, self._rides, evidence)
         self._watchdog = Watchdog(ledger, self.call, editor, self._rides, self._finder)
+        self._jumps = ClockJumps(ledger, editor, self._rides)
         self._handlers: dict[type, Callable[[Any], Ride | Taxi | None]] = {
             commands.RequestRide: self._request,
             commands.ReportHail: self._hail,
@@ -197,12 +201,31 @@ class Dispatcher:
             self.call.set_time(ledger.now_ms)
             self.call.set_pace(journalled_pace(ledger.learned))
             self._bookings.restore()
-        if now_ms > ledger.now_ms:
+        if now_ms == ledger.now_ms:
+            return
+        if is_jump(ledger.now_ms, now_ms):
+            self._jump_to(now_ms)
+        elif now_ms > ledger.now_ms:
             is_first = not ledger.now_ms
             ledger.set_time(now_ms)
             self.call.set_time(now_ms)
             if is_first and self._margin != 1:
                 self._set_pace()
+
+    def _jump_to(self, now_ms: int) -> None:
+        """The parts that keep timers of their own start afresh."""
+        previous, jump = self.ledger.clock_jump, self.ledger.jump_to(now_ms)
+        self.call.set_time(now_ms)
+        self._start_tasks()
+        self._next_forecast_ms = 0
+        self._tracker = self._tracker and Tracker(self.ledger.city, self.ledger)
+        self._jumps.follow(jump, previous)
+        self._bookings.settle()
+        if jump.by_ms < 0:
+            self._bookings.restore()
+
+    def _start_tasks(self) -> None:
+        self._tasks = [task for build in self._task_builders if (task := build(self._context)).enabled]
 
     def _set_pace(self) -> None:
         pace = round(self._margin * self._pace.at(self.ledger.now_ms, self.call.second_of_week))
@@ -264,6 +287,7 @@ class Dispatcher:
             self._next_forecast_ms = now_ms + self._forecast_every_ms
             self._forecast.update(now_ms, self.call.second_of_day)
             self._remember(self._forecast.save())
+        self._jumps.tick()
         self._watchdog.tick()
         self._bookings.tick()
         self._finder.seek_all_due()

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from mtshare_core.matching.ledger import Ledger
+from mtshare_core.model.clock import MOST_SKEW_MS
 from mtshare_core.model.geometry import Point, distance_m
 from mtshare_core.model.reports import LastFix
 from mtshare_core.model.rides import Ride, RideState
@@ -41,6 +42,9 @@ class Evidence:
                     known.append(Whereabouts(ride.pickup_ms or 0, self.pickup_point(ride)))
         if (fix := self._last_fixes([taxi.id])[0]) is not None:
             known.append(Whereabouts(fix.time_ms, fix.point))
+        known = [
+            place for place in known if place.time_ms <= ledger.now_ms + MOST_SKEW_MS
+        ]  # Or a wrong clock stamped it.
         return max(known, key=lambda place: place.time_ms, default=Whereabouts(0, ledger.plan(taxi.id).start))
 
     def has_fresh_fix(self, taxi_id: str) -> bool:

@@ -1,7 +1,7 @@
 """All that a dispatcher knows, and what has changed of it since the journal last asked."""
 
 import heapq
-from collections.abc import Set
+from collections.abc import Callable, Set
 
 from mtshare_core.city import City
 from mtshare_core.fleet.encoding import Encoder
@@ -10,6 +10,7 @@ from mtshare_core.fleet.working_time import next_change_ms
 from mtshare_core.matching.departures import Departures
 from mtshare_core.matching.recorded_state import RecordedState
 from mtshare_core.model.changes import Changes, Hold
+from mtshare_core.model.clock import ClockJump
 from mtshare_core.model.errors import NotFoundError
 from mtshare_core.model.rides import Ride, RideState
 from mtshare_core.model.settings import DispatchSettings
@@ -37,6 +38,7 @@ class Ledger(RecordedState):
         self._unsettled_rides: set[int] = set()
         self._unsettled_taxis: set[int] = set()
         self._restored = False
+        self._new_jump: ClockJump | None = None
         self._shift_changes: list[tuple[int, int]] = []
         self._next_change: dict[int, int] = {}
         self._new_rides: list[Ride] = []
@@ -82,6 +84,23 @@ class Ledger(RecordedState):
     def set_time(self, now_ms: int) -> None:
         """Move the clock forward."""
         self.now_ms = now_ms
+
+    def jump_to(self, now_ms: int) -> ClockJump:
+        """Record that the clock has jumped."""
+        self._new_jump = jump = ClockJump(self.now_ms, now_ms)
+        self._keep_jump(jump)
+        return jump
+
+    def restart_plans(self, new_start_ms: Callable[[int], int]) -> None:
+        """Move every plan in time. Its route gets a new version, so that news about the old times is ignored."""
+        plans = []
+        for plan in map(self.plan, self.taxi_ids):
+            by_ms = new_start_ms(start_ms := plan.times_ms.item(0)) - start_ms
+            stops = tuple(stop._replace(arrival_ms=stop.arrival_ms + by_ms) for stop in plan.stops)
+            plan = plan._replace(version=plan.version + 1, route_version=plan.route_version + 1)
+            plans.append(plan._replace(times_ms=plan.times_ms + by_ms, stops=stops))
+        if plans:
+            self.fleet.adopt(self.encoder.plans(plans, self.taxis, self.rides, self.now_ms))
 
     def take_restored(self) -> bool:
         """Whether `apply` has run since the last call, so that working copies of the state must be built again."""
@@ -159,9 +178,19 @@ class Ledger(RecordedState):
             self._drained[plan.taxi_id] = plan.version, plan.undrained_versions
         changed.clear()
         changes = _new(
-            Changes, (self.now_ms, self._new_rides, self._new_taxis, plans, self._newly_learned, self._new_holds)
+            Changes,
+            (
+                self.now_ms,
+                self._new_rides,
+                self._new_taxis,
+                plans,
+                self._newly_learned,
+                self._new_holds,
+                self._new_jump,
+            ),
         )
         self._new_rides, self._new_taxis, self._newly_learned, self._new_holds = [], [], {}, []
+        self._new_jump = None
         return changes
 
     def apply(self, changes: Changes) -> None:

@@ -34,7 +34,7 @@ def carry_over(snapshot: Changes, city: City, old: City | None = None) -> Change
         for taxi in snapshot.taxis
     ]
     learned = {name: values for name, values in snapshot.learned.items() if "demand" not in name}
-    return Changes(snapshot.now_ms, rides, taxis, list(plans.values()), learned, snapshot.holds)
+    return snapshot._replace(rides=rides, taxis=taxis, plans=list(plans.values()), learned=learned)
 
 
 def lay_routes_again(ledger: Ledger, editor: PlanEditor) -> None:

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 
 from mtshare_core.model.changes import Changes, Hold
+from mtshare_core.model.clock import GRACE_MS, ClockJump
 from mtshare_core.model.rides import FINAL_STATES, Ride, RideState
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_core.model.taxis import Plan, Taxi
@@ -18,6 +19,8 @@ class RecordedState(ABC):
     def __init__(self, settings: DispatchSettings) -> None:
         self.settings = settings
         self.now_ms = 0
+        self.clock_jump: ClockJump | None = None
+        """The latest."""
         self.taxis: dict[str, Taxi] = {}
         self.taxi_ids: list[str] = []
         """By number."""
@@ -34,7 +37,13 @@ class RecordedState(ABC):
         """By id."""
         self.learned: dict[str, list[float]] = {}
         self._remember_ms = int(settings.remember_s * 1000)
-        self._ended: deque[Ride] = deque()
+        self._ended: deque[tuple[int, Ride]] = deque()
+        """The rides that have ended, each with the time from which it is remembered."""
+
+    @property
+    def trusts_clock(self) -> bool:
+        """False in the first minutes after a jump, in which no ride is given up or forgotten."""
+        return self.clock_jump is None or self.now_ms >= self.clock_jump.to_ms + GRACE_MS
 
     @abstractmethod
     def plan(self, taxi_id: str) -> Plan:
@@ -42,6 +51,8 @@ class RecordedState(ABC):
 
     def apply(self, changes: Changes) -> None:
         """Take in what a dispatcher drained. Applying it again changes nothing."""
+        if changes.clock_jump and changes.clock_jump != self.clock_jump:
+            self._keep_jump(changes.clock_jump)
         self.now_ms = max(self.now_ms, changes.now_ms)
         for ride in changes.rides:
             known = self.rides.get(ride.request.id)
@@ -67,7 +78,7 @@ class RecordedState(ABC):
         learned = self.learned | {_RIDES_NUMBERED: [float(self.next_ride)]}
         taxis = [self.taxis[taxi_id] for taxi_id in self.taxi_ids]
         plans = list(map(self.plan, self.taxi_ids))
-        return Changes(self.now_ms, updates, taxis, plans, learned, list(self.holds.values()))
+        return Changes(self.now_ms, updates, taxis, plans, learned, list(self.holds.values()), self.clock_jump)
 
     def forget_ride(self, ride: Ride) -> None:
         """Drop a ride that has ended, so that its id is free."""
@@ -81,6 +92,10 @@ class RecordedState(ABC):
     def _keep_plans(self, plans: list[Plan]) -> None:
         """Each is of another taxi."""
 
+    def _keep_jump(self, jump: ClockJump) -> None:
+        self.clock_jump, self.now_ms = jump, jump.to_ms
+        self._ended = deque((min(ended_ms, jump.to_ms), ride) for ended_ms, ride in self._ended)
+
     def _keep_ride(self, ride: Ride) -> None:
         key, number = ride.request.id, ride.number
         self.rides[key] = ride
@@ -90,7 +105,7 @@ class RecordedState(ABC):
             self.next_ride = number + 1
         if ride.state in FINAL_STATES:
             self.under_way.pop(number, None)
-            self._ended.append(ride)
+            self._ended.append((min(ride.updated_ms, self.now_ms), ride))
         else:
             self.under_way[number] = ride
 
@@ -119,7 +134,7 @@ class RecordedState(ABC):
         return [ride] if first is ride else [first, ride]
 
     def _forget_old_rides(self) -> None:
-        while self._ended and self._ended[0].updated_ms + self._remember_ms < self.now_ms:
-            ride = self._ended.popleft()
+        while self._ended and self._ended[0][0] + self._remember_ms < self.now_ms and self.trusts_clock:
+            _, ride = self._ended.popleft()
             if self.rides.get(ride.request.id) is ride:
                 self.forget_ride(ride)

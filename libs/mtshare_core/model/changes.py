@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from mtshare_core.model.clock import ClockJump
 from mtshare_core.model.rides import Ride
 from mtshare_core.model.taxis import Plan, Taxi
 
@@ -35,6 +36,8 @@ class Changes(NamedTuple):
     """What is learned live, by name. A reader ignores a name that it does not know."""
     holds: Sequence[Hold] = ()
     """In order."""
+    clock_jump: ClockJump | None = None
+    """A jump of the clock since the last changes; in a snapshot, the latest of all."""
 
     def __bool__(self) -> bool:
-        return bool(self.rides or self.taxis or self.plans or self.learned or self.holds)
+        return bool(self.rides or self.taxis or self.plans or self.learned or self.holds or self.clock_jump)

@@ -14,6 +14,10 @@ class TaxiSeen:
     arrival_ms: int
     route_version: int
     """Of the plan that the report was compared with; -1 for an unknown taxi."""
+    standing_since_ms: int = 0
+    """Since when it has stood at `lon` and `lat`, with a stop to drive to; 0 if it has not."""
+    lon: float = 0.0
+    lat: float = 0.0
 
 
 @dataclass(slots=True)

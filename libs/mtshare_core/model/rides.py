@@ -84,6 +84,7 @@ class Reason(Enum):
     FULLY_BOOKED = "fully_booked"
     OUTSIDE_SERVICE_AREA = "outside_service_area"
     NO_STOP_NEARBY = "no_stop_nearby"
+    MISSED_IN_OUTAGE = "missed_in_outage"
 
     @property
     def advice(self) -> str:
@@ -108,6 +109,7 @@ _ADVICE = {
     Reason.FULLY_BOOKED: "The fleet has no taxi free at that time. Choose another time.",
     Reason.OUTSIDE_SERVICE_AREA: "The pickup or the drop-off lies outside the fleet's service area.",
     Reason.NO_STOP_NEARBY: "No stop lies within a walk of the pickup or the drop-off. Allow a longer walk.",
+    Reason.MISSED_IN_OUTAGE: "The dispatcher was out of service when the ride was due. Request a new ride.",
 }
 
 
@@ -126,6 +128,8 @@ class Attention(Enum):
     """The pickup or the drop-off is long overdue, and nothing shows whether it has happened."""
     RIDER_STRANDED = "rider_stranded"
     """The taxi broke down with the rider aboard, and nothing shows just where."""
+    MISSED_IN_OUTAGE = "missed_in_outage"
+    """The time for the pickup ran out during a long stop of the dispatcher, or a jump of its clock."""
 
 
 class Explanation(NamedTuple):
@@ -234,6 +238,11 @@ class Ride(NamedTuple):
         """Why the ride was rejected or cancelled, or lost its taxi, as a sentence that a person can act on."""
         return self.detail or (self.reason.advice if self.reason else "")
 
+    @property
+    def missed(self) -> bool:
+        """Whether it was due during an outage. No taxi is sought for it unless an operator or the rider acts."""
+        return self.attention is Attention.MISSED_IN_OUTAGE
+
     def lateness_ms(self, pickup_ms: int, dropoff_ms: int) -> int:
         """By how much these times miss the promise, which is to be at the door by the deadline."""
         walk_ms = self.dropoff_place.walk_ms if self.dropoff_place else 0
@@ -335,7 +344,7 @@ class Ride(NamedTuple):
             pickup_ms=None,
             dropoff_ms=None,
             accept_by_ms=None,
-            attention=None,
+            attention=self.attention if self.missed else None,
             pickup_inferred=False,
             arrived_ms=None,
             picked_up_ms=None,
@@ -345,7 +354,9 @@ class Ride(NamedTuple):
         """The ride is to be planned afresh, through no taxi's fault. An operator's pin stays."""
         self._require(WAITING_STATES, "planned afresh")
         taxi_id = self.taxi_id if self.pinned else ""
-        return self.released(None)._replace(taxi_id=taxi_id, pinned=self.pinned, at_risk=False, detail="")
+        return self.released(None)._replace(
+            taxi_id=taxi_id, pinned=self.pinned, at_risk=False, attention=None, detail=""
+        )
 
     def ended(self, state: RideState, at_ms: int, reason: Reason | None = None, detail: str = "") -> "Ride":
         """The ride is COMPLETED, CANCELLED or NO_SHOW, wherever it stood."""
@@ -372,6 +383,12 @@ class Ride(NamedTuple):
         ride = self._replace(kind=UpdateKind.STOP_MOVED, origin=pickup[0], pickup_place=pickup[1])
         return ride._replace(destination=dropoff[0], dropoff_place=dropoff[1])
 
+    def shifted(self, by_ms: int) -> "Ride":
+        """The clock has jumped by this much, and the ride's own times move with it."""
+        self._require(_OPEN_STATES, "given new times")
+        times = {name: time_ms + by_ms for name in _TIMES if (time_ms := getattr(self, name)) is not None}
+        return self._replace(kind=UpdateKind.RETIMED, **times)
+
     def with_pin(self, taxi_id: str, pinned: bool) -> "Ride":
         """An operator ties the ride to a taxi, or frees it. Only a pin names a taxi for a ride that is in no plan."""
         self._require(_OPEN_STATES, "pinned")
@@ -397,11 +414,13 @@ ENDINGS = {
     RideState.CANCELLED: UpdateKind.CANCELLED,
     RideState.NO_SHOW: UpdateKind.NO_SHOW,
 }
+_DURATIONS = "direct_ms", "max_aboard_ms"
+_TIMES = [name for name in Ride._fields if name.endswith("_ms") and name not in _DURATIONS]
 _FIELD_INDEX = {name: index for index, name in enumerate(Ride._fields)}
 
 
-def _replace(ride: Ride, /, **fields: object) -> Ride:
-    values: list[object] = list(ride)
+def _replace(self: Ride, **fields: object) -> Ride:
+    values: list[object] = list(self)
     try:
         for name, value in fields.items():
             values[_FIELD_INDEX[name]] = value

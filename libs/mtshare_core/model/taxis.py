@@ -29,6 +29,16 @@ class Period(NamedTuple):
     end_ms: int | None = None
 
 
+class Stand(NamedTuple):
+    """Where a taxi has stood since some time, while it should be driving to a stop."""
+
+    point: Point
+    since_ms: int
+    ride: int
+    """The number of the stop's ride."""
+    pickup: bool
+
+
 class Taxi(NamedTuple):
     """A taxi of the fleet, apart from its plan."""
 
@@ -58,6 +68,8 @@ class Taxi(NamedTuple):
     """Under a tariff, while riders are aboard."""
     changed_ms: int = 0
     """While it is `out_of_service`, when this record last changed. Internal."""
+    stand: Stand | None = None
+    """Its latest, which is journalled so that a restart does not give a parked driver more time."""
 
     @property
     def out_of_service(self) -> bool:

@@ -51,7 +51,7 @@ class Forecast:
     def update(self, now_ms: int, second_of_day: int) -> None:
         passed_ms = now_ms - self._updated_ms if self._updated_ms else 0
         self._updated_ms = now_ms
-        if not passed_ms:
+        if passed_ms <= 0:
             return
         hours = min(passed_ms, _LEVEL_MEMORY_MS) / _HOUR_MS
         fresh = np.bincount(self._partition_of[self._fresh], minlength=len(self._seen))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from mtshare_core.city import City
 from mtshare_core.compiled import Record, Records
+from mtshare_core.model.geometry import Point, distance_m
 from mtshare_core.model.news import News, StopMade, TaxiMoving, TaxiStalled
 from mtshare_core.model.rides import RideState
 from mtshare_core.model.taxis import Taxi
@@ -15,6 +16,7 @@ from mtshare_core.tracking.stop_inference import StopInference
 _RESEND_MS = 20_000
 """News that the ledger does not show after this long was lost."""
 _DRIVEN_M = 100.0
+_LEAST_STAND_MS = 10_000
 _NEAR_STOP_MS = 30_000
 
 
@@ -54,6 +56,14 @@ class DriverWatch:
                 track["newsworthy"] = False
                 return news + (self._once(taxi, track, (made[0].ride_id, made[0].pickup), *made) if made else [])
         return news + (self._stall(taxi, track, trail) if track["stalled"] else [])
+
+    def resume(self, taxi: Taxi, track: Record) -> None:
+        """At a taxi's first fix: if it still stands where an earlier tracker saw it stand, that time counts."""
+        stand, fix = taxi.stand, Point(track["lon"], track["lat"])
+        if stand and track["goal_ride"] >= 0 and distance_m(stand.point, fix) <= _DRIVEN_M:
+            stops = [(ride, load > 0) for ride, load, *_ in self._ledger.fleet.stop_rows(taxi.number)]
+            if (stand.ride, stand.pickup) in stops:
+                track["headway_ms"] = min(stand.since_ms, track["headway_ms"])
 
     def _stall(self, taxi: Taxi, track: Record, trail: Records) -> list[News]:
         """A taxi that stands at its stop has not stalled: it has set its rider down, or waits for one."""
@@ -100,6 +110,12 @@ class DriverWatch:
             return []
         self._sent[taxi.number] = subject, int(track["at_ms"])
         return list(news)
+
+
+def standing_since_ms(track: Record) -> int:
+    """Since when a taxi that has a stop to drive to has stayed in one place; 0 if it has not."""
+    stands = track["goal_ride"] >= 0 and track["at_ms"] - track["headway_ms"] >= _LEAST_STAND_MS
+    return int(track["headway_ms"]) if stands and not _has_moved(track, track["headway_x"], track["headway_y"]) else 0
 
 
 def _has_moved(track: Record, x: float, y: float) -> bool:

@@ -15,7 +15,7 @@ from mtshare_core.model.reports import LastFix, Reports
 from mtshare_core.model.taxis import MAX_TAXI_SNAP_M, OFF_MAP_M, Taxi
 from mtshare_core.tracking import gps_state
 from mtshare_core.tracking.drive_timing import MAP_MS, REAL_MS, SURPRISES
-from mtshare_core.tracking.driver_watch import DriverWatch
+from mtshare_core.tracking.driver_watch import DriverWatch, standing_since_ms
 from mtshare_core.tracking.fixes import ELSEWHERE_M, Batch, take_fixes
 from mtshare_core.tracking.fleet_view import FleetView
 from mtshare_core.tracking.gps_state import BELIEVED, DROP_REASONS, LONG_AGO_MS, OFF_MAP, RETIRED, new_tracks
@@ -52,7 +52,12 @@ class Tracker:
         self._enrol(now_ms)
         batch, table = self._batch(reports, now_ms), self._ledger.fleet.table
         given = Conditions(now_ms, journalled_pace(self._ledger.learned) / MAP_PACE, *self._limits)
+        known = batch.rows[batch.rows >= 0]
+        unheard = known[self._room["at_ms"][known] == LONG_AGO_MS]
         take_fixes(self._streets, table, self._room, self._trails, batch, given, self._totals)
+        for row, taxi in zip(unheard.tolist(), self._taxis(unheard), strict=True):
+            if taxi is not None:
+                self._drivers.resume(taxi, self._room[row])
         self._verdicts += np.bincount(batch.verdicts, minlength=len(self._verdicts))
         rows = sorted(set(batch.rows[batch.notable].tolist()))
         return [news for row in rows for news in self._news_of(row, now_ms)]
@@ -205,6 +210,8 @@ class Tracker:
             track["told_ms"], track["late_ms"] = now_ms, 0
             route_version = int(self._ledger.fleet.table.taxis["route_version"][taxi.number]) if taxi else -1
             seen = TaxiSeen(taxi_id, int(track["vertex"]), int(track["arrival_ms"]), route_version)
+            if since_ms := standing_since_ms(track):
+                seen.standing_since_ms, seen.lon, seen.lat = since_ms, float(track["lon"]), float(track["lat"])
             # A stop is told first, or its rider might be moved for the taxi's being far from it.
             news.insert(len(news) if track["past_stop"] and not track["newsworthy"] else 0, seen)
         return news

@@ -39,6 +39,8 @@ class TaxiFinder:
         Returns whether one was found. If not, a rider who has no taxi is told, and in the end cancelled.
         """
         ledger, proposal, extra_ms = self._ledger, NOTHING_FOUND, 0
+        if ride.missed:
+            return False
         if ride.pinned and self._send_pinned_taxi(ride):
             return True
         if ledger.now_ms <= ride.pickup_by_ms:
@@ -88,7 +90,7 @@ class TaxiFinder:
     def _tell_of_no_taxi(self, ride: Ride, rejected: Ride) -> None:
         now_ms = self._ledger.now_ms
         attention = ride.attention or (Attention.NO_TAXI if now_ms >= ride.earliest_ms else None)
-        if now_ms > max(ride.pickup_by_ms, ride.updated_ms) + GIVE_UP_MS:
+        if now_ms > max(ride.pickup_by_ms, ride.updated_ms) + GIVE_UP_MS and self._ledger.trusts_clock:
             update = ride.ended(RideState.CANCELLED, now_ms, ride.reason or rejected.reason)
             self._ledger.record(update._replace(explanation=rejected.explanation), UpdateCause.SEARCH)
         elif attention is not ride.attention or (ride.reason and not ride.at_risk):

@@ -16,7 +16,7 @@ from mtshare_core.model.geometry import Point, distance_m
 from mtshare_core.model.news import TaxiSeen, TaxiSilent
 from mtshare_core.model.rides import Attention, Reason, Ride, RideState
 from mtshare_core.model.settings import MAX_SEATS
-from mtshare_core.model.taxis import MAX_TAXI_SNAP_M, OFF_MAP_M, Duty, Period, Plan, Taxi
+from mtshare_core.model.taxis import MAX_TAXI_SNAP_M, OFF_MAP_M, Duty, Period, Plan, Stand, Taxi
 from mtshare_core.model.updates import OPERATOR, Actor, UpdateCause, driver_of
 from mtshare_core.policies.call_params import CallParams
 from mtshare_core.policies.promises import check_id, off_the_map
@@ -125,6 +125,10 @@ class TaxiHandler:
             return taxi
         if taxi.silent:
             self._follow_silence(taxi := self._ledger.put_taxi(taxi._replace(silent=False)))
+        if news.standing_since_ms and (stops := self._fleet.stop_rows(taxi.number)):
+            stand = Stand(Point(news.lon, news.lat), news.standing_since_ms, stops[0][0], stops[0][1] > 0)
+            if taxi.stand is None or stand._replace(point=taxi.stand.point) != taxi.stand:
+                taxi = self._ledger.put_taxi(taxi._replace(stand=stand))
         # News that was compared with an older route says nothing of this one. If it still matters, more will come.
         if news.route_version == self._fleet.table.taxis["route_version"][taxi.number]:
             set_out_ms = self._fleet.points(taxi.number)["time_ms"].item(0)
@@ -246,7 +250,11 @@ class TaxiHandler:
     def _rescue_late_riders(self, taxi: Taxi) -> None:
         frozen_ms = self._ledger.now_ms + int(self._ledger.settings.freeze_s * 1000)
         for ride in self._latest(self._editor.rides_of(taxi.number)):
-            if ride.state is RideState.ASSIGNED and not ride.pinned and (ride.pickup_ms or 0) > frozen_ms:
+            if (
+                ride.state is RideState.ASSIGNED
+                and not (ride.pinned or ride.missed)
+                and (ride.pickup_ms or 0) > frozen_ms
+            ):
                 late_ms = ride.lateness_ms(ride.pickup_ms or 0, ride.dropoff_ms or 0)
                 if late_ms > _LATE_MS:
                     self._finder.rescue(ride, late_ms)

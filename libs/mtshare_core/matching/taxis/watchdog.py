@@ -1,7 +1,5 @@
 """The way out for a ride whose driver does not accept it, does not come, or never confirms."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from mtshare_core.compiled import Ints, entry_kernel
@@ -15,6 +13,7 @@ from mtshare_core.model.geometry import Point, distance_m
 from mtshare_core.model.news import TaxiStalled
 from mtshare_core.model.records import Plans, with_room
 from mtshare_core.model.rides import Attention, Reason, Ride, RideState
+from mtshare_core.model.taxis import Stand
 from mtshare_core.model.updates import UpdateCause
 from mtshare_core.policies.call_params import CallParams
 
@@ -23,15 +22,6 @@ _BEHIND_MS = 30_000
 _SAME_PLACE_M = 50.0
 _AHEAD = 16
 """How many taxis ahead their stops are prefetched."""
-
-
-class _Stand(NamedTuple):
-    """Where `UpdateTaxi` has had a taxi since some time, while it should be driving to a stop."""
-
-    point: Point
-    since_ms: int
-    stop: tuple[int, int]
-    """The stop's ride and load."""
 
 
 class Watchdog:
@@ -45,7 +35,6 @@ class Watchdog:
         self._overdue_ms = int(ledger.settings.overdue_s * 1000)
         self._no_show_ms = int(ledger.settings.no_show_s * 1000)
         self._stall_ms = int(ledger.settings.stall_s * 1000)
-        self._stands: dict[int, _Stand] = {}
         self._found: Ints = np.empty(0, np.int32)
 
     def restore(self) -> None:
@@ -85,33 +74,38 @@ class Watchdog:
 
     def taxi_updated(self, command: UpdateTaxi) -> None:
         """The call is a sign of life, unless all that it says is that the taxi still stands where it stalled."""
-        taxi, now_ms, position = self._ledger.taxis[command.taxi_id], self._ledger.now_ms, command.position
-        stand = self._stands.pop(taxi.number, None)
-        if stand and not (position and distance_m(stand.point, position) <= _SAME_PLACE_M):
-            stand = None
-        if stand and taxi.unresponsive and command == UpdateTaxi(taxi.id, position):
-            self._stands[taxi.number] = stand
+        ledger, position = self._ledger, command.position
+        taxi = ledger.taxis[command.taxi_id]
+        has_stayed = taxi.stand and position and distance_m(taxi.stand.point, position) <= _SAME_PLACE_M
+        if has_stayed and taxi.unresponsive and command == UpdateTaxi(taxi.id, position):
             return
         self.sign_of_life(taxi.id)
-        if position is None or not (stops := self._fleet.stop_rows(taxi.number)):
-            return
-        ride_number, load, _, arrival_ms, earliest_ms = stops[0]
-        goal = self._ledger.city.roads.point(self._fleet.stops(taxi.number)["vertex"].item(0))
-        if arrival_ms >= earliest_ms and distance_m(position, goal) > _SAME_PLACE_M:
-            if stand is None or stand.stop != (ride_number, load) or taxi.unresponsive:
-                stand = _Stand(position, now_ms, (ride_number, load))
-            self._stands[taxi.number] = stand
-            if now_ms - stand.since_ms > self._stall_ms:
-                self._give_up_on_driver(taxi.number)
+        taxi, stand = ledger.taxis[taxi.id], position and self._new_stand(taxi.number, position)
+        if stand and taxi.stand and has_stayed and (taxi.stand.ride, taxi.stand.pickup) == (stand.ride, stand.pickup):
+            stand = taxi.stand
+        if stand != taxi.stand:
+            ledger.put_taxi(taxi._replace(stand=stand))
+        if stand and ledger.now_ms - stand.since_ms > self._stall_ms:
+            self._give_up_on_driver(taxi.number)
 
     def sign_of_life(self, taxi_id: str) -> None:
         """The driver has spoken, or the taxi is being driven, so it gets rides again."""
         taxi = self._ledger.taxis.get(taxi_id)
         if taxi is not None and taxi.unresponsive:
-            self._ledger.put_taxi(taxi._replace(unresponsive=False))
+            self._ledger.put_taxi(taxi._replace(unresponsive=False, stand=None))
             for ride in self._editor.rides_of(taxi.number):
                 if ride.attention is Attention.DRIVER_UNRESPONSIVE:
                     self._ledger.record(ride.flagged(None, ride.at_risk), UpdateCause.SIGN_OF_LIFE)
+
+    def _new_stand(self, number: int, position: Point) -> Stand | None:
+        """None for a taxi that need not be driving: it has no stop, is at its stop, or is early for a booking."""
+        if not (stops := self._fleet.stop_rows(number)):
+            return None
+        ride_number, load, _, arrival_ms, earliest_ms = stops[0]
+        goal = self._ledger.city.roads.point(self._fleet.stops(number)["vertex"].item(0))
+        if arrival_ms < earliest_ms or distance_m(position, goal) <= _SAME_PLACE_M:
+            return None
+        return Stand(Point(*position), self._ledger.now_ms, ride_number, load > 0)
 
     def _is_overdue(self, number: int) -> bool:
         ride_number, _, _, arrival_ms, earliest_ms = self._fleet.stop_rows(number)[0]
@@ -158,10 +152,10 @@ class Watchdog:
     def _find_another_taxi(self, ride_number: int) -> None:
         """Until one is found, the ride stays with its driver, who may yet come."""
         ride = self._ledger.under_way[ride_number]
-        if ride.state is not RideState.ASSIGNED or ride.pinned:
+        if ride.state is not RideState.ASSIGNED or ride.pinned or ride.missed:
             self._flag(ride_number, Attention.DRIVER_UNRESPONSIVE)
         elif not self._finder.seek(ride, UpdateCause.DRIVER_UNRESPONSIVE):
-            if self._ledger.now_ms > ride.pickup_by_ms + GIVE_UP_MS:
+            if self._ledger.now_ms > ride.pickup_by_ms + GIVE_UP_MS and self._ledger.trusts_clock:
                 update = ride.ended(RideState.CANCELLED, self._ledger.now_ms, Reason.DRIVER_UNRESPONSIVE)
                 self._rides.take_out(ride, update, UpdateCause.DRIVER_UNRESPONSIVE)
             else:
@@ -180,7 +174,7 @@ class Watchdog:
             return
         self._editor.unaccepted.discard(number)
         ride = self._ledger.under_way[number]
-        if ride.pinned:
+        if ride.pinned or ride.missed:
             self._flag(number, Attention.DRIVER_UNRESPONSIVE)
         else:
             self._take_away(ride)

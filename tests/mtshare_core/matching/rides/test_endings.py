@@ -127,6 +127,8 @@ def test_a_ride_that_its_driver_cancels_goes_to_another_and_never_back():
     ride = scene.book(1, 9)
     assert scene.say(Cancel(ride.id, "t0")).taxi_id == "t1"
     assert scene.say(Cancel(ride.id, "t1")).state is RideState.SCHEDULED
+    scene.tick(5)
+    scene.tick(1100)
     scene.tick(2200)
     assert (scene.now(ride).state, scene.now(ride).reason) == (RideState.CANCELLED, Reason.DRIVER_CANCELLED)
 
