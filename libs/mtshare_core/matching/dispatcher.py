@@ -10,7 +10,6 @@ from mtshare_core.fleet.plan_table import Fleet
 from mtshare_core.indexing.index import FleetIndex
 from mtshare_core.matching.clock_jumps import ClockJumps
 from mtshare_core.matching.evidence import Evidence, LastFixes
-from mtshare_core.matching.fares import Fares
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.map_change import lay_routes_again
 from mtshare_core.matching.plan_editor import PlanEditor
@@ -18,6 +17,7 @@ from mtshare_core.matching.planning_margin import planning_margin
 from mtshare_core.matching.rides.changes import RideChanges
 from mtshare_core.matching.rides.confirmations import Confirmations
 from mtshare_core.matching.rides.endings import RideHandler
+from mtshare_core.matching.rides.fares import Fares
 from mtshare_core.matching.rides.requests import Answer, RequestHandler
 from mtshare_core.matching.rides.taxi_finder import TaxiFinder
 from mtshare_core.matching.taxis.duty import TaxiHandler

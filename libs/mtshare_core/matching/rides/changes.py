@@ -5,9 +5,9 @@ import contextlib
 from mtshare_core.bookings.desk import Bookings
 from mtshare_core.bookings.drafts import is_booking
 from mtshare_core.bookings.stops import order_of
-from mtshare_core.matching.fares import Fares
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.plan_editor import PlanEditor
+from mtshare_core.matching.rides.fares import Fares
 from mtshare_core.matching.rides.refitting import refitted
 from mtshare_core.model.commands import UpdateRide
 from mtshare_core.model.errors import InvalidFieldError, WrongStateError

@@ -5,10 +5,10 @@ import numpy as np
 from mtshare_core.compiled import Records
 from mtshare_core.fleet.places import stops_fit
 from mtshare_core.matching.evidence import Evidence
-from mtshare_core.matching.fares import Fares
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.plan_editor import PlanEditor
 from mtshare_core.matching.rides.endings import RideHandler, not_its_taxi
+from mtshare_core.matching.rides.fares import Fares
 from mtshare_core.model.commands import Confirm, Step
 from mtshare_core.model.errors import WrongStateError
 from mtshare_core.model.news import StopMade

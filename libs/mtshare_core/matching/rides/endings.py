@@ -1,8 +1,8 @@
 """How an accepted ride leaves its taxi, and how it ends: cancellations, and an operator's commands."""
 
-from mtshare_core.matching.fares import Fares
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.plan_editor import PlanEditor
+from mtshare_core.matching.rides.fares import Fares
 from mtshare_core.model.commands import AssignRide, Cancel, EndRide
 from mtshare_core.model.errors import InvalidFieldError, WrongStateError
 from mtshare_core.model.rides import ENDINGS, FINAL_STATES, Reason, Ride, RideState

@@ -10,9 +10,9 @@ from mtshare_core.bookings.desk import Bookings
 from mtshare_core.bookings.drafts import is_booking
 from mtshare_core.compiled import Records
 from mtshare_core.fleet.schedule_edits import retime
-from mtshare_core.matching.fares import Fares
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.plan_editor import PlanEditor
+from mtshare_core.matching.rides.fares import Fares
 from mtshare_core.model.commands import RefuseRequest, ReportHail, RequestRide
 from mtshare_core.model.errors import AlreadyExistsError, InvalidFieldError, MtShareError
 from mtshare_core.model.geometry import Point
