@@ -2,7 +2,6 @@
 
 import dataclasses
 from dataclasses import dataclass, field
-from datetime import UTC
 from enum import IntEnum
 from functools import cached_property
 
@@ -58,8 +57,8 @@ class Scenario:
 
     @cached_property
     def start_ms(self) -> int:
-        """The dispatcher's clock at the first request: its local time, read as Unix time."""
-        return round(self.trips.start.replace(tzinfo=UTC).timestamp() * 1000)
+        """The dispatcher's clock at the first request. In a city with no time zone, local time stands for UTC."""
+        return self.rules.local_time.ms_of(self.trips.start)
 
     @cached_property
     def hourly(self) -> WeeklyPace:
@@ -73,7 +72,8 @@ class Scenario:
 
     def traffic(self, time_ms: int) -> float:
         """The multiple of the map's times that the roads really take, this long after the start."""
-        return self.troubles.slowdown * self.hourly.at(second_of_week((self.start_ms + time_ms) // 1000))
+        local_s = (self.start_ms + time_ms) // 1000 + self.rules.local_time.offset_s(self.start_ms + time_ms)
+        return self.troubles.slowdown * self.hourly.at(second_of_week(local_s))
 
     def rng(self, stream: RandomStream) -> np.random.Generator:
         """A fresh generator of one stream, under the scenario's seed."""

@@ -3,13 +3,10 @@
 import math
 import threading
 import time
-from datetime import datetime
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import structlog
 
 from mtshare_core.model.clock import MOST_SKEW_MS, is_jump
-from mtshare_core.model.errors import InvalidFieldError
 from mtshare_runtime.metrics import CLOCK_JUMP_SECONDS
 
 log = structlog.get_logger()
@@ -59,15 +56,3 @@ def _report_jump(by_ms: float) -> None:
 
 def wall_ms() -> int:
     return time.time_ns() // 1_000_000
-
-
-def time_zone(name: str) -> ZoneInfo:
-    try:
-        return ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InvalidFieldError("timezone", f"{name!r} is not a zone such as America/New_York") from None
-
-
-def utc_offset_s(zone: ZoneInfo) -> int:
-    offset = datetime.now(zone).utcoffset()
-    return int(offset.total_seconds()) if offset else 0

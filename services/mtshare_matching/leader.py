@@ -1,7 +1,6 @@
 """One term as leader: a dispatcher rebuilt from the journal, and all that feeds it and follows from it."""
 
 from dataclasses import dataclass
-from zoneinfo import ZoneInfo
 
 import structlog
 
@@ -41,7 +40,6 @@ class ProcessResources:
     """What a process keeps from term to term."""
 
     cities: CityFollower
-    zone: ZoneInfo
     dispatching: DispatchSettings
     settings: MatchingSettings
     bus: Bus
@@ -110,7 +108,7 @@ class Leader:
             parts.append(consumer.run(self.state.handled_ends, self.decider, self.writer, self.order))
         parts.append(self._switch.follow(self.decider, self.writer, self.tracking.forget_news))
         if not self.clock.replayed:
-            parts += [self.tracking.run(self.resources.zone), self.tracking.send_idle_taxis()]
+            parts += [self.tracking.run(), self.tracking.send_idle_taxis()]
         try:
             await until_first_ends(*parts)
         finally:

@@ -3,7 +3,6 @@
 import asyncio
 import time
 from collections import deque
-from zoneinfo import ZoneInfo
 
 import structlog
 
@@ -13,7 +12,7 @@ from mtshare_core.matching.dispatcher import Dispatcher
 from mtshare_core.model.commands import TICK_MS, Tick
 from mtshare_core.model.errors import MtShareError
 from mtshare_core.model.news import News
-from mtshare_matching.clock import Clock, utc_offset_s
+from mtshare_matching.clock import Clock
 from mtshare_matching.decider import Decider
 from mtshare_matching.journal_writer import JournalWriter
 from mtshare_matching.remote import Links
@@ -47,7 +46,7 @@ class NewsPoller:
         self._switches = 0
         self._ticked = asyncio.Event()
 
-    async def run(self, zone: ZoneInfo) -> None:
+    async def run(self) -> None:
         """On the wall's clock. The ticks go on while indexing is away."""
         next_tick = time.monotonic()
         while True:
@@ -60,7 +59,7 @@ class NewsPoller:
             if due:
                 next_tick = max(next_tick + TICK_MS / 1000, time.monotonic())
                 try:
-                    await self._decider.handle(Tick(utc_offset_s(zone)))
+                    await self._decider.handle(Tick())
                 except MtShareError as error:
                     log.warning("a tick was cut short", cause=str(error))
                 self._ticked.set()

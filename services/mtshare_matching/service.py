@@ -11,12 +11,12 @@ from mtshare_api.city_download import CityFollower
 from mtshare_api.city_source import CitySource
 from mtshare_api.incoming import MAX_BATCH_BYTES, MAX_INCOMING_BYTES
 from mtshare_api.warm_up import warm_up_service
+from mtshare_core.model.local_time import LocalTime
 from mtshare_core.model.service_rules import NO_RULES, ServiceRules
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_matching import replay, servicer
 from mtshare_matching.access import ROLES
 from mtshare_matching.answer_metrics import AnswerMetrics
-from mtshare_matching.clock import time_zone
 from mtshare_matching.decider import DispatcherFailedError
 from mtshare_matching.leader import Leader, ProcessResources
 from mtshare_matching.remote import Links
@@ -139,7 +139,7 @@ async def serve(
         exits.callback(cities.close)
         cities.prepare = lambda city: warm_up_service(city, [dispatching])
         await cities.start()
-        zone = time_zone(settings.timezone or cities.newest.facts.get("timezone") or "UTC")
+        rules = rules._replace(local_time=LocalTime.named(settings.timezone or cities.newest.facts.get("timezone")))
         tune_garbage_collector()
         sys.setswitchinterval(_SWITCH_INTERVAL_S)  # The event loop and the decision thread take turns often.
         links = exits.enter_context(
@@ -152,6 +152,4 @@ async def serve(
             RequestConsumer(bus, Topic.RIDE_REQUESTS, outcomes),
             RequestConsumer(bus, Topic.HAIL_REPORTS, outcomes),
         )
-        await matching.run(
-            ProcessResources(cities, zone, dispatching, settings, bus, links, outcomes, consumers, rules)
-        )
+        await matching.run(ProcessResources(cities, dispatching, settings, bus, links, outcomes, consumers, rules))

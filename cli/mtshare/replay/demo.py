@@ -4,8 +4,8 @@ import os
 import sys
 import threading
 import webbrowser
-from datetime import UTC, datetime
 
+from mtshare_core.model.local_time import LocalTime
 from mtshare_core.model.rides import Ride
 
 
@@ -15,7 +15,7 @@ def open_in_browser(url: str) -> None:
         threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
 
 
-def print_answer(ride: Ride) -> None:
+def print_answer(local_time: LocalTime, ride: Ride) -> None:
     if ride.sequence != 1:
         return
     if ride.taxi_id and ride.pickup_ms is not None and ride.dropoff_ms is not None:
@@ -23,7 +23,7 @@ def print_answer(ride: Ride) -> None:
         answer = f"taxi {ride.taxi_id:<6} pickup in {wait}, then {trip} aboard"
     else:
         answer = f"{ride.state.value}: {ride.reason.value.replace('_', ' ') if ride.reason else 'booked ahead'}"
-    clock = datetime.fromtimestamp(ride.updated_ms / 1000, UTC)
+    clock = local_time.at(ride.updated_ms)
     print(f"{clock:%H:%M:%S}  {'hail' if ride.sightings else 'ride'} {ride.id:<6} {answer}", flush=True)
 
 

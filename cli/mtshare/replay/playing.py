@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import dataclasses
+import functools
 import gc
 import sys
 import tempfile
@@ -68,7 +69,7 @@ def _services(scenario: Scenario, setup: RunSetup, options: ReplayOptions, bus: 
             Path(folder),
             bus,
             scenario.settings,
-            MATCHING,
+            dataclasses.replace(MATCHING, timezone=scenario.rules.local_time.name),
             routing_replicas=options.routing_replicas,
             console_port=console_port,
             rule_files=setup.rule_files,
@@ -114,7 +115,8 @@ def _announce(cluster: Cluster, options: ReplayOptions) -> None:
 def _play(
     scenario: Scenario, reporting: Reporting, remote: RemoteDispatch, out: Path, options: ReplayOptions, addresses: str
 ) -> None:
-    dispatch = PacedDispatch(remote, options.speed, print_answer if options.demo else None)
+    show = functools.partial(print_answer, scenario.rules.local_time) if options.demo else None
+    dispatch = PacedDispatch(remote, options.speed, show)
     world = World(scenario, dispatch, _report_every_ms(options), tracked_taxis(scenario, reporting).tolist())
     world.skips_idle_time = not _watched(options)
     gc.freeze()  # Or the collector would walk through the trips in the middle of a timed request.

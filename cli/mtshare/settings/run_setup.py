@@ -11,6 +11,7 @@ from mtshare.settings.keywords import with_keywords
 from mtshare.settings.promises import PromiseSet
 from mtshare.terminal.notes import tell
 from mtshare_core.model.errors import InvalidFieldError
+from mtshare_core.model.local_time import LocalTime
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_io.options import TripOptions
 from mtshare_io.rules.files import RuleFiles, read_rules
@@ -111,6 +112,7 @@ class RunSetup:
         city, reading = opened_city(self.city), self.reading
         if isinstance(self.city, str | os.PathLike) and last_switch(Path(self.city)):
             self.tell(self.city, [f"Playing city {city.version}, to which `mtshare city switch` has switched it."])
+        rules = rules._replace(local_time=LocalTime.named(reading.in_city(city.facts).timezone))
         trips = read_trips(self.trips, city, reading)
         self.tell(self.trips, trips.notes)
         if self.fleet.hail_share is not None:

@@ -32,7 +32,7 @@ class Holds:
 
     def __init__(self, ledger: BookingLedger, call: CallParams) -> None:
         self.table = RunTable(ledger, call.params)
-        self._ledger = ledger
+        self._ledger, self._call = ledger, call
         self._shares = bool(call.params["shares"].item())
         self._joined = np.zeros(MAX_RUN_STOPS, HELD_STOP)
 
@@ -155,7 +155,7 @@ class Holds:
             # Any free taxi will do. Spread over the fleet, such bookings keep every chain short.
             return ride.number * _ROTATION_STEP, _GAPS_IN_A_QUIET_HOUR
         # A day's bookings fill the fleet from one taxi on, so that those which could share a run meet there.
-        start = ride.earliest_ms // (1000 * DAY_S) * _ROTATION_STEP
+        start = (ride.earliest_ms // 1000 + self._call.utc_offset_s) // DAY_S * _ROTATION_STEP
         return start, _GAPS_FOR_A_BOOKING if run.taxi < 0 else _GAPS_FOR_A_MOVE
 
     def _barred(self, run: Run) -> Flags:

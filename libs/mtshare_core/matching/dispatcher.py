@@ -67,7 +67,7 @@ class Dispatcher:
         """With `moves_wait`, a tick only chooses where idle taxis go, and `send_idle_taxis` routes them."""
         scheme = scheme_named(settings.policy, on_policy_error)
         self.settings = settings
-        self.ledger = ledger = Ledger(city, settings)
+        self.ledger = ledger = Ledger(city, settings, rules.local_time)
         self.call = CallParams(
             scheme.search,
             scheme.pricing,
@@ -198,6 +198,7 @@ class Dispatcher:
             self._forecast.load(ledger.learned)
             self._pace.load(ledger.learned)
             self._watchdog.restore()
+            self.call.utc_offset_s = ledger.local_time.offset_s(ledger.now_ms)
             self.call.set_time(ledger.now_ms)
             self.call.set_pace(journalled_pace(ledger.learned))
             self._bookings.restore()
@@ -206,7 +207,8 @@ class Dispatcher:
         if is_jump(ledger.now_ms, now_ms):
             self._jump_to(now_ms)
         elif now_ms > ledger.now_ms:
-            is_first = not ledger.now_ms
+            if is_first := not ledger.now_ms:
+                self.call.utc_offset_s = ledger.local_time.offset_s(now_ms)
             ledger.set_time(now_ms)
             self.call.set_time(now_ms)
             if is_first and self._margin != 1:
@@ -278,7 +280,7 @@ class Dispatcher:
         now_ms = self.ledger.now_ms
         for news in self._tracker.sweep(now_ms) if self._tracker else ():
             self.handle(news, now_ms)
-        self.call.utc_offset_s = tick.utc_offset_s
+        self.call.utc_offset_s = tick.utc_offset_s or self.ledger.local_time.offset_s(now_ms)
         self.call.set_time(now_ms)
         for taxi in self.ledger.advance_time():
             self._taxis.stop_if_unavailable(taxi)

@@ -12,6 +12,7 @@ from mtshare_core.matching.recorded_state import RecordedState
 from mtshare_core.model.changes import Changes, Hold
 from mtshare_core.model.clock import ClockJump
 from mtshare_core.model.errors import NotFoundError
+from mtshare_core.model.local_time import UNIVERSAL_TIME, LocalTime
 from mtshare_core.model.rides import Ride, RideState
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_core.model.taxis import Plan, PlannedStop, Taxi
@@ -25,8 +26,9 @@ _new = tuple.__new__
 class Ledger(RecordedState):
     """The recorded state with its plans in a `Fleet`'s flat arrays, where kernels can read them."""
 
-    def __init__(self, city: City, settings: DispatchSettings) -> None:
+    def __init__(self, city: City, settings: DispatchSettings, local_time: LocalTime = UNIVERSAL_TIME) -> None:
         super().__init__(settings)
+        self.local_time = local_time
         self.city = city
         self.fleet = Fleet(city.times)
         self.encoder = Encoder(city, settings)

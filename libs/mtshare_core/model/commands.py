@@ -143,7 +143,7 @@ class Tick:
     """Time has passed. Bookings, shifts, rebalancing and re-planning run on this."""
 
     utc_offset_s: int = 0
-    """What to add to the clock for the city's local time."""
+    """What to add to the clock for the city's local time. With 0, the zone of the `ServiceRules` says."""
 
 
 RideCommand: TypeAlias = Confirm | Cancel | AssignRide | EndRide | UpdateRide

@@ -1,8 +1,9 @@
-"""What an operator gives in files: the tariff, the licensed stops and the service area."""
+"""What an operator gives in files: the tariff, the licensed stops and the service area; and the time zone."""
 
 from typing import NamedTuple
 
 from mtshare_core.model.geometry import Point
+from mtshare_core.model.local_time import UNIVERSAL_TIME, LocalTime
 from mtshare_core.model.tariff import Tariff
 
 Ring = tuple[Point, ...]
@@ -25,6 +26,7 @@ class ServiceRules(NamedTuple):
     """If there are any, riders get on and off only at these."""
     area: tuple[Polygon, ...] = ()
     """If there are any, both ends of a ride must lie in one of these."""
+    local_time: LocalTime = UNIVERSAL_TIME
 
 
 NO_RULES = ServiceRules()

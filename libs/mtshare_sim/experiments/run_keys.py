@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from mtshare_core.model.local_time import LocalTime
 from mtshare_core.model.policy_names import BUILT_IN, policy_source
 from mtshare_core.partitioning.settings import PartitionSettings
 from mtshare_core.policies.registry import definition_of
@@ -78,6 +79,8 @@ def _new_fields(group: Any) -> Iterator[object]:
 
 def _flattened(value: Any) -> Iterator[object]:
     """A value's parts, since the `repr` of an array within it would be abridged."""
+    if isinstance(value, LocalTime):  # The city and the trips' times already tell zones apart.
+        return
     if dataclasses.is_dataclass(value):
         value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, Mapping | list | tuple):
