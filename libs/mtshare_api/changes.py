@@ -18,8 +18,10 @@ from mtshare_api.rides import (
     STATES,
     read_explanation,
     read_request,
+    read_tap,
     write_explanation,
     write_request,
+    write_tap,
 )
 from mtshare_api.stop_places import read_stored_place, write_stored_place
 from mtshare_api.taxis import read_taxi, taxi_message
@@ -102,6 +104,7 @@ def _write_ride(message: journal_pb2.Changes, ride: Ride) -> None:
         arrived_ms=ride.arrived_ms,
         picked_up_ms=ride.picked_up_ms,
         dropped_off_ms=ride.dropped_off_ms,
+        no_show_ms=ride.no_show_ms,
         kind=KIND_NUMBERS[ride.kind],
         cause=CAUSE_NUMBERS[ride.cause],
     )
@@ -125,6 +128,13 @@ def _write_ride(message: journal_pb2.Changes, ride: Ride) -> None:
     write_explanation(stored.explanation, ride.explanation)
     if ride.stranded_at is not None:
         stored.stranded_at.lon, stored.stranded_at.lat = ride.stranded_at
+    if ride.disputed_tap or ride.undone_tap:
+        write_tap(stored.disputed_tap, ride.disputed_tap)
+        write_tap(stored.undone_tap, ride.undone_tap)
+    if ride.dropped_off_at is not None:
+        stored.dropped_off_at.lon, stored.dropped_off_at.lat = ride.dropped_off_at
+    if ride.meter_before is not None:
+        write_meter(stored.meter_before, ride.meter_before)
     for sighting in ride.sightings:
         stored.sightings.add(taxi_id=sighting.taxi_id, waited_ms=sighting.waited_ms)
 
@@ -169,6 +179,11 @@ def _read_ride(stored: journal_pb2.StoredRide) -> Ride:
         arrived_ms=stored.arrived_ms if has("arrived_ms") else None,
         picked_up_ms=stored.picked_up_ms if has("picked_up_ms") else None,
         dropped_off_ms=stored.dropped_off_ms if has("dropped_off_ms") else None,
+        disputed_tap=read_tap(stored.disputed_tap) if has("disputed_tap") else None,
+        undone_tap=read_tap(stored.undone_tap) if has("undone_tap") else None,
+        dropped_off_at=Point(stored.dropped_off_at.lon, stored.dropped_off_at.lat) if has("dropped_off_at") else None,
+        no_show_ms=stored.no_show_ms if has("no_show_ms") else None,
+        meter_before=read_meter(stored.meter_before) if has("meter_before") else None,
         kind=KINDS[stored.kind],
         cause=CAUSES[stored.cause],
         actor=Actor(role, stored.actor_name) if (role := ROLES[stored.actor_role]) else None,

@@ -141,9 +141,18 @@ class Client:
         """A driver gives the taxi's id, and another taxi is then sought."""
         return self._call(self._stub.CancelRide, calls.CancelRideRequest(ride_id=ride_id, taxi_id=taxi_id))
 
-    def confirm_ride(self, ride_id: str, taxi_id: str, step: calls.RideStep.ValueType) -> Ride:
-        """Confirm a step of a ride, as its driver."""
-        return self._call(self._stub.ConfirmRide, calls.ConfirmRideRequest(ride_id=ride_id, taxi_id=taxi_id, step=step))
+    def confirm_ride(
+        self,
+        ride_id: str,
+        taxi_id: str,
+        step: calls.RideStep.ValueType,
+        *,
+        time: datetime | None = None,
+        undo: bool = False,
+    ) -> Ride:
+        """Confirm a step of a ride as its driver, who tapped at `time`, or take it back."""
+        request = calls.ConfirmRideRequest(ride_id=ride_id, taxi_id=taxi_id, step=step, time=_time(time), undo=undo)
+        return self._call(self._stub.ConfirmRide, request)
 
     def update_ride(
         self,

@@ -12,7 +12,7 @@ from mtshare_api.checks import (
 )
 from mtshare_api.rides import STATES, read_request, write_request
 from mtshare_api.taxis import DUTIES, DUTY_NUMBERS, read_period, write_period
-from mtshare_api.times import set_duration
+from mtshare_api.times import set_duration, set_time
 from mtshare_api.v1 import dispatch_service_pb2 as calls
 from mtshare_api.v1 import ride_pb2, taxi_pb2
 from mtshare_core.model.commands import AssignRide, Cancel, Confirm, EndRide, ReportHail, Step, UpdateRide, UpdateTaxi
@@ -39,11 +39,20 @@ def write_hail(message: ride_pb2.Hail, command: ReportHail) -> None:
 def read_confirm(message: calls.ConfirmRideRequest) -> Confirm:
     if message.step not in _STEPS:
         raise InvalidFieldError("step", f"must be one of {', '.join(calls.RideStep.keys()[1:])}")
-    return Confirm(checked_id("ride_id", message.ride_id), checked_id("taxi_id", message.taxi_id), _STEPS[message.step])
+    return Confirm(
+        checked_id("ride_id", message.ride_id),
+        "" if message.undo and not message.taxi_id else checked_id("taxi_id", message.taxi_id),
+        _STEPS[message.step],
+        checked_time("time", message.time, message.HasField("time")),
+        message.undo,
+    )
 
 
 def confirm_message(command: Confirm) -> calls.ConfirmRideRequest:
-    return calls.ConfirmRideRequest(ride_id=command.ride_id, taxi_id=command.taxi_id, step=_STEP_NUMBERS[command.step])
+    step = _STEP_NUMBERS[command.step]
+    message = calls.ConfirmRideRequest(ride_id=command.ride_id, taxi_id=command.taxi_id, step=step, undo=command.undo)
+    set_time(message.time, command.time_ms)
+    return message
 
 
 def read_cancel(message: calls.CancelRideRequest) -> Cancel:

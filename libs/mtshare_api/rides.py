@@ -17,7 +17,7 @@ from mtshare_api.fares import write_fare
 from mtshare_api.stop_places import show_places
 from mtshare_api.times import set_duration, set_time, to_ms
 from mtshare_api.v1 import ride_pb2
-from mtshare_core.model.rides import Attention, Explanation, Reason, Ride, RideRequest, RideState
+from mtshare_core.model.rides import Attention, Explanation, Reason, Ride, RideRequest, RideState, Tap
 from mtshare_core.model.settings import MAX_WALK_M
 from mtshare_core.model.updates import ActorRole, UpdateCause, UpdateKind
 from mtshare_core.roads.network import RoadNetwork
@@ -106,6 +106,11 @@ def ride_message(ride: Ride, roads: RoadNetwork | None) -> ride_pb2.Ride:
         set_time(message.arrived_time, ride.arrived_ms)
         set_time(message.picked_up_time, ride.picked_up_ms)
         set_time(message.dropped_off_time, ride.dropped_off_ms)
+        if ride.dropped_off_at is not None:
+            message.dropped_off_point.lon, message.dropped_off_point.lat = ride.dropped_off_at
+    if ride.disputed_tap or ride.undone_tap:
+        write_tap(message.disputed_tap, ride.disputed_tap)
+        write_tap(message.undone_tap, ride.undone_tap)
     write_request(message.request, request)
     show_places(message, ride, roads if ride.origin >= 0 else None)
     if ride.at_risk or ride.attention or ride.pinned or ride.pickup_inferred or ride.dropoff_inferred:
@@ -128,6 +133,18 @@ def ride_message(ride: Ride, roads: RoadNetwork | None) -> ride_pb2.Ride:
     set_time(message.dropoff_deadline, ride.deadline_ms)
     set_duration(message.direct_duration, ride.direct_ms)
     return message
+
+
+def write_tap(message: ride_pb2.Tap, tap: Tap | None) -> None:
+    if tap is not None:
+        message.kind, message.taxi_id, message.away_m = KIND_NUMBERS[tap.kind], tap.taxi_id, tap.away_m
+        set_time(message.time, tap.time_ms)
+
+
+def read_tap(message: ride_pb2.Tap) -> Tap | None:
+    """None for a field that is not set."""
+    kind = KINDS[message.kind]
+    return Tap(kind, message.taxi_id, to_ms(message.time), message.away_m) if kind else None
 
 
 def quote_message(ride: Ride, roads: RoadNetwork) -> ride_pb2.Quote:

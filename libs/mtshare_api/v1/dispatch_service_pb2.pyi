@@ -405,22 +405,32 @@ class ConfirmRideRequest(_message.Message):
     RIDE_ID_FIELD_NUMBER: _builtins.int
     TAXI_ID_FIELD_NUMBER: _builtins.int
     STEP_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    UNDO_FIELD_NUMBER: _builtins.int
     ride_id: _builtins.str
     """Required. The ride."""
     taxi_id: _builtins.str
-    """Required. The driver's taxi, which must be the ride's."""
+    """The driver's taxi, which must be the ride's or have lost it. Required, except in an operator's undo."""
     step: Global___RideStep.ValueType
     """Required. What happened."""
+    undo: _builtins.bool
+    """Take `step` back. It must be the ride's last: at most 5 minutes old for a driver, and an hour for an operator."""
+    @_builtins.property
+    def time(self) -> _timestamp_pb2.Timestamp:
+        """When the driver tapped: at most an hour ago, and at most a minute ahead. Now, if not set."""
+
     def __init__(
         self,
         *,
         ride_id: _builtins.str = ...,
         taxi_id: _builtins.str = ...,
         step: Global___RideStep.ValueType = ...,
+        time: _timestamp_pb2.Timestamp | None = ...,
+        undo: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["ride_id", b"ride_id", "step", b"step", "taxi_id", b"taxi_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["ride_id", b"ride_id", "step", b"step", "taxi_id", b"taxi_id", "time", b"time", "undo", b"undo"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

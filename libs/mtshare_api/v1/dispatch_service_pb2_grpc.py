@@ -208,7 +208,7 @@ class DispatchServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def ConfirmRide(self, request, context):
-        """Confirm a step of a ride as its driver.
+        """Confirm a step of a ride as its driver, or take one back.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

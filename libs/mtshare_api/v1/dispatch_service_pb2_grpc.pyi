@@ -33,7 +33,7 @@ class DispatchServiceStub:
     CancelRide: _grpc.UnaryUnaryMultiCallable[_dispatch_service_pb2.CancelRideRequest, _ride_pb2.Ride]
     """Cancel a ride as its rider, or give it back as its driver."""
     ConfirmRide: _grpc.UnaryUnaryMultiCallable[_dispatch_service_pb2.ConfirmRideRequest, _ride_pb2.Ride]
-    """Confirm a step of a ride as its driver."""
+    """Confirm a step of a ride as its driver, or take one back."""
     ExplainRide: _grpc.UnaryUnaryMultiCallable[_dispatch_service_pb2.ExplainRideRequest, _ride_pb2.Explanation]
     """Ask why a ride got its taxi, or none."""
     ReportHail: _grpc.UnaryUnaryMultiCallable[_dispatch_service_pb2.ReportHailRequest, _dispatch_service_pb2.ReportHailResponse]
@@ -130,7 +130,7 @@ class DispatchServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _dispatch_service_pb2.ConfirmRideRequest,
         context: _grpc.ServicerContext,
     ) -> _ride_pb2.Ride:
-        """Confirm a step of a ride as its driver."""
+        """Confirm a step of a ride as its driver, or take one back."""
 
     @_abc_1.abstractmethod
     def ExplainRide(

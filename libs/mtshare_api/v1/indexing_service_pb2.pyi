@@ -451,8 +451,11 @@ class LocateTaxisRequest(_message.Message):
 
     FOOTING_FIELD_NUMBER: _builtins.int
     TAXI_IDS_FIELD_NUMBER: _builtins.int
+    WITH_TRAILS_FIELD_NUMBER: _builtins.int
     footing: _builtins.str
     """The compatibility key, as in `ProposeRequest`."""
+    with_trails: _builtins.bool
+    """Give each taxi's recent fixes too."""
     @_builtins.property
     def taxi_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The taxis."""
@@ -462,10 +465,11 @@ class LocateTaxisRequest(_message.Message):
         *,
         footing: _builtins.str = ...,
         taxi_ids: _abc.Iterable[_builtins.str] | None = ...,
+        with_trails: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["footing", b"footing", "taxi_ids", b"taxi_ids"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["footing", b"footing", "taxi_ids", b"taxi_ids", "with_trails", b"with_trails"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -489,6 +493,8 @@ class LocateTaxisResponse(_message.Message):
         HEADING_DEG_FIELD_NUMBER: _builtins.int
         TIME_MS_FIELD_NUMBER: _builtins.int
         VERTEX_FIELD_NUMBER: _builtins.int
+        TRAIL_MS_FIELD_NUMBER: _builtins.int
+        TRAIL_LON_LAT_FIELD_NUMBER: _builtins.int
         taxi_id: _builtins.str
         """The taxi."""
         lon: _builtins.float
@@ -501,6 +507,14 @@ class LocateTaxisResponse(_message.Message):
         """When the fix was made, on the dispatcher's clock."""
         vertex: _builtins.int
         """The next vertex at which it could turn; -1 if it is off the map."""
+        @_builtins.property
+        def trail_ms(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+            """The times of its recent fixes, oldest first."""
+
+        @_builtins.property
+        def trail_lon_lat(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+            """Their places, as lon, lat, lon, lat and so on."""
+
         def __init__(
             self,
             *,
@@ -510,10 +524,12 @@ class LocateTaxisResponse(_message.Message):
             heading_deg: _builtins.float = ...,
             time_ms: _builtins.int = ...,
             vertex: _builtins.int = ...,
+            trail_ms: _abc.Iterable[_builtins.int] | None = ...,
+            trail_lon_lat: _abc.Iterable[_builtins.float] | None = ...,
         ) -> None: ...
         _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
         def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-        _ClearFieldArgType: _TypeAlias = _typing.Literal["heading_deg", b"heading_deg", "lat", b"lat", "lon", b"lon", "taxi_id", b"taxi_id", "time_ms", b"time_ms", "vertex", b"vertex"]  # noqa: Y015
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["heading_deg", b"heading_deg", "lat", b"lat", "lon", b"lon", "taxi_id", b"taxi_id", "time_ms", b"time_ms", "trail_lon_lat", b"trail_lon_lat", "trail_ms", b"trail_ms", "vertex", b"vertex"]  # noqa: Y015
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 

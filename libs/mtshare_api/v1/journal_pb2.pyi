@@ -340,6 +340,11 @@ class StoredRide(_message.Message):
     ARRIVED_MS_FIELD_NUMBER: _builtins.int
     PICKED_UP_MS_FIELD_NUMBER: _builtins.int
     DROPPED_OFF_MS_FIELD_NUMBER: _builtins.int
+    DISPUTED_TAP_FIELD_NUMBER: _builtins.int
+    UNDONE_TAP_FIELD_NUMBER: _builtins.int
+    DROPPED_OFF_AT_FIELD_NUMBER: _builtins.int
+    NO_SHOW_MS_FIELD_NUMBER: _builtins.int
+    METER_BEFORE_FIELD_NUMBER: _builtins.int
     owner: _builtins.str
     """Who asked."""
     number: _builtins.int
@@ -406,6 +411,8 @@ class StoredRide(_message.Message):
     """When the rider got in."""
     dropped_off_ms: _builtins.int
     """When the rider got out."""
+    no_show_ms: _builtins.int
+    """When the driver gave up waiting."""
     @_builtins.property
     def request(self) -> _ride_pb2.RideRequest:
         """What was asked for."""
@@ -441,6 +448,22 @@ class StoredRide(_message.Message):
     @_builtins.property
     def fare(self) -> _ride_pb2.Fare:
         """What it costs."""
+
+    @_builtins.property
+    def disputed_tap(self) -> _ride_pb2.Tap:
+        """The tap that GPS or the ride's record contradicts."""
+
+    @_builtins.property
+    def undone_tap(self) -> _ride_pb2.Tap:
+        """The last step that was taken back."""
+
+    @_builtins.property
+    def dropped_off_at(self) -> _point_pb2.Point:
+        """Where the rider got out, if not at the drop-off."""
+
+    @_builtins.property
+    def meter_before(self) -> Global___StoredMeter:
+        """The taxi's meter just before the drop-off."""
 
     def __init__(
         self,
@@ -487,10 +510,15 @@ class StoredRide(_message.Message):
         arrived_ms: _builtins.int | None = ...,
         picked_up_ms: _builtins.int | None = ...,
         dropped_off_ms: _builtins.int | None = ...,
+        disputed_tap: _ride_pb2.Tap | None = ...,
+        undone_tap: _ride_pb2.Tap | None = ...,
+        dropped_off_at: _point_pb2.Point | None = ...,
+        no_show_ms: _builtins.int | None = ...,
+        meter_before: Global___StoredMeter | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_accept_by_ms", b"_accept_by_ms", "_arrived_ms", b"_arrived_ms", "_dropoff_ms", b"_dropoff_ms", "_dropped_off_ms", b"_dropped_off_ms", "_max_aboard_ms", b"_max_aboard_ms", "_picked_up_ms", b"_picked_up_ms", "_pickup_ms", b"_pickup_ms", "_promised_pickup_ms", b"_promised_pickup_ms", "accept_by_ms", b"accept_by_ms", "arrived_ms", b"arrived_ms", "dropoff_ms", b"dropoff_ms", "dropoff_place", b"dropoff_place", "dropped_off_ms", b"dropped_off_ms", "explanation", b"explanation", "fare", b"fare", "max_aboard_ms", b"max_aboard_ms", "picked_up_ms", b"picked_up_ms", "pickup_ms", b"pickup_ms", "pickup_place", b"pickup_place", "promised_pickup_ms", b"promised_pickup_ms", "request", b"request", "stranded_at", b"stranded_at"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_accept_by_ms", b"_accept_by_ms", "_arrived_ms", b"_arrived_ms", "_dropoff_ms", b"_dropoff_ms", "_dropped_off_ms", b"_dropped_off_ms", "_max_aboard_ms", b"_max_aboard_ms", "_no_show_ms", b"_no_show_ms", "_picked_up_ms", b"_picked_up_ms", "_pickup_ms", b"_pickup_ms", "_promised_pickup_ms", b"_promised_pickup_ms", "accept_by_ms", b"accept_by_ms", "arrived_ms", b"arrived_ms", "disputed_tap", b"disputed_tap", "dropoff_ms", b"dropoff_ms", "dropoff_place", b"dropoff_place", "dropped_off_at", b"dropped_off_at", "dropped_off_ms", b"dropped_off_ms", "explanation", b"explanation", "fare", b"fare", "max_aboard_ms", b"max_aboard_ms", "meter_before", b"meter_before", "no_show_ms", b"no_show_ms", "picked_up_ms", b"picked_up_ms", "pickup_ms", b"pickup_ms", "pickup_place", b"pickup_place", "promised_pickup_ms", b"promised_pickup_ms", "request", b"request", "stranded_at", b"stranded_at", "undone_tap", b"undone_tap"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_accept_by_ms", b"_accept_by_ms", "_arrived_ms", b"_arrived_ms", "_dropoff_ms", b"_dropoff_ms", "_dropped_off_ms", b"_dropped_off_ms", "_max_aboard_ms", b"_max_aboard_ms", "_picked_up_ms", b"_picked_up_ms", "_pickup_ms", b"_pickup_ms", "_promised_pickup_ms", b"_promised_pickup_ms", "accept_by_ms", b"accept_by_ms", "actor_name", b"actor_name", "actor_role", b"actor_role", "arrived_ms", b"arrived_ms", "at_risk", b"at_risk", "attention", b"attention", "cause", b"cause", "deadline_ms", b"deadline_ms", "declined_by", b"declined_by", "destination", b"destination", "detail", b"detail", "direct_ms", b"direct_ms", "dropoff_inferred", b"dropoff_inferred", "dropoff_ms", b"dropoff_ms", "dropoff_place", b"dropoff_place", "dropped_off_ms", b"dropped_off_ms", "earliest_ms", b"earliest_ms", "explanation", b"explanation", "fare", b"fare", "kind", b"kind", "lost_by", b"lost_by", "max_aboard_ms", b"max_aboard_ms", "number", b"number", "origin", b"origin", "owner", b"owner", "picked_up_ms", b"picked_up_ms", "pickup_by_ms", b"pickup_by_ms", "pickup_inferred", b"pickup_inferred", "pickup_ms", b"pickup_ms", "pickup_place", b"pickup_place", "pinned", b"pinned", "promised_pickup_ms", b"promised_pickup_ms", "reason", b"reason", "release_ms", b"release_ms", "request", b"request", "sequence", b"sequence", "sightings", b"sightings", "state", b"state", "stranded_at", b"stranded_at", "taxi_changes", b"taxi_changes", "taxi_id", b"taxi_id", "updated_ms", b"updated_ms"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_accept_by_ms", b"_accept_by_ms", "_arrived_ms", b"_arrived_ms", "_dropoff_ms", b"_dropoff_ms", "_dropped_off_ms", b"_dropped_off_ms", "_max_aboard_ms", b"_max_aboard_ms", "_no_show_ms", b"_no_show_ms", "_picked_up_ms", b"_picked_up_ms", "_pickup_ms", b"_pickup_ms", "_promised_pickup_ms", b"_promised_pickup_ms", "accept_by_ms", b"accept_by_ms", "actor_name", b"actor_name", "actor_role", b"actor_role", "arrived_ms", b"arrived_ms", "at_risk", b"at_risk", "attention", b"attention", "cause", b"cause", "deadline_ms", b"deadline_ms", "declined_by", b"declined_by", "destination", b"destination", "detail", b"detail", "direct_ms", b"direct_ms", "disputed_tap", b"disputed_tap", "dropoff_inferred", b"dropoff_inferred", "dropoff_ms", b"dropoff_ms", "dropoff_place", b"dropoff_place", "dropped_off_at", b"dropped_off_at", "dropped_off_ms", b"dropped_off_ms", "earliest_ms", b"earliest_ms", "explanation", b"explanation", "fare", b"fare", "kind", b"kind", "lost_by", b"lost_by", "max_aboard_ms", b"max_aboard_ms", "meter_before", b"meter_before", "no_show_ms", b"no_show_ms", "number", b"number", "origin", b"origin", "owner", b"owner", "picked_up_ms", b"picked_up_ms", "pickup_by_ms", b"pickup_by_ms", "pickup_inferred", b"pickup_inferred", "pickup_ms", b"pickup_ms", "pickup_place", b"pickup_place", "pinned", b"pinned", "promised_pickup_ms", b"promised_pickup_ms", "reason", b"reason", "release_ms", b"release_ms", "request", b"request", "sequence", b"sequence", "sightings", b"sightings", "state", b"state", "stranded_at", b"stranded_at", "taxi_changes", b"taxi_changes", "taxi_id", b"taxi_id", "undone_tap", b"undone_tap", "updated_ms", b"updated_ms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__accept_by_ms: _TypeAlias = _typing.Literal["accept_by_ms"]  # noqa: Y015
     _WhichOneofArgType__accept_by_ms: _TypeAlias = _typing.Literal["_accept_by_ms", b"_accept_by_ms"]  # noqa: Y015
@@ -502,6 +530,8 @@ class StoredRide(_message.Message):
     _WhichOneofArgType__dropped_off_ms: _TypeAlias = _typing.Literal["_dropped_off_ms", b"_dropped_off_ms"]  # noqa: Y015
     _WhichOneofReturnType__max_aboard_ms: _TypeAlias = _typing.Literal["max_aboard_ms"]  # noqa: Y015
     _WhichOneofArgType__max_aboard_ms: _TypeAlias = _typing.Literal["_max_aboard_ms", b"_max_aboard_ms"]  # noqa: Y015
+    _WhichOneofReturnType__no_show_ms: _TypeAlias = _typing.Literal["no_show_ms"]  # noqa: Y015
+    _WhichOneofArgType__no_show_ms: _TypeAlias = _typing.Literal["_no_show_ms", b"_no_show_ms"]  # noqa: Y015
     _WhichOneofReturnType__picked_up_ms: _TypeAlias = _typing.Literal["picked_up_ms"]  # noqa: Y015
     _WhichOneofArgType__picked_up_ms: _TypeAlias = _typing.Literal["_picked_up_ms", b"_picked_up_ms"]  # noqa: Y015
     _WhichOneofReturnType__pickup_ms: _TypeAlias = _typing.Literal["pickup_ms"]  # noqa: Y015
@@ -518,6 +548,8 @@ class StoredRide(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__dropped_off_ms) -> _WhichOneofReturnType__dropped_off_ms | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_aboard_ms) -> _WhichOneofReturnType__max_aboard_ms | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__no_show_ms) -> _WhichOneofReturnType__no_show_ms | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__picked_up_ms) -> _WhichOneofReturnType__picked_up_ms | None: ...
     @_typing.overload

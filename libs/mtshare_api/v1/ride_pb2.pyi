@@ -40,11 +40,11 @@ class _RideStateEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_RideState.V
     RIDE_STATE_ABOARD: _RideState.ValueType  # 4
     """The rider is in the taxi."""
     RIDE_STATE_COMPLETED: _RideState.ValueType  # 5
-    """Final. The rider was delivered."""
+    """Final, unless the step is undone. The rider was delivered."""
     RIDE_STATE_CANCELLED: _RideState.ValueType  # 6
     """Final. See the reason."""
     RIDE_STATE_NO_SHOW: _RideState.ValueType  # 7
-    """Final. The driver waited, and the rider did not come."""
+    """Final, unless the step is undone. The driver waited, and the rider did not come."""
     RIDE_STATE_REJECTED: _RideState.ValueType  # 8
     """Final, except that a street hail may be reported again. See the reason."""
 
@@ -62,11 +62,11 @@ RIDE_STATE_ARRIVED: RideState.ValueType  # 3
 RIDE_STATE_ABOARD: RideState.ValueType  # 4
 """The rider is in the taxi."""
 RIDE_STATE_COMPLETED: RideState.ValueType  # 5
-"""Final. The rider was delivered."""
+"""Final, unless the step is undone. The rider was delivered."""
 RIDE_STATE_CANCELLED: RideState.ValueType  # 6
 """Final. See the reason."""
 RIDE_STATE_NO_SHOW: RideState.ValueType  # 7
-"""Final. The driver waited, and the rider did not come."""
+"""Final, unless the step is undone. The driver waited, and the rider did not come."""
 RIDE_STATE_REJECTED: RideState.ValueType  # 8
 """Final, except that a street hail may be reported again. See the reason."""
 Global___RideState: _TypeAlias = RideState  # noqa: Y015
@@ -177,6 +177,10 @@ class _AttentionEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Attention.V
     """The taxi broke down with the rider aboard, and nothing shows just where."""
     ATTENTION_MISSED_IN_OUTAGE: _Attention.ValueType  # 7
     """The time for the pickup ran out during a long stop of the dispatcher, or a jump of its clock."""
+    ATTENTION_TAP_CONTRADICTED: _Attention.ValueType  # 20
+    """GPS showed the taxi elsewhere when its driver confirmed a stop. See `disputed_tap`."""
+    ATTENTION_CONFLICTING_TAP: _Attention.ValueType  # 21
+    """A driver reports a step that the ride's record contradicts, as a drop-off after a no-show. See `disputed_tap`."""
 
 class Attention(_Attention, metaclass=_AttentionEnumTypeWrapper):
     """Why an operator should look at a ride: the dispatcher cannot settle it alone."""
@@ -197,6 +201,10 @@ ATTENTION_RIDER_STRANDED: Attention.ValueType  # 6
 """The taxi broke down with the rider aboard, and nothing shows just where."""
 ATTENTION_MISSED_IN_OUTAGE: Attention.ValueType  # 7
 """The time for the pickup ran out during a long stop of the dispatcher, or a jump of its clock."""
+ATTENTION_TAP_CONTRADICTED: Attention.ValueType  # 20
+"""GPS showed the taxi elsewhere when its driver confirmed a stop. See `disputed_tap`."""
+ATTENTION_CONFLICTING_TAP: Attention.ValueType  # 21
+"""A driver reports a step that the ride's record contradicts, as a drop-off after a no-show. See `disputed_tap`."""
 Global___Attention: _TypeAlias = Attention  # noqa: Y015
 
 class _UpdateKind:
@@ -241,6 +249,8 @@ class _UpdateKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_UpdateKind
     """An operator pinned it to a taxi, or freed it."""
     UPDATE_KIND_FLAGS_CHANGED: _UpdateKind.ValueType  # 17
     """`at_risk` or `attention` was set or cleared, and nothing else happened."""
+    UPDATE_KIND_UNDONE: _UpdateKind.ValueType  # 30
+    """A step was taken back, and `undone_tap` says which. After COMPLETED or NO_SHOW, the ride is under way again."""
 
 class UpdateKind(_UpdateKind, metaclass=_UpdateKindEnumTypeWrapper):
     """What happened to a ride in one update."""
@@ -281,6 +291,8 @@ UPDATE_KIND_PIN_CHANGED: UpdateKind.ValueType  # 16
 """An operator pinned it to a taxi, or freed it."""
 UPDATE_KIND_FLAGS_CHANGED: UpdateKind.ValueType  # 17
 """`at_risk` or `attention` was set or cleared, and nothing else happened."""
+UPDATE_KIND_UNDONE: UpdateKind.ValueType  # 30
+"""A step was taken back, and `undone_tap` says which. After COMPLETED or NO_SHOW, the ride is under way again."""
 Global___UpdateKind: _TypeAlias = UpdateKind  # noqa: Y015
 
 class _UpdateCause:
@@ -613,6 +625,42 @@ class Fare(_message.Message):
 Global___Fare: _TypeAlias = Fare  # noqa: Y015
 
 @_typing.final
+class Tap(_message.Message):
+    """A step that a driver confirmed."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    KIND_FIELD_NUMBER: _builtins.int
+    TAXI_ID_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    AWAY_M_FIELD_NUMBER: _builtins.int
+    kind: Global___UpdateKind.ValueType
+    """The step: ARRIVED, PICKED_UP, COMPLETED or NO_SHOW."""
+    taxi_id: _builtins.str
+    """The driver's taxi."""
+    away_m: _builtins.int
+    """How far from the stop GPS showed the taxi, in metres, if that contradicts the step."""
+    @_builtins.property
+    def time(self) -> _timestamp_pb2.Timestamp:
+        """When the step was confirmed, or taken back."""
+
+    def __init__(
+        self,
+        *,
+        kind: Global___UpdateKind.ValueType = ...,
+        taxi_id: _builtins.str = ...,
+        time: _timestamp_pb2.Timestamp | None = ...,
+        away_m: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["away_m", b"away_m", "kind", b"kind", "taxi_id", b"taxi_id", "time", b"time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Tap: _TypeAlias = Tap  # noqa: Y015
+
+@_typing.final
 class Ride(_message.Message):
     """One numbered update of a ride, with all that is known of it. Also the message of the `ride-updates` topic."""
 
@@ -655,6 +703,9 @@ class Ride(_message.Message):
     ARRIVED_TIME_FIELD_NUMBER: _builtins.int
     PICKED_UP_TIME_FIELD_NUMBER: _builtins.int
     DROPPED_OFF_TIME_FIELD_NUMBER: _builtins.int
+    DISPUTED_TAP_FIELD_NUMBER: _builtins.int
+    UNDONE_TAP_FIELD_NUMBER: _builtins.int
+    DROPPED_OFF_POINT_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """The id of its request."""
     sequence: _builtins.int
@@ -773,6 +824,18 @@ class Ride(_message.Message):
     def dropped_off_time(self) -> _timestamp_pb2.Timestamp:
         """When the rider got out, as the driver or GPS showed."""
 
+    @_builtins.property
+    def disputed_tap(self) -> Global___Tap:
+        """The tap that GPS or the ride's record contradicts, until that is settled."""
+
+    @_builtins.property
+    def undone_tap(self) -> Global___Tap:
+        """The last step that was taken back, with the time of the undo."""
+
+    @_builtins.property
+    def dropped_off_point(self) -> _point_pb2.Point:
+        """Where the rider got out, if GPS showed that this was not at `dropoff_point`."""
+
     def __init__(
         self,
         *,
@@ -813,10 +876,13 @@ class Ride(_message.Message):
         arrived_time: _timestamp_pb2.Timestamp | None = ...,
         picked_up_time: _timestamp_pb2.Timestamp | None = ...,
         dropped_off_time: _timestamp_pb2.Timestamp | None = ...,
+        disputed_tap: Global___Tap | None = ...,
+        undone_tap: Global___Tap | None = ...,
+        dropped_off_point: _point_pb2.Point | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["accept_deadline", b"accept_deadline", "actor", b"actor", "arrived_time", b"arrived_time", "create_time", b"create_time", "direct_duration", b"direct_duration", "dropoff_deadline", b"dropoff_deadline", "dropoff_place", b"dropoff_place", "dropoff_point", b"dropoff_point", "dropoff_time", b"dropoff_time", "dropoff_time_p90", b"dropoff_time_p90", "dropped_off_time", b"dropped_off_time", "fare", b"fare", "picked_up_time", b"picked_up_time", "pickup_deadline", b"pickup_deadline", "pickup_place", b"pickup_place", "pickup_point", b"pickup_point", "pickup_time", b"pickup_time", "pickup_time_p90", b"pickup_time_p90", "promised_pickup_time", b"promised_pickup_time", "request", b"request", "taxi_position", b"taxi_position", "update_time", b"update_time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["accept_deadline", b"accept_deadline", "actor", b"actor", "arrived_time", b"arrived_time", "create_time", b"create_time", "direct_duration", b"direct_duration", "disputed_tap", b"disputed_tap", "dropoff_deadline", b"dropoff_deadline", "dropoff_place", b"dropoff_place", "dropoff_point", b"dropoff_point", "dropoff_time", b"dropoff_time", "dropoff_time_p90", b"dropoff_time_p90", "dropped_off_point", b"dropped_off_point", "dropped_off_time", b"dropped_off_time", "fare", b"fare", "picked_up_time", b"picked_up_time", "pickup_deadline", b"pickup_deadline", "pickup_place", b"pickup_place", "pickup_point", b"pickup_point", "pickup_time", b"pickup_time", "pickup_time_p90", b"pickup_time_p90", "promised_pickup_time", b"promised_pickup_time", "request", b"request", "taxi_position", b"taxi_position", "undone_tap", b"undone_tap", "update_time", b"update_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["accept_deadline", b"accept_deadline", "actor", b"actor", "advice", b"advice", "arrived_time", b"arrived_time", "at_risk", b"at_risk", "attention", b"attention", "create_time", b"create_time", "direct_duration", b"direct_duration", "dropoff_deadline", b"dropoff_deadline", "dropoff_inferred", b"dropoff_inferred", "dropoff_place", b"dropoff_place", "dropoff_point", b"dropoff_point", "dropoff_time", b"dropoff_time", "dropoff_time_p90", b"dropoff_time_p90", "dropped_off_time", b"dropped_off_time", "fare", b"fare", "hail", b"hail", "id", b"id", "picked_up_time", b"picked_up_time", "pickup_deadline", b"pickup_deadline", "pickup_inferred", b"pickup_inferred", "pickup_place", b"pickup_place", "pickup_point", b"pickup_point", "pickup_time", b"pickup_time", "pickup_time_p90", b"pickup_time_p90", "pinned", b"pinned", "promised_pickup_time", b"promised_pickup_time", "reason", b"reason", "request", b"request", "sequence", b"sequence", "state", b"state", "taxi_changes", b"taxi_changes", "taxi_id", b"taxi_id", "taxi_position", b"taxi_position", "update_cause", b"update_cause", "update_kind", b"update_kind", "update_time", b"update_time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accept_deadline", b"accept_deadline", "actor", b"actor", "advice", b"advice", "arrived_time", b"arrived_time", "at_risk", b"at_risk", "attention", b"attention", "create_time", b"create_time", "direct_duration", b"direct_duration", "disputed_tap", b"disputed_tap", "dropoff_deadline", b"dropoff_deadline", "dropoff_inferred", b"dropoff_inferred", "dropoff_place", b"dropoff_place", "dropoff_point", b"dropoff_point", "dropoff_time", b"dropoff_time", "dropoff_time_p90", b"dropoff_time_p90", "dropped_off_point", b"dropped_off_point", "dropped_off_time", b"dropped_off_time", "fare", b"fare", "hail", b"hail", "id", b"id", "picked_up_time", b"picked_up_time", "pickup_deadline", b"pickup_deadline", "pickup_inferred", b"pickup_inferred", "pickup_place", b"pickup_place", "pickup_point", b"pickup_point", "pickup_time", b"pickup_time", "pickup_time_p90", b"pickup_time_p90", "pinned", b"pinned", "promised_pickup_time", b"promised_pickup_time", "reason", b"reason", "request", b"request", "sequence", b"sequence", "state", b"state", "taxi_changes", b"taxi_changes", "taxi_id", b"taxi_id", "taxi_position", b"taxi_position", "undone_tap", b"undone_tap", "update_cause", b"update_cause", "update_kind", b"update_kind", "update_time", b"update_time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

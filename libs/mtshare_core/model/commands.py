@@ -55,11 +55,15 @@ class Step(Enum):
 
 @dataclass(slots=True)
 class Confirm(Attributed):
-    """A driver confirms a step of a ride."""
+    """A driver confirms a step of a ride, or takes it back."""
 
     ride_id: str
     taxi_id: str
+    """An operator's undo may leave it empty."""
     step: Step
+    time_ms: int | None = None
+    """When the driver tapped, if that is not now."""
+    undo: bool = False
 
 
 @dataclass(slots=True)

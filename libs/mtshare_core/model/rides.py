@@ -6,7 +6,7 @@ from typing import NamedTuple
 from mtshare_core.model.errors import WrongStateError
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.stop_place import StopPlace
-from mtshare_core.model.tariff import Fare
+from mtshare_core.model.tariff import Fare, Meter
 from mtshare_core.model.updates import Actor, UpdateCause, UpdateKind
 
 
@@ -130,6 +130,10 @@ class Attention(Enum):
     """The taxi broke down with the rider aboard, and nothing shows just where."""
     MISSED_IN_OUTAGE = "missed_in_outage"
     """The time for the pickup ran out during a long stop of the dispatcher, or a jump of its clock."""
+    TAP_CONTRADICTED = "tap_contradicted"
+    """GPS showed the taxi elsewhere when its driver confirmed a stop."""
+    CONFLICTING_TAP = "conflicting_tap"
+    """A driver reports a step that the ride's record contradicts, as a drop-off after a no-show."""
 
 
 class Explanation(NamedTuple):
@@ -159,6 +163,17 @@ class Sighting(NamedTuple):
 
     taxi_id: str
     waited_ms: int
+
+
+class Tap(NamedTuple):
+    """A step that a driver confirmed."""
+
+    kind: UpdateKind
+    """ARRIVED, PICKED_UP, COMPLETED or NO_SHOW."""
+    taxi_id: str
+    time_ms: int
+    away_m: int = 0
+    """How far from the stop GPS showed the taxi, if that contradicts the step."""
 
 
 class Ride(NamedTuple):
@@ -228,6 +243,15 @@ class Ride(NamedTuple):
     """With `cause` and `actor`, None in an update from a journal of format 1 or 2."""
     cause: UpdateCause | None = None
     actor: Actor | None = None
+    disputed_tap: Tap | None = None
+    """The tap that GPS or the ride's record contradicts, until that is settled."""
+    undone_tap: Tap | None = None
+    """The last step that was taken back, with the time of the undo."""
+    dropped_off_at: Point | None = None
+    """Where the rider got out, if GPS showed that this was not at the drop-off."""
+    no_show_ms: int | None = None
+    meter_before: Meter | None = None
+    """The taxi's meter just before the drop-off, for an undo to put back. Internal."""
 
     @property
     def id(self) -> str:

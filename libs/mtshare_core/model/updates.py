@@ -31,6 +31,8 @@ class UpdateKind(Enum):
     PIN_CHANGED = "pin_changed"
     FLAGS_CHANGED = "flags_changed"
     """`at_risk` or `attention` was set or cleared, and nothing else happened."""
+    UNDONE = "undone"
+    """A step was taken back. After COMPLETED or NO_SHOW, the ride is under way again."""
 
     __hash__ = object.__hash__  # Enum's own is a Python function, and every update is looked up to be journalled.
 
