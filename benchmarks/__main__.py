@@ -31,6 +31,7 @@ from benchmarks.parts import (
     saturation,
     soak,
     start_up,
+    switching,
     walking,
 )
 from benchmarks.peers.karri import Karri
@@ -57,6 +58,8 @@ class Part(StrEnum):
     HELD_REPLICAS = "held-replicas"
     HTTP = "http"
     START_UP = "start-up"
+    SWITCH_BOOKINGS = "switch-bookings"
+    SWITCH_TAXIS = "switch-taxis"
     SOAK = "soak"
     DAY = "day"
 
@@ -151,6 +154,8 @@ def _measures(bench: Bench, choices: Choices) -> dict[Part, Callable[[], Iterabl
         Part.HELD_REPLICAS: lambda: replicas.measure_held(bench, bus, rate, seconds or 10),
         Part.HTTP: lambda: http_booking.measure(bench),
         Part.START_UP: lambda: start_up.measure(bench),
+        Part.SWITCH_BOOKINGS: lambda: switching.measure(releases, switching.MANY_BOOKINGS),
+        Part.SWITCH_TAXIS: lambda: switching.measure(releases, switching.MANY_TAXIS),
         Part.SOAK: lambda: soak.measure(bench, choices.nights),
         Part.DAY: lambda: day.measure(bench, choices.one_in),
     }

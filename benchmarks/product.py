@@ -17,6 +17,10 @@ def build_city(workload: Workload, city: Path, python: str = sys.executable) -> 
     return run([python, *_AS_MODULE, "city", "build", workload.roads, *history, "--out", city])
 
 
+def switch_speeds(city: Path, speeds: Path, address: str, python: str = sys.executable) -> Finished:
+    return run([python, *_AS_MODULE, "city", "switch", city, "--speeds", speeds, "--wait", address])
+
+
 def simulate_command(
     workload: Workload, city: Path, policy: str, out: Path, python: str = sys.executable
 ) -> list[object]:

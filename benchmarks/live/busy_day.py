@@ -14,6 +14,8 @@ from mtshare_core.model.taxis import Duty, Plan
 
 TAXIS = 300
 _FIRST_MORNING_MS, _MINUTE_MS, _HOUR_MS, _DAY_MS = 1_800_000_000_000, 60_000, 3_600_000, 86_400_000
+_NIGHT_TICK_MS = 28 * _MINUTE_MS
+"""After a longer gap the dispatcher would take itself to have been stopped."""
 _RIDES_AT_A_TIME, _BOOKINGS, _LONGEST_RIDE_MINUTES = 30, 20, 120
 
 
@@ -58,8 +60,8 @@ class BusyDays:
         for taxi_id in self._fleet[::3]:
             self._client.retire_taxi(taxi_id)
         self._say([UpdateTaxi(taxi_id, duty=Duty.OFF_DUTY) for taxi_id in self._fleet[1::3]])
-        for _ in range(12):
-            self._now_ms += _HOUR_MS // 2
+        while (self._now_ms - _FIRST_MORNING_MS) % _DAY_MS < _DAY_MS - _NIGHT_TICK_MS:
+            self._now_ms += _NIGHT_TICK_MS
             self._say([Tick()])
 
     def _stops_due(self) -> list[Confirm]:

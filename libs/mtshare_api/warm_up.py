@@ -27,6 +27,7 @@ def warm_up_service(city: City, settings: Iterable[DispatchSettings]) -> None:
         _warm_up_rare_calls(city, dataclasses.replace(each, policy=built_in_base(each.policy)))
     city.roads.line(np.zeros(1, np.int32))
     city.times.between(0, 0)
+    city.times.between_many(np.zeros(1, np.int32), np.zeros(1, np.int32))
     city.times.path(0, 0)
     fits(0, 0)
 
@@ -45,6 +46,7 @@ def _warm_up_rare_calls(city: City, settings: DispatchSettings) -> None:
     dispatcher, router = Dispatcher(city, settings), CityRouter(city)
     dispatcher.handle(UpdateTaxi("taxi", city.roads.point(int(np.argmax(city.roads.stoppable)))), 0)
     fleet, numbers, inputs = dispatcher.ledger.fleet, np.zeros(1, np.int32), dispatcher.call.inputs
+    fleet.located(0)
     fleet.restart_at(0, 0, 0, inputs.params)
     check_plans(city, fleet.export(numbers))
     check_orders(city, order := np.zeros(1, ORDER))

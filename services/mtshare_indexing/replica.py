@@ -80,7 +80,7 @@ class Replica:
         return self._cities.loaded.get(version) or (same_map[-1] if same_map else None)
 
     def _use_city(self, city: City) -> None:
-        """With other times on the same map the ledger stands: the entry that brings them brings every route anew."""
+        """With other times on the same map the ledger stands: their entry brings the routes that change."""
         old, self.city = self.city, city
         if map_of(old.version) != map_of(city.version):
             self._start_over(self.ledger.settings)

@@ -53,7 +53,7 @@ def switch(
     print(f"{folder} now serves city {version}. Running services switch to it within seconds.", flush=True)
     if wait:
         _wait_for(version, wait, token, tls_ca)
-        print(f"The dispatcher at {wait} has switched, and has laid every route again.")
+        print(f"The dispatcher at {wait} has switched, and has laid the routes again.")
 
 
 def _wait_for(version: str, address: str, token: str, tls_ca: str) -> None:

@@ -1,7 +1,7 @@
 """Rides booked ahead: accepted only where a taxi can be held for them, and watched until that taxi is sent."""
 
 import heapq
-from collections import OrderedDict
+from collections import OrderedDict, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from operator import attrgetter
@@ -37,20 +37,25 @@ class Bookings:
         ledger: BookingLedger,
         editor: BookingEditor,
         priced: Callable[[Ride], Ride],
+        before: "Bookings | None" = None,
     ) -> None:
+        """`before` are the same ledger's bookings on other travel times. Their holds are taken over, for `retime`."""
         self._ledger, self._scheme_matcher = ledger, matcher
         self._lead_ms = int(context.settings.booking_lead_s * 1000)
         self.drafts = BookingDrafts(context, priced)
-        self.holds = Holds(ledger, context.call)
+        self.holds: Holds = before.holds if before else Holds(ledger, context.call)
         self.held: Mapping[int, Run] = self.holds.table.run_of
         """By ride number. It is always the same mapping."""
         self.matcher = HoldGuard(context, matcher, ledger, self.holds)
         """The scheme's matcher, kept off the taxis that bookings depend on."""
         self._sender = RunSender(ledger, editor, self.holds, self.matcher)
-        self._uncovered: OrderedDict[int, None] = OrderedDict()
+        self._uncovered: OrderedDict[int, None] = before._uncovered if before else OrderedDict()
         """Ride numbers, in the order in which they are to be tried again."""
-        self._falling_due: list[tuple[int, int]] = []
+        self._falling_due: list[tuple[int, int]] = before._falling_due if before else []
         """A heap of when each uncovered booking is handed to the search for any taxi, and its number."""
+        soonest_first = sorted(self.held.values(), key=lambda run: run.rides[0].earliest_ms)
+        self._to_retime = deque(dict.fromkeys(run.taxi for run in soonest_first))
+        """The taxis whose runs are still timed by the old city."""
 
     def decide(self, ride: Ride, search: TaxiSearch | None = None) -> tuple[Ride, Plans | None]:
         """A booking with plans that serve it; or else held, for the caller to record; or else rejected."""
@@ -120,6 +125,19 @@ class Bookings:
         while self._falling_due and self._falling_due[0][0] <= ledger.now_ms:
             if (number := heapq.heappop(self._falling_due)[1]) in self._uncovered:
                 ledger.seek_taxi(number)
+
+    def retime(self, count: int) -> bool:
+        """Hold about so many runs anew by the new times, a whole taxi's at once, and say whether any are left.
+
+        Nothing records how far this has come, since `restore` times every run anew.
+        """
+        numbers = []
+        while self._to_retime and count > 0:
+            numbers.append(self._to_retime.popleft())
+            count -= len(self.holds.table.chain(numbers[-1]))
+        self._uncover(self.holds.review(numbers))
+        self.settle()
+        return bool(self._to_retime)
 
     def restore(self) -> None:
         """Take up the holds of a ledger that has just been filled from the journal."""

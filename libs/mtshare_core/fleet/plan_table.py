@@ -40,9 +40,9 @@ class Fleet:
     def __len__(self) -> int:
         return self._count
 
-    def use_times(self, times: TravelTimes) -> None:
-        """Take other travel times on the same map."""
-        self._times = times.index
+    def use_times(self, times: TravelTimes, kept: ChangedTaxis) -> None:
+        """Take other travel times on the same map. Every watch but one ends, with the index or task that had it."""
+        self._times, self._watches = times.index, [kept]
 
     def watch(self) -> ChangedTaxis:
         """Start a watch, to which all the present taxis count as changed."""

@@ -1,6 +1,7 @@
 """The decision code, as the simulator and the matching service both run it."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, cast
 
 from mtshare_core.bookings.desk import Bookings
@@ -11,7 +12,7 @@ from mtshare_core.indexing.index import FleetIndex
 from mtshare_core.matching.clock_jumps import ClockJumps
 from mtshare_core.matching.evidence import Evidence, LastFixes
 from mtshare_core.matching.ledger import Ledger
-from mtshare_core.matching.map_change import lay_routes_again
+from mtshare_core.matching.map_change import lay_routes_again, with_reachable_stops
 from mtshare_core.matching.plan_editor import PlanEditor
 from mtshare_core.matching.planning_margin import planning_margin
 from mtshare_core.matching.rides.changes import RideChanges
@@ -20,6 +21,7 @@ from mtshare_core.matching.rides.endings import RideHandler
 from mtshare_core.matching.rides.fares import Fares
 from mtshare_core.matching.rides.requests import Answer, RequestHandler
 from mtshare_core.matching.rides.taxi_finder import TaxiFinder
+from mtshare_core.matching.speed_change import SpeedChange
 from mtshare_core.matching.taxis.duty import TaxiHandler
 from mtshare_core.matching.taxis.watchdog import Watchdog
 from mtshare_core.model import commands
@@ -65,9 +67,9 @@ class Dispatcher:
         moves_wait: bool = False,
     ) -> None:
         """With `moves_wait`, a tick only chooses where idle taxis go, and `send_idle_taxis` routes them."""
-        scheme = scheme_named(settings.policy, on_policy_error)
+        self._scheme = scheme = scheme_named(settings.policy, on_policy_error)
         self.settings = settings
-        self.ledger = ledger = Ledger(city, settings, rules.local_time)
+        self.ledger = Ledger(city, settings, rules.local_time)
         self.call = CallParams(
             scheme.search,
             scheme.pricing,
@@ -77,6 +79,13 @@ class Dispatcher:
             shares=scheme.shares,
             takes_first=scheme.takes_first,
         )
+        self._make_index, self._given_router, self._rules = index, router, rules
+        self._last_fixes, self._moves_wait = last_fixes or self._own_last_fixes, moves_wait
+        self._assemble()
+
+    def _assemble(self, bookings_before: Bookings | None = None) -> None:
+        """Build the parts that read the ledger's city. The ledger, the call's parameters and the holds outlast them."""
+        ledger, city, settings, scheme, rules = self.ledger, self.ledger.city, self.settings, self._scheme, self._rules
         self._forecast, self._pace = Forecast(city), SpeedFactor(city, settings)
         self._margin = planning_margin(city, settings)
         self._forecast_every_ms, self._next_forecast_ms = scheme.forecast_every_ms, 0
@@ -87,11 +96,11 @@ class Dispatcher:
             rules=rules,
             fleet=ledger.fleet,
             taxi_ids=ledger.taxi_ids,
-            index=index(ledger.fleet) if index else FleetIndex(city, ledger.fleet),
-            router=router or CityRouter(city),
+            index=self._make_index(ledger.fleet) if self._make_index else FleetIndex(city, ledger.fleet),
+            router=self._given_router or CityRouter(city),
             call=self.call,
             forecast=self._forecast,
-            waiting_moves=self._waiting_moves if moves_wait else None,
+            waiting_moves=self._waiting_moves if self._moves_wait else None,
         )
         matcher = scheme.matcher(context)
         self._task_builders = scheme.tasks
@@ -100,8 +109,8 @@ class Dispatcher:
         self._tracker: Tracker | None = None
         """Only where reports come to this process. Among the services, indexing has it."""
         self._fares = fares = Fares(ledger, self.call, rules.tariff)
-        evidence = Evidence(ledger, last_fixes or self._own_last_fixes)
-        self._bookings = bookings = Bookings(context, matcher, ledger, editor, fares.priced)
+        evidence = Evidence(ledger, self._last_fixes)
+        self._bookings = bookings = Bookings(context, matcher, ledger, editor, fares.priced, bookings_before)
         self._requests = RequestHandler(context, matcher, ledger, editor, bookings, fares)
         self._finder = TaxiFinder(context, bookings.matcher, ledger, editor)
         self._rides = RideHandler(ledger, editor, fares)
@@ -180,8 +189,29 @@ class Dispatcher:
     def lay_routes_again(self, now_ms: int) -> None:
         """Route every taxi anew, as on a city whose travel times are not those that the plans were made by."""
         self._set_time(now_ms)
-        lay_routes_again(self.ledger, self._editor)
+        ledger = self.ledger
+        update_of = partial(with_reachable_stops, city=ledger.city)
+        lay_routes_again(ledger, self._editor, range(len(ledger.taxi_ids)), update_of)
         self._bookings.settle()
+
+    def switch_speeds(self, change: SpeedChange, now_ms: int) -> None:
+        """Decide from now on by other times on the same map, as a router that was passed in must too.
+
+        The routes that they touch are laid again. The holds are not yet: call `retime_holds` until it is done.
+        """
+        self._set_time(now_ms)
+        ledger = self.ledger
+        outdated = change.outdated_taxis(ledger.fleet, ledger.now_ms)
+        ledger.use_times(change.city)
+        self._assemble(self._bookings)
+        self._recall()
+        lay_routes_again(ledger, self._editor, outdated, change.update_of)
+        self._bookings.settle()
+
+    def retime_holds(self, count: int, now_ms: int) -> bool:
+        """After `switch_speeds`, check about so many holds by the new times, and say whether any are left."""
+        self._set_time(now_ms)
+        return self._bookings.retime(count)
 
     def drain(self) -> Changes:
         """What has changed since the last call."""
@@ -195,9 +225,7 @@ class Dispatcher:
     def _set_time(self, now_ms: int) -> None:
         ledger = self.ledger
         if ledger.take_restored():
-            self._forecast.load(ledger.learned)
-            self._pace.load(ledger.learned)
-            self._watchdog.restore()
+            self._recall()
             self.call.utc_offset_s = ledger.local_time.offset_s(ledger.now_ms)
             self.call.set_time(ledger.now_ms)
             self.call.set_pace(journalled_pace(ledger.learned))
@@ -228,6 +256,12 @@ class Dispatcher:
 
     def _start_tasks(self) -> None:
         self._tasks = [task for build in self._task_builders if (task := build(self._context)).enabled]
+
+    def _recall(self) -> None:
+        """Give new parts their working copies of what the ledger holds."""
+        self._forecast.load(self.ledger.learned)
+        self._pace.load(self.ledger.learned)
+        self._watchdog.restore()
 
     def _set_pace(self) -> None:
         pace = round(self._margin * self._pace.at(self.ledger.now_ms, self.call.second_of_week))

@@ -129,7 +129,7 @@ class Ledger(RecordedState):
         encoder = Encoder(city, self.settings)
         encoder.features = self.encoder.features
         self.city, self.encoder = city, encoder
-        self.fleet.use_times(city.times)
+        self.fleet.use_times(city.times, self._replanned)
 
     def put_hold(self, hold: Hold) -> None:
         """Record a hold, or that it is given up, unless that is known."""

@@ -1,6 +1,7 @@
 """Carrying a fleet's state over to another map of its city, or to other travel times on the same map."""
 
 import math
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -37,19 +38,22 @@ def carry_over(snapshot: Changes, city: City, old: City | None = None) -> Change
     return snapshot._replace(rides=rides, taxis=taxis, plans=list(plans.values()), learned=learned)
 
 
-def lay_routes_again(ledger: Ledger, editor: PlanEditor) -> None:
-    """Route each taxi anew from the next vertex at which it can turn, and tell its riders their new times.
+def lay_routes_again(
+    ledger: Ledger, editor: PlanEditor, numbers: Iterable[int], update_of: Callable[[Ride], Ride | None]
+) -> None:
+    """Route some taxis anew from the next vertex at which each can turn, and tell their riders their new times.
 
-    A stop that a closure has cut off moves to the nearest place that can still be reached.
+    First each ride gets its update, if it has one, as from `with_reachable_stops`. Its taxi is then routed too.
     """
     city, moved = ledger.city, set()
     for ride in list(ledger.under_way.values()):
-        if update := _with_reachable_stops(ride, city):
+        if update := update_of(ride):
             ledger.record(update, UpdateCause.MAP_CHANGE)
-            moved.add(ride.taxi_id)
-    for number, taxi_id in enumerate(ledger.taxi_ids):
-        if taxi_id in moved:
-            plan = ledger.plan(taxi_id)
+            if ride.taxi_id:
+                moved.add(ledger.taxis[ride.taxi_id].number)
+    for number in sorted(moved.union(numbers)):
+        if number in moved:
+            plan = ledger.plan(ledger.taxi_ids[number])
             step = _step_at(plan, ledger.now_ms)
             plan = _routed(plan, plan.vertices.item(step), plan.times_ms.item(step), ledger.rides, city)
             ledger.fleet.adopt(ledger.encoder.plans([plan], ledger.taxis, ledger.rides, ledger.now_ms))
@@ -61,8 +65,11 @@ def lay_routes_again(ledger: Ledger, editor: PlanEditor) -> None:
             editor.tell_riders(number, UpdateCause.MAP_CHANGE)
 
 
-def _with_reachable_stops(ride: Ride, city: City) -> Ride | None:
-    """None if the stops still to be made stay as they are. A kerb's approaches change with the times."""
+def with_reachable_stops(ride: Ride, city: City) -> Ride | None:
+    """A ride's update for a city's closures and times; None if the stops still to be made stay as they are.
+
+    A stop that is cut off moves to the nearest place that can be reached. A kerb's approaches change with the times.
+    """
     pickup, dropoff = old = (ride.origin, ride.pickup_place), (ride.destination, ride.dropoff_place)
     if ride.state in (RideState.SCHEDULED, RideState.ASSIGNED):
         pickup = _still_reachable(*pickup, city)
