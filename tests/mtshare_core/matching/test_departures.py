@@ -89,7 +89,8 @@ def test_with_new_ids_every_day_the_ledger_its_replicas_and_the_tracker_hold_two
         scene.say(Cancel(ride.id), morning_s)
         for taxi_id in ids:
             scene.say(RetireTaxi(taxi_id), morning_s + 60)
-        scene.tick(morning_s + 7200)
+        for minutes in 25, 50, 75:
+            scene.tick(morning_s + 60 * minutes)
         journal()
     kept = [f"day-{day}-{n}" for day in (4, 5) for n in range(3)]
     assert scene.ledger.taxi_ids == served.taxi_ids == follower.taxi_ids == sorted(served.plans) == kept
