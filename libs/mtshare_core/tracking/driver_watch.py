@@ -115,7 +115,8 @@ class DriverWatch:
 def standing_since_ms(track: Record) -> int:
     """Since when a taxi that has a stop to drive to has stayed in one place; 0 if it has not."""
     stands = track["goal_ride"] >= 0 and track["at_ms"] - track["headway_ms"] >= _LEAST_STAND_MS
-    return int(track["headway_ms"]) if stands and not _has_moved(track, track["headway_x"], track["headway_y"]) else 0
+    moved_m = math.hypot(track["x"] - track["headway_x"], track["y"] - track["headway_y"])
+    return int(track["headway_ms"]) if stands and moved_m <= _DRIVEN_M else 0
 
 
 def _has_moved(track: Record, x: float, y: float) -> bool:
