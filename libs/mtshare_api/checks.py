@@ -24,6 +24,13 @@ def checked_id(field: str, text: str) -> str:
     return text
 
 
+def checked_name(field: str, text: str) -> str:
+    """A name, a phone or a plate, which may be empty. Unlike an id it may hold any kind of space or joiner."""
+    if len(text) > MAX_ID_LENGTH:
+        raise InvalidFieldError(field, f"must be at most {MAX_ID_LENGTH} characters")
+    return text
+
+
 def checked_point(field: str, point: point_pb2.Point, present: bool) -> Point:
     if not present:
         raise InvalidFieldError(field, "is required")

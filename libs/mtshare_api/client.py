@@ -3,17 +3,18 @@
 import copy
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
-from datetime import datetime, timedelta
-from typing import Any, Self, TypeVar
+from datetime import date, datetime, timedelta
+from typing import Any, Literal, Self, TypeVar
 
 import grpc
 from google.protobuf.duration_pb2 import Duration
 from google.protobuf.timestamp_pb2 import Timestamp
 
+from mtshare_api.v1 import archive_pb2
 from mtshare_api.v1 import dispatch_service_pb2 as calls
 from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
 from mtshare_api.v1.point_pb2 import Point
-from mtshare_api.v1.ride_pb2 import RIDE_STATE_CANCELLED, Explanation, Hail, Quote, Ride, RideRequest, RideState
+from mtshare_api.v1.ride_pb2 import RIDE_STATE_CANCELLED, Explanation, Hail, Quote, Ride, Rider, RideRequest, RideState
 from mtshare_api.v1.taxi_pb2 import DUTY_UNSPECIFIED, Duty, Period, Taxi, TaxiPlan, TaxiReport
 from mtshare_core.model.errors import MtShareError
 from mtshare_runtime.errors import UnavailableError
@@ -46,6 +47,10 @@ def ride_request(
     luggage: int = 0,
     max_walk_m: int | None = None,
     note: str = "",
+    rider_id: str = "",
+    rider_name: str = "",
+    rider_phone: str = "",
+    account_id: str = "",
 ) -> RideRequest:
     """Build a request to book or quote. A time without a zone is taken as UTC."""
     return RideRequest(
@@ -63,6 +68,8 @@ def ride_request(
         luggage=luggage,
         max_walk_m=max_walk_m,
         note=note,
+        rider=Rider(id=rider_id, name=rider_name, phone=rider_phone) if rider_id or rider_name or rider_phone else None,
+        account_id=account_id,
     )
 
 
@@ -217,6 +224,9 @@ class Client:
         seeks_hails: bool | None = None,
         wheelchair_places: int | None = None,
         luggage_places: int | None = None,
+        plate: str | None = None,
+        description: str | None = None,
+        driver_id: str | None = None,
     ) -> Taxi:
         """Add a taxi, which needs its position, or change one. What is not given stays as it is."""
         request = calls.UpdateTaxiRequest(
@@ -230,6 +240,9 @@ class Client:
             seeks_hails=seeks_hails,
             wheelchair_places=wheelchair_places,
             luggage_places=luggage_places,
+            plate=plate,
+            description=description,
+            driver_id=driver_id,
         )
         return self._call(self._stub.UpdateTaxi, request)
 
@@ -269,6 +282,66 @@ class Client:
     def get_status(self) -> calls.Status:
         """Get the dispatcher's clock, counts and response times."""
         return self._call(self._stub.GetStatus, calls.GetStatusRequest())
+
+    def search_rides(
+        self,
+        query: str = "",
+        *,
+        rider_id: str = "",
+        account_id: str = "",
+        taxi_id: str = "",
+        driver_id: str = "",
+        states: Sequence[RideState.ValueType] = (),
+        from_time: datetime | None = None,
+        to_time: datetime | None = None,
+    ) -> Iterator[Ride]:
+        """Find rides in the archive, newest first. A query is any part of a name, phone, street, note or id."""
+        request = archive_pb2.SearchRidesRequest(
+            query=query,
+            rider_id=rider_id,
+            account_id=account_id,
+            taxi_id=taxi_id,
+            driver_id=driver_id,
+            states=states,
+            from_time=_time(from_time),
+            to_time=_time(to_time),
+        )
+        for page in self._pages(self._stub.SearchRides, request):
+            yield from page.rides
+
+    def get_ride_history(self, ride_id: str, *, archive_key: int = 0) -> archive_pb2.RideHistory:
+        """Get a ride's events and track from the archive. Without a key, it is the latest ride with the id."""
+        request = archive_pb2.GetRideHistoryRequest(ride_id=ride_id, archive_key=archive_key)
+        return self._call(self._stub.GetRideHistory, request)
+
+    def correct_fare(self, ride_id: str, fare_minor_units: int, reason: str, *, archive_key: int = 0) -> Ride:
+        """Change the fare of a ride that has ended, as an operator. The first value stays on record."""
+        request = archive_pb2.CorrectFareRequest(
+            ride_id=ride_id, fare_minor_units=fare_minor_units, reason=reason, archive_key=archive_key
+        )
+        return self._call(self._stub.CorrectFare, request)
+
+    def get_statement(
+        self, by: Literal["taxi", "driver", "account"], first_day: date | None = None, last_day: date | None = None
+    ) -> archive_pb2.Statement:
+        """Sum the rides and fares of some local days, of which the last is included."""
+        request = archive_pb2.GetStatementRequest(
+            by=archive_pb2.StatementBy.Value(f"STATEMENT_BY_{by.upper()}"),
+            first_day=str(first_day or ""),
+            last_day=str(last_day or ""),
+        )
+        return self._call(self._stub.GetStatement, request)
+
+    def watch_rides(self, after_cursor: int | None = None) -> Iterator[archive_pb2.RideUpdate]:
+        """Each update of any ride once, from now or after a cursor, without end, resuming by itself after a break."""
+        request = archive_pb2.WatchRidesRequest(after_cursor=after_cursor)
+        for update in self._watch(self._stub.WatchRides, request, self._probe_archive):
+            request.after_cursor = update.cursor
+            if update.HasField("ride"):
+                yield update
+
+    def _probe_archive(self) -> None:
+        self._call(self._stub.SearchRides, archive_pb2.SearchRidesRequest(page_size=1))
 
     def _call(self, method: Callable[..., T], request: object) -> T:
         give_up, cause = time.monotonic() + self._timeout_s, "the call timed out"

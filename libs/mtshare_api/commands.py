@@ -5,6 +5,7 @@ from mtshare_api.checks import (
     checked_duration,
     checked_features,
     checked_id,
+    checked_name,
     checked_point,
     checked_seats,
     checked_text,
@@ -80,6 +81,9 @@ def read_update(message: calls.UpdateTaxiRequest) -> UpdateTaxi:
         if has("wheelchair_places")
         else None,
         luggage_places=checked_count("luggage_places", message.luggage_places) if has("luggage_places") else None,
+        plate=checked_name("plate", message.plate) if has("plate") else None,
+        description=checked_name("description", message.description) if has("description") else None,
+        driver_id=(message.driver_id and checked_id("driver_id", message.driver_id)) if has("driver_id") else None,
     )
 
 
@@ -92,6 +96,9 @@ def update_message(command: UpdateTaxi) -> calls.UpdateTaxiRequest:
         seeks_hails=command.seeks_hails,
         wheelchair_places=command.wheelchair_places,
         luggage_places=command.luggage_places,
+        plate=command.plate,
+        description=command.description,
+        driver_id=command.driver_id,
     )
     if command.position is not None:
         message.position.lon, message.position.lat = command.position

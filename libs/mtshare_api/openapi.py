@@ -33,7 +33,8 @@ _TIMES: dict[str, Json] = {
     "google.protobuf.Duration": {"type": "string", "pattern": r"^-?[0-9]+(\.[0-9]{1,9})?s$", "examples": ["90s"]},
 }
 _LIMITS: dict[str, Json] = {
-    **{name: {"maxLength": MAX_ID_LENGTH} for name in ("id", "ride_id", "taxi_id")},
+    **{name: {"maxLength": MAX_ID_LENGTH} for name in ("id", "ride_id", "taxi_id", "account_id", "driver_id")},
+    **{name: {"maxLength": MAX_ID_LENGTH} for name in ("Rider.name", "phone", "plate", "description")},
     **{name: {"maxLength": MAX_TEXT_LENGTH} for name in ("note", "reason")},
     **{name: {"maxItems": MAX_FEATURES} for name in ("RideRequest.features", "names")},
     **{name: {"minimum": 1, "maximum": MAX_SEATS} for name in ("passengers", "seats")},

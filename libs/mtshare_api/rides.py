@@ -8,6 +8,7 @@ from mtshare_api.checks import (
     checked_duration,
     checked_features,
     checked_id,
+    checked_name,
     checked_point,
     checked_seats,
     checked_text,
@@ -17,7 +18,7 @@ from mtshare_api.fares import write_fare
 from mtshare_api.stop_places import show_places
 from mtshare_api.times import set_duration, set_time, to_ms
 from mtshare_api.v1 import ride_pb2
-from mtshare_core.model.rides import Attention, Explanation, Reason, Ride, RideRequest, RideState, Tap
+from mtshare_core.model.rides import Attention, Explanation, Reason, Ride, Rider, RideRequest, RideState, Tap
 from mtshare_core.model.settings import MAX_WALK_M
 from mtshare_core.model.updates import ActorRole, UpdateCause, UpdateKind
 from mtshare_core.roads.network import RoadNetwork
@@ -59,7 +60,15 @@ def read_request(message: ride_pb2.RideRequest, owner: str = "") -> RideRequest:
         message.luggage and checked_count("luggage", message.luggage),
         checked_count("max_walk_m", message.max_walk_m, MAX_WALK_M) if has("max_walk_m") else None,
         message.note and checked_text("note", message.note),
+        _read_rider(message.rider) if has("rider") else None,
+        message.account_id and checked_id("account_id", message.account_id),
     )
+
+
+def _read_rider(message: ride_pb2.Rider) -> Rider | None:
+    rider_id = message.id and checked_id("rider.id", message.id)
+    rider = Rider(rider_id, checked_name("rider.name", message.name), checked_name("rider.phone", message.phone))
+    return rider if any(rider) else None
 
 
 def write_request(message: ride_pb2.RideRequest, request: RideRequest) -> None:
@@ -83,6 +92,10 @@ def write_request(message: ride_pb2.RideRequest, request: RideRequest) -> None:
         message.max_walk_m = request.max_walk_m
     if request.wheelchairs or request.luggage or request.note:
         message.wheelchairs, message.luggage, message.note = request.wheelchairs, request.luggage, request.note
+    if request.rider is not None:
+        message.rider.id, message.rider.name, message.rider.phone = request.rider
+    if request.account_id:
+        message.account_id = request.account_id
 
 
 def ride_message(ride: Ride, roads: RoadNetwork | None) -> ride_pb2.Ride:

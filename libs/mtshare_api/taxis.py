@@ -45,6 +45,9 @@ def read_taxi(message: taxi_pb2.Taxi, number: int) -> Taxi:
         luggage_places=message.luggage_places if message.HasField("luggage_places") else None,
         unresponsive=message.unresponsive,
         retired=message.retired,
+        plate=message.plate,
+        description=message.description,
+        driver_id=message.driver_id,
     )
 
 
@@ -60,6 +63,9 @@ def taxi_message(taxi: Taxi) -> taxi_pb2.Taxi:
         luggage_places=taxi.luggage_places,
         unresponsive=taxi.unresponsive,
         retired=taxi.retired,
+        plate=taxi.plate,
+        description=taxi.description,
+        driver_id=taxi.driver_id,
     )
     write_period(message.shift, taxi.shift)
     write_period(message.rest, taxi.rest)

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Set
 
+from mtshare_api.v1 import ride_pb2
 from mtshare_core.model.errors import plain_number
 from mtshare_core.model.rides import Ride, RideState
 from mtshare_core.model.taxis import Taxi
@@ -45,6 +46,11 @@ ROLES: dict[str, Set[AnyRole]] = {
     "EndRide": {Role.OPERATOR},
     "RetireTaxi": {Role.OPERATOR},
     "CreateRideToken": _RIDERS,
+    "SearchRides": _ALL,
+    "GetRideHistory": _ALL,
+    "CorrectFare": {Role.OPERATOR},
+    "GetStatement": _DRIVERS,
+    "WatchRides": {Role.OPERATOR},
 }
 
 
@@ -78,6 +84,26 @@ def may_see(caller: Caller, ride: Ride) -> bool:
 def may_follow_taxi(caller: Caller, ride: Ride) -> bool:
     """Whether one who may see a ride may see where its taxi is. A driver follows no other driver."""
     return ride.state in _WITH_A_TAXI and (caller.role is not Role.DRIVER or ride.taxi_id == caller.name)
+
+
+def hide_private_fields(message: ride_pb2.Ride, caller: Caller) -> ride_pb2.Ride:
+    """Clear what one who may see a ride may not know of its rider, its account and its taxi."""
+    if caller.role in (Role.OPERATOR, Role.SERVICE):
+        return message
+    request, is_link = message.request, caller.role is SignedRole.TRACKING_LINK
+    drives_it = caller.role is Role.DRIVER and message.taxi_id == caller.name
+    if not drives_it:
+        message.driver_id = ""
+    if is_link or caller.role is Role.DRIVER:
+        request.account_id = ""
+        request.rider.ClearField("id")
+        if not drives_it:
+            request.ClearField("rider")
+            message.taxi_plate = message.taxi_description = ""
+    if is_link:
+        request.note = ""  # A link is passed around, and a note may hold a door code.
+        message.actor.ClearField("name")
+    return message
 
 
 def check_ride(caller: Caller, ride: Ride) -> None:

@@ -13,6 +13,7 @@ from mtshare_core.model.errors import PolicyError
 from mtshare_core.model.service_rules import ServiceRules
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_matching.answer_metrics import AnswerMetrics
+from mtshare_matching.archive_calls import ArchiveLink
 from mtshare_matching.call_order import CallOrder
 from mtshare_matching.city_switch import CitySwitch
 from mtshare_matching.clock import Clock
@@ -47,6 +48,7 @@ class ProcessResources:
     outcomes: AnswerMetrics
     consumers: tuple[RequestConsumer, ...]
     rules: ServiceRules
+    archive: ArchiveLink
 
     async def check_map(self, state: State) -> None:
         """Refuse a journal of another map, unless an operator has asked for the move."""

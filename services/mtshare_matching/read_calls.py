@@ -15,11 +15,11 @@ from mtshare_api.v1 import dispatch_service_pb2 as calls
 from mtshare_api.v1 import ride_pb2, taxi_pb2
 from mtshare_core.model.errors import InvalidFieldError, NotFoundError
 from mtshare_core.model.rides import FINAL_STATES, Ride
-from mtshare_matching.access import check_ride, check_taxi, may_follow_taxi, may_see, ride_key
+from mtshare_matching.access import check_ride, check_taxi, hide_private_fields, may_follow_taxi, may_see, ride_key
 from mtshare_matching.clock import wall_ms
 from mtshare_matching.leader import Leader
 from mtshare_matching.positions import Positions
-from mtshare_runtime.auth import Caller, SignedRole
+from mtshare_runtime.auth import Caller
 from mtshare_runtime.rpc.encoded import EncodedMessage
 
 DEFAULT_PAGE = 100
@@ -86,7 +86,7 @@ class ReadCalls:
                 break
             wanted = ride.state in states and call.taxi_id in ("", ride.taxi_id)
             if wanted and (ride.attention or not call.needs_attention) and may_see(caller, ride):
-                page.rides.append(self._leader.presenter.ride(ride))
+                page.rides.append(self._shown(ride, caller, None))
         return page
 
     async def WatchRide(self, call: calls.WatchRideRequest, caller: Caller) -> AsyncIterator[EncodedMessage]:
@@ -104,7 +104,8 @@ class ReadCalls:
                 for update in updates:
                     seen, shown = max(seen, update.sequence), position
                     place = position if update.sequence == ride.sequence else None
-                    version = update.number, update.sequence, caller.role, place and place.SerializeToString()
+                    view = caller.role, caller.name == update.taxi_id
+                    version = update.number, update.sequence, view, place and place.SerializeToString()
                     yield subject.message(version, partial(self._shown, update, caller, place))
                     quiet.begin_again()
                 if ride.state in FINAL_STATES:
@@ -194,10 +195,11 @@ class ReadCalls:
         message = self._leader.presenter.ride(ride)
         if position is not None:
             message.taxi_position.CopyFrom(position)
-        if caller.role is SignedRole.TRACKING_LINK:
-            message.request.note = ""  # A link is passed around, and a note may hold a door code.
-            message.actor.ClearField("name")
-        return message
+        if taxi := self._state.taxis.get(ride.taxi_id):
+            message.taxi_plate, message.taxi_description = taxi.plate, taxi.description
+            if ride.state not in FINAL_STATES:  # Another driver may have the taxi by now.
+                message.driver_id = taxi.driver_id
+        return hide_private_fields(message, caller)
 
     def _plan(self, taxi_id: str) -> taxi_pb2.TaxiPlan:
         message = self._leader.presenter.plan(self._state.recorded.plans[taxi_id])

@@ -17,6 +17,7 @@ from mtshare_core.model.settings import DispatchSettings
 from mtshare_matching import replay, servicer
 from mtshare_matching.access import ROLES
 from mtshare_matching.answer_metrics import AnswerMetrics
+from mtshare_matching.archive_calls import ArchiveLink
 from mtshare_matching.decider import DispatcherFailedError
 from mtshare_matching.leader import Leader, ProcessResources
 from mtshare_matching.remote import Links
@@ -152,4 +153,7 @@ async def serve(
             RequestConsumer(bus, Topic.RIDE_REQUESTS, outcomes),
             RequestConsumer(bus, Topic.HAIL_REPORTS, outcomes),
         )
-        await matching.run(ProcessResources(cities, dispatching, settings, bus, links, outcomes, consumers, rules))
+        archive = ArchiveLink(peers.archive, credentials)
+        await matching.run(
+            ProcessResources(cities, dispatching, settings, bus, links, outcomes, consumers, rules, archive)
+        )

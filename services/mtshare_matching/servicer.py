@@ -9,9 +9,11 @@ import grpc
 from google.protobuf.message import Message
 
 from mtshare_api.replay_clock import CLOCK_HEADER
+from mtshare_api.v1 import archive_pb2
 from mtshare_api.v1 import dispatch_service_pb2 as calls
 from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
 from mtshare_matching.access import RateLimit
+from mtshare_matching.archive_calls import ArchiveCalls
 from mtshare_matching.leader import Leader
 from mtshare_matching.read_calls import ReadCalls
 from mtshare_matching.write_calls import MAX_REQUESTS, WriteCalls
@@ -47,11 +49,12 @@ class DispatchServicer:
     def open(self, leader: Leader) -> None:
         """Serve calls from now on."""
         self.leader, self._writes, self._reads = leader, WriteCalls(leader), ReadCalls(leader)
+        self._archive = ArchiveCalls(leader.resources.archive, leader.state)
 
     def close(self) -> None:
         """Forward calls from now on."""
         self.leader = None
-        del self._writes, self._reads
+        del self._writes, self._reads, self._archive
 
     def CreateRide(self, request: calls.CreateRideRequest, context: Context) -> Answer:
         return self._write(WriteCalls.CreateRide, request, context)
@@ -125,6 +128,28 @@ class DispatchServicer:
             return self._ask_leader(ReadCalls.CreateRideToken, request, context)
         sign = partial(self._tokens.ride_token, authorization_of(context)) if self._tokens else None
         return self._reads.CreateRideToken(request, caller, sign)
+
+    def SearchRides(self, request: archive_pb2.SearchRidesRequest, context: Context) -> Answer:
+        return self._archived(ArchiveCalls.SearchRides, request, context)
+
+    def GetRideHistory(self, request: archive_pb2.GetRideHistoryRequest, context: Context) -> Answer:
+        return self._archived(ArchiveCalls.GetRideHistory, request, context)
+
+    def CorrectFare(self, request: archive_pb2.CorrectFareRequest, context: Context) -> Answer:
+        return self._archived(ArchiveCalls.CorrectFare, request, context)
+
+    def GetStatement(self, request: archive_pb2.GetStatementRequest, context: Context) -> Answer:
+        return self._archived(ArchiveCalls.GetStatement, request, context)
+
+    def WatchRides(self, request: archive_pb2.WatchRidesRequest, context: Context) -> Answers:
+        caller = self._admit(context)
+        if not self.leader:
+            return self._watch_leader(ArchiveCalls.WatchRides, request, context)
+        return self._archive.WatchRides(request, caller)
+
+    def _archived(self, handler: Callable[[ArchiveCalls, M, Caller], Answer], request: M, context: Context) -> Answer:
+        caller = self._admit(context)
+        return handler(self._archive, request, caller) if self.leader else self._ask_leader(handler, request, context)
 
     def _write(
         self, handler: Callable[[WriteCalls, M, Caller], Answer], request: M, context: Context, counts_as: int = 1

@@ -20,6 +20,7 @@ class Peers:
 
     indexing: str = _setting("127.0.0.1:7402", "The indexing service, as HOST:PORT.")
     routers: str = _setting("127.0.0.1:7403", "The routing replicas, as HOST:PORT,... Every address of a name is used.")
+    archive: str = _setting("", "The archive, as HOST:PORT. Without one, nothing is kept of a ride after --remember-s.")
 
 
 @dataclass(frozen=True)

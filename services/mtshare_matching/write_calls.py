@@ -23,11 +23,11 @@ from mtshare_core.model import commands
 from mtshare_core.model.errors import InvalidFieldError, MtShareError
 from mtshare_core.model.rides import FINAL_STATES, Ride, RideState
 from mtshare_core.model.taxis import Taxi
-from mtshare_matching.access import actor_of, check_not_retired, check_ride, check_taxi, owner_of
+from mtshare_matching.access import actor_of, check_not_retired, check_ride, check_taxi, hide_private_fields, owner_of
 from mtshare_matching.clock import wall_ms
 from mtshare_matching.decider import Work, ride_after
 from mtshare_matching.leader import Leader
-from mtshare_runtime.auth import Caller
+from mtshare_runtime.auth import Caller, Role
 from mtshare_runtime.bus.contract import Message
 from mtshare_runtime.errors import OverloadedError
 from mtshare_runtime.rpc.statuses import BUG, connect_code, status_of
@@ -85,7 +85,9 @@ class WriteCalls:
         check_taxi(caller, command.sighting.taxi_id)
         ride = await self._request(command.request.id, ride_after(command))
         outcome = _hail_outcome(ride, command.sighting.taxi_id)
-        return calls.ReportHailResponse(outcome=outcome, ride=self._leader.presenter.ride(ride))
+        return calls.ReportHailResponse(
+            outcome=outcome, ride=hide_private_fields(self._leader.presenter.ride(ride), caller)
+        )
 
     async def CancelRide(self, call: calls.CancelRideRequest, caller: Caller) -> ride_pb2.Ride:
         check_taxi(caller, (command := read_cancel(call)).taxi_id)
@@ -151,7 +153,10 @@ class WriteCalls:
             return ride_after(command)(dispatcher, now_ms)
 
         async with self._order.turn([command.ride_id]):
-            return self._leader.presenter.shared_ride(await self._decider.answer(work))
+            ride = await self._decider.answer(work)
+        if caller.role is Role.DRIVER and (ride.request.rider or ride.request.account_id):
+            return hide_private_fields(self._leader.presenter.ride(ride), caller)
+        return self._leader.presenter.shared_ride(ride)
 
 
 def _command_or_error(request: ride_pb2.RideRequest, caller: Caller) -> commands.RequestRide | MtShareError:

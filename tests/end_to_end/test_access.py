@@ -27,11 +27,11 @@ METHODS = [
     for service in module.DESCRIPTOR.services_by_name.values()
     for method in service.methods
 ]
-SHARED = {"GetRide", "ListRides", "WatchRide", "CancelRide", "GetStatus"}
+SHARED = {"GetRide", "ListRides", "WatchRide", "CancelRide", "GetStatus", "SearchRides", "GetRideHistory"}
 DRIVERS = {"ConfirmRide", "ReportHail", "UpdateTaxi", "SendReports", "GetTaxi", "GetTaxiPlan", "WatchTaxiPlan"}
 ALLOWED = {
     "app": SHARED | {"CreateRide", "CreateRides", "QuoteRide", "UpdateRide", "CreateRideToken"},
-    "cab": SHARED | DRIVERS | {"GetDemand"},
+    "cab": SHARED | DRIVERS | {"GetDemand", "GetStatement"},
     "operator": set(calls.DESCRIPTOR.services_by_name["DispatchService"].methods_by_name),
 }
 
@@ -56,7 +56,7 @@ def test_each_call_needs_a_token_of_the_right_role(guarded, process, method):
     for caller, allowed in ALLOWED.items():
         status = status_of(address, method, TOKENS[caller])
         if method.name in allowed:
-            assert status in (StatusCode.OK, StatusCode.INVALID_ARGUMENT), caller
+            assert status in (StatusCode.OK, StatusCode.INVALID_ARGUMENT, StatusCode.FAILED_PRECONDITION), caller
         else:
             assert status == StatusCode.PERMISSION_DENIED, caller
 
@@ -106,6 +106,26 @@ def test_nobody_acts_on_anothers_ride_or_taxi(callers, name, caller, act):
 def test_a_list_holds_only_the_callers_rides(callers, name):
     seen_by = {caller for caller, client in callers.items() if name in [ride.id for ride in client.list_rides()]}
     assert seen_by == {"app", "cab", "operator", "service"}
+
+
+def test_each_caller_is_shown_only_its_share_of_the_rider_and_the_taxi(guarded, callers, name):
+    callers["app"].cancel_ride(name)
+    callers["cab"].update_taxi("cab", plate="AA-01", description="Black", driver_id="d7")
+    who = {"rider_id": "p1", "rider_name": "Inês", "rider_phone": "912", "account_id": "clinic"}
+    ride_id = callers["app"].create_ride(trip(f"{name}-2", **who)).id
+
+    def shown(ride):
+        rider = ride.request.rider
+        fields = rider.id, rider.name, rider.phone, ride.request.account_id, ride.taxi_plate, ride.driver_id
+        return " ".join(filter(None, fields))
+
+    assert shown(callers["operator"].get_ride(ride_id)) == "p1 Inês 912 clinic AA-01 d7"
+    assert shown(callers["app"].get_ride(ride_id)) == "p1 Inês 912 clinic AA-01"
+    assert shown(callers["cab"].get_ride(ride_id)) == "Inês 912 AA-01 d7"
+    with Client(guarded.address, token=callers["app"].create_ride_token(ride_id).token) as link:
+        assert shown(link.get_ride(ride_id)) == shown(next(link.watch_ride(ride_id))) == ""
+    assert shown(callers["cab"].cancel_ride(ride_id, "cab")) == shown(callers["cab"].get_ride(ride_id)) == ""
+    callers["app"].cancel_ride(ride_id)
 
 
 def test_repeating_another_apps_request_does_not_show_its_ride(callers, name):

@@ -120,7 +120,8 @@ def test_each_route_needs_a_token_of_the_right_role(url, ride):
     for name in ALLOWED["operator"]:
         assert {code_of(url, name, token) for token in ("", "not-a-token")} == {Code.UNAUTHENTICATED}, name
         for caller, allowed in (ALLOWED | {link: {"GetRide", "WatchRide"}}).items():
-            expected = (None, Code.INVALID_ARGUMENT) if name in allowed else (Code.PERMISSION_DENIED,)
+            admitted = None, Code.INVALID_ARGUMENT, Code.FAILED_PRECONDITION
+            expected = admitted if name in allowed else (Code.PERMISSION_DENIED,)
             assert code_of(url, name, caller) in expected, (name, caller)
 
 
@@ -130,7 +131,7 @@ def test_each_route_is_refused_for_anothers_ride_or_taxi(url, client, ride):
     values |= {"taxi_id": "cab", "hail": {"request": trip("hail"), "taxi_id": "cab"}, "reason": "none"}
     for method in SERVICE.methods:
         fields = {name: value for name, value in values.items() if name in method.input_type.fields_by_name}
-        if fields and method.name != "ListRides":
+        if fields and method.name not in ("ListRides", "SearchRides", "GetRideHistory"):
             for caller in "other-app", "other-cab", link:
                 assert code_of(url, method.name, caller, **fields) is Code.PERMISSION_DENIED, (method.name, caller)
     assert client.get_ride(ride).sequence == 1

@@ -5,7 +5,7 @@ import numpy as np
 from mtshare_core.model.changes import Changes, Hold
 from mtshare_core.model.clock import ClockJump
 from mtshare_core.model.geometry import Point
-from mtshare_core.model.rides import Attention, Explanation, Reason, Ride, RideRequest, RideState, Sighting
+from mtshare_core.model.rides import Attention, Explanation, Reason, Ride, Rider, RideRequest, RideState, Sighting
 from mtshare_core.model.stop_place import Approach, StopPlace
 from mtshare_core.model.tariff import Fare, Meter
 from mtshare_core.model.taxis import Duty, Period, Plan, PlannedStop, Stand, Taxi
@@ -28,6 +28,8 @@ REQUEST = RideRequest(
     3,
     0,
     "Ring twice",
+    Rider("p-7", "Inês", "+351 912 345 678"),
+    "clinic",
 )
 PLACE = StopPlace(Point(1.0, 2.0), 80, 64_000, (Approach(3, 2, 9000, 4000), Approach(2)), (1.0, 2.1, 1.0, 2.0), "Pier")
 RIDE = Ride(
@@ -92,6 +94,9 @@ TAXI = Taxi(
     METER,
     changed_ms=NOW_MS + 1,
     stand=Stand(Point(1.0, 2.0), NOW_MS - 9, 7, True),
+    plate="AA-01-BB",
+    description="Black estate",
+    driver_id="d7",
 )
 ROUTE = np.array([3, 2, 1], np.int32), np.array([NOW_MS, NOW_MS + 1, NOW_MS + 2])
 STOP = PlannedStop("r", True, 2, 1, NOW_MS + 1, Point(1.0, 2.5), "Pier")

@@ -17,6 +17,7 @@ from tests.mtshare_api.samples import REQUEST
     "update",
     [
         UpdateTaxi("t"),
+        UpdateTaxi("t", plate="AA-01-BB", description="", driver_id=""),
         UpdateTaxi("t", Point(0.0, 0.0), features=(), shift=Period(), rest=Period(), seeks_hails=False),
         UpdateTaxi("t", Point(1.0, 2.0), 4, ("ramp",), Duty.OFF_DUTY, Period(0, 1001), Period(None, 7), True),
     ],

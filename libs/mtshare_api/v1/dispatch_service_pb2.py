@@ -24,90 +24,91 @@ _sym_db = _symbol_database.Default()
 
 from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
+from mtshare_api.v1 import archive_pb2 as mtshare_dot_v1_dot_archive__pb2
 from mtshare_api.v1 import point_pb2 as mtshare_dot_v1_dot_point__pb2
 from mtshare_api.v1 import ride_pb2 as mtshare_dot_v1_dot_ride__pb2
 from mtshare_api.v1 import taxi_pb2 as mtshare_dot_v1_dot_taxi__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!mtshare/v1/dispatch_service.proto\x12\nmtshare.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16mtshare/v1/point.proto\x1a\x15mtshare/v1/ride.proto\x1a\x15mtshare/v1/taxi.proto\"=\n\x11\x43reateRideRequest\x12(\n\x07request\x18\x01 \x01(\x0b\x32\x17.mtshare.v1.RideRequest\"?\n\x12\x43reateRidesRequest\x12)\n\x08requests\x18\x01 \x03(\x0b\x32\x17.mtshare.v1.RideRequest\">\n\x13\x43reateRidesResponse\x12\'\n\x07\x61nswers\x18\x01 \x03(\x0b\x32\x16.mtshare.v1.RideAnswer\"\\\n\nRideAnswer\x12 \n\x04ride\x18\x01 \x01(\x0b\x32\x10.mtshare.v1.RideH\x00\x12\"\n\x05\x65rror\x18\x02 \x01(\x0b\x32\x11.mtshare.v1.ErrorH\x00\x42\x08\n\x06\x61nswer\"&\n\x05\x45rror\x12\x0c\n\x04\x63ode\x18\x01 \x01(\t\x12\x0f\n\x07message\x18\x02 \x01(\t\"<\n\x10QuoteRideRequest\x12(\n\x07request\x18\x01 \x01(\x0b\x32\x17.mtshare.v1.RideRequest\"!\n\x0eGetRideRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\"\x8a\x01\n\x10ListRidesRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\x12%\n\x06states\x18\x03 \x03(\x0e\x32\x15.mtshare.v1.RideState\x12\x0f\n\x07taxi_id\x18\x04 \x01(\t\x12\x17\n\x0fneeds_attention\x18\x05 \x01(\x08\"M\n\x11ListRidesResponse\x12\x1f\n\x05rides\x18\x01 \x03(\x0b\x32\x10.mtshare.v1.Ride\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"\x82\x01\n\x10WatchRideRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\x12\x16\n\x0e\x61\x66ter_sequence\x18\x02 \x01(\x05\x12\x16\n\x0ewith_positions\x18\x03 \x01(\x08\x12-\n\nkeep_alive\x18\x04 \x01(\x0b\x32\x19.google.protobuf.Duration\"5\n\x11\x43\x61ncelRideRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\x12\x0f\n\x07taxi_id\x18\x02 \x01(\t\"\x92\x01\n\x12\x43onfirmRideRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\x12\x0f\n\x07taxi_id\x18\x02 \x01(\t\x12\"\n\x04step\x18\x03 \x01(\x0e\x32\x14.mtshare.v1.RideStep\x12(\n\x04time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0c\n\x04undo\x18\x05 \x01(\x08\"%\n\x12\x45xplainRideRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\"3\n\x11ReportHailRequest\x12\x1e\n\x04hail\x18\x01 \x01(\x0b\x32\x10.mtshare.v1.Hail\"^\n\x12ReportHailResponse\x12(\n\x07outcome\x18\x01 \x01(\x0e\x32\x17.mtshare.v1.HailOutcome\x12\x1e\n\x04ride\x18\x02 \x01(\x0b\x32\x10.mtshare.v1.Ride\"\x19\n\x08\x46\x65\x61tures\x12\r\n\x05names\x18\x01 \x03(\t\"\x84\x03\n\x11UpdateTaxiRequest\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\x12#\n\x08position\x18\x02 \x01(\x0b\x32\x11.mtshare.v1.Point\x12\x12\n\x05seats\x18\x03 \x01(\x05H\x00\x88\x01\x01\x12&\n\x08\x66\x65\x61tures\x18\x04 \x01(\x0b\x32\x14.mtshare.v1.Features\x12\x1e\n\x04\x64uty\x18\x05 \x01(\x0e\x32\x10.mtshare.v1.Duty\x12!\n\x05shift\x18\x06 \x01(\x0b\x32\x12.mtshare.v1.Period\x12 \n\x04rest\x18\x07 \x01(\x0b\x32\x12.mtshare.v1.Period\x12\x18\n\x0bseeks_hails\x18\x08 \x01(\x08H\x01\x88\x01\x01\x12\x1e\n\x11wheelchair_places\x18\t \x01(\x05H\x02\x88\x01\x01\x12\x1b\n\x0eluggage_places\x18\n \x01(\x05H\x03\x88\x01\x01\x42\x08\n\x06_seatsB\x0e\n\x0c_seeks_hailsB\x14\n\x12_wheelchair_placesB\x11\n\x0f_luggage_places\"=\n\x12SendReportsRequest\x12\'\n\x07reports\x18\x01 \x03(\x0b\x32\x16.mtshare.v1.TaxiReport\"\x15\n\x13SendReportsResponse\"!\n\x0eGetTaxiRequest\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\"Q\n\x10ListTaxisRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\x12\x16\n\x0ewith_positions\x18\x03 \x01(\x08\"M\n\x11ListTaxisResponse\x12\x1f\n\x05taxis\x18\x01 \x03(\x0b\x32\x10.mtshare.v1.Taxi\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"%\n\x12GetTaxiPlanRequest\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\"\x84\x01\n\x14WatchTaxiPlanRequest\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\x12\x1a\n\rafter_version\x18\x02 \x01(\x03H\x00\x88\x01\x01\x12-\n\nkeep_alive\x18\x03 \x01(\x0b\x32\x19.google.protobuf.DurationB\x10\n\x0e_after_version\"\x12\n\x10GetDemandRequest\"#\n\x06\x44\x65mand\x12\x19\n\x11requests_per_hour\x18\x01 \x03(\x01\"\x12\n\x10GetStatusRequest\"\xdd\x01\n\x06Status\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x14\n\x0c\x63ity_version\x18\x02 \x01(\t\x12\x0e\n\x06policy\x18\x03 \x01(\t\x12\r\n\x05taxis\x18\x04 \x01(\x05\x12\x12\n\nopen_rides\x18\x05 \x01(\x05\x12/\n\x0cresponse_p50\x18\x06 \x01(\x0b\x32\x19.google.protobuf.Duration\x12/\n\x0cresponse_p99\x18\x07 \x01(\x0b\x32\x19.google.protobuf.Duration\"\xc6\x02\n\x11UpdateRideRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\x12\"\n\x07\x64ropoff\x18\x02 \x01(\x0b\x32\x11.mtshare.v1.Point\x12\x17\n\npassengers\x18\x03 \x01(\x05H\x00\x88\x01\x01\x12\x18\n\x0bwheelchairs\x18\x04 \x01(\x05H\x01\x88\x01\x01\x12\x14\n\x07luggage\x18\x05 \x01(\x05H\x02\x88\x01\x01\x12\x38\n\x14\x65\x61rliest_pickup_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x32\n\x0e\x61rrive_by_time\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x11\n\x04note\x18\x08 \x01(\tH\x03\x88\x01\x01\x42\r\n\x0b_passengersB\x0e\n\x0c_wheelchairsB\n\n\x08_luggageB\x07\n\x05_note\"U\n\x11\x41ssignRideRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\x12\x0f\n\x07taxi_id\x18\x02 \x01(\t\x12\x13\n\x06pinned\x18\x03 \x01(\x08H\x00\x88\x01\x01\x42\t\n\x07_pinned\"W\n\x0e\x45ndRideRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\x12\x0e\n\x06reason\x18\x02 \x01(\t\x12$\n\x05state\x18\x03 \x01(\x0e\x32\x15.mtshare.v1.RideState\"$\n\x11RetireTaxiRequest\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\"V\n\x16\x43reateRideTokenRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\x12+\n\x08lifetime\x18\x02 \x01(\x0b\x32\x19.google.protobuf.Duration\"K\n\tRideToken\x12\r\n\x05token\x18\x01 \x01(\t\x12/\n\x0b\x65xpire_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp*\x9f\x01\n\x08RideStep\x12\x19\n\x15RIDE_STEP_UNSPECIFIED\x10\x00\x12\x15\n\x11RIDE_STEP_ARRIVED\x10\x01\x12\x17\n\x13RIDE_STEP_PICKED_UP\x10\x02\x12\x19\n\x15RIDE_STEP_DROPPED_OFF\x10\x03\x12\x15\n\x11RIDE_STEP_NO_SHOW\x10\x04\x12\x16\n\x12RIDE_STEP_ACCEPTED\x10\x05*\x85\x01\n\x0bHailOutcome\x12\x1c\n\x18HAIL_OUTCOME_UNSPECIFIED\x10\x00\x12\x1a\n\x16HAIL_OUTCOME_TAKE_THEM\x10\x01\x12\"\n\x1eHAIL_OUTCOME_OTHER_TAXI_COMING\x10\x02\x12\x18\n\x14HAIL_OUTCOME_NO_TAXI\x10\x03\x32\x99\x0c\n\x0f\x44ispatchService\x12=\n\nCreateRide\x12\x1d.mtshare.v1.CreateRideRequest\x1a\x10.mtshare.v1.Ride\x12N\n\x0b\x43reateRides\x12\x1e.mtshare.v1.CreateRidesRequest\x1a\x1f.mtshare.v1.CreateRidesResponse\x12<\n\tQuoteRide\x12\x1c.mtshare.v1.QuoteRideRequest\x1a\x11.mtshare.v1.Quote\x12\x37\n\x07GetRide\x12\x1a.mtshare.v1.GetRideRequest\x1a\x10.mtshare.v1.Ride\x12H\n\tListRides\x12\x1c.mtshare.v1.ListRidesRequest\x1a\x1d.mtshare.v1.ListRidesResponse\x12=\n\tWatchRide\x12\x1c.mtshare.v1.WatchRideRequest\x1a\x10.mtshare.v1.Ride0\x01\x12=\n\nCancelRide\x12\x1d.mtshare.v1.CancelRideRequest\x1a\x10.mtshare.v1.Ride\x12?\n\x0b\x43onfirmRide\x12\x1e.mtshare.v1.ConfirmRideRequest\x1a\x10.mtshare.v1.Ride\x12\x46\n\x0b\x45xplainRide\x12\x1e.mtshare.v1.ExplainRideRequest\x1a\x17.mtshare.v1.Explanation\x12K\n\nReportHail\x12\x1d.mtshare.v1.ReportHailRequest\x1a\x1e.mtshare.v1.ReportHailResponse\x12=\n\nUpdateTaxi\x12\x1d.mtshare.v1.UpdateTaxiRequest\x1a\x10.mtshare.v1.Taxi\x12N\n\x0bSendReports\x12\x1e.mtshare.v1.SendReportsRequest\x1a\x1f.mtshare.v1.SendReportsResponse\x12\x37\n\x07GetTaxi\x12\x1a.mtshare.v1.GetTaxiRequest\x1a\x10.mtshare.v1.Taxi\x12H\n\tListTaxis\x12\x1c.mtshare.v1.ListTaxisRequest\x1a\x1d.mtshare.v1.ListTaxisResponse\x12\x43\n\x0bGetTaxiPlan\x12\x1e.mtshare.v1.GetTaxiPlanRequest\x1a\x14.mtshare.v1.TaxiPlan\x12I\n\rWatchTaxiPlan\x12 .mtshare.v1.WatchTaxiPlanRequest\x1a\x14.mtshare.v1.TaxiPlan0\x01\x12=\n\tGetDemand\x12\x1c.mtshare.v1.GetDemandRequest\x1a\x12.mtshare.v1.Demand\x12=\n\tGetStatus\x12\x1c.mtshare.v1.GetStatusRequest\x1a\x12.mtshare.v1.Status\x12=\n\nUpdateRide\x12\x1d.mtshare.v1.UpdateRideRequest\x1a\x10.mtshare.v1.Ride\x12=\n\nAssignRide\x12\x1d.mtshare.v1.AssignRideRequest\x1a\x10.mtshare.v1.Ride\x12\x37\n\x07\x45ndRide\x12\x1a.mtshare.v1.EndRideRequest\x1a\x10.mtshare.v1.Ride\x12=\n\nRetireTaxi\x12\x1d.mtshare.v1.RetireTaxiRequest\x1a\x10.mtshare.v1.Taxi\x12L\n\x0f\x43reateRideToken\x12\".mtshare.v1.CreateRideTokenRequest\x1a\x15.mtshare.v1.RideTokenb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!mtshare/v1/dispatch_service.proto\x12\nmtshare.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18mtshare/v1/archive.proto\x1a\x16mtshare/v1/point.proto\x1a\x15mtshare/v1/ride.proto\x1a\x15mtshare/v1/taxi.proto\"=\n\x11\x43reateRideRequest\x12(\n\x07request\x18\x01 \x01(\x0b\x32\x17.mtshare.v1.RideRequest\"?\n\x12\x43reateRidesRequest\x12)\n\x08requests\x18\x01 \x03(\x0b\x32\x17.mtshare.v1.RideRequest\">\n\x13\x43reateRidesResponse\x12\'\n\x07\x61nswers\x18\x01 \x03(\x0b\x32\x16.mtshare.v1.RideAnswer\"\\\n\nRideAnswer\x12 \n\x04ride\x18\x01 \x01(\x0b\x32\x10.mtshare.v1.RideH\x00\x12\"\n\x05\x65rror\x18\x02 \x01(\x0b\x32\x11.mtshare.v1.ErrorH\x00\x42\x08\n\x06\x61nswer\"&\n\x05\x45rror\x12\x0c\n\x04\x63ode\x18\x01 \x01(\t\x12\x0f\n\x07message\x18\x02 \x01(\t\"<\n\x10QuoteRideRequest\x12(\n\x07request\x18\x01 \x01(\x0b\x32\x17.mtshare.v1.RideRequest\"!\n\x0eGetRideRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\"\x8a\x01\n\x10ListRidesRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\x12%\n\x06states\x18\x03 \x03(\x0e\x32\x15.mtshare.v1.RideState\x12\x0f\n\x07taxi_id\x18\x04 \x01(\t\x12\x17\n\x0fneeds_attention\x18\x05 \x01(\x08\"M\n\x11ListRidesResponse\x12\x1f\n\x05rides\x18\x01 \x03(\x0b\x32\x10.mtshare.v1.Ride\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"\x82\x01\n\x10WatchRideRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\x12\x16\n\x0e\x61\x66ter_sequence\x18\x02 \x01(\x05\x12\x16\n\x0ewith_positions\x18\x03 \x01(\x08\x12-\n\nkeep_alive\x18\x04 \x01(\x0b\x32\x19.google.protobuf.Duration\"5\n\x11\x43\x61ncelRideRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\x12\x0f\n\x07taxi_id\x18\x02 \x01(\t\"\x92\x01\n\x12\x43onfirmRideRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\x12\x0f\n\x07taxi_id\x18\x02 \x01(\t\x12\"\n\x04step\x18\x03 \x01(\x0e\x32\x14.mtshare.v1.RideStep\x12(\n\x04time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0c\n\x04undo\x18\x05 \x01(\x08\"%\n\x12\x45xplainRideRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\"3\n\x11ReportHailRequest\x12\x1e\n\x04hail\x18\x01 \x01(\x0b\x32\x10.mtshare.v1.Hail\"^\n\x12ReportHailResponse\x12(\n\x07outcome\x18\x01 \x01(\x0e\x32\x17.mtshare.v1.HailOutcome\x12\x1e\n\x04ride\x18\x02 \x01(\x0b\x32\x10.mtshare.v1.Ride\"\x19\n\x08\x46\x65\x61tures\x12\r\n\x05names\x18\x01 \x03(\t\"\xf2\x03\n\x11UpdateTaxiRequest\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\x12#\n\x08position\x18\x02 \x01(\x0b\x32\x11.mtshare.v1.Point\x12\x12\n\x05seats\x18\x03 \x01(\x05H\x00\x88\x01\x01\x12&\n\x08\x66\x65\x61tures\x18\x04 \x01(\x0b\x32\x14.mtshare.v1.Features\x12\x1e\n\x04\x64uty\x18\x05 \x01(\x0e\x32\x10.mtshare.v1.Duty\x12!\n\x05shift\x18\x06 \x01(\x0b\x32\x12.mtshare.v1.Period\x12 \n\x04rest\x18\x07 \x01(\x0b\x32\x12.mtshare.v1.Period\x12\x18\n\x0bseeks_hails\x18\x08 \x01(\x08H\x01\x88\x01\x01\x12\x1e\n\x11wheelchair_places\x18\t \x01(\x05H\x02\x88\x01\x01\x12\x1b\n\x0eluggage_places\x18\n \x01(\x05H\x03\x88\x01\x01\x12\x12\n\x05plate\x18\x0b \x01(\tH\x04\x88\x01\x01\x12\x18\n\x0b\x64\x65scription\x18\x0c \x01(\tH\x05\x88\x01\x01\x12\x16\n\tdriver_id\x18\r \x01(\tH\x06\x88\x01\x01\x42\x08\n\x06_seatsB\x0e\n\x0c_seeks_hailsB\x14\n\x12_wheelchair_placesB\x11\n\x0f_luggage_placesB\x08\n\x06_plateB\x0e\n\x0c_descriptionB\x0c\n\n_driver_id\"=\n\x12SendReportsRequest\x12\'\n\x07reports\x18\x01 \x03(\x0b\x32\x16.mtshare.v1.TaxiReport\"\x15\n\x13SendReportsResponse\"!\n\x0eGetTaxiRequest\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\"Q\n\x10ListTaxisRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\x12\x16\n\x0ewith_positions\x18\x03 \x01(\x08\"M\n\x11ListTaxisResponse\x12\x1f\n\x05taxis\x18\x01 \x03(\x0b\x32\x10.mtshare.v1.Taxi\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"%\n\x12GetTaxiPlanRequest\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\"\x84\x01\n\x14WatchTaxiPlanRequest\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\x12\x1a\n\rafter_version\x18\x02 \x01(\x03H\x00\x88\x01\x01\x12-\n\nkeep_alive\x18\x03 \x01(\x0b\x32\x19.google.protobuf.DurationB\x10\n\x0e_after_version\"\x12\n\x10GetDemandRequest\"#\n\x06\x44\x65mand\x12\x19\n\x11requests_per_hour\x18\x01 \x03(\x01\"\x12\n\x10GetStatusRequest\"\xdd\x01\n\x06Status\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x14\n\x0c\x63ity_version\x18\x02 \x01(\t\x12\x0e\n\x06policy\x18\x03 \x01(\t\x12\r\n\x05taxis\x18\x04 \x01(\x05\x12\x12\n\nopen_rides\x18\x05 \x01(\x05\x12/\n\x0cresponse_p50\x18\x06 \x01(\x0b\x32\x19.google.protobuf.Duration\x12/\n\x0cresponse_p99\x18\x07 \x01(\x0b\x32\x19.google.protobuf.Duration\"\xc6\x02\n\x11UpdateRideRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\x12\"\n\x07\x64ropoff\x18\x02 \x01(\x0b\x32\x11.mtshare.v1.Point\x12\x17\n\npassengers\x18\x03 \x01(\x05H\x00\x88\x01\x01\x12\x18\n\x0bwheelchairs\x18\x04 \x01(\x05H\x01\x88\x01\x01\x12\x14\n\x07luggage\x18\x05 \x01(\x05H\x02\x88\x01\x01\x12\x38\n\x14\x65\x61rliest_pickup_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x32\n\x0e\x61rrive_by_time\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x11\n\x04note\x18\x08 \x01(\tH\x03\x88\x01\x01\x42\r\n\x0b_passengersB\x0e\n\x0c_wheelchairsB\n\n\x08_luggageB\x07\n\x05_note\"U\n\x11\x41ssignRideRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\x12\x0f\n\x07taxi_id\x18\x02 \x01(\t\x12\x13\n\x06pinned\x18\x03 \x01(\x08H\x00\x88\x01\x01\x42\t\n\x07_pinned\"W\n\x0e\x45ndRideRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\x12\x0e\n\x06reason\x18\x02 \x01(\t\x12$\n\x05state\x18\x03 \x01(\x0e\x32\x15.mtshare.v1.RideState\"$\n\x11RetireTaxiRequest\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\"V\n\x16\x43reateRideTokenRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\x12+\n\x08lifetime\x18\x02 \x01(\x0b\x32\x19.google.protobuf.Duration\"K\n\tRideToken\x12\r\n\x05token\x18\x01 \x01(\t\x12/\n\x0b\x65xpire_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp*\x9f\x01\n\x08RideStep\x12\x19\n\x15RIDE_STEP_UNSPECIFIED\x10\x00\x12\x15\n\x11RIDE_STEP_ARRIVED\x10\x01\x12\x17\n\x13RIDE_STEP_PICKED_UP\x10\x02\x12\x19\n\x15RIDE_STEP_DROPPED_OFF\x10\x03\x12\x15\n\x11RIDE_STEP_NO_SHOW\x10\x04\x12\x16\n\x12RIDE_STEP_ACCEPTED\x10\x05*\x85\x01\n\x0bHailOutcome\x12\x1c\n\x18HAIL_OUTCOME_UNSPECIFIED\x10\x00\x12\x1a\n\x16HAIL_OUTCOME_TAKE_THEM\x10\x01\x12\"\n\x1eHAIL_OUTCOME_OTHER_TAXI_COMING\x10\x02\x12\x18\n\x14HAIL_OUTCOME_NO_TAXI\x10\x03\x32\x87\x0f\n\x0f\x44ispatchService\x12=\n\nCreateRide\x12\x1d.mtshare.v1.CreateRideRequest\x1a\x10.mtshare.v1.Ride\x12N\n\x0b\x43reateRides\x12\x1e.mtshare.v1.CreateRidesRequest\x1a\x1f.mtshare.v1.CreateRidesResponse\x12<\n\tQuoteRide\x12\x1c.mtshare.v1.QuoteRideRequest\x1a\x11.mtshare.v1.Quote\x12\x37\n\x07GetRide\x12\x1a.mtshare.v1.GetRideRequest\x1a\x10.mtshare.v1.Ride\x12H\n\tListRides\x12\x1c.mtshare.v1.ListRidesRequest\x1a\x1d.mtshare.v1.ListRidesResponse\x12=\n\tWatchRide\x12\x1c.mtshare.v1.WatchRideRequest\x1a\x10.mtshare.v1.Ride0\x01\x12=\n\nCancelRide\x12\x1d.mtshare.v1.CancelRideRequest\x1a\x10.mtshare.v1.Ride\x12?\n\x0b\x43onfirmRide\x12\x1e.mtshare.v1.ConfirmRideRequest\x1a\x10.mtshare.v1.Ride\x12\x46\n\x0b\x45xplainRide\x12\x1e.mtshare.v1.ExplainRideRequest\x1a\x17.mtshare.v1.Explanation\x12K\n\nReportHail\x12\x1d.mtshare.v1.ReportHailRequest\x1a\x1e.mtshare.v1.ReportHailResponse\x12=\n\nUpdateTaxi\x12\x1d.mtshare.v1.UpdateTaxiRequest\x1a\x10.mtshare.v1.Taxi\x12N\n\x0bSendReports\x12\x1e.mtshare.v1.SendReportsRequest\x1a\x1f.mtshare.v1.SendReportsResponse\x12\x37\n\x07GetTaxi\x12\x1a.mtshare.v1.GetTaxiRequest\x1a\x10.mtshare.v1.Taxi\x12H\n\tListTaxis\x12\x1c.mtshare.v1.ListTaxisRequest\x1a\x1d.mtshare.v1.ListTaxisResponse\x12\x43\n\x0bGetTaxiPlan\x12\x1e.mtshare.v1.GetTaxiPlanRequest\x1a\x14.mtshare.v1.TaxiPlan\x12I\n\rWatchTaxiPlan\x12 .mtshare.v1.WatchTaxiPlanRequest\x1a\x14.mtshare.v1.TaxiPlan0\x01\x12=\n\tGetDemand\x12\x1c.mtshare.v1.GetDemandRequest\x1a\x12.mtshare.v1.Demand\x12=\n\tGetStatus\x12\x1c.mtshare.v1.GetStatusRequest\x1a\x12.mtshare.v1.Status\x12=\n\nUpdateRide\x12\x1d.mtshare.v1.UpdateRideRequest\x1a\x10.mtshare.v1.Ride\x12=\n\nAssignRide\x12\x1d.mtshare.v1.AssignRideRequest\x1a\x10.mtshare.v1.Ride\x12\x37\n\x07\x45ndRide\x12\x1a.mtshare.v1.EndRideRequest\x1a\x10.mtshare.v1.Ride\x12=\n\nRetireTaxi\x12\x1d.mtshare.v1.RetireTaxiRequest\x1a\x10.mtshare.v1.Taxi\x12L\n\x0f\x43reateRideToken\x12\".mtshare.v1.CreateRideTokenRequest\x1a\x15.mtshare.v1.RideToken\x12N\n\x0bSearchRides\x12\x1e.mtshare.v1.SearchRidesRequest\x1a\x1f.mtshare.v1.SearchRidesResponse\x12L\n\x0eGetRideHistory\x12!.mtshare.v1.GetRideHistoryRequest\x1a\x17.mtshare.v1.RideHistory\x12?\n\x0b\x43orrectFare\x12\x1e.mtshare.v1.CorrectFareRequest\x1a\x10.mtshare.v1.Ride\x12\x46\n\x0cGetStatement\x12\x1f.mtshare.v1.GetStatementRequest\x1a\x15.mtshare.v1.Statement\x12\x45\n\nWatchRides\x12\x1d.mtshare.v1.WatchRidesRequest\x1a\x16.mtshare.v1.RideUpdate0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'mtshare_api.v1.dispatch_service_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_RIDESTEP']._serialized_start=3237
-  _globals['_RIDESTEP']._serialized_end=3396
-  _globals['_HAILOUTCOME']._serialized_start=3399
-  _globals['_HAILOUTCOME']._serialized_end=3532
-  _globals['_CREATERIDEREQUEST']._serialized_start=184
-  _globals['_CREATERIDEREQUEST']._serialized_end=245
-  _globals['_CREATERIDESREQUEST']._serialized_start=247
-  _globals['_CREATERIDESREQUEST']._serialized_end=310
-  _globals['_CREATERIDESRESPONSE']._serialized_start=312
-  _globals['_CREATERIDESRESPONSE']._serialized_end=374
-  _globals['_RIDEANSWER']._serialized_start=376
-  _globals['_RIDEANSWER']._serialized_end=468
-  _globals['_ERROR']._serialized_start=470
-  _globals['_ERROR']._serialized_end=508
-  _globals['_QUOTERIDEREQUEST']._serialized_start=510
-  _globals['_QUOTERIDEREQUEST']._serialized_end=570
-  _globals['_GETRIDEREQUEST']._serialized_start=572
-  _globals['_GETRIDEREQUEST']._serialized_end=605
-  _globals['_LISTRIDESREQUEST']._serialized_start=608
-  _globals['_LISTRIDESREQUEST']._serialized_end=746
-  _globals['_LISTRIDESRESPONSE']._serialized_start=748
-  _globals['_LISTRIDESRESPONSE']._serialized_end=825
-  _globals['_WATCHRIDEREQUEST']._serialized_start=828
-  _globals['_WATCHRIDEREQUEST']._serialized_end=958
-  _globals['_CANCELRIDEREQUEST']._serialized_start=960
-  _globals['_CANCELRIDEREQUEST']._serialized_end=1013
-  _globals['_CONFIRMRIDEREQUEST']._serialized_start=1016
-  _globals['_CONFIRMRIDEREQUEST']._serialized_end=1162
-  _globals['_EXPLAINRIDEREQUEST']._serialized_start=1164
-  _globals['_EXPLAINRIDEREQUEST']._serialized_end=1201
-  _globals['_REPORTHAILREQUEST']._serialized_start=1203
-  _globals['_REPORTHAILREQUEST']._serialized_end=1254
-  _globals['_REPORTHAILRESPONSE']._serialized_start=1256
-  _globals['_REPORTHAILRESPONSE']._serialized_end=1350
-  _globals['_FEATURES']._serialized_start=1352
-  _globals['_FEATURES']._serialized_end=1377
-  _globals['_UPDATETAXIREQUEST']._serialized_start=1380
-  _globals['_UPDATETAXIREQUEST']._serialized_end=1768
-  _globals['_SENDREPORTSREQUEST']._serialized_start=1770
-  _globals['_SENDREPORTSREQUEST']._serialized_end=1831
-  _globals['_SENDREPORTSRESPONSE']._serialized_start=1833
-  _globals['_SENDREPORTSRESPONSE']._serialized_end=1854
-  _globals['_GETTAXIREQUEST']._serialized_start=1856
-  _globals['_GETTAXIREQUEST']._serialized_end=1889
-  _globals['_LISTTAXISREQUEST']._serialized_start=1891
-  _globals['_LISTTAXISREQUEST']._serialized_end=1972
-  _globals['_LISTTAXISRESPONSE']._serialized_start=1974
-  _globals['_LISTTAXISRESPONSE']._serialized_end=2051
-  _globals['_GETTAXIPLANREQUEST']._serialized_start=2053
-  _globals['_GETTAXIPLANREQUEST']._serialized_end=2090
-  _globals['_WATCHTAXIPLANREQUEST']._serialized_start=2093
-  _globals['_WATCHTAXIPLANREQUEST']._serialized_end=2225
-  _globals['_GETDEMANDREQUEST']._serialized_start=2227
-  _globals['_GETDEMANDREQUEST']._serialized_end=2245
-  _globals['_DEMAND']._serialized_start=2247
-  _globals['_DEMAND']._serialized_end=2282
-  _globals['_GETSTATUSREQUEST']._serialized_start=2284
-  _globals['_GETSTATUSREQUEST']._serialized_end=2302
-  _globals['_STATUS']._serialized_start=2305
-  _globals['_STATUS']._serialized_end=2526
-  _globals['_UPDATERIDEREQUEST']._serialized_start=2529
-  _globals['_UPDATERIDEREQUEST']._serialized_end=2855
-  _globals['_ASSIGNRIDEREQUEST']._serialized_start=2857
-  _globals['_ASSIGNRIDEREQUEST']._serialized_end=2942
-  _globals['_ENDRIDEREQUEST']._serialized_start=2944
-  _globals['_ENDRIDEREQUEST']._serialized_end=3031
-  _globals['_RETIRETAXIREQUEST']._serialized_start=3033
-  _globals['_RETIRETAXIREQUEST']._serialized_end=3069
-  _globals['_CREATERIDETOKENREQUEST']._serialized_start=3071
-  _globals['_CREATERIDETOKENREQUEST']._serialized_end=3157
-  _globals['_RIDETOKEN']._serialized_start=3159
-  _globals['_RIDETOKEN']._serialized_end=3234
-  _globals['_DISPATCHSERVICE']._serialized_start=3535
-  _globals['_DISPATCHSERVICE']._serialized_end=5096
+  _globals['_RIDESTEP']._serialized_start=3373
+  _globals['_RIDESTEP']._serialized_end=3532
+  _globals['_HAILOUTCOME']._serialized_start=3535
+  _globals['_HAILOUTCOME']._serialized_end=3668
+  _globals['_CREATERIDEREQUEST']._serialized_start=210
+  _globals['_CREATERIDEREQUEST']._serialized_end=271
+  _globals['_CREATERIDESREQUEST']._serialized_start=273
+  _globals['_CREATERIDESREQUEST']._serialized_end=336
+  _globals['_CREATERIDESRESPONSE']._serialized_start=338
+  _globals['_CREATERIDESRESPONSE']._serialized_end=400
+  _globals['_RIDEANSWER']._serialized_start=402
+  _globals['_RIDEANSWER']._serialized_end=494
+  _globals['_ERROR']._serialized_start=496
+  _globals['_ERROR']._serialized_end=534
+  _globals['_QUOTERIDEREQUEST']._serialized_start=536
+  _globals['_QUOTERIDEREQUEST']._serialized_end=596
+  _globals['_GETRIDEREQUEST']._serialized_start=598
+  _globals['_GETRIDEREQUEST']._serialized_end=631
+  _globals['_LISTRIDESREQUEST']._serialized_start=634
+  _globals['_LISTRIDESREQUEST']._serialized_end=772
+  _globals['_LISTRIDESRESPONSE']._serialized_start=774
+  _globals['_LISTRIDESRESPONSE']._serialized_end=851
+  _globals['_WATCHRIDEREQUEST']._serialized_start=854
+  _globals['_WATCHRIDEREQUEST']._serialized_end=984
+  _globals['_CANCELRIDEREQUEST']._serialized_start=986
+  _globals['_CANCELRIDEREQUEST']._serialized_end=1039
+  _globals['_CONFIRMRIDEREQUEST']._serialized_start=1042
+  _globals['_CONFIRMRIDEREQUEST']._serialized_end=1188
+  _globals['_EXPLAINRIDEREQUEST']._serialized_start=1190
+  _globals['_EXPLAINRIDEREQUEST']._serialized_end=1227
+  _globals['_REPORTHAILREQUEST']._serialized_start=1229
+  _globals['_REPORTHAILREQUEST']._serialized_end=1280
+  _globals['_REPORTHAILRESPONSE']._serialized_start=1282
+  _globals['_REPORTHAILRESPONSE']._serialized_end=1376
+  _globals['_FEATURES']._serialized_start=1378
+  _globals['_FEATURES']._serialized_end=1403
+  _globals['_UPDATETAXIREQUEST']._serialized_start=1406
+  _globals['_UPDATETAXIREQUEST']._serialized_end=1904
+  _globals['_SENDREPORTSREQUEST']._serialized_start=1906
+  _globals['_SENDREPORTSREQUEST']._serialized_end=1967
+  _globals['_SENDREPORTSRESPONSE']._serialized_start=1969
+  _globals['_SENDREPORTSRESPONSE']._serialized_end=1990
+  _globals['_GETTAXIREQUEST']._serialized_start=1992
+  _globals['_GETTAXIREQUEST']._serialized_end=2025
+  _globals['_LISTTAXISREQUEST']._serialized_start=2027
+  _globals['_LISTTAXISREQUEST']._serialized_end=2108
+  _globals['_LISTTAXISRESPONSE']._serialized_start=2110
+  _globals['_LISTTAXISRESPONSE']._serialized_end=2187
+  _globals['_GETTAXIPLANREQUEST']._serialized_start=2189
+  _globals['_GETTAXIPLANREQUEST']._serialized_end=2226
+  _globals['_WATCHTAXIPLANREQUEST']._serialized_start=2229
+  _globals['_WATCHTAXIPLANREQUEST']._serialized_end=2361
+  _globals['_GETDEMANDREQUEST']._serialized_start=2363
+  _globals['_GETDEMANDREQUEST']._serialized_end=2381
+  _globals['_DEMAND']._serialized_start=2383
+  _globals['_DEMAND']._serialized_end=2418
+  _globals['_GETSTATUSREQUEST']._serialized_start=2420
+  _globals['_GETSTATUSREQUEST']._serialized_end=2438
+  _globals['_STATUS']._serialized_start=2441
+  _globals['_STATUS']._serialized_end=2662
+  _globals['_UPDATERIDEREQUEST']._serialized_start=2665
+  _globals['_UPDATERIDEREQUEST']._serialized_end=2991
+  _globals['_ASSIGNRIDEREQUEST']._serialized_start=2993
+  _globals['_ASSIGNRIDEREQUEST']._serialized_end=3078
+  _globals['_ENDRIDEREQUEST']._serialized_start=3080
+  _globals['_ENDRIDEREQUEST']._serialized_end=3167
+  _globals['_RETIRETAXIREQUEST']._serialized_start=3169
+  _globals['_RETIRETAXIREQUEST']._serialized_end=3205
+  _globals['_CREATERIDETOKENREQUEST']._serialized_start=3207
+  _globals['_CREATERIDETOKENREQUEST']._serialized_end=3293
+  _globals['_RIDETOKEN']._serialized_start=3295
+  _globals['_RIDETOKEN']._serialized_end=3370
+  _globals['_DISPATCHSERVICE']._serialized_start=3671
+  _globals['_DISPATCHSERVICE']._serialized_end=5598
 # @@protoc_insertion_point(module_scope)

@@ -550,6 +550,9 @@ class UpdateTaxiRequest(_message.Message):
     SEEKS_HAILS_FIELD_NUMBER: _builtins.int
     WHEELCHAIR_PLACES_FIELD_NUMBER: _builtins.int
     LUGGAGE_PLACES_FIELD_NUMBER: _builtins.int
+    PLATE_FIELD_NUMBER: _builtins.int
+    DESCRIPTION_FIELD_NUMBER: _builtins.int
+    DRIVER_ID_FIELD_NUMBER: _builtins.int
     taxi_id: _builtins.str
     """Required. The taxi."""
     seats: _builtins.int
@@ -562,6 +565,12 @@ class UpdateTaxiRequest(_message.Message):
     """The places for riders who stay in a wheelchair. None, for a new taxi."""
     luggage_places: _builtins.int
     """The places for luggage. Until it is set, luggage is not counted."""
+    plate: _builtins.str
+    """Its number plate. Empty clears it."""
+    description: _builtins.str
+    """How a rider knows it, such as "Black Skoda estate". Empty clears it."""
+    driver_id: _builtins.str
+    """Who drives it from now on. Empty stands for nobody."""
     @_builtins.property
     def position(self) -> _point_pb2.Point:
         """Required for a new taxi. A known taxi is believed to be there until something later says otherwise."""
@@ -591,13 +600,22 @@ class UpdateTaxiRequest(_message.Message):
         seeks_hails: _builtins.bool | None = ...,
         wheelchair_places: _builtins.int | None = ...,
         luggage_places: _builtins.int | None = ...,
+        plate: _builtins.str | None = ...,
+        description: _builtins.str | None = ...,
+        driver_id: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_luggage_places", b"_luggage_places", "_seats", b"_seats", "_seeks_hails", b"_seeks_hails", "_wheelchair_places", b"_wheelchair_places", "features", b"features", "luggage_places", b"luggage_places", "position", b"position", "rest", b"rest", "seats", b"seats", "seeks_hails", b"seeks_hails", "shift", b"shift", "wheelchair_places", b"wheelchair_places"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_description", b"_description", "_driver_id", b"_driver_id", "_luggage_places", b"_luggage_places", "_plate", b"_plate", "_seats", b"_seats", "_seeks_hails", b"_seeks_hails", "_wheelchair_places", b"_wheelchair_places", "description", b"description", "driver_id", b"driver_id", "features", b"features", "luggage_places", b"luggage_places", "plate", b"plate", "position", b"position", "rest", b"rest", "seats", b"seats", "seeks_hails", b"seeks_hails", "shift", b"shift", "wheelchair_places", b"wheelchair_places"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_luggage_places", b"_luggage_places", "_seats", b"_seats", "_seeks_hails", b"_seeks_hails", "_wheelchair_places", b"_wheelchair_places", "duty", b"duty", "features", b"features", "luggage_places", b"luggage_places", "position", b"position", "rest", b"rest", "seats", b"seats", "seeks_hails", b"seeks_hails", "shift", b"shift", "taxi_id", b"taxi_id", "wheelchair_places", b"wheelchair_places"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_description", b"_description", "_driver_id", b"_driver_id", "_luggage_places", b"_luggage_places", "_plate", b"_plate", "_seats", b"_seats", "_seeks_hails", b"_seeks_hails", "_wheelchair_places", b"_wheelchair_places", "description", b"description", "driver_id", b"driver_id", "duty", b"duty", "features", b"features", "luggage_places", b"luggage_places", "plate", b"plate", "position", b"position", "rest", b"rest", "seats", b"seats", "seeks_hails", b"seeks_hails", "shift", b"shift", "taxi_id", b"taxi_id", "wheelchair_places", b"wheelchair_places"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__description: _TypeAlias = _typing.Literal["description"]  # noqa: Y015
+    _WhichOneofArgType__description: _TypeAlias = _typing.Literal["_description", b"_description"]  # noqa: Y015
+    _WhichOneofReturnType__driver_id: _TypeAlias = _typing.Literal["driver_id"]  # noqa: Y015
+    _WhichOneofArgType__driver_id: _TypeAlias = _typing.Literal["_driver_id", b"_driver_id"]  # noqa: Y015
     _WhichOneofReturnType__luggage_places: _TypeAlias = _typing.Literal["luggage_places"]  # noqa: Y015
     _WhichOneofArgType__luggage_places: _TypeAlias = _typing.Literal["_luggage_places", b"_luggage_places"]  # noqa: Y015
+    _WhichOneofReturnType__plate: _TypeAlias = _typing.Literal["plate"]  # noqa: Y015
+    _WhichOneofArgType__plate: _TypeAlias = _typing.Literal["_plate", b"_plate"]  # noqa: Y015
     _WhichOneofReturnType__seats: _TypeAlias = _typing.Literal["seats"]  # noqa: Y015
     _WhichOneofArgType__seats: _TypeAlias = _typing.Literal["_seats", b"_seats"]  # noqa: Y015
     _WhichOneofReturnType__seeks_hails: _TypeAlias = _typing.Literal["seeks_hails"]  # noqa: Y015
@@ -605,7 +623,13 @@ class UpdateTaxiRequest(_message.Message):
     _WhichOneofReturnType__wheelchair_places: _TypeAlias = _typing.Literal["wheelchair_places"]  # noqa: Y015
     _WhichOneofArgType__wheelchair_places: _TypeAlias = _typing.Literal["_wheelchair_places", b"_wheelchair_places"]  # noqa: Y015
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__description) -> _WhichOneofReturnType__description | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__driver_id) -> _WhichOneofReturnType__driver_id | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__luggage_places) -> _WhichOneofReturnType__luggage_places | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__plate) -> _WhichOneofReturnType__plate | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__seats) -> _WhichOneofReturnType__seats | None: ...
     @_typing.overload

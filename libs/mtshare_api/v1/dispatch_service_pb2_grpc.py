@@ -3,6 +3,7 @@
 import grpc
 import warnings
 
+from mtshare_api.v1 import archive_pb2 as mtshare_dot_v1_dot_archive__pb2
 from mtshare_api.v1 import dispatch_service_pb2 as mtshare_dot_v1_dot_dispatch__service__pb2
 from mtshare_api.v1 import ride_pb2 as mtshare_dot_v1_dot_ride__pb2
 from mtshare_api.v1 import taxi_pb2 as mtshare_dot_v1_dot_taxi__pb2
@@ -151,6 +152,31 @@ class DispatchServiceStub:
                 '/mtshare.v1.DispatchService/CreateRideToken',
                 request_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.CreateRideTokenRequest.SerializeToString,
                 response_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.RideToken.FromString,
+                _registered_method=True)
+        self.SearchRides = channel.unary_unary(
+                '/mtshare.v1.DispatchService/SearchRides',
+                request_serializer=mtshare_dot_v1_dot_archive__pb2.SearchRidesRequest.SerializeToString,
+                response_deserializer=mtshare_dot_v1_dot_archive__pb2.SearchRidesResponse.FromString,
+                _registered_method=True)
+        self.GetRideHistory = channel.unary_unary(
+                '/mtshare.v1.DispatchService/GetRideHistory',
+                request_serializer=mtshare_dot_v1_dot_archive__pb2.GetRideHistoryRequest.SerializeToString,
+                response_deserializer=mtshare_dot_v1_dot_archive__pb2.RideHistory.FromString,
+                _registered_method=True)
+        self.CorrectFare = channel.unary_unary(
+                '/mtshare.v1.DispatchService/CorrectFare',
+                request_serializer=mtshare_dot_v1_dot_archive__pb2.CorrectFareRequest.SerializeToString,
+                response_deserializer=mtshare_dot_v1_dot_ride__pb2.Ride.FromString,
+                _registered_method=True)
+        self.GetStatement = channel.unary_unary(
+                '/mtshare.v1.DispatchService/GetStatement',
+                request_serializer=mtshare_dot_v1_dot_archive__pb2.GetStatementRequest.SerializeToString,
+                response_deserializer=mtshare_dot_v1_dot_archive__pb2.Statement.FromString,
+                _registered_method=True)
+        self.WatchRides = channel.unary_stream(
+                '/mtshare.v1.DispatchService/WatchRides',
+                request_serializer=mtshare_dot_v1_dot_archive__pb2.WatchRidesRequest.SerializeToString,
+                response_deserializer=mtshare_dot_v1_dot_archive__pb2.RideUpdate.FromString,
                 _registered_method=True)
 
 
@@ -319,6 +345,41 @@ class DispatchServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def SearchRides(self, request, context):
+        """Find rides in the archive: past ones, those under way and bookings to come.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetRideHistory(self, request, context):
+        """Get all that happened to a ride, from the archive.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CorrectFare(self, request, context):
+        """Change the fare of a ride that has ended, in the archive, as an operator. The first value stays on record.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetStatement(self, request, context):
+        """Sum the archive's rides and fares by taxi, driver or account. A driver gets those of their own taxi.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def WatchRides(self, request, context):
+        """Follow the updates of all rides, as an operator. A watch can be resumed for seven days.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_DispatchServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -436,6 +497,31 @@ def add_DispatchServiceServicer_to_server(servicer, server):
                     servicer.CreateRideToken,
                     request_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.CreateRideTokenRequest.FromString,
                     response_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.RideToken.SerializeToString,
+            ),
+            'SearchRides': grpc.unary_unary_rpc_method_handler(
+                    servicer.SearchRides,
+                    request_deserializer=mtshare_dot_v1_dot_archive__pb2.SearchRidesRequest.FromString,
+                    response_serializer=mtshare_dot_v1_dot_archive__pb2.SearchRidesResponse.SerializeToString,
+            ),
+            'GetRideHistory': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetRideHistory,
+                    request_deserializer=mtshare_dot_v1_dot_archive__pb2.GetRideHistoryRequest.FromString,
+                    response_serializer=mtshare_dot_v1_dot_archive__pb2.RideHistory.SerializeToString,
+            ),
+            'CorrectFare': grpc.unary_unary_rpc_method_handler(
+                    servicer.CorrectFare,
+                    request_deserializer=mtshare_dot_v1_dot_archive__pb2.CorrectFareRequest.FromString,
+                    response_serializer=mtshare_dot_v1_dot_ride__pb2.Ride.SerializeToString,
+            ),
+            'GetStatement': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetStatement,
+                    request_deserializer=mtshare_dot_v1_dot_archive__pb2.GetStatementRequest.FromString,
+                    response_serializer=mtshare_dot_v1_dot_archive__pb2.Statement.SerializeToString,
+            ),
+            'WatchRides': grpc.unary_stream_rpc_method_handler(
+                    servicer.WatchRides,
+                    request_deserializer=mtshare_dot_v1_dot_archive__pb2.WatchRidesRequest.FromString,
+                    response_serializer=mtshare_dot_v1_dot_archive__pb2.RideUpdate.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -1060,6 +1146,141 @@ class DispatchService:
             '/mtshare.v1.DispatchService/CreateRideToken',
             mtshare_dot_v1_dot_dispatch__service__pb2.CreateRideTokenRequest.SerializeToString,
             mtshare_dot_v1_dot_dispatch__service__pb2.RideToken.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SearchRides(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/mtshare.v1.DispatchService/SearchRides',
+            mtshare_dot_v1_dot_archive__pb2.SearchRidesRequest.SerializeToString,
+            mtshare_dot_v1_dot_archive__pb2.SearchRidesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetRideHistory(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/mtshare.v1.DispatchService/GetRideHistory',
+            mtshare_dot_v1_dot_archive__pb2.GetRideHistoryRequest.SerializeToString,
+            mtshare_dot_v1_dot_archive__pb2.RideHistory.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CorrectFare(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/mtshare.v1.DispatchService/CorrectFare',
+            mtshare_dot_v1_dot_archive__pb2.CorrectFareRequest.SerializeToString,
+            mtshare_dot_v1_dot_ride__pb2.Ride.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetStatement(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/mtshare.v1.DispatchService/GetStatement',
+            mtshare_dot_v1_dot_archive__pb2.GetStatementRequest.SerializeToString,
+            mtshare_dot_v1_dot_archive__pb2.Statement.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def WatchRides(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/mtshare.v1.DispatchService/WatchRides',
+            mtshare_dot_v1_dot_archive__pb2.WatchRidesRequest.SerializeToString,
+            mtshare_dot_v1_dot_archive__pb2.RideUpdate.FromString,
             options,
             channel_credentials,
             insecure,

@@ -4,6 +4,7 @@ isort:skip_file
 """
 
 from collections import abc as _abc
+from mtshare_api.v1 import archive_pb2 as _archive_pb2
 from mtshare_api.v1 import dispatch_service_pb2 as _dispatch_service_pb2
 from mtshare_api.v1 import ride_pb2 as _ride_pb2
 from mtshare_api.v1 import taxi_pb2 as _taxi_pb2
@@ -64,6 +65,16 @@ class DispatchServiceStub:
     """Take a taxi out of the fleet, as an operator. UpdateTaxi with a position brings it back."""
     CreateRideToken: _grpc.UnaryUnaryMultiCallable[_dispatch_service_pb2.CreateRideTokenRequest, _dispatch_service_pb2.RideToken]
     """Get a short-lived token that can only get and watch one ride, to put in a tracking link."""
+    SearchRides: _grpc.UnaryUnaryMultiCallable[_archive_pb2.SearchRidesRequest, _archive_pb2.SearchRidesResponse]
+    """Find rides in the archive: past ones, those under way and bookings to come."""
+    GetRideHistory: _grpc.UnaryUnaryMultiCallable[_archive_pb2.GetRideHistoryRequest, _archive_pb2.RideHistory]
+    """Get all that happened to a ride, from the archive."""
+    CorrectFare: _grpc.UnaryUnaryMultiCallable[_archive_pb2.CorrectFareRequest, _ride_pb2.Ride]
+    """Change the fare of a ride that has ended, in the archive, as an operator. The first value stays on record."""
+    GetStatement: _grpc.UnaryUnaryMultiCallable[_archive_pb2.GetStatementRequest, _archive_pb2.Statement]
+    """Sum the archive's rides and fares by taxi, driver or account. A driver gets those of their own taxi."""
+    WatchRides: _grpc.UnaryStreamMultiCallable[_archive_pb2.WatchRidesRequest, _archive_pb2.RideUpdate]
+    """Follow the updates of all rides, as an operator. A watch can be resumed for seven days."""
 
 class DispatchServiceServicer(metaclass=_abc_1.ABCMeta):
     """The public API, served by matching. Every answer is in the journal before it is sent, and every call may be retried."""
@@ -251,5 +262,45 @@ class DispatchServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _grpc.ServicerContext,
     ) -> _dispatch_service_pb2.RideToken:
         """Get a short-lived token that can only get and watch one ride, to put in a tracking link."""
+
+    @_abc_1.abstractmethod
+    def SearchRides(
+        self,
+        request: _archive_pb2.SearchRidesRequest,
+        context: _grpc.ServicerContext,
+    ) -> _archive_pb2.SearchRidesResponse:
+        """Find rides in the archive: past ones, those under way and bookings to come."""
+
+    @_abc_1.abstractmethod
+    def GetRideHistory(
+        self,
+        request: _archive_pb2.GetRideHistoryRequest,
+        context: _grpc.ServicerContext,
+    ) -> _archive_pb2.RideHistory:
+        """Get all that happened to a ride, from the archive."""
+
+    @_abc_1.abstractmethod
+    def CorrectFare(
+        self,
+        request: _archive_pb2.CorrectFareRequest,
+        context: _grpc.ServicerContext,
+    ) -> _ride_pb2.Ride:
+        """Change the fare of a ride that has ended, in the archive, as an operator. The first value stays on record."""
+
+    @_abc_1.abstractmethod
+    def GetStatement(
+        self,
+        request: _archive_pb2.GetStatementRequest,
+        context: _grpc.ServicerContext,
+    ) -> _archive_pb2.Statement:
+        """Sum the archive's rides and fares by taxi, driver or account. A driver gets those of their own taxi."""
+
+    @_abc_1.abstractmethod
+    def WatchRides(
+        self,
+        request: _archive_pb2.WatchRidesRequest,
+        context: _grpc.ServicerContext,
+    ) -> _abc.Iterator[_archive_pb2.RideUpdate]:
+        """Follow the updates of all rides, as an operator. A watch can be resumed for seven days."""
 
 def add_DispatchServiceServicer_to_server(servicer: DispatchServiceServicer, server: _grpc.Server) -> None: ...

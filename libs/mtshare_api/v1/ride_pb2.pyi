@@ -416,6 +416,36 @@ ACTOR_ROLE_OPERATOR: ActorRole.ValueType  # 4
 Global___ActorRole: _TypeAlias = ActorRole  # noqa: Y015
 
 @_typing.final
+class Rider(_message.Message):
+    """Who rides. Any field may be empty, and none is over 128 characters."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    NAME_FIELD_NUMBER: _builtins.int
+    PHONE_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """The fleet's own id for the person, by which their rides are found and erased."""
+    name: _builtins.str
+    """What the driver calls them."""
+    phone: _builtins.str
+    """In any notation."""
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        name: _builtins.str = ...,
+        phone: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "name", b"name", "phone", b"phone"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Rider: _TypeAlias = Rider  # noqa: Y015
+
+@_typing.final
 class RideRequest(_message.Message):
     """What a rider asks for. Also the message of the `ride-requests` topic."""
 
@@ -435,6 +465,8 @@ class RideRequest(_message.Message):
     LUGGAGE_FIELD_NUMBER: _builtins.int
     MAX_WALK_M_FIELD_NUMBER: _builtins.int
     NOTE_FIELD_NUMBER: _builtins.int
+    RIDER_FIELD_NUMBER: _builtins.int
+    ACCOUNT_ID_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Required. Chosen by the caller, so that a retry is safe: the same request again returns the same ride, and the
     same id with other content is refused.
@@ -451,6 +483,8 @@ class RideRequest(_message.Message):
     """The longest walk at each end, in metres; 0 for a rider who cannot walk. The fleet's limit, if not set."""
     note: _builtins.str
     """For the driver: at most 280 characters."""
+    account_id: _builtins.str
+    """Who is billed, such as a clinic. Drivers and tracking links are not shown it."""
     @_builtins.property
     def pickup(self) -> _point_pb2.Point:
         """Required. Where the rider waits."""
@@ -479,6 +513,10 @@ class RideRequest(_message.Message):
     def arrive_by_time(self) -> _timestamp_pb2.Timestamp:
         """The latest arrival of a ride that is booked by that, in place of `earliest_pickup_time`."""
 
+    @_builtins.property
+    def rider(self) -> Global___Rider:
+        """Who rides. The ride's own driver is shown the name and the phone, and a tracking link nothing."""
+
     def __init__(
         self,
         *,
@@ -496,10 +534,12 @@ class RideRequest(_message.Message):
         luggage: _builtins.int = ...,
         max_walk_m: _builtins.int | None = ...,
         note: _builtins.str = ...,
+        rider: Global___Rider | None = ...,
+        account_id: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_walk_m", b"_max_walk_m", "_passengers", b"_passengers", "arrive_by_time", b"arrive_by_time", "dropoff", b"dropoff", "earliest_pickup_time", b"earliest_pickup_time", "max_aboard", b"max_aboard", "max_wait", b"max_wait", "max_walk_m", b"max_walk_m", "passengers", b"passengers", "pickup", b"pickup"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_walk_m", b"_max_walk_m", "_passengers", b"_passengers", "arrive_by_time", b"arrive_by_time", "dropoff", b"dropoff", "earliest_pickup_time", b"earliest_pickup_time", "max_aboard", b"max_aboard", "max_wait", b"max_wait", "max_walk_m", b"max_walk_m", "passengers", b"passengers", "pickup", b"pickup", "rider", b"rider"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_walk_m", b"_max_walk_m", "_passengers", b"_passengers", "arrive_by_time", b"arrive_by_time", "dropoff", b"dropoff", "earliest_pickup_time", b"earliest_pickup_time", "features", b"features", "id", b"id", "luggage", b"luggage", "max_aboard", b"max_aboard", "max_wait", b"max_wait", "max_walk_m", b"max_walk_m", "note", b"note", "passengers", b"passengers", "pickup", b"pickup", "private_ride", b"private_ride", "wheelchairs", b"wheelchairs"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_walk_m", b"_max_walk_m", "_passengers", b"_passengers", "account_id", b"account_id", "arrive_by_time", b"arrive_by_time", "dropoff", b"dropoff", "earliest_pickup_time", b"earliest_pickup_time", "features", b"features", "id", b"id", "luggage", b"luggage", "max_aboard", b"max_aboard", "max_wait", b"max_wait", "max_walk_m", b"max_walk_m", "note", b"note", "passengers", b"passengers", "pickup", b"pickup", "private_ride", b"private_ride", "rider", b"rider", "wheelchairs", b"wheelchairs"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_walk_m: _TypeAlias = _typing.Literal["max_walk_m"]  # noqa: Y015
     _WhichOneofArgType__max_walk_m: _TypeAlias = _typing.Literal["_max_walk_m", b"_max_walk_m"]  # noqa: Y015
@@ -598,6 +638,7 @@ class Fare(_message.Message):
     DECIMALS_FIELD_NUMBER: _builtins.int
     SOLO_MINOR_UNITS_FIELD_NUMBER: _builtins.int
     FINAL_MINOR_UNITS_FIELD_NUMBER: _builtins.int
+    UNCORRECTED_MINOR_UNITS_FIELD_NUMBER: _builtins.int
     currency: _builtins.str
     """An ISO 4217 code, such as "USD"."""
     decimals: _builtins.int
@@ -606,6 +647,8 @@ class Fare(_message.Message):
     """The ordinary fare of the direct trip, which is the most that the rider pays."""
     final_minor_units: _builtins.int
     """What the rider pays, and the driver who delivered them gets. It is set at the drop-off."""
+    uncorrected_minor_units: _builtins.int
+    """If an operator has corrected `final_minor_units`: what it was at first. Only the archive knows of corrections."""
     def __init__(
         self,
         *,
@@ -613,14 +656,20 @@ class Fare(_message.Message):
         decimals: _builtins.int = ...,
         solo_minor_units: _builtins.int = ...,
         final_minor_units: _builtins.int | None = ...,
+        uncorrected_minor_units: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_final_minor_units", b"_final_minor_units", "final_minor_units", b"final_minor_units"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_final_minor_units", b"_final_minor_units", "_uncorrected_minor_units", b"_uncorrected_minor_units", "final_minor_units", b"final_minor_units", "uncorrected_minor_units", b"uncorrected_minor_units"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_final_minor_units", b"_final_minor_units", "currency", b"currency", "decimals", b"decimals", "final_minor_units", b"final_minor_units", "solo_minor_units", b"solo_minor_units"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_final_minor_units", b"_final_minor_units", "_uncorrected_minor_units", b"_uncorrected_minor_units", "currency", b"currency", "decimals", b"decimals", "final_minor_units", b"final_minor_units", "solo_minor_units", b"solo_minor_units", "uncorrected_minor_units", b"uncorrected_minor_units"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__final_minor_units: _TypeAlias = _typing.Literal["final_minor_units"]  # noqa: Y015
     _WhichOneofArgType__final_minor_units: _TypeAlias = _typing.Literal["_final_minor_units", b"_final_minor_units"]  # noqa: Y015
+    _WhichOneofReturnType__uncorrected_minor_units: _TypeAlias = _typing.Literal["uncorrected_minor_units"]  # noqa: Y015
+    _WhichOneofArgType__uncorrected_minor_units: _TypeAlias = _typing.Literal["_uncorrected_minor_units", b"_uncorrected_minor_units"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__final_minor_units) -> _WhichOneofReturnType__final_minor_units | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__uncorrected_minor_units) -> _WhichOneofReturnType__uncorrected_minor_units | None: ...
 
 Global___Fare: _TypeAlias = Fare  # noqa: Y015
 
@@ -706,6 +755,10 @@ class Ride(_message.Message):
     DISPUTED_TAP_FIELD_NUMBER: _builtins.int
     UNDONE_TAP_FIELD_NUMBER: _builtins.int
     DROPPED_OFF_POINT_FIELD_NUMBER: _builtins.int
+    TAXI_PLATE_FIELD_NUMBER: _builtins.int
+    TAXI_DESCRIPTION_FIELD_NUMBER: _builtins.int
+    DRIVER_ID_FIELD_NUMBER: _builtins.int
+    ARCHIVE_KEY_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """The id of its request."""
     sequence: _builtins.int
@@ -736,6 +789,14 @@ class Ride(_message.Message):
     """What happened in this update."""
     update_cause: Global___UpdateCause.ValueType
     """What led to it."""
+    taxi_plate: _builtins.str
+    """The plate of its taxi. GetRide, WatchRide, ListRides and the archive set it, and never for a tracking link."""
+    taxi_description: _builtins.str
+    """The description of its taxi, likewise."""
+    driver_id: _builtins.str
+    """Who drives its taxi, likewise. Riders are not shown it."""
+    archive_key: _builtins.int
+    """Tells the ride from others that have had its id. Only the archive sets it."""
     @_builtins.property
     def request(self) -> Global___RideRequest:
         """What was asked for."""
@@ -879,10 +940,14 @@ class Ride(_message.Message):
         disputed_tap: Global___Tap | None = ...,
         undone_tap: Global___Tap | None = ...,
         dropped_off_point: _point_pb2.Point | None = ...,
+        taxi_plate: _builtins.str = ...,
+        taxi_description: _builtins.str = ...,
+        driver_id: _builtins.str = ...,
+        archive_key: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["accept_deadline", b"accept_deadline", "actor", b"actor", "arrived_time", b"arrived_time", "create_time", b"create_time", "direct_duration", b"direct_duration", "disputed_tap", b"disputed_tap", "dropoff_deadline", b"dropoff_deadline", "dropoff_place", b"dropoff_place", "dropoff_point", b"dropoff_point", "dropoff_time", b"dropoff_time", "dropoff_time_p90", b"dropoff_time_p90", "dropped_off_point", b"dropped_off_point", "dropped_off_time", b"dropped_off_time", "fare", b"fare", "picked_up_time", b"picked_up_time", "pickup_deadline", b"pickup_deadline", "pickup_place", b"pickup_place", "pickup_point", b"pickup_point", "pickup_time", b"pickup_time", "pickup_time_p90", b"pickup_time_p90", "promised_pickup_time", b"promised_pickup_time", "request", b"request", "taxi_position", b"taxi_position", "undone_tap", b"undone_tap", "update_time", b"update_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["accept_deadline", b"accept_deadline", "actor", b"actor", "advice", b"advice", "arrived_time", b"arrived_time", "at_risk", b"at_risk", "attention", b"attention", "create_time", b"create_time", "direct_duration", b"direct_duration", "disputed_tap", b"disputed_tap", "dropoff_deadline", b"dropoff_deadline", "dropoff_inferred", b"dropoff_inferred", "dropoff_place", b"dropoff_place", "dropoff_point", b"dropoff_point", "dropoff_time", b"dropoff_time", "dropoff_time_p90", b"dropoff_time_p90", "dropped_off_point", b"dropped_off_point", "dropped_off_time", b"dropped_off_time", "fare", b"fare", "hail", b"hail", "id", b"id", "picked_up_time", b"picked_up_time", "pickup_deadline", b"pickup_deadline", "pickup_inferred", b"pickup_inferred", "pickup_place", b"pickup_place", "pickup_point", b"pickup_point", "pickup_time", b"pickup_time", "pickup_time_p90", b"pickup_time_p90", "pinned", b"pinned", "promised_pickup_time", b"promised_pickup_time", "reason", b"reason", "request", b"request", "sequence", b"sequence", "state", b"state", "taxi_changes", b"taxi_changes", "taxi_id", b"taxi_id", "taxi_position", b"taxi_position", "undone_tap", b"undone_tap", "update_cause", b"update_cause", "update_kind", b"update_kind", "update_time", b"update_time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accept_deadline", b"accept_deadline", "actor", b"actor", "advice", b"advice", "archive_key", b"archive_key", "arrived_time", b"arrived_time", "at_risk", b"at_risk", "attention", b"attention", "create_time", b"create_time", "direct_duration", b"direct_duration", "disputed_tap", b"disputed_tap", "driver_id", b"driver_id", "dropoff_deadline", b"dropoff_deadline", "dropoff_inferred", b"dropoff_inferred", "dropoff_place", b"dropoff_place", "dropoff_point", b"dropoff_point", "dropoff_time", b"dropoff_time", "dropoff_time_p90", b"dropoff_time_p90", "dropped_off_point", b"dropped_off_point", "dropped_off_time", b"dropped_off_time", "fare", b"fare", "hail", b"hail", "id", b"id", "picked_up_time", b"picked_up_time", "pickup_deadline", b"pickup_deadline", "pickup_inferred", b"pickup_inferred", "pickup_place", b"pickup_place", "pickup_point", b"pickup_point", "pickup_time", b"pickup_time", "pickup_time_p90", b"pickup_time_p90", "pinned", b"pinned", "promised_pickup_time", b"promised_pickup_time", "reason", b"reason", "request", b"request", "sequence", b"sequence", "state", b"state", "taxi_changes", b"taxi_changes", "taxi_description", b"taxi_description", "taxi_id", b"taxi_id", "taxi_plate", b"taxi_plate", "taxi_position", b"taxi_position", "undone_tap", b"undone_tap", "update_cause", b"update_cause", "update_kind", b"update_kind", "update_time", b"update_time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

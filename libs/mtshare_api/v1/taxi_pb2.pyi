@@ -122,6 +122,9 @@ class Taxi(_message.Message):
     UNRESPONSIVE_FIELD_NUMBER: _builtins.int
     RETIRED_FIELD_NUMBER: _builtins.int
     POSITION_FIELD_NUMBER: _builtins.int
+    PLATE_FIELD_NUMBER: _builtins.int
+    DESCRIPTION_FIELD_NUMBER: _builtins.int
+    DRIVER_ID_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Chosen by the fleet."""
     seats: _builtins.int
@@ -140,6 +143,12 @@ class Taxi(_message.Message):
     """Its driver has let a ride down, and gets no new one until there is a sign of life."""
     retired: _builtins.bool
     """It has left the fleet, and ListTaxis leaves it out."""
+    plate: _builtins.str
+    """Its number plate."""
+    description: _builtins.str
+    """How a rider knows it, such as "Black Skoda estate"."""
+    driver_id: _builtins.str
+    """Who drives it now. A ride's fare goes to the driver who picked the rider up."""
     @_builtins.property
     def features(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What it has that a ride may need, such as "ramp"."""
@@ -172,10 +181,13 @@ class Taxi(_message.Message):
         unresponsive: _builtins.bool = ...,
         retired: _builtins.bool = ...,
         position: Global___TaxiPosition | None = ...,
+        plate: _builtins.str = ...,
+        description: _builtins.str = ...,
+        driver_id: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_luggage_places", b"_luggage_places", "luggage_places", b"luggage_places", "position", b"position", "rest", b"rest", "shift", b"shift"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_luggage_places", b"_luggage_places", "duty", b"duty", "features", b"features", "id", b"id", "luggage_places", b"luggage_places", "position", b"position", "rest", b"rest", "retired", b"retired", "seats", b"seats", "seeks_hails", b"seeks_hails", "shift", b"shift", "silent", b"silent", "unresponsive", b"unresponsive", "wheelchair_places", b"wheelchair_places"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_luggage_places", b"_luggage_places", "description", b"description", "driver_id", b"driver_id", "duty", b"duty", "features", b"features", "id", b"id", "luggage_places", b"luggage_places", "plate", b"plate", "position", b"position", "rest", b"rest", "retired", b"retired", "seats", b"seats", "seeks_hails", b"seeks_hails", "shift", b"shift", "silent", b"silent", "unresponsive", b"unresponsive", "wheelchair_places", b"wheelchair_places"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__luggage_places: _TypeAlias = _typing.Literal["luggage_places"]  # noqa: Y015
     _WhichOneofArgType__luggage_places: _TypeAlias = _typing.Literal["_luggage_places", b"_luggage_places"]  # noqa: Y015

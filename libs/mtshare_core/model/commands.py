@@ -91,6 +91,9 @@ class UpdateTaxi(Attributed):
     seeks_hails: bool | None = None
     wheelchair_places: int | None = None
     luggage_places: int | None = None
+    plate: str | None = None
+    description: str | None = None
+    driver_id: str | None = None
 
 
 @dataclass(slots=True)

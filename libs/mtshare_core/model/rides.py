@@ -10,6 +10,17 @@ from mtshare_core.model.tariff import Fare, Meter
 from mtshare_core.model.updates import Actor, UpdateCause, UpdateKind
 
 
+class Rider(NamedTuple):
+    """Who rides. The dispatcher only carries it along, and it must reach no log."""
+
+    id: str = ""
+    name: str = ""
+    phone: str = ""
+
+    def __repr__(self) -> str:
+        return "Rider(...)"
+
+
 class RideRequest(NamedTuple):
     """What a rider asks for. A limit left as None is the fleet's."""
 
@@ -37,6 +48,9 @@ class RideRequest(NamedTuple):
     """The longest walk at each end; 0 for a rider who cannot walk."""
     note: str = ""
     """For the driver."""
+    rider: Rider | None = None
+    account_id: str = ""
+    """Who is billed."""
 
 
 class RideState(Enum):

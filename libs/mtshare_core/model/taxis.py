@@ -70,6 +70,11 @@ class Taxi(NamedTuple):
     """While it is `out_of_service`, when this record last changed. Internal."""
     stand: Stand | None = None
     """Its latest, which is journalled so that a restart does not give a parked driver more time."""
+    plate: str = ""
+    description: str = ""
+    """How a rider knows it."""
+    driver_id: str = ""
+    """Who drives it now."""
 
     @property
     def out_of_service(self) -> bool:

@@ -158,7 +158,7 @@ class TaxiHandler:
         return taxi
 
     def _updated(self, known: Taxi | None, command: UpdateTaxi) -> Taxi:
-        names = *_PLACES, "features", "duty", "shift", "rest", "seeks_hails"
+        names = *_PLACES, "features", "duty", "shift", "rest", "seeks_hails", "plate", "description", "driver_id"
         given = {name: value for name in names if (value := getattr(command, name)) is not None}
         if command.rest == Period():
             given["rest"] = None
