@@ -1,5 +1,6 @@
 """A real broker that demands TLS and SASL."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from mtshare_runtime.settings import BusSettings
@@ -15,6 +16,8 @@ class SecuredKafka(NamedTuple):
     broker: Broker
     settings: BusSettings
     mutual_tls: BusSettings
+    short_sessions: BusSettings
+    """Its listener ends each SASL session after half a second."""
 
 
 def secure_broker(folder):
@@ -22,7 +25,7 @@ def secure_broker(folder):
     certificates = make_certificates(folder)
     (folder / "keystore.pem").write_text(certificates.key.read_text() + certificates.cert.read_text())
     (folder / "password").write_text(PASSWORD + "\n")
-    port, mutual_port = free_port(), free_port()
+    port, mutual_port, short_port = free_port(), free_port(), free_port()
     scram = "org.apache.kafka.common.security.scram.ScramLoginModule required;"
     plain = f'org.apache.kafka.common.security.plain.PlainLoginModule required user_{USER}="{PASSWORD}";'
     # Kafka's built-in validator takes unsigned tokens, and checks their subject and their expiry.
@@ -42,9 +45,14 @@ def secure_broker(folder):
         "listener.name.secure.plain.sasl.jaas.config": plain,
         "listener.name.secure.scram-sha-256.sasl.jaas.config": scram,
         "listener.name.secure.scram-sha-512.sasl.jaas.config": scram,
+        "listener.name.short.sasl.enabled.mechanisms": "PLAIN",
+        "listener.name.short.plain.sasl.jaas.config": plain,
+        "listener.name.short.plain.connections.max.reauth.ms": "500",
+        "log.cleaner.backoff.ms": "100",
     }
     users = [f"--add-scram=SCRAM-SHA-{bits}=[name={USER},password={PASSWORD}]" for bits in (256, 512)]
     listeners = [Listener("SECURE", port, port, "SASL_SSL"), Listener("MUTUAL", mutual_port, mutual_port, "SSL")]
+    listeners.append(Listener("SHORT", short_port, short_port, "SASL_SSL"))
     broker = Broker(folder, 0, listeners, properties, users)
     settings = BusSettings(
         kafka=f"127.0.0.1:{port}",
@@ -58,4 +66,5 @@ def secure_broker(folder):
         kafka_cert=str(certificates.cert),
         kafka_key=str(certificates.key),
     )
-    return SecuredKafka(broker, settings, mutual)
+    short = replace(settings, kafka=f"127.0.0.1:{short_port}", kafka_mechanism="PLAIN")
+    return SecuredKafka(broker, settings, mutual, short)

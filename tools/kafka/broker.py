@@ -77,7 +77,7 @@ class Broker:
         self._membership = membership or Membership(new_cluster_id(), 0, [direct_listener("CONTROLLER")])
         self.node_id = self._membership.number + 1
         self.log = folder / "broker.log"
-        self._data = folder / "data"
+        self.data = folder / "data"
         self._config = folder / "server.properties"
         self._formatting = formatting
         self._process: subprocess.Popen[bytes] | None = None
@@ -100,7 +100,7 @@ class Broker:
             "advertised.listeners": ",".join(f"{one.name}://127.0.0.1:{one.advertised_port}" for one in bound),
             "listener.security.protocol.map": ",".join(f"{one.name}:{one.protocol}" for one in bound),
             "inter.broker.listener.name": "CLIENT",
-            "log.dirs": self._data.resolve().as_posix(),
+            "log.dirs": self.data.resolve().as_posix(),
             "log.cleaner.dedupe.buffer.size": str(2**22),
             "auto.create.topics.enable": "false",
             "offsets.topic.replication.factor": str(replicas),
@@ -130,7 +130,7 @@ class Broker:
         if not is_free(self.port):
             raise BrokerError(f"Cannot listen on 127.0.0.1:{self.port}. Stop what uses it, or choose another PORT.")
         java = [*_JAVA, "-cp", classpath()]
-        if not self._data.exists():
+        if not self.data.exists():
             self._format(java)
         with self.log.open("ab") as log:
             written = log.tell()
@@ -141,6 +141,13 @@ class Broker:
         except BaseException:
             self.kill()
             raise
+
+    def limit_writes(self, client_id: str, bytes_per_s: int) -> None:
+        """Give a client a quota."""
+        quota = ["--alter", "--client", client_id, "--add-config", f"producer_byte_rate={bytes_per_s}"]
+        command = [*_JAVA, "-cp", classpath(), "kafka.admin.ConfigCommand", "--bootstrap-server", self.address, *quota]
+        if (tool := subprocess.run(command, capture_output=True, text=True)).returncode:
+            raise BrokerError(f"Kafka did not set the quota:\n{tool.stdout}{tool.stderr}")
 
     def pause(self, paused: bool) -> None:
         """Freeze it with its connections open, or let it go on."""

@@ -2,7 +2,8 @@
 
 import asyncio
 import contextlib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Collection, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import structlog
@@ -23,6 +24,7 @@ log = structlog.get_logger()
 _REPLICAS = 3
 _CLUSTER_DEFAULT = -1
 _TIMEOUT_MS = 4000
+_Request = Callable[..., Awaitable[dict[str, str]]]
 
 
 @contextlib.contextmanager
@@ -44,7 +46,8 @@ async def prepare_topics(cluster: Cluster, settings: BusSettings) -> None:
     broker, brokers, grave = cluster.address, len(described["brokers"]), []
     found = await find_topics(cluster, topics)
     if missing := {name: topic for name, topic in topics.items() if name not in found}:
-        await _create(cluster, missing, min(_REPLICAS, brokers))
+        with admin_client(cluster) as admin:
+            await _create(partial(_request, cluster, admin), missing, min(_REPLICAS, brokers), broker)
         found = await find_topics(cluster, topics, must_exist=True)
     for state in await _with_settings(cluster, found):
         for problem in problems(topics[state.name], state, brokers, broker):
@@ -97,22 +100,22 @@ async def _with_settings(cluster: Cluster, found: Mapping[str, TopicState]) -> l
     return [state._replace(settings=settings.get(name, {})) for name, state in found.items()]
 
 
-async def _create(cluster: Cluster, missing: Mapping[str, Topic], replicas: int) -> None:
+async def _create(request: _Request, missing: Mapping[str, Topic], replicas: int, broker: str) -> None:
     wanted = {name: (replicas, wanted_settings(topic, replicas)) for name, topic in missing.items()}
-    if refused := await _request(cluster, wanted):
-        allowed = await asyncio.gather(*(_allowed(cluster, name, missing[name], replicas) for name in refused))
-        refused = await _request(cluster, dict(zip(refused, allowed, strict=True)))
+    if refused := await request(wanted):
+        allowed = await asyncio.gather(*(_allowed(request, name, missing[name], replicas) for name in refused))
+        refused = await request(dict(zip(refused, allowed, strict=True)))
     if refused:
-        commands = [creation_command(missing[name], name, replicas, cluster.address) for name in refused]
+        commands = [creation_command(missing[name], name, replicas, broker) for name in refused]
         reason = next(iter(refused.values()))
         raise SettingsError("\n".join([f"Kafka refuses to create topics ({reason}). Have them created:", *commands]))
 
 
-async def _allowed(cluster: Cluster, name: str, topic: Topic, replicas: int) -> tuple[int, dict[str, str]]:
+async def _allowed(request: _Request, name: str, topic: Topic, replicas: int) -> tuple[int, dict[str, str]]:
     """The replicas, and as many of our settings, as a managed cluster's policy lets through in a dry run."""
 
     async def passes(count: int, settings: dict[str, str]) -> bool:
-        return not await _request(cluster, {name: (count, settings)}, dry_run=True)
+        return not await request({name: (count, settings)}, dry_run=True)
 
     for count in dict.fromkeys((replicas, _REPLICAS, _CLUSTER_DEFAULT)):
         wanted = wanted_settings(topic, max(count, replicas))
@@ -130,7 +133,7 @@ async def _allowed(cluster: Cluster, name: str, topic: Topic, replicas: int) -> 
 
 
 async def _request(
-    cluster: Cluster, topics: Mapping[str, tuple[int, dict[str, str]]], dry_run: bool = False
+    cluster: Cluster, admin: LazyClient, topics: Mapping[str, tuple[int, dict[str, str]]], dry_run: bool = False
 ) -> dict[str, str]:
     """Create topics from their replicas and settings. Return the reason for each that was refused."""
 
@@ -144,8 +147,7 @@ async def _request(
                 refused[name] = str(error(*filter(None, reason)))
         return refused
 
-    with admin_client(cluster) as admin:
-        return await cluster.call("create the topics", admin, create)
+    return await cluster.call("create the topics", admin, create)
 
 
 def _new_topic(name: str, replicas: int, settings: dict[str, str]) -> NewTopic:

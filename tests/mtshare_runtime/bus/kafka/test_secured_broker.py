@@ -3,6 +3,9 @@
 import asyncio
 import base64
 import json
+import logging
+import random
+import ssl
 import time
 from dataclasses import replace
 
@@ -10,14 +13,18 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestServer
 from aiokafka import AIOKafkaProducer
+from prometheus_client import REGISTRY
 
 from mtshare_runtime.bus.connect import open_bus
 from mtshare_runtime.bus.contract import Message
 from mtshare_runtime.bus.kafka.bus import KafkaBus
+from mtshare_runtime.bus.kafka.cluster import REQUEST_TIMEOUT_MS
 from mtshare_runtime.bus.kafka.options import client_options
 from mtshare_runtime.errors import SettingsError, UnavailableError
 from mtshare_runtime.journal.follower import Journal
+from mtshare_runtime.journal.framing import PART_BYTES, Position
 from mtshare_runtime.journal.scanning import scan
+from mtshare_runtime.journal.snapshots import read_snapshot, write_snapshot
 from mtshare_runtime.topics import Topic
 from tests.certificates import make_certificates
 from tests.mtshare_runtime.waiting import closing
@@ -109,6 +116,50 @@ async def test_other_producers_may_compress(bus, bus_settings, codec):
     async with AIOKafkaProducer(**client_options(bus_settings), compression_type=codec) as producer:
         await producer.send_and_wait(Topic.TAXI_REPORTS.name_in(bus_settings.city_name), b"report" * 100)
     assert [record.value for record in await scan(bus, Topic.TAXI_REPORTS, 0, 1)] == [b"report" * 100]
+
+
+def bus_failures():
+    return REGISTRY.get_sample_value("mtshare_bus_failures_total")
+
+
+async def test_sessions_that_expire_are_no_failure(connect, secured_kafka, monkeypatch):
+    logged = []
+    monkeypatch.setattr(logging.getLogger(), "handle", logged.append)
+    failures, bus = bus_failures(), await connect(replace(secured_kafka.short_sessions, city_name="short"))
+    async with closing(await bus.reader(Topic.JOURNAL)) as reader, closing(await bus.election()) as election:
+        await election.won()
+        for number in range(3):
+            assert await bus.publish(Topic.JOURNAL, [Message(b"entry")]) == number + 1 == await bus.end(Topic.JOURNAL)
+            assert [record.offset for record in await reader.read()] == [number]
+            await asyncio.sleep(0.6)  # The broker's clock cannot be driven.
+        assert not election._lost.is_set()
+    assert (bus_failures(), logged) == (failures, [])
+
+
+async def test_quota_doubles_no_update_and_fails_no_snapshot(bus, bus_settings, secured_kafka):
+    await asyncio.to_thread(secured_kafka.broker.limit_writes, f"mtshare.{bus_settings.city_name}", 5000)
+    failures, state = bus_failures(), random.Random(1).randbytes(PART_BYTES + 1)
+    updates = [Message(bytes([number]) * 200_000) for number in range(2)]
+    began = time.monotonic()
+
+    async def publish_each():
+        return [await bus.publish(Topic.RIDE_UPDATES, [update]) for update in updates]
+
+    ends, _ = await asyncio.gather(publish_each(), write_snapshot(bus, state, Position(1, 0, 1)))
+    assert time.monotonic() - began > REQUEST_TIMEOUT_MS / 1000, "the quota held up no write for long enough"
+    assert (ends, await bus.end(Topic.RIDE_UPDATES), await bus.end(Topic.SNAPSHOTS)) == ([1, 2], 2, 2)
+    assert ((await read_snapshot(bus))[0], bus_failures()) == (state, failures)
+
+
+def test_authority_is_not_held_to_the_strict_rules_of_python_3_13(bus_settings, monkeypatch):
+    def as_from_3_13(make=ssl.create_default_context, **given):
+        (context := make(**given)).verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", as_from_3_13)
+    context = client_options(bus_settings)["ssl_context"]
+    assert not context.verify_flags & ssl.VERIFY_X509_STRICT
+    assert (context.verify_mode, context.check_hostname) == (ssl.CERT_REQUIRED, True)
 
 
 async def test_writes_fail_while_the_broker_is_dead_and_all_carries_on_after(secured_kafka, bus, connect):
