@@ -14,7 +14,7 @@ from mtshare_api.v1.journal_pb2 import JournalEntry
 from mtshare_core.model.changes import Changes
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.settings import DispatchSettings
-from mtshare_runtime.errors import FormatError
+from mtshare_runtime.errors import DamageError, FormatError
 
 FORMAT = 3
 """Each format has more fields and enum values than the one before. Format 2 has its holds among the things learned."""
@@ -53,7 +53,7 @@ def read_entry(data: bytes) -> Entry:
     try:
         message = JournalEntry.FromString(data)
     except DecodeError:
-        raise FormatError("The journal holds a damaged entry. Restore it from a backup.") from None
+        raise DamageError("The journal", "an entry cannot be decoded") from None
     if not 1 <= message.format <= FORMAT:
         raise FormatError(f"The journal is in format {message.format}, and this release reads {FORMAT}. Upgrade it.")
     return Entry(

@@ -27,6 +27,15 @@ class FormatError(MtShareError):
     """Stored data is in a format that this release cannot read."""
 
 
+class DamageError(MtShareError):
+    """The journal or its snapshots have lost something. The services stop until it has been salvaged."""
+
+    def __init__(self, place: str, problem: str, flags: str = "") -> None:
+        """`flags` are those by which the command finds the same bus."""
+        command = f"mtshare log salvage {flags}".rstrip()
+        super().__init__(f"{place} is damaged: {problem}. Stop the services, and save the rest with: {command}")
+
+
 class OverloadedError(MtShareError):
     """A queue is full or a rate is exceeded. The call had no effect."""
 

@@ -27,6 +27,11 @@ class Topic(StrEnum):
         return self in (Topic.RIDE_REQUESTS, Topic.HAIL_REPORTS, Topic.TAXI_REPORTS)
 
     @property
+    def holds_state(self) -> bool:
+        """Whether a restart needs it."""
+        return self in (Topic.JOURNAL, Topic.SNAPSHOTS)
+
+    @property
     def is_gps(self) -> bool:
         """Whether each message is soon replaced by a newer one."""
         return self in (Topic.TAXI_REPORTS, Topic.TAXI_POSITIONS)
@@ -34,6 +39,6 @@ class Topic(StrEnum):
     @property
     def retention_ms(self) -> int | None:
         """How long a message is kept. What recovery needs never expires; snapshots trim it."""
-        if self in (Topic.JOURNAL, Topic.SNAPSHOTS):
+        if self.holds_state:
             return None
         return _HOUR_MS if self.is_gps else 24 * _HOUR_MS

@@ -20,6 +20,7 @@ from mtshare_matching.answer_metrics import AnswerMetrics
 from mtshare_matching.archive_calls import ArchiveLink
 from mtshare_matching.decider import DispatcherFailedError
 from mtshare_matching.leader import Leader, ProcessResources
+from mtshare_matching.published_updates import refuse_if_behind
 from mtshare_matching.remote import Links
 from mtshare_matching.request_consumer import RequestConsumer
 from mtshare_matching.settings import MatchingSettings, Peers
@@ -82,7 +83,9 @@ class Matching:
             await asyncio.to_thread(state.restore, snapshot)
         await journal.catch_up(state.follow)
         await resources.check_map(state)
-        leader = Leader(resources, await journal.lead(self.server.address, state.follow), state)
+        term = await journal.lead(self.server.address, state.follow)
+        await refuse_if_behind(resources.bus, state)
+        leader = Leader(resources, term, state)
         await leader.begin()
         return leader
 

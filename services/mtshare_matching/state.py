@@ -14,8 +14,8 @@ from mtshare_matching.served_state import ServedState
 class State(JournalReplica[ServedState]):
     """The recorded state, and how far the journal, the incoming topics and the outgoing ones have come."""
 
-    def __init__(self) -> None:
-        super().__init__(ServedState, DispatchSettings())
+    def __init__(self, recorded: type[ServedState] = ServedState) -> None:
+        super().__init__(recorded, DispatchSettings())
         self.city_version = ""
         self.number = 0
         """Of the last entry."""

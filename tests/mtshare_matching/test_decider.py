@@ -15,10 +15,9 @@ from mtshare_matching.decider import LIST_LENGTH, MAX_QUEUED, Decider, Dispatche
 from mtshare_matching.journal_writer import JournalWriter
 from mtshare_matching.state import State
 from mtshare_runtime.bus.connect import open_bus
-from mtshare_runtime.bus.contract import Message
 from mtshare_runtime.errors import OverloadedError, UnavailableError
 from mtshare_runtime.journal.follower import Journal
-from mtshare_runtime.journal.framing import Frame, Kind
+from mtshare_runtime.journal.framing import claim
 from mtshare_runtime.settings import BusSettings
 from mtshare_runtime.tasks import until_first_ends
 from mtshare_runtime.topics import Topic
@@ -64,7 +63,7 @@ async def test_an_answer_is_in_the_journal_when_it_is_given(desk):
 
 
 async def test_a_deposed_leader_neither_answers_nor_shows_its_decision(desk):
-    await desk.bus.publish(Topic.JOURNAL, [Message(b"elsewhere", Frame(Kind.CLAIM).key())])
+    await desk.bus.publish(Topic.JOURNAL, [claim("elsewhere")])
     # The repeat changes nothing, and so writes nothing; it must not be answered from memory.
     answers = await asyncio.gather(desk.ask("r"), desk.ask("r"), return_exceptions=True)
     assert [isinstance(answer, UnavailableError) for answer in answers] == [True, True]

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 from mtshare_core.model.errors import InvalidFieldError
+from mtshare_runtime.errors import DamageError
 from mtshare_runtime.topics import Topic
 
 MAX_MESSAGE_BYTES = 900_000
@@ -92,6 +93,15 @@ class Election(Protocol):
     async def lost(self) -> None:
         """Wait until this process is not the chosen one."""
 
+    def note_end(self, end: int) -> None:
+        """Have the journal's acknowledged end recorded soon, apart from the journal, where the bus itself does not."""
+
+    async def record_end(self, end: int) -> None:
+        """Record it now."""
+
+    async def acknowledged_end(self) -> int:
+        """The last end that any leader has recorded, or 0."""
+
     async def close(self) -> None: ...
 
 
@@ -113,8 +123,11 @@ class Bus(Protocol):
 
     async def span(self, topic: Topic) -> Span: ...
 
-    async def end(self, topic: Topic) -> int:
-        """The span's end alone, at half the cost."""
+    async def end(self, topic: Topic, expected: int = 0) -> int:
+        """The span's end alone. One below `expected` is believed only once it cannot be a stale broker's."""
+
+    def damage(self, topic: Topic, problem: str) -> DamageError:
+        """The error that names the topic's place, and the command that salvages it."""
 
     async def trim(self, topic: Topic, before: int) -> None:
         """Drop the records below an offset. Offsets are never used again."""

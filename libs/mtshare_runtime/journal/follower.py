@@ -1,12 +1,14 @@
 """A city's journal: a snapshot, and the entries after it. Both are opaque bytes here."""
 
+import contextlib
 from collections.abc import Awaitable, Callable
+from datetime import UTC, datetime
 
-from mtshare_runtime.bus.contract import Bus, Election, Message, Reader, Record
-from mtshare_runtime.errors import DeposedError, FormatError, TrimmedError
-from mtshare_runtime.journal.framing import Assembler, Frame, Kind, Position
+from mtshare_runtime.bus.contract import Bus, Election, Reader, Record
+from mtshare_runtime.errors import DamageError, DeposedError, TrimmedError
+from mtshare_runtime.journal.framing import Assembler, BadRecordError, Position, claim
 from mtshare_runtime.journal.scanning import read_known
-from mtshare_runtime.journal.snapshots import read_snapshot
+from mtshare_runtime.journal.snapshots import Snapshot, read_snapshot
 from mtshare_runtime.journal.term import Term
 from mtshare_runtime.metrics import ENTRIES_SINCE_SNAPSHOT
 from mtshare_runtime.tasks import until_first_ends
@@ -23,8 +25,9 @@ class Journal:
 
     def __init__(self, bus: Bus) -> None:
         self._bus = bus
-        self._snapshot = Position()
-        self._assembler = Assembler(self._snapshot)
+        self._snapshot = Snapshot()
+        self._assembler = Assembler(Position())
+        self._sound_until_ms = 0
         self._reader: Reader | None = None
         self._election: Election | None = None
         self._term: Term | None = None
@@ -37,15 +40,26 @@ class Journal:
     async def restore(self) -> bytes | None:
         """Return the latest snapshot, if there is one, and go back to the entry after it."""
         await self._stop("the state is being restored")
-        state, self._snapshot = await read_snapshot(self._bus)
-        start, end = await self._bus.span(Topic.JOURNAL)
-        if self._snapshot.offset > end:
-            raise FormatError("The journal ends before its latest snapshot. Restore both topics from one backup.")
-        if self._snapshot.offset < start:
-            raise TrimmedError(f"the journal starts at {start}, and no snapshot reaches that far")
-        self._assembler = Assembler(self._snapshot)
+        # What this process has read or written must still be there.
+        await self.require_end(max(self._assembler.offset, self._term.position.offset if self._term else 0))
+        snapshot = await read_snapshot(self._bus)
+        offset, (start, end) = snapshot.position.offset, await self._bus.span(Topic.JOURNAL)
+        if offset > end:
+            await self.require_end(offset)
+        if offset < start:
+            if (await read_snapshot(self._bus)).position != snapshot.position:
+                raise TrimmedError("a newer snapshot was saved while this one was read")
+            problem = f"no snapshot holds what the journal had before record {start:,}"
+            raise self._bus.damage(Topic.SNAPSHOTS, problem)
+        self._snapshot, self._assembler = snapshot._replace(state=None), Assembler(snapshot.position)
         ENTRIES_SINCE_SNAPSHOT.set(0)
-        return state
+        return snapshot.state
+
+    async def require_end(self, acknowledged: int) -> None:
+        """Raise `DamageError` if the journal ends before an offset that it is known to have reached."""
+        if acknowledged and (end := await self._bus.end(Topic.JOURNAL, acknowledged)) < acknowledged:
+            problem = f"it ends before its records {end:,} to {acknowledged - 1:,}, which were acknowledged"
+            raise self._bus.damage(Topic.JOURNAL, problem)
 
     async def catch_up(self, apply: Apply) -> None:
         """Apply the entries up to the present end."""
@@ -55,7 +69,7 @@ class Journal:
         """Apply the entries as they come, until cancelled. `pause` is awaited whenever none is left."""
         reader = await self._open()
         while True:
-            self._apply(await reader.read(_AT_ONCE), apply)
+            await self._apply(await reader.read(_AT_ONCE), apply)
             if pause and not reader.lag:
                 await pause()
 
@@ -65,7 +79,8 @@ class Journal:
             self._election = await self._bus.election()
         await self.catch_up(apply)
         await until_first_ends(self.follow(apply), self._election.won())
-        end = await self._bus.publish(Topic.JOURNAL, [Message(address.encode(), Frame(Kind.CLAIM).key())])
+        await self.require_end(await self._election.acknowledged_end())
+        end = await self._bus.publish(Topic.JOURNAL, [claim(address)])
         await self._read_to(end, apply)
         if self._assembler.epoch != end - 1:
             raise DeposedError("another replica claimed the journal at the same time")
@@ -82,15 +97,31 @@ class Journal:
     async def _read_to(self, end: int, apply: Apply) -> None:
         reader = await self._open()
         while self._assembler.offset < end:
-            self._apply(await read_known(reader), apply)
+            await self._apply(await read_known(reader), apply)
 
-    def _apply(self, records: list[Record], apply: Apply) -> None:
+    async def _apply(self, records: list[Record], apply: Apply) -> None:
+        """It waits only on its way to an error, so a cancellation loses no record."""
         for record in records:
-            if record.offset != self._assembler.offset:
-                raise TrimmedError(f"the journal was trimmed beyond offset {self._assembler.offset}")
-            if (entry := self._assembler.take(record)) is not None:
+            if record.offset != (wanted := self._assembler.offset) and not record.unreadable:
+                await self._close_reader()
+                if (await self._bus.span(Topic.JOURNAL)).start > wanted or record.offset < wanted:
+                    raise TrimmedError(f"the journal was trimmed beyond offset {wanted}")
+                raise self._damage(f"records {wanted:,} to {record.offset - 1:,} are missing")
+            try:
+                entry = self._assembler.take(record)
+            except BadRecordError as error:
+                raise self._damage(str(error)) from None
+            self._sound_until_ms = record.time_ms
+            if entry is not None:
                 apply(entry)
                 ENTRIES_SINCE_SNAPSHOT.inc()
+
+    def _damage(self, problem: str) -> DamageError:
+        with contextlib.suppress(ValueError, OverflowError, OSError):  # No checksum covers a record's time.
+            if self._sound_until_ms:
+                since = datetime.fromtimestamp(self._sound_until_ms / 1000, UTC)
+                problem += f", so what was decided after {since:%Y-%m-%d %H:%M:%S} UTC is in doubt"
+        return self._bus.damage(Topic.JOURNAL, problem)
 
     async def _open(self) -> Reader:
         if self._reader is None:
@@ -100,6 +131,9 @@ class Journal:
     async def _stop(self, cause: str) -> None:
         if self._term is not None:
             self._term.end(cause)
+        await self._close_reader()
+
+    async def _close_reader(self) -> None:
         if self._reader is not None:
             reader, self._reader = self._reader, None
             await reader.close()

@@ -1,6 +1,6 @@
 """Reads a closed stretch of a topic."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncGenerator
 
 from mtshare_runtime.bus.contract import Bus, Reader, Record
 from mtshare_runtime.errors import TrimmedError, UnavailableError
@@ -18,7 +18,7 @@ async def read_known(reader: Reader) -> list[Record]:
     return records
 
 
-async def records_between(bus: Bus, topic: Topic, start: int, end: int) -> AsyncIterator[Record]:
+async def records_between(bus: Bus, topic: Topic, start: int, end: int) -> AsyncGenerator[Record, None]:
     """Yield every record from `start` up to `end`, and raise `TrimmedError` at last if some were gone."""
     count = 0
     reader = await bus.reader(topic, start)

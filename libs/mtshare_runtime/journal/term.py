@@ -7,9 +7,9 @@ import structlog
 
 from mtshare_runtime.bus.contract import Bus, Election
 from mtshare_runtime.errors import DeposedError, TrimmedError, UnavailableError
-from mtshare_runtime.journal.framing import Frame, Kind, Position, split
+from mtshare_runtime.journal.framing import BadRecordError, Frame, Kind, Position, split
 from mtshare_runtime.journal.scanning import scan
-from mtshare_runtime.journal.snapshots import write_snapshot
+from mtshare_runtime.journal.snapshots import Snapshot, write_snapshot
 from mtshare_runtime.metrics import ENTRIES_SINCE_SNAPSHOT, EPOCH, LEADER, SNAPSHOT_FAILURES, TERMS
 from mtshare_runtime.topics import Topic
 
@@ -21,11 +21,12 @@ _CONFIRM_EVERY_S = 1.0
 class Term:
     """The right to append. After any failure it is over for good, since the entry may yet land or not."""
 
-    def __init__(self, bus: Bus, election: Election, position: Position, snapshot: Position) -> None:
+    def __init__(self, bus: Bus, election: Election, position: Position, snapshot: Snapshot) -> None:
         self.position = position
         """The place after the last entry appended."""
         self._bus = bus
-        self._snapshot = snapshot
+        self._election = election
+        self._snapshot, self._snapshot_offset = snapshot.position, snapshot.first_offset
         self._checked = position.offset
         self._turn = asyncio.Lock()
         self._looking = asyncio.Lock()
@@ -52,6 +53,7 @@ class Term:
                     self._refuse_if_over()
                 raise
             self.position = Position(self._checked, epoch, number + 1, leader)
+            self._election.note_end(self._checked)
             ENTRIES_SINCE_SNAPSHOT.inc()
 
     async def confirm(self) -> None:
@@ -80,8 +82,9 @@ class Term:
         await self.confirm()  # A deposed leader would trim its successor's snapshot.
         previous, self._snapshot = self._snapshot, position
         ENTRIES_SINCE_SNAPSHOT.set(self.position.number - position.number)
-        await self._trim(Topic.SNAPSHOTS, older)
-        # One snapshot's worth of entries stays, for followers that are a little behind.
+        # The snapshot before stays with its entries, for followers that are a little behind, and in case of damage.
+        previous_offset, self._snapshot_offset = self._snapshot_offset, older
+        await self._trim(Topic.SNAPSHOTS, previous_offset)
         await self._trim(Topic.JOURNAL, previous.offset)
 
     async def ended(self) -> None:
@@ -124,7 +127,7 @@ class Term:
             try:
                 records = await scan(self._bus, Topic.JOURNAL, self._checked, end)
                 claimed = any(Frame.of(record).kind == Kind.CLAIM for record in records)
-            except TrimmedError:
+            except (TrimmedError, BadRecordError):  # Recovery will say which.
                 claimed = True
             if claimed:
                 self.end("another replica has claimed the journal")

@@ -6,9 +6,9 @@ import random
 import pytest
 
 from mtshare_runtime.bus.contract import Message
-from mtshare_runtime.errors import DeposedError, FormatError, TrimmedError, UnavailableError
+from mtshare_runtime.errors import DamageError, DeposedError, FormatError, TrimmedError, UnavailableError
 from mtshare_runtime.journal.follower import Journal
-from mtshare_runtime.journal.framing import PART_BYTES, Kind, split
+from mtshare_runtime.journal.framing import PART_BYTES, Kind, claim, split
 from mtshare_runtime.journal.scanning import scan
 from mtshare_runtime.journal.snapshots import write_snapshot
 from mtshare_runtime.topics import Topic
@@ -23,6 +23,12 @@ class SureOfItself:
 
     async def lost(self):
         await asyncio.Event().wait()
+
+    def note_end(self, end):
+        return
+
+    async def acknowledged_end(self):
+        return 0
 
     async def close(self):
         return
@@ -152,8 +158,8 @@ async def test_snapshots_trim_all_but_what_recovery_and_followers_need(usurp, bu
         await term.save_snapshot(b"up to " + entry, term.position)
     await term.append(b"d")
     assert await contents(bus) == [b"up to c", b"d"]
-    # The claim, a and b are gone; c stays for a follower that has read only as far as the snapshot before.
-    assert (await bus.span(Topic.JOURNAL), await bus.span(Topic.SNAPSHOTS)) == ((3, 5), (2, 3))
+    # The claim, a and b are gone; the snapshot before stays, and c after it.
+    assert (await bus.span(Topic.JOURNAL), await bus.span(Topic.SNAPSHOTS)) == ((3, 5), (1, 3))
 
 
 async def test_stale_and_unfinished_snapshots_do_not_hide_the_good_one(usurp, bus):
@@ -189,15 +195,39 @@ async def test_follower_left_behind_by_trimming_is_told_to_restore(usurp, bus):
 
 
 async def test_foreign_record_stops_recovery_with_its_offset(bus):
-    await bus.publish(Topic.JOURNAL, [Message(b"from a later release", b"\x02" + bytes(25))])
-    with pytest.raises(FormatError, match=r"Record 0 .* not in format 1"):
+    await bus.publish(Topic.JOURNAL, [Message(b"from another producer", b"\x02" + bytes(25))])
+    with pytest.raises(DamageError, match=r"journal.* is damaged: record 0 .* mtshare log salvage --"):
         await contents(bus)
 
 
-async def test_snapshot_beyond_the_end_of_the_journal_is_refused(usurp, bus):
+async def test_record_of_a_later_release_is_no_damage(bus, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("mtshare_runtime.journal.framing.FORMAT", 3)
+        await bus.publish(Topic.JOURNAL, [claim("later")])
+    with pytest.raises(FormatError, match=r"Record 0 .* in format 3"):
+        await contents(bus)
+
+
+async def test_gap_among_a_terms_entries_is_refused(usurp, bus):
+    term, _ = await usurp()
+    await bus.publish(Topic.JOURNAL, split(Kind.ENTRY, term.position.epoch, 2, b"the first is missing"))
+    with pytest.raises(DamageError, match="entries are missing before record 1"):
+        await contents(bus)
+
+
+async def test_trimmed_journal_without_its_snapshot_is_refused_and_not_waited_for(usurp, bus):
+    term, _ = await usurp()
+    await term.append(b"a")
+    await bus.trim(Topic.JOURNAL, 1)
+    with pytest.raises(DamageError, match=r"snapshots.* before record 1"):
+        await contents(bus)
+
+
+async def test_snapshot_beyond_the_end_of_the_journal_is_refused(usurp, bus, monkeypatch):
+    monkeypatch.setattr("mtshare_runtime.bus.kafka.bus._STALE_S", 0)
     term, _ = await usurp()
     await write_snapshot(bus, b"of another journal", term.position._replace(offset=99))
-    with pytest.raises(FormatError, match="ends before"):
+    with pytest.raises(DamageError, match="ends before"):
         await contents(bus)
 
 
@@ -206,5 +236,5 @@ async def test_damaged_snapshot_is_refused(usurp, bus):
     await term.save_snapshot(b"state" * 100, term.position)
     (record,) = await scan(bus, Topic.SNAPSHOTS, 0, 1)
     await bus.publish(Topic.SNAPSHOTS, [Message(record.value[:-1] + b"?", record.key)])
-    with pytest.raises(FormatError, match="damaged"):
+    with pytest.raises(DamageError, match="damaged"):
         await contents(bus)

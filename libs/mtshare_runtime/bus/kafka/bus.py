@@ -1,6 +1,9 @@
 """A city's topics on Kafka."""
 
 import asyncio
+import dataclasses
+import shlex
+import time
 from collections.abc import Sequence
 from typing import Self
 
@@ -13,13 +16,15 @@ from mtshare_runtime.bus.kafka.election import GroupElection
 from mtshare_runtime.bus.kafka.options import client_options
 from mtshare_runtime.bus.kafka.reader import KafkaReader
 from mtshare_runtime.bus.kafka.topic_client import TopicClient
-from mtshare_runtime.errors import UnavailableError
+from mtshare_runtime.errors import DamageError, UnavailableError
 from mtshare_runtime.settings import BusSettings
 from mtshare_runtime.topics import Topic
 
 log = structlog.get_logger()
 
 _RETRY_S = 1.0
+_STALE_S = 10.0
+"""For so long we may go on asking a broker that is cut off from its cluster."""
 
 
 class KafkaBus:
@@ -68,8 +73,18 @@ class KafkaBus:
     async def span(self, topic: Topic) -> Span:
         return await self._ours[topic].span()
 
-    async def end(self, topic: Topic) -> int:
-        return await self._ours[topic].end()
+    async def end(self, topic: Topic, expected: int = 0) -> int:
+        give_up = time.monotonic() + _STALE_S
+        while (end := await self._ours[topic].end()) < expected and time.monotonic() < give_up:
+            await asyncio.sleep(_RETRY_S / 4)
+        return end
+
+    def damage(self, topic: Topic, problem: str) -> DamageError:
+        flags = []
+        for field in dataclasses.fields(settings := self._settings):
+            if field.name.startswith(("kafka", "city")) and (value := getattr(settings, field.name)) != field.default:
+                flags += [f"--{field.name.replace('_', '-')}", *([] if value is True else [value])]
+        return DamageError(f"The topic {self._ours[topic].name}", problem, shlex.join(flags))
 
     async def trim(self, topic: Topic, before: int) -> None:
         await self._ours[topic].trim(before)

@@ -1,25 +1,29 @@
 """Kafka's consumer group chooses the leader: it is the member that is assigned the journal's one partition."""
 
 import asyncio
+import contextlib
 import math
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import structlog
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
-from aiokafka.errors import InvalidSessionTimeoutError
+from aiokafka.errors import InvalidSessionTimeoutError, KafkaError
 
 from mtshare_runtime.bus.kafka.clients import describe
 from mtshare_runtime.bus.kafka.cluster import METADATA_AGE_MS, Cluster
-from mtshare_runtime.errors import SettingsError
+from mtshare_runtime.errors import SettingsError, UnavailableError
 
 log = structlog.get_logger()
 
 _HEARTBEAT_MS = 300
 _POLL_MS = 1000
 _RETRY_S = 0.1
+_AFTER_ANSWER_S = 0.002
+_RECORD_EVERY_S = 0.05
+_ASK_S = 5.0
 _WARN_EVERY_S = 5.0
 
 
@@ -69,6 +73,14 @@ class _FetchNothing(ConsumerRebalanceListener):  # type: ignore[misc]
         self._consumer.pause(*assigned)
 
 
+@contextlib.contextmanager
+def _as_unavailable() -> Iterator[None]:
+    try:
+        yield
+    except (KafkaError, OSError) as error:
+        raise UnavailableError(f"Kafka failed to reach the journal's group: {describe(error)}") from error
+
+
 class GroupElection:
     """The chosen member leads on through a rebalance or a change of coordinator: the journal has its own fence."""
 
@@ -91,7 +103,9 @@ class GroupElection:
         self._changed = asyncio.Event()
         self._lost = asyncio.Event()
         self._refusal: SettingsError | None = None
-        self._membership = asyncio.create_task(self._stay_member())
+        self._end = 0
+        self._end_moved = asyncio.Event()
+        self._tasks = [asyncio.create_task(self._stay_member()), asyncio.create_task(self._record_ends())]
 
     async def won(self) -> None:
         while not self._chosen or time.monotonic() - self._chosen_at > self._session_s / 2:
@@ -106,12 +120,37 @@ class GroupElection:
     async def lost(self) -> None:
         await self._lost.wait()
 
+    def note_end(self, end: int) -> None:
+        self._end = end
+        self._end_moved.set()
+
+    async def record_end(self, end: int) -> None:
+        """It is the group's committed offset, which only the chosen member can set."""
+        with _as_unavailable():
+            await (await self._consumer.get()).commit({TopicPartition(self._journal, 0): end})
+
+    async def acknowledged_end(self) -> int:
+        with _as_unavailable():
+            async with asyncio.timeout(_ASK_S):
+                return await (await self._consumer.get()).committed(TopicPartition(self._journal, 0)) or 0
+
     async def close(self) -> None:
-        self._membership.cancel()
-        await asyncio.wait([self._membership])
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.wait(self._tasks)
         self._choose(False)
         self._consumer.discard()
         await self._cluster.stopped()
+
+    async def _record_ends(self) -> None:
+        """Beside the answers and not before them, for which it would be a second write."""
+        while True:
+            await self._end_moved.wait()
+            await asyncio.sleep(_AFTER_ANSWER_S)
+            self._end_moved.clear()
+            with contextlib.suppress(UnavailableError):
+                await self.record_end(self._end)
+            await asyncio.sleep(_RECORD_EVERY_S)
 
     async def _stay_member(self) -> None:
         while True:

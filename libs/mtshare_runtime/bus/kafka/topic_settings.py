@@ -51,7 +51,7 @@ def creation_command(topic: Topic, name: str, replicas: int, broker: str) -> str
 
 def problems(topic: Topic, state: TopicState, brokers: int, broker: str) -> Iterator[Problem]:
     """Only on the journal and the snapshots does a wrong setting lose what was acknowledged."""
-    holds_state = topic.retention_ms is None
+    holds_state = topic.holds_state
     for key, wanted, harm, grave in _wrong_settings(topic, state):
         yield Problem(
             f"{state.name} has {key}={state.settings[key]}, so {harm}. Run: kafka-configs.sh --bootstrap-server "
@@ -74,7 +74,7 @@ def _wrong_settings(topic: Topic, state: TopicState) -> Iterator[tuple[str, obje
     settings = state.settings
     if topic.is_incoming:
         return
-    if topic.retention_ms is None:
+    if topic.holds_state:
         for key in ("retention.ms", "retention.bytes"):
             if int(settings.get(key, -1)) >= 0:
                 yield key, -1, "Kafka would delete records that a restart needs", True

@@ -1,18 +1,27 @@
 import asyncio
 import contextlib
+import shlex
+import sqlite3
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
+import structlog
+
 from mtshare_runtime.bus.contract import FIRST_PARTITION, Election, Message, Reader, Span, Start, check_sizes
 from mtshare_runtime.bus.sqlite.busy_retry import patiently
+from mtshare_runtime.bus.sqlite.damage import DamagedFileError, identity, is_damage, set_aside
 from mtshare_runtime.bus.sqlite.election import FileLockElection
 from mtshare_runtime.bus.sqlite.notifier import ring
 from mtshare_runtime.bus.sqlite.reader import EmbeddedReader
-from mtshare_runtime.bus.sqlite.topic_file import TopicFile
-from mtshare_runtime.errors import SettingsError, UnavailableError
+from mtshare_runtime.bus.sqlite.topic_file import TopicFile, check_whole
+from mtshare_runtime.errors import DamageError, SettingsError, UnavailableError
+from mtshare_runtime.settings import BusSettings
 from mtshare_runtime.topics import Topic
+
+log = structlog.get_logger()
 
 T = TypeVar("T")
 
@@ -53,7 +62,7 @@ class EmbeddedBus:
     async def reader(self, topic: Topic, start: int | None = 0) -> EmbeddedReader:
         span = await self.span(topic)
         try:
-            return EmbeddedReader(topic, start, span, self._files[topic], self._bells[topic])
+            return EmbeddedReader(topic, start, span, partial(self._use_now, topic), self._bells[topic])
         except OSError as error:
             raise UnavailableError(f"{self._bells[topic]}: {error.strerror}") from error
 
@@ -65,8 +74,13 @@ class EmbeddedBus:
     async def span(self, topic: Topic) -> Span:
         return await self._use(topic, TopicFile.span)
 
-    async def end(self, topic: Topic) -> int:
+    async def end(self, topic: Topic, expected: int = 0) -> int:
         return (await self.span(topic)).end
+
+    def damage(self, topic: Topic, problem: str) -> DamageError:
+        flags = ["--log-dir", str(self._folder.parent)]
+        flags += ["--city-name", self._folder.name] if self._folder.name != BusSettings.city_name else []
+        return DamageError(str(self._paths[topic]), problem, shlex.join(flags))
 
     async def trim(self, topic: Topic, before: int) -> None:
         await self._use(topic, lambda file: file.trim(before))
@@ -85,9 +99,33 @@ class EmbeddedBus:
         await self._use(topic, lambda file: file.expire(now_ms - retention_ms, _EXPIRE_AT_MOST))
 
     async def _use(self, topic: Topic, action: Callable[[TopicFile], T]) -> T:
-        return await patiently(self._paths[topic], lambda: action(self._file(topic)))
+        return await patiently(self._paths[topic], lambda: self._use_now(topic, action))
+
+    def _use_now(self, topic: Topic, action: Callable[[TopicFile], T], again: bool = True) -> T:
+        """Damage to the journal or its snapshots stops us. Any other topic is made anew."""
+        path, file = self._paths[topic], self._files.get(topic)
+        found = identity(path)
+        if file and file.identity != found:  # Another process has made it anew, or somebody has deleted it.
+            self._files.pop(topic).close()
+        try:
+            return action(self._file(topic))
+        except (sqlite3.Error, DamagedFileError, UnicodeDecodeError) as error:
+            if not is_damage(error, path):
+                raise
+            problem = str(error) if isinstance(error, DamagedFileError) else f"SQLite cannot read it ({error})"
+        if topic.holds_state:
+            raise self.damage(topic, problem)
+        if not again:
+            raise sqlite3.OperationalError(problem)
+        kept = set_aside(path, found)
+        log.warning(
+            "a damaged topic was made anew, without its messages", file=str(path), cause=problem, kept=str(kept)
+        )
+        return self._use_now(topic, action, again=False)
 
     def _file(self, topic: Topic) -> TopicFile:
         if topic not in self._files:
+            if topic.holds_state:
+                check_whole(self._paths[topic])
             self._files[topic] = TopicFile(self._paths[topic], synced=not topic.is_gps)
         return self._files[topic]

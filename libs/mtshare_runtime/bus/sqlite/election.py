@@ -26,6 +26,15 @@ class FileLockElection:
     async def lost(self) -> None:
         await self._closed.wait()
 
+    def note_end(self, end: int) -> None:
+        """Each topic's file has its own record of that, which is checked when it is opened."""
+
+    async def record_end(self, end: int) -> None:
+        return
+
+    async def acknowledged_end(self) -> int:
+        return 0
+
     async def close(self) -> None:
         self._file.close()
         self._closed.set()

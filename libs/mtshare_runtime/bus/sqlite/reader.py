@@ -2,6 +2,7 @@ import asyncio
 import math
 import sqlite3
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import structlog
@@ -19,13 +20,18 @@ _LOOK_AGAIN_S = 1.0
 _AFTER_ERROR_S = 0.05
 
 
+Use = Callable[[Callable[[TopicFile], list[Record]]], list[Record]]
+"""Calls a function with the topic's file, which may have been made anew since the last call."""
+
+
 class EmbeddedReader(ReadPositions):
     """Reads a topic's file, and is woken by its writers."""
 
-    def __init__(self, topic: Topic, start: int | None, span: Span, file: TopicFile, bells: Path) -> None:
+    def __init__(self, topic: Topic, start: int | None, span: Span, use: Use, bells: Path) -> None:
         super().__init__(topic)
         self.begin(FIRST_PARTITION, start, span)
-        self._file = file
+        self._use = use
+        self._file: TopicFile | None = None
         self._bell = Notifier(bells)
         self._closed = False
 
@@ -35,7 +41,7 @@ class EmbeddedReader(ReadPositions):
         while True:
             self._in_use, pause_s = True, _LOOK_AGAIN_S
             try:
-                if records := self._take(limit):
+                if records := self._use(lambda file: self._take(file, limit)):
                     return records
             except sqlite3.OperationalError as error:
                 log.warning("cannot read the log", topic=self._topic.value, error=str(error))
@@ -45,11 +51,14 @@ class EmbeddedReader(ReadPositions):
                 return []
             await self._bell.wait(min(left_s, pause_s))
 
-    def _take(self, limit: int) -> list[Record]:
-        records = self._file.read(self.position, limit)
+    def _take(self, file: TopicFile, limit: int) -> list[Record]:
+        if file is not self._file:
+            self.begin(FIRST_PARTITION, self.position, file.span())
+            self._file = file
+        records = file.read(self.position, limit)
         if records:
             after = records[-1].offset + 1
-            self._ends[FIRST_PARTITION] = self._file.span().end if len(records) == limit else after
+            self._ends[FIRST_PARTITION] = file.span().end if len(records) == limit else after
             if records[0].offset > self.position:
                 self._skip_to(FIRST_PARTITION, records[0].offset)
             self._advance(FIRST_PARTITION, after)

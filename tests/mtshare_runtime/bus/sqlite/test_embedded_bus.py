@@ -6,13 +6,16 @@ import time
 from contextlib import closing as closing_file
 
 import pytest
+from structlog.testing import capture_logs
 
 from mtshare_runtime.bus.contract import Message
 from mtshare_runtime.bus.sqlite import busy_retry, reader
 from mtshare_runtime.bus.sqlite.bus import EmbeddedBus
+from mtshare_runtime.bus.sqlite.damage import identity, set_aside
 from mtshare_runtime.bus.sqlite.topic_file import TopicFile
 from mtshare_runtime.errors import FormatError, JournalBusyError, UnavailableError
 from mtshare_runtime.journal.follower import Journal
+from mtshare_runtime.journal.scanning import scan
 from mtshare_runtime.settings import BusSettings
 from mtshare_runtime.topics import Topic
 from tests.mtshare_runtime.waiting import closing
@@ -114,6 +117,31 @@ async def test_file_of_a_later_release_is_refused(tmp_path):
         later.execute("PRAGMA user_version = 2")
     with pytest.raises(FormatError, match="format 2"):
         await EmbeddedBus(tmp_path).span(Topic.JOURNAL)
+
+
+@pytest.mark.parametrize("topic", [Topic.TAXI_REPORTS, Topic.RIDE_UPDATES])
+@pytest.mark.parametrize("harm", [lambda data: data[:5000], lambda data: data[:4096] + bytes(4096) + data[8192:]])
+async def test_disposable_topic_is_made_anew_and_its_readers_go_on(connect, tmp_path, topic, harm):
+    async with closing(await connect()) as before:
+        await before.publish(topic, [Message(bytes(1000))] * 20)
+    path = tmp_path / f"default/{topic}.sqlite"
+    path.write_bytes(damaged := harm(path.read_bytes()))
+    with capture_logs() as logs:
+        end = await (await connect()).publish(topic, [Message(b"new")])
+    # Whoever follows an outgoing topic by offset must not be given the old offsets again.
+    assert end == (1 if topic.is_gps else 21)
+    assert [entry["file"] for entry in logs] == [str(path)]
+    assert (tmp_path / f"default/damaged/{topic}.sqlite").read_bytes() == damaged
+
+
+async def test_reader_moves_to_the_file_that_another_process_has_made_anew(bus, connect, tmp_path):
+    await bus.publish(Topic.TAXI_REPORTS, [Message(b"old")] * 3)
+    async with closing(await bus.reader(Topic.TAXI_REPORTS)) as reports:
+        await reports.read()
+        set_aside(path := tmp_path / "default/taxi-reports.sqlite", identity(path))
+        await (await connect()).publish(Topic.TAXI_REPORTS, [Message(b"new")])
+        assert [record.value for record in await reports.read()] == [b"new"]
+    assert [record.value for record in await scan(await connect(), Topic.TAXI_REPORTS, 0, 1)] == [b"new"]
 
 
 async def test_other_users_cannot_enter_the_folder(bus, tmp_path):
