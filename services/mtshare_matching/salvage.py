@@ -30,7 +30,7 @@ class Salvage(NamedTuple):
     taxis: int
     lost_entries: int
     lost_rides: list[ride_pb2.Ride]
-    """The last published update of each ride that is now missing, or has gone back to an earlier one."""
+    """The last published update of each open ride that is now missing, and of each that has gone back."""
     kept_in: Path
 
 

@@ -66,7 +66,7 @@ def _consistent(changes: Changes, latest: dict[str, Ride]) -> Changes:
     rides = [ride for ride in changes.rides if ride.id not in dropped] + released
     taxis = [_metered(taxi, riders[taxi.id])._replace(number=number) for number, taxi in enumerate(changes.taxis)]
     plans = [_plan_for(plan, riders[plan.taxi_id]) for plan in changes.plans]
-    return Changes(changes.now_ms, rides, taxis, plans, {})
+    return changes._replace(rides=rides, taxis=taxis, plans=plans, learned={}, holds=())
 
 
 def _metered(taxi: Taxi, riders: dict[str, Ride]) -> Taxi:

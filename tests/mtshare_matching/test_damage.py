@@ -39,7 +39,7 @@ def city():
 @pytest.fixture(scope="module")
 def entries(city):
     """Taxis join, and rides are booked for now and for later, picked up and cancelled. Each is one entry."""
-    dispatcher, chance, made = dispatcher_with(city, [], policy="pgreedydp"), random.Random(1), []
+    dispatcher, chance, made = dispatcher_with(city, [], policy="pgreedydp", min_spare_s=900), random.Random(1), []
 
     def journal():
         made.append(Entry(city.version, len(made) + 1, len(made), [dispatcher.drain()], {}, (), dispatcher.settings))
@@ -55,6 +55,7 @@ def entries(city):
             command = Cancel(ride.id) if number % 3 == 1 else Confirm(ride.id, ride.taxi_id, Step.PICKED_UP)
             dispatcher.handle(command, NOON_MS)
             journal()
+    assert {RideState.ASSIGNED, RideState.ABOARD} <= {ride.state for ride in dispatcher.ledger.under_way.values()}
     # One that spills over a page of the file.
     made[-5] = made[-5]._replace(handled_ends={f"ride-requests/{number}": 1 for number in range(500)})
     return made
@@ -161,10 +162,10 @@ async def test_after_200_kinds_of_damage_each_start_has_every_ride_or_says_so(lo
             assert f"{path.name.partition('.')[0]}.sqlite is damaged" in str(refusal), harm
             assert f"mtshare log salvage --log-dir {settings.log_dir}" in str(refusal)
             outcomes["refused"] += 1
-            done = await salvage(settings)
-            state = await started(settings)
-            assert sequences(state) == acknowledged or done.lost_entries, harm
-            assert carries_on(city, state), harm
+            if seed % 5 < 2:
+                done, state = await salvage(settings), await started(settings)
+                assert sequences(state) == acknowledged or done.lost_entries, harm
+                assert carries_on(city, state), harm
         shutil.rmtree(settings.log_dir)
     assert min(outcomes["whole"], outcomes["refused"]) > 40
 

@@ -44,7 +44,7 @@ class LazyClient:
         if self._starting is not None and self._starting.cancel():
             self._track(self._starting)
         if self.started is not None:
-            self._track(asyncio.create_task(_stop(self.started)))
+            self._track(asyncio.create_task(self._stop(self.started)))
         self.started = self._starting = None
 
     async def _start(self) -> None:
@@ -53,7 +53,7 @@ class LazyClient:
         try:
             await client.start()
         except BaseException:
-            self._track(asyncio.create_task(_stop(client)))
+            self._track(asyncio.create_task(self._stop(client)))
             raise
         self.started = client
 
@@ -61,10 +61,10 @@ class LazyClient:
         self._stopping.add(task)
         task.add_done_callback(self._stopping.discard)
 
-
-async def _stop(client: Any) -> None:
-    with contextlib.suppress(Exception):  # It raises again whatever made it fail.
-        await (client.close() if isinstance(client, AIOKafkaAdminClient) else client.stop())
+    async def _stop(self, client: Any) -> None:
+        _owner.set(self)
+        with contextlib.suppress(Exception):  # It raises again whatever made it fail.
+            await (client.close() if isinstance(client, AIOKafkaAdminClient) else client.stop())
 
 
 def describe(error: BaseException) -> str:
