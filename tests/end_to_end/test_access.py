@@ -8,11 +8,17 @@ from grpc import StatusCode
 from mtshare import Client
 from mtshare_api.v1 import dispatch_service_pb2 as calls
 from mtshare_api.v1 import indexing_service_pb2, partitioning_service_pb2, routing_service_pb2
-from mtshare_api.v1.ride_pb2 import RIDE_STATE_ASSIGNED, RIDE_STATE_COMPLETED
+from mtshare_api.v1.ride_pb2 import (
+    ACTOR_ROLE_OPERATOR,
+    ACTOR_ROLE_RIDER,
+    RIDE_STATE_ASSIGNED,
+    RIDE_STATE_COMPLETED,
+    UPDATE_CAUSE_CANCELLATION,
+)
 from mtshare_api.v1.taxi_pb2 import DUTY_ON_DUTY, TaxiReport
 from mtshare_core.model.errors import AlreadyExistsError
 from mtshare_runtime.errors import ForbiddenError
-from tests.end_to_end.conftest import TOKENS
+from tests.end_to_end.conftest import CALLERS, TOKENS
 from tests.end_to_end.town import corner, trip
 
 MODULES = {
@@ -137,3 +143,10 @@ def test_the_owners_carry_a_ride_through(callers, name):
     for step in calls.RIDE_STEP_PICKED_UP, calls.RIDE_STEP_DROPPED_OFF:
         callers["cab"].confirm_ride(name, "cab", step)
     assert list(callers["app"].watch_ride(name))[-1].state == RIDE_STATE_COMPLETED
+
+
+def test_an_update_names_the_holder_of_the_token_that_made_it(callers, name):
+    created, cancelled = callers["app"].get_ride(name), callers["operator"].cancel_ride(name)
+    assert (created.actor.role, created.actor.name) == (ACTOR_ROLE_RIDER, CALLERS["app"][1])
+    assert (cancelled.actor.role, cancelled.update_cause) == (ACTOR_ROLE_OPERATOR, UPDATE_CAUSE_CANCELLATION)
+    assert cancelled.actor.name == CALLERS["operator"][1]
