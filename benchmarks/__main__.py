@@ -25,6 +25,7 @@ from benchmarks.parts import (
     growth,
     http_booking,
     live,
+    place_search,
     python_peer,
     replicas,
     ride_cost,
@@ -57,6 +58,7 @@ class Part(StrEnum):
     REPLICAS = "replicas"
     HELD_REPLICAS = "held-replicas"
     HTTP = "http"
+    PLACES = "places"
     START_UP = "start-up"
     SWITCH_BOOKINGS = "switch-bookings"
     SWITCH_TAXIS = "switch-taxis"
@@ -153,6 +155,7 @@ def _measures(bench: Bench, choices: Choices) -> dict[Part, Callable[[], Iterabl
         Part.REPLICAS: lambda: replicas.measure(bench, bus, requests, most_open),
         Part.HELD_REPLICAS: lambda: replicas.measure_held(bench, bus, rate, seconds or 10),
         Part.HTTP: lambda: http_booking.measure(bench),
+        Part.PLACES: lambda: place_search.measure(choices.repeats),
         Part.START_UP: lambda: start_up.measure(bench),
         Part.SWITCH_BOOKINGS: lambda: switching.measure(releases, switching.MANY_BOOKINGS),
         Part.SWITCH_TAXIS: lambda: switching.measure(releases, switching.MANY_TAXIS),

@@ -13,6 +13,7 @@ from google.protobuf.timestamp_pb2 import Timestamp
 from mtshare_api.v1 import archive_pb2
 from mtshare_api.v1 import dispatch_service_pb2 as calls
 from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
+from mtshare_api.v1.place_pb2 import Place
 from mtshare_api.v1.point_pb2 import Point
 from mtshare_api.v1.ride_pb2 import RIDE_STATE_CANCELLED, Explanation, Hail, Quote, Ride, Rider, RideRequest, RideState
 from mtshare_api.v1.taxi_pb2 import DUTY_UNSPECIFIED, Duty, Period, Taxi, TaxiPlan, TaxiReport
@@ -274,6 +275,14 @@ class Client:
             if not request.HasField("after_version") or plan.version > request.after_version:
                 request.after_version = plan.version
                 yield plan
+
+    def search_places(self, query: str, limit: int = 10) -> list[Place]:
+        """Find streets, crossings, house numbers and named places, the best first."""
+        return list(self._call(self._stub.SearchPlaces, calls.SearchPlacesRequest(query=query, limit=limit)).places)
+
+    def describe_point(self, point: LonLat) -> Place:
+        """Get a name for a point on the map."""
+        return self._call(self._stub.DescribePoint, calls.DescribePointRequest(point=_point(point)))
 
     def get_demand(self) -> calls.Demand:
         """Get the requests expected an hour in each partition."""

@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 from mtshare_core.model.geometry import Point
 from mtshare_core.partitioning.demand import Demand
 from mtshare_core.partitioning.partitions import Partitions
+from mtshare_core.roads.gazetteer import Gazetteer
 from mtshare_core.roads.network import RoadNetwork
 from mtshare_core.roads.place_names import PlaceNames
+from mtshare_core.roads.road_tags import RoadTags
 from mtshare_core.roads.snapping import Snapper
 from mtshare_core.roads.travel_times import TravelTimes
 from mtshare_core.roads.walkways import Walkways, walkways_along
@@ -31,6 +33,8 @@ class City:
     """The hash of the content; empty until the city is saved."""
     mapped_walkways: Walkways | None = None
     """The walking network, if the map has one of its own. Read `walkways`, which is always there."""
+    road_tags: RoadTags | None = None
+    gazetteer: Gazetteer | None = None
 
     def __repr__(self) -> str:
         source = f" {self.facts['source']}" if "source" in self.facts else ""
@@ -71,6 +75,8 @@ class City:
             | _flatten(self.partitions, "partitions")
             | _flatten(self.demand, "demand")
             | _flatten(self.mapped_walkways, "walkways")
+            | _flatten(self.road_tags, "road_tags")
+            | _flatten(self.gazetteer, "gazetteer")
         )
 
     @classmethod
@@ -85,6 +91,8 @@ class City:
             facts=facts,
             version=version,
             mapped_walkways=_assemble(Walkways | None, "walkways", arrays),
+            road_tags=_assemble(RoadTags | None, "road_tags", arrays),
+            gazetteer=_assemble(Gazetteer | None, "gazetteer", arrays),
         )
 
 

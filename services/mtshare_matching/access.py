@@ -51,6 +51,8 @@ ROLES: dict[str, Set[AnyRole]] = {
     "CorrectFare": {Role.OPERATOR},
     "GetStatement": _DRIVERS,
     "WatchRides": {Role.OPERATOR},
+    "SearchPlaces": _ALL,
+    "DescribePoint": _ALL,
 }
 
 

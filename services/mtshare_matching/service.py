@@ -20,6 +20,7 @@ from mtshare_matching.answer_metrics import AnswerMetrics
 from mtshare_matching.archive_calls import ArchiveLink
 from mtshare_matching.decider import DispatcherFailedError
 from mtshare_matching.leader import Leader, ProcessResources
+from mtshare_matching.place_calls import own_places
 from mtshare_matching.published_updates import refuse_if_behind
 from mtshare_matching.remote import Links
 from mtshare_matching.request_consumer import RequestConsumer
@@ -50,6 +51,7 @@ class Matching:
         self._stands_by = stands_by
         credentials = Credentials.of_peer(server_settings)
         self._servicer = servicer.DispatchServicer(credentials, settings.max_rate, self.server.tokens)
+        self.places = self._servicer.places
         self._replay = replay.Replay() if settings.replay_clock else None
         max_bytes = dict.fromkeys(ROLES, MAX_INCOMING_BYTES) | {"CreateRides": MAX_BATCH_BYTES}
         self.public_methods = self.server.add(servicer.SERVICE, self._servicer, ROLES, max_bytes)
@@ -135,7 +137,7 @@ async def serve(
     rules: ServiceRules = NO_RULES,
 ) -> None:
     """Run the matching service until it is cancelled."""
-    credentials = Credentials.of_service(server_settings)
+    credentials, own = Credentials.of_service(server_settings), own_places(settings.places_file, rules.stops)
     matching = Matching(settings, server_settings, stands_by=bool(bus_settings.kafka))
     http = _serving_http(matching, settings, server_settings)
     async with http, matching.server, contextlib.AsyncExitStack() as exits:
@@ -143,6 +145,8 @@ async def serve(
         exits.callback(cities.close)
         cities.prepare = lambda city: warm_up_service(city, [dispatching])
         await cities.start()
+        matching.places.open(lambda: cities.newest, own)
+        exits.callback(matching.places.close)
         rules = rules._replace(local_time=LocalTime.named(settings.timezone or cities.newest.facts.get("timezone")))
         tune_garbage_collector()
         sys.setswitchinterval(_SWITCH_INTERVAL_S)  # The event loop and the decision thread take turns often.

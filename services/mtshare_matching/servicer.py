@@ -15,6 +15,7 @@ from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
 from mtshare_matching.access import RateLimit
 from mtshare_matching.archive_calls import ArchiveCalls
 from mtshare_matching.leader import Leader
+from mtshare_matching.place_calls import PlaceCalls
 from mtshare_matching.read_calls import ReadCalls
 from mtshare_matching.write_calls import MAX_REQUESTS, WriteCalls
 from mtshare_runtime.auth import CallContext as Context
@@ -41,6 +42,7 @@ class DispatchServicer:
         self.other_leader: Callable[[], str] = str
         """Gives the address of the replica that leads, if that is another."""
         self.leader: Leader | None = None
+        self.places = PlaceCalls()
         self._credentials = credentials
         self._tokens = tokens
         self._rate = RateLimit(max_rate)
@@ -150,6 +152,14 @@ class DispatchServicer:
     def _archived(self, handler: Callable[[ArchiveCalls, M, Caller], Answer], request: M, context: Context) -> Answer:
         caller = self._admit(context)
         return handler(self._archive, request, caller) if self.leader else self._ask_leader(handler, request, context)
+
+    def SearchPlaces(self, request: calls.SearchPlacesRequest, context: Context) -> Answer:
+        self._admit(context)
+        return self.places.SearchPlaces(request)
+
+    def DescribePoint(self, request: calls.DescribePointRequest, context: Context) -> Answer:
+        self._admit(context)
+        return self.places.DescribePoint(request)
 
     def _write(
         self, handler: Callable[[WriteCalls, M, Caller], Answer], request: M, context: Context, counts_as: int = 1

@@ -43,6 +43,7 @@ class MatchingSettings:
         0.05,
         "While calls follow each other within a millisecond, one may wait this long to be decided with them.",
     )
+    places_file: str = _setting("", "The fleet's own places, to be found by name: CSV or GeoJSON, as for --stops.")
 
     def __post_init__(self) -> None:
         for name in ("call_timeout_s", "max_queue_s", "max_rate", "snapshot_every"):

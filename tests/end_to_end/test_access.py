@@ -34,6 +34,7 @@ METHODS = [
     for method in service.methods
 ]
 SHARED = {"GetRide", "ListRides", "WatchRide", "CancelRide", "GetStatus", "SearchRides", "GetRideHistory"}
+SHARED |= {"SearchPlaces", "DescribePoint"}
 DRIVERS = {"ConfirmRide", "ReportHail", "UpdateTaxi", "SendReports", "GetTaxi", "GetTaxiPlan", "WatchTaxiPlan"}
 ALLOWED = {
     "app": SHARED | {"CreateRide", "CreateRides", "QuoteRide", "UpdateRide", "CreateRideToken"},

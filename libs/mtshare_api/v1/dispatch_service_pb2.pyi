@@ -10,6 +10,7 @@ from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from mtshare_api.v1 import place_pb2 as _place_pb2
 from mtshare_api.v1 import point_pb2 as _point_pb2
 from mtshare_api.v1 import ride_pb2 as _ride_pb2
 from mtshare_api.v1 import taxi_pb2 as _taxi_pb2
@@ -1082,6 +1083,80 @@ class RetireTaxiRequest(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___RetireTaxiRequest: _TypeAlias = RetireTaxiRequest  # noqa: Y015
+
+@_typing.final
+class SearchPlacesRequest(_message.Message):
+    """The input of SearchPlaces."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    QUERY_FIELD_NUMBER: _builtins.int
+    LIMIT_FIELD_NUMBER: _builtins.int
+    query: _builtins.str
+    """The beginnings of some words, in any order and case, with or without accents. One slip of the keys is forgiven."""
+    limit: _builtins.int
+    """The most to return: 10 if not set, and at most 50."""
+    def __init__(
+        self,
+        *,
+        query: _builtins.str = ...,
+        limit: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["limit", b"limit", "query", b"query"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SearchPlacesRequest: _TypeAlias = SearchPlacesRequest  # noqa: Y015
+
+@_typing.final
+class SearchPlacesResponse(_message.Message):
+    """The output of SearchPlaces."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PLACES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def places(self) -> _containers.RepeatedCompositeFieldContainer[_place_pb2.Place]:
+        """The best first."""
+
+    def __init__(
+        self,
+        *,
+        places: _abc.Iterable[_place_pb2.Place] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["places", b"places"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SearchPlacesResponse: _TypeAlias = SearchPlacesResponse  # noqa: Y015
+
+@_typing.final
+class DescribePointRequest(_message.Message):
+    """The input of DescribePoint."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POINT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def point(self) -> _point_pb2.Point:
+        """Required. It comes back unchanged, as the place's `point`."""
+
+    def __init__(
+        self,
+        *,
+        point: _point_pb2.Point | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["point", b"point"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["point", b"point"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DescribePointRequest: _TypeAlias = DescribePointRequest  # noqa: Y015
 
 @_typing.final
 class CreateRideTokenRequest(_message.Message):

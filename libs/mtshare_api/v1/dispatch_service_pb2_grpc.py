@@ -5,6 +5,7 @@ import warnings
 
 from mtshare_api.v1 import archive_pb2 as mtshare_dot_v1_dot_archive__pb2
 from mtshare_api.v1 import dispatch_service_pb2 as mtshare_dot_v1_dot_dispatch__service__pb2
+from mtshare_api.v1 import place_pb2 as mtshare_dot_v1_dot_place__pb2
 from mtshare_api.v1 import ride_pb2 as mtshare_dot_v1_dot_ride__pb2
 from mtshare_api.v1 import taxi_pb2 as mtshare_dot_v1_dot_taxi__pb2
 
@@ -177,6 +178,16 @@ class DispatchServiceStub:
                 '/mtshare.v1.DispatchService/WatchRides',
                 request_serializer=mtshare_dot_v1_dot_archive__pb2.WatchRidesRequest.SerializeToString,
                 response_deserializer=mtshare_dot_v1_dot_archive__pb2.RideUpdate.FromString,
+                _registered_method=True)
+        self.SearchPlaces = channel.unary_unary(
+                '/mtshare.v1.DispatchService/SearchPlaces',
+                request_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.SearchPlacesRequest.SerializeToString,
+                response_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.SearchPlacesResponse.FromString,
+                _registered_method=True)
+        self.DescribePoint = channel.unary_unary(
+                '/mtshare.v1.DispatchService/DescribePoint',
+                request_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.DescribePointRequest.SerializeToString,
+                response_deserializer=mtshare_dot_v1_dot_place__pb2.Place.FromString,
                 _registered_method=True)
 
 
@@ -380,6 +391,20 @@ class DispatchServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def SearchPlaces(self, request, context):
+        """Find streets, crossings, house numbers and named places by what a person has typed so far.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def DescribePoint(self, request, context):
+        """Get a name for a point on the map. The name is empty where the map has none.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_DispatchServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -522,6 +547,16 @@ def add_DispatchServiceServicer_to_server(servicer, server):
                     servicer.WatchRides,
                     request_deserializer=mtshare_dot_v1_dot_archive__pb2.WatchRidesRequest.FromString,
                     response_serializer=mtshare_dot_v1_dot_archive__pb2.RideUpdate.SerializeToString,
+            ),
+            'SearchPlaces': grpc.unary_unary_rpc_method_handler(
+                    servicer.SearchPlaces,
+                    request_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.SearchPlacesRequest.FromString,
+                    response_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.SearchPlacesResponse.SerializeToString,
+            ),
+            'DescribePoint': grpc.unary_unary_rpc_method_handler(
+                    servicer.DescribePoint,
+                    request_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.DescribePointRequest.FromString,
+                    response_serializer=mtshare_dot_v1_dot_place__pb2.Place.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -1281,6 +1316,60 @@ class DispatchService:
             '/mtshare.v1.DispatchService/WatchRides',
             mtshare_dot_v1_dot_archive__pb2.WatchRidesRequest.SerializeToString,
             mtshare_dot_v1_dot_archive__pb2.RideUpdate.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SearchPlaces(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/mtshare.v1.DispatchService/SearchPlaces',
+            mtshare_dot_v1_dot_dispatch__service__pb2.SearchPlacesRequest.SerializeToString,
+            mtshare_dot_v1_dot_dispatch__service__pb2.SearchPlacesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def DescribePoint(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/mtshare.v1.DispatchService/DescribePoint',
+            mtshare_dot_v1_dot_dispatch__service__pb2.DescribePointRequest.SerializeToString,
+            mtshare_dot_v1_dot_place__pb2.Place.FromString,
             options,
             channel_credentials,
             insecure,

@@ -6,6 +6,7 @@ isort:skip_file
 from collections import abc as _abc
 from mtshare_api.v1 import archive_pb2 as _archive_pb2
 from mtshare_api.v1 import dispatch_service_pb2 as _dispatch_service_pb2
+from mtshare_api.v1 import place_pb2 as _place_pb2
 from mtshare_api.v1 import ride_pb2 as _ride_pb2
 from mtshare_api.v1 import taxi_pb2 as _taxi_pb2
 import abc as _abc_1
@@ -75,6 +76,10 @@ class DispatchServiceStub:
     """Sum the archive's rides and fares by taxi, driver or account. A driver gets those of their own taxi."""
     WatchRides: _grpc.UnaryStreamMultiCallable[_archive_pb2.WatchRidesRequest, _archive_pb2.RideUpdate]
     """Follow the updates of all rides, as an operator. A watch can be resumed for seven days."""
+    SearchPlaces: _grpc.UnaryUnaryMultiCallable[_dispatch_service_pb2.SearchPlacesRequest, _dispatch_service_pb2.SearchPlacesResponse]
+    """Find streets, crossings, house numbers and named places by what a person has typed so far."""
+    DescribePoint: _grpc.UnaryUnaryMultiCallable[_dispatch_service_pb2.DescribePointRequest, _place_pb2.Place]
+    """Get a name for a point on the map. The name is empty where the map has none."""
 
 class DispatchServiceServicer(metaclass=_abc_1.ABCMeta):
     """The public API, served by matching. Every answer is in the journal before it is sent, and every call may be retried."""
@@ -302,5 +307,21 @@ class DispatchServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _grpc.ServicerContext,
     ) -> _abc.Iterator[_archive_pb2.RideUpdate]:
         """Follow the updates of all rides, as an operator. A watch can be resumed for seven days."""
+
+    @_abc_1.abstractmethod
+    def SearchPlaces(
+        self,
+        request: _dispatch_service_pb2.SearchPlacesRequest,
+        context: _grpc.ServicerContext,
+    ) -> _dispatch_service_pb2.SearchPlacesResponse:
+        """Find streets, crossings, house numbers and named places by what a person has typed so far."""
+
+    @_abc_1.abstractmethod
+    def DescribePoint(
+        self,
+        request: _dispatch_service_pb2.DescribePointRequest,
+        context: _grpc.ServicerContext,
+    ) -> _place_pb2.Place:
+        """Get a name for a point on the map. The name is empty where the map has none."""
 
 def add_DispatchServiceServicer_to_server(servicer: DispatchServiceServicer, server: _grpc.Server) -> None: ...

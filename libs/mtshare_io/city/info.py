@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from mtshare_core.city import City
-from mtshare_core.roads.speed_updates import as_built
+from mtshare_core.city_building import built_roads
+from mtshare_core.roads.gazetteer import PlaceKind
 from mtshare_io import output
 from mtshare_io.errors import counted
 from mtshare_io.options import SNAP_LIMIT_M
@@ -26,7 +27,7 @@ def describe_city(city: City) -> dict[str, str]:
     if "source" in facts:
         left_out = facts["left_out_km"] / max(facts["road_km"] + facts["left_out_km"], 0.1)
         lines["Source"] = f"{facts['source']} ({facts['kind']})"
-        built = as_built(roads)
+        built = built_roads(city)
         edges = built.stretch_edges
         speed_kmh = built.length_m[edges].sum() / (built.travel_ms - built.turn_ms)[edges].sum() * 3600
         lines["Roads"] = f"{facts['road_km']:,} km, at {speed_kmh:.0f} km/h"
@@ -41,6 +42,16 @@ def describe_city(city: City) -> dict[str, str]:
     if roads.streets:
         named = roads.length_m[roads.streets.of_edge > 0].sum() / max(roads.length_m.sum(), 1)
         lines["Streets"] = f"{counted(len(roads.streets.names) - 1, 'name')}, on {named:.0%} of the roads"
+    if city.gazetteer:
+        numbers = int((city.gazetteer.kinds == PlaceKind.ADDRESS).sum())
+        others = counted(len(city.gazetteer.kinds) - numbers, "named place")
+        lines["Places"] = f"{counted(numbers, 'house number')} and {others}"
+    if (tags := city.road_tags) and tags.local.any():
+        local, ways_out = tags.local[roads.stretch_of], counted(int((tags.delay_ms > 0).sum()), "way")
+        lines["Local"] = (
+            f"{roads.length_m[local].sum() / roads.length_m.sum():.1%} of the roads are no short cut. For that, "
+            f"{ways_out} out of them got up to {tags.delay_ms.max() // 1000} s slower"
+        )
     if city.mapped_walkways:
         lines["Walking"] = f"{city.walkways.length_m.sum() / 2000:,.1f} km of streets and footways"
     if updates := roads.updates:

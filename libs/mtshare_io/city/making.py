@@ -11,7 +11,9 @@ from mtshare_core.city import City
 from mtshare_core.city_building import Progress, build_city
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.partitioning.settings import PartitionSettings
+from mtshare_core.places.listing import gazetteer_for
 from mtshare_core.roads.hub_labelling import build_travel_times
+from mtshare_core.roads.through_traffic import with_delays
 from mtshare_io.generated.town import DEMO, demo_roads
 from mtshare_io.options import RoadOptions, TaxiAccess, TripOptions
 from mtshare_io.roads import read_roads
@@ -63,8 +65,10 @@ def make_city(
                 network, times, history, recipe.partitioning.seed, partial(progress, "Calibrating")
             )
             facts |= calibration.facts()
+    network, tags = with_delays(network, roads.tags)
     city = build_city(network, history, recipe.partitioning, progress)
-    return replace(city, facts=city.facts | facts, mapped_walkways=roads.walkways)
+    gazetteer = gazetteer_for(city, roads.places, reading.limit_m)
+    return replace(city, facts=city.facts | facts, mapped_walkways=roads.walkways, road_tags=tags, gazetteer=gazetteer)
 
 
 def _is_demo(roads: Path) -> bool:

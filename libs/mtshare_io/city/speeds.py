@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mtshare_core.city import City
-from mtshare_core.city_building import Progress, with_roads
+from mtshare_core.city_building import Progress, built_roads, with_roads
 from mtshare_core.compiled import Floats
 from mtshare_core.roads.network import RoadNetwork
-from mtshare_core.roads.speed_updates import as_built, segment_stretches, with_speeds
+from mtshare_core.roads.speed_updates import segment_stretches, with_speeds
 from mtshare_io.errors import FileError, counted, shown
 from mtshare_io.unpacking import read_whole
 
@@ -47,7 +47,7 @@ def update_city(
 
     Vertices and partitions keep their numbers. The result has no version until it is saved.
     """
-    built, earlier = as_built(city.roads), None if reset else city.roads.updates
+    built, earlier = built_roads(city), None if reset else city.roads.updates
     speed_kmh = np.array(earlier.speed_kmh) if earlier else np.full(len(segment_stretches(built)), np.nan)
     if speeds is not None:
         _set_speeds(speeds, built, speed_kmh, tell)

@@ -20,8 +20,8 @@ from numpy.typing import NDArray
 from mtshare_core.city import City
 from mtshare_io.errors import CityFormatError, DamagedCityError, FileError
 
-FORMAT = 2
-"""The newest format. Format 2 adds optional parts to format 1, and a city that has none of them is written as 1."""
+FORMAT = 3
+"""The newest format. Each adds optional parts to the one before, and a city is written in the oldest that holds it."""
 MANIFEST = "city.json"
 _KIND = "mtshare city"
 _ARRAY_FILE = re.compile(r"\w[\w.-]*\.npy")
@@ -29,7 +29,8 @@ _PROVENANCE = ("source", "kind", "road_km", "left_out_km", "notes", "history", "
 """The facts that only say where a city came from, and change nothing that it does."""
 _SWITCHED = "switched"
 """The subfolder in which `served_city` keeps the cities that this one was switched to."""
-_PARTS = ("roads.", "times.", "partitions.", "demand.", "walkways.")
+_FORMAT_3_ARRAYS = ("road_tags.", "gazetteer.")
+_PARTS = ("roads.", "times.", "partitions.", "demand.", "walkways.", *_FORMAT_3_ARRAYS)
 _PREFAULT = getattr(mmap, "MAP_POPULATE", 0)
 """Travel times are read at random, so without this most early requests would wait for a page fault."""
 _FORMAT_2_ARRAYS = ("roads.turns.", "roads.streets.", "roads.segments.", "roads.updates.", "walkways.")
@@ -187,6 +188,8 @@ def _version(facts: dict[str, Any], files: list[CityFile]) -> str:
 
 def _format(facts: dict[str, Any], files: list[CityFile]) -> int:
     """The oldest format that holds a city, so that a map which needs nothing new keeps its version."""
+    if any(file.name.startswith(_FORMAT_3_ARRAYS) for file in files):
+        return 3
     new = any(file.name.startswith(_FORMAT_2_ARRAYS) for file in files) or facts.keys() & _FORMAT_2_FACTS
     return 2 if new else 1
 

@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mtshare_core.compiled import Floats
-from mtshare_core.model.geometry import METRES_PER_DEGREE, Projection
+from mtshare_core.model.geometry import METRES_PER_DEGREE, Point, Projection
+from mtshare_core.roads.gazetteer import Place, PlaceKind
 from mtshare_io.coordinates import distances_m
+from mtshare_io.generated.town_names import BOULEVARD_NAMES, NAMED_PLACES, column_name, row_name
 from mtshare_io.options import RoadOptions
 from mtshare_io.roads.graph.segments import Segments, driving_ms
 from mtshare_io.roads.reading import Roads, roads_from
@@ -21,6 +23,7 @@ _COLUMNS, _ROWS = range(-38, 39), range(-27, 29)
 """The river runs between rows 0 and 1."""
 _RIVER_M = 150
 _AVENUE_EVERY = 7
+_MARKET_ROW = -7
 _BRIDGES = (-28, -14, -7, 0, 7, 21)
 _PARKS = ((7, 14, 7, 12), (-21, -14, -12, -7), (-27, -22, 1, 5), (21, 26, -5, 0), (-5, -2, 4, 7))
 """The columns and rows of the streets that go round each."""
@@ -35,6 +38,7 @@ class _Street(NamedTuple):
     start: Corner
     end: Corner
     speed_kmh: float
+    name: str
     two_way: bool = True
 
 
@@ -58,10 +62,19 @@ def demo_roads(options: RoadOptions | None = None) -> Roads:
         length_m=length_m,
         travel_ms=driving_ms(length_m, np.tile([street.speed_kmh for street in streets], 4)),
         no_stopping=np.zeros(len(source), np.bool_),
-    )
+    ).with_streets([street.name for street in streets], np.tile(np.arange(len(streets)), 4))
     driven = np.concatenate([np.ones(2 * len(streets), np.bool_), np.tile([street.two_way for street in streets], 2)])
     roads = roads_from(Path(DEMO), "generated", segments.only(driven), [], options or RoadOptions())
-    return replace(roads, facts=roads.facts | {"source": "the demo town"})
+    return replace(roads, facts=roads.facts | {"source": "the demo town"}, places=_places())
+
+
+def _places() -> list[Place]:
+    """Each lies beside an avenue, half-way along a block. The blocks of Market Avenue have house numbers."""
+    houses = {f"{row_name(_MARKET_ROW, True)} {2 * block + 1}": (block - 14, _MARKET_ROW) for block in range(28)}
+    listed = [(name, PlaceKind.NAMED, category, corner) for name, category, corner in NAMED_PLACES]
+    listed += [(name, PlaceKind.ADDRESS, "", corner) for name, corner in houses.items()]
+    points = _on_map(np.array([corner for *_, corner in listed]) + np.array([0.5, 0.12])).tolist()
+    return [Place(name, Point(*at), kind, detail) for (name, kind, detail, _), at in zip(listed, points, strict=True)]
 
 
 def _grid() -> Iterator[_Street]:
@@ -75,12 +88,13 @@ def _grid() -> Iterator[_Street]:
             ):
                 if (row, there[1]) == (0, 1) and column not in _BRIDGES:
                     continue
+                name = row_name(row, avenue) if row == there[1] else column_name(column, avenue)
                 if avenue:
-                    yield _Street(here, there, _AVENUE_KMH)
+                    yield _Street(here, there, _AVENUE_KMH, name)
                 elif _outwardness(here) < 0.4:
-                    yield _Street(*((here, there) if line % 2 else (there, here)), _CENTRE_KMH, two_way=False)
+                    yield _Street(*((here, there) if line % 2 else (there, here)), _CENTRE_KMH, name, two_way=False)
                 elif rng.random() > _gap_share(here, along_row=row == there[1]):
-                    yield _Street(here, there, _STREET_KMH)
+                    yield _Street(here, there, _STREET_KMH, name)
 
 
 def _gap_share(corner: Corner, along_row: bool) -> float:
@@ -90,9 +104,9 @@ def _gap_share(corner: Corner, along_row: bool) -> float:
 
 
 def _boulevards() -> Iterator[_Street]:
-    for (column, row), (east, north) in _BOULEVARDS:
+    for name, ((column, row), (east, north)) in zip(BOULEVARD_NAMES, _BOULEVARDS, strict=True):
         corners = [(column + step * east, row + step * north) for step in range(len(_ROWS))]
-        yield from (_Street(corners[step], corners[step + 1], _AVENUE_KMH) for step in range(len(corners) - 1))
+        yield from (_Street(corners[step], corners[step + 1], _AVENUE_KMH, name) for step in range(len(corners) - 1))
 
 
 def _outwardness(corner: Corner) -> float:

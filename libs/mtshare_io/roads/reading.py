@@ -1,21 +1,25 @@
 """From a road file of any kind to the network of a city."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mtshare_core.compiled import Longs
+from mtshare_core.roads.gazetteer import Place
 from mtshare_core.roads.network import RoadNetwork
+from mtshare_core.roads.road_tags import RoadTags
 from mtshare_core.roads.walkways import Walkways
 from mtshare_io import limits
 from mtshare_io.errors import FileError, LimitError
 from mtshare_io.options import RoadOptions, TaxiAccess
 from mtshare_io.roads.graph.assembly import fastest_edges, largest_part
 from mtshare_io.roads.graph.box import Box
-from mtshare_io.roads.graph.segments import Segments, driving_ms
-from mtshare_io.roads.graph.simplifying import simplify
+from mtshare_io.roads.graph.segments import Segments, Trait, driving_ms
+from mtshare_io.roads.graph.simplifying import chain_segments, merge_chains
 from mtshare_io.roads.graph.stop_only import without_through_traffic
 from mtshare_io.roads.osm.extract import OsmDetail
 from mtshare_io.roads.osm.footways import map_walkways
@@ -35,6 +39,9 @@ class Roads:
     facts: dict[str, Any]
     """For `City.facts`: source, kind, road_km, left_out_km, turn_rules, and notes to tell the user."""
     walkways: Walkways | None = None
+    tags: RoadTags | None = None
+    """The network has no delays yet."""
+    places: Sequence[Place] = ()
 
 
 class _Source(NamedTuple):
@@ -80,14 +87,16 @@ def roads_from(
     _check_size(path, max(int((connected.pinned & connected.used()).sum()), int(road_km * 1000 / spacing_m)))
     facts: dict[str, Any] = {"source": path.resolve().name, "kind": kind}
     if detail is None:
-        network, walkways = simplify(connected, spacing_m), None
+        chains = chain_segments(connected, spacing_m)
+        network, walkways, traits = merge_chains(chains), None, chains.edge_traits()
     else:
         stretches = map_stretches(connected, detail, spacing_m)
         # One speed for every road is a mean, which has the waits at junctions in it.
         expanded = expand_turns(stretches, detail, junctions_cost=options.speed_kmh is None)
         if expanded is None:
             raise FileError(path, "the turn restrictions leave no round trip. Export a larger area.")
-        network, walkways = expanded, map_walkways(expanded, stretches.steps, detail, box)
+        network, kept = expanded
+        walkways, traits = map_walkways(network, stretches.steps, detail, box), stretches.merged().only(kept).traits
         road_km, facts["turn_rules"] = _road_km(network), detail.counts
     _check_size(path, len(network))
     if not network.stoppable.any():
@@ -95,7 +104,14 @@ def roads_from(
     if road_km < all_km / 2:
         notes = [*notes, "Most roads are cut off from the largest part. Check that the map is whole, and of one city."]
     facts |= {"road_km": round(road_km, 1), "left_out_km": round(max(all_km - road_km, 0.0), 1), "notes": notes}
-    return Roads(network, facts, walkways)
+    return Roads(network, facts, walkways, _road_tags(network, traits), detail.places if detail else ())
+
+
+def _road_tags(network: RoadNetwork, traits: Longs | None) -> RoadTags | None:
+    if traits is None or not traits.any():
+        return None
+    tunnel, local = ((traits & int(trait)) > 0 for trait in (Trait.TUNNEL, Trait.LOCAL))
+    return RoadTags(tunnel, local, np.zeros(len(network.source), np.int32))
 
 
 def _road_km(network: RoadNetwork) -> float:

@@ -1,5 +1,6 @@
 """Reads the stops at which riders may get on and off: a table, GeoJSON, GTFS's `stops.txt` or a whole GTFS zip."""
 
+import re
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
@@ -74,6 +75,20 @@ def read_stops(path: Path, crs: str = WGS84, encoding: str | None = None) -> Sto
         raise FileError(path, problem, rows["line"][row])
     names = rows["name"].str.replace_all(r"[\p{Cc}\s]+", " ")
     return Stops(rows["id"].to_list(), names.to_list(), points, tuple(notes))
+
+
+def read_places(path: Path) -> Stops:
+    """Read a fleet's own places, from the same kinds of file as stops. Each needs a name."""
+    try:
+        places = read_stops(path)
+    except FileError as error:
+        raise type(error)(
+            error.path, re.sub(r"\bstop(s?)\b(?!\.txt)", r"place\1", error.problem), error.line
+        ) from error
+    if "" in places.names:
+        lon, lat = places.points[places.names.index("")]
+        raise FileError(path, f"the place at {lon:g}, {lat:g} has no name. Give each one in a column `name`.")
+    return places
 
 
 def _gtfs_stops(path: Path) -> bytes | None:

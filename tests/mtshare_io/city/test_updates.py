@@ -18,7 +18,7 @@ from mtshare_io.city.store import load_city, save_city
 from mtshare_io.errors import FileError
 from mtshare_io.roads import RoadOptions, read_roads
 from mtshare_io.roads.graph.segments import Segments
-from mtshare_io.roads.graph.simplifying import simplify
+from mtshare_io.roads.graph.simplifying import chain_segments, merge_chains
 from tests.mtshare_io.roads.maps import STREET, blocks, place, relation, seconds_between, write_map
 
 LOOP = {(11, 21, 31, 41, 51): STREET, (11, 12, 52, 51): STREET, (10, 11): STREET, (51, 61): STREET}
@@ -81,7 +81,7 @@ def test_an_edge_of_a_graph_that_was_cut_is_named_by_its_two_ends(file):
     graph = Segments(
         np.array([7, 8]), np.array([], str), points, pinned, source, target, length_m, length_m * 100, ~pinned
     )
-    slow = update_city(build_city(simplify(graph, 100)), file("7,8,18"))
+    slow = update_city(build_city(merge_chains(chain_segments(graph, 100))), file("7,8,18"))
     assert (slow.times.between(0, 1), slow.times.between(1, 0)) == (80_000, 40_000)
 
 

@@ -4,8 +4,10 @@ import json
 
 import osmium
 
+from mtshare_core.partitioning.settings import PartitionSettings
 from mtshare_core.roads.hub_labelling import build_travel_times
 from mtshare_core.roads.node_times import quickest_trips
+from mtshare_io.city.making import Recipe, make_city
 from tests.mtshare_io.samples import osm
 
 STREET = {"highway": "residential", "maxspeed": "36"}
@@ -57,6 +59,11 @@ def write_map(folder, ways, relations=(), node_tags=None, form="xml"):
                 writer.add(element)
         return folder / "map.osm.pbf"
     return path
+
+
+def city_from(folder, ways, **more):
+    """The city of a map, as `city build` makes it."""
+    return make_city(Recipe(write_map(folder, ways, **more), partitioning=PartitionSettings(partitions=2)))
 
 
 def vertex(roads, node, came_from):

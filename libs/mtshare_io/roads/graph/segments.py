@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from enum import IntFlag
 from typing import Self
 
 import numpy as np
@@ -11,6 +12,13 @@ from numpy.typing import NDArray
 from mtshare_core.compiled import Flags, Floats, Longs
 
 _LONGEST_NAME = 100
+
+
+class Trait(IntFlag):
+    """What a city keeps of a road in its `RoadTags`."""
+
+    TUNNEL = 1
+    LOCAL = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +37,7 @@ class Segments:
     length_m: Floats
     travel_ms: Floats
     no_stopping: Flags
-    """(m) On a motorway or in a tunnel."""
+    """(m) Where no rider can stand, as on a motorway or in a tunnel."""
     street: Longs | None = None
     """(m) A row of `street_names`, if the source names its streets."""
     street_names: Sequence[str] = ("",)
@@ -38,6 +46,8 @@ class Segments:
     """(m) Each segment's number as it was read, where the reader keeps more about it. Its pieces share the number."""
     stop_only: Sequence[int] = ()
     """The nodes at which a route may begin or end, but which it may not pass."""
+    traits: Longs | None = None
+    """(m) Each segment's `Trait` flags, if the source has tags."""
 
     def only(self, kept: Flags | Longs) -> Self:
         """With some of the segments, and all the nodes."""
@@ -50,12 +60,13 @@ class Segments:
             no_stopping=self.no_stopping[kept],
             street=None if self.street is None else self.street[kept],
             origin=None if self.origin is None else self.origin[kept],
+            traits=None if self.traits is None else self.traits[kept],
         )
 
     def with_streets(self, names: Sequence[str], rows: Longs) -> Self:
         """With street names: segment i lies on `names[rows[i]]`. Names may repeat, and "" is no name."""
         numbers = {"": 0}
-        tidy = {name: _tidy(name) for name in set(names)}
+        tidy = {name: tidy_name(name) for name in set(names)}
         of_name = np.array([numbers.setdefault(tidy[name], len(numbers)) for name in names], np.int64)
         return replace(self, street=of_name[rows], street_names=tuple(numbers)) if len(numbers) > 1 else self
 
@@ -99,6 +110,6 @@ def driving_ms(length_m: Floats, speed_kmh: Floats | float) -> Floats:
     return length_m * 3600 / speed_kmh
 
 
-def _tidy(name: str) -> str:
+def tidy_name(name: str) -> str:
     """A name on one line, without control characters."""
     return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", " ", name).split())[:_LONGEST_NAME]

@@ -22,7 +22,7 @@ class Chains(NamedTuple):
     first: Longs
 
     def merged(self) -> Segments:
-        """Each chain as one segment, which has the street and the rule on stopping of its first step."""
+        """Each chain as one segment, which has the street, the traits and the rule on stopping of its first step."""
         steps, starts = self.steps, self.first[:-1]
         return replace(
             steps.only(starts),
@@ -31,36 +31,36 @@ class Chains(NamedTuple):
             travel_ms=np.add.reduceat(steps.travel_ms, starts),
         )
 
+    def edge_traits(self) -> Longs | None:
+        """The traits of each edge that `merge_chains` makes."""
+        merged = self.merged()
+        return merged.only(fastest_edges(merged)).traits
+
     def bends(self) -> tuple[Longs, Floats]:
         """The points between each chain's ends, as `RoadNetwork.shape_first` and `shape`."""
         inner = np.delete(self.steps.target, self.first[1:] - 1)
         return self.first - np.arange(len(self.first)), self.steps.points[inner]
 
 
-def simplify(segments: Segments, spacing_m: float) -> RoadNetwork:
-    """The network of strongly connected segments, with no edge longer than `spacing_m`.
+def merge_chains(chains: Chains) -> RoadNetwork:
+    """The network with an edge for each chain. Loops, and the slower of parallel chains, are dropped.
 
     The time between any two of its vertices stays what it was.
     """
-    return merge_chains(chain_segments(segments, spacing_m))
-
-
-def merge_chains(chains: Chains) -> RoadNetwork:
-    """The network with an edge for each chain. Loops, and the slower of parallel chains, are dropped."""
     return assemble(chains.merged(), *chains.bends())
 
 
 def chain_segments(segments: Segments, spacing_m: float, keep_parallel: bool = False) -> Chains:
     """Join segments into chains of at most `spacing_m`.
 
-    Chains end at pinned nodes, junctions, dead ends, the ends of tunnels and motorways, and where a street's name
-    changes. With `keep_parallel` they also end at enough nodes that none is a loop and no two have the same ends.
+    Chains end at pinned nodes, junctions, dead ends, and where a street's name, traits or rule on stopping change.
+    With `keep_parallel` they also end at enough nodes that none is a loop and no two have the same ends.
     """
     segments = _split_long(segments, spacing_m)
     segments = segments.only(fastest_edges(segments))
     passing = _passing_nodes(segments) & ~segments.pinned
-    if passing[segments.source].all():
-        # The roads are one ring, which needs two vertices to be more than a loop.
+    if (segments.used() & ~passing).sum() < 2:
+        # The roads are one ring, or rings that meet in one node, and need two vertices to be more than loops.
         passing[[segments.source[0], segments.target[0]]] = False
     onward = _onward_segments(segments)
     if math.isfinite(spacing_m):
@@ -107,15 +107,16 @@ def _split_long(segments: Segments, spacing_m: float) -> Segments:
 
 
 def _passing_nodes(segments: Segments) -> Flags:
-    """The nodes inside a one-way or a two-way street, where neither its name nor its rule on stopping changes."""
+    """The nodes inside a one-way or a two-way street, where nothing that is kept of it changes."""
     size = len(segments.ids)
     leaving = np.bincount(segments.source, minlength=size)
     arriving = np.bincount(segments.target, minlength=size)
     mixed = segments.only(segments.no_stopping).used() & segments.only(~segments.no_stopping).used()
-    if segments.street is not None:
-        some_street = np.zeros(size, np.int64)
-        some_street[segments.source] = segments.street
-        mixed[segments.target[some_street[segments.target] != segments.street]] = True
+    for values in (segments.street, segments.traits):
+        if values is not None:
+            some_value = np.zeros(size, np.int64)
+            some_value[segments.source] = values
+            mixed[segments.target[some_value[segments.target] != values]] = True
     return np.asarray((segments.neighbours() == 2) & (leaving == arriving) & ~mixed)
 
 

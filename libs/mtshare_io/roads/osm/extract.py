@@ -2,22 +2,25 @@
 
 from array import array
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from mtshare_core.compiled import Flags, Floats, Longs
+from mtshare_core.roads.gazetteer import Place
 from mtshare_core.roads.ragged import starts_of
 from mtshare_io import limits
 from mtshare_io.coordinates import distances_m, on_globe
 from mtshare_io.errors import FileError, LimitError, counted
 from mtshare_io.options import TaxiAccess
-from mtshare_io.roads.graph.segments import Segments, driving_ms
+from mtshare_io.roads.graph.segments import Segments, Trait, driving_ms
 from mtshare_io.roads.osm import car_profile, foot_profile
 from mtshare_io.roads.osm.car_profile import Road, Tags, Wait
+from mtshare_io.roads.osm.places import PlaceCollector
 from mtshare_io.roads.osm.restrictions import Member, Restriction, Rule, restrictions_of, rule_for
+from mtshare_io.roads.osm.stopping import without_stops_out_of_reach
 
 _CLOSED = Road(0, 0, False)
 
@@ -37,6 +40,7 @@ class OsmDetail(NamedTuple):
     """(w, 2) The pairs of nodes between which people may walk."""
     counts: dict[str, int]
     """How many relations for the fleet are `honoured`, how many of those `part_time`, and how many `unusable`."""
+    places: list[Place]
 
 
 class OsmMap(NamedTuple):
@@ -51,11 +55,14 @@ class Extract:
     """A reader adds each element, and then asks for the `map`."""
 
     def __init__(self, path: Path, access: TaxiAccess) -> None:
+        self.places = PlaceCollector()
+        """The reader gives it each element too."""
         self._path = path
         self._access = access
         self._node_ids = array("q")
         self._coordinates = array("d")
         self._car_barriers = array("q")
+        self._local_gates = array("q")
         self._foot_barriers = array("q")
         self._waits: dict[int, Wait] = {}
         self._refs = array("q")
@@ -77,18 +84,20 @@ class Extract:
         """Note a node that is a barrier, a ford, a signal or a stop sign."""
         if car_profile.blocks_cars(tags, self._access.bus_lanes):
             self._car_barriers.append(node_id)
+        elif "barrier" in tags and car_profile.is_for_local_traffic(tags, self._access.bus_lanes):
+            self._local_gates.append(node_id)
         if foot_profile.blocks_walkers(tags):
             self._foot_barriers.append(node_id)
         if wait := car_profile.wait_at(tags):
             self._waits[node_id] = wait
 
-    def add_way(self, way_id: int, refs: Sequence[int], tags: Tags) -> bool:
-        """Keep a way if it is a road or a footway, and say whether it was. A restriction may name a closed road."""
+    def add_way(self, way_id: int, refs: Sequence[int], tags: Tags) -> None:
+        """Keep a way if it is a road or a footway. A restriction may name a closed road."""
         if "highway" not in tags:
-            return False
+            return
         is_road, walkable = car_profile.is_road(tags), foot_profile.may_walk(tags)
         if not (is_road or walkable):
-            return False
+            return
         if is_road:
             self._road_rows[way_id] = len(self._roads)
         self._refs.extend(refs)
@@ -102,9 +111,8 @@ class Extract:
                 f"the roads have more than the limit of {limits.ROAD_NODES:,} nodes. "
                 "Cut your city out first, as with `osmium extract`.",
             )
-        return True
 
-    def add_relation(self, members: Iterable[Member], tags: Tags) -> None:
+    def add_relation(self, members: Sequence[Member], tags: Tags) -> None:
         """Keep a relation if it restricts the fleet's turns."""
         self._has_restrictions |= tags.get("type", "").startswith("restriction")
         if rule := rule_for(tags, self._access):
@@ -135,7 +143,8 @@ class Extract:
         restrictions, counts = self._restrictions()
         ends, walkable = np.c_[segments.source, segments.target], np.c_[node[walk], node[walk + 1]]
         notes = self._notes(int((on_road & ~present).sum()), int((on_road & barrier).sum()), counts)
-        detail = OsmDetail(ends, priority, at_signal, restrictions, walkable, counts)
+        detail = OsmDetail(ends, priority, at_signal, restrictions, walkable, counts, self.places.places(self._points))
+        segments = without_stops_out_of_reach(segments, priority, walkable)
         return OsmMap(segments.only(segments.travel_ms < np.inf), notes, detail)
 
     def _points(self, ids: Longs) -> Floats:
@@ -150,7 +159,9 @@ class Extract:
         self, ids: Longs, points: Floats, start: Longs, end: Longs, way: Longs
     ) -> tuple[Segments, Longs, Flags]:
         """Each step in both directions, with its priority and signal. A closed direction takes for ever."""
-        forward_kmh, backward_kmh, no_stopping, priority = np.array(self._roads, np.float64)[way].T
+        forward_kmh, backward_kmh, no_stopping, priority, traits = np.array(self._roads, np.float64)[way].T
+        # A gate that is drawn in a junction does not say which of the roads it closes.
+        gate = np.isin(ids, self._local_gates) & (np.bincount(np.r_[start, end], minlength=len(ids)) == 2)
         speed_kmh = np.concatenate([forward_kmh, backward_kmh])
         length_m = np.tile(distances_m(points[start], points[end]), 2)
         waits = np.zeros((len(ids), len(Wait._fields)))
@@ -169,6 +180,7 @@ class Extract:
             travel_ms=np.where(speed_kmh > 0, driving_ms(length_m, np.maximum(speed_kmh, 1)) + wait_ms, np.inf),
             no_stopping=np.tile(no_stopping > 0, 2),
             origin=np.arange(len(target)),
+            traits=np.tile(traits.astype(np.int64) | (gate[start] | gate[end]) * int(Trait.LOCAL), 2),
         )
         at_signal = (wait_ms > 0) & (waits[target, 2] > 0)
         return segments.with_streets(self._names, np.tile(way, 2)), np.tile(priority, 2).astype(np.int64), at_signal

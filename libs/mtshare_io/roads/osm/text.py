@@ -76,11 +76,11 @@ class _XmlReader:
         if name == "node" and not self._deleted():
             self._add_point(int(self._attributes["id"]), self._attributes)
             if self._tags:
-                self.extract.tag_node(int(self._attributes["id"]), self._tags)
+                _tag_node(self.extract, int(self._attributes["id"]), self._tags)
         elif name == "way" and not self._deleted():
-            self.extract.add_way(int(self._attributes.get("id", 0)), self._refs, self._tags)
+            _add_way(self.extract, int(self._attributes.get("id", 0)), self._refs, self._tags)
         elif name == "relation" and not self._deleted():
-            self.extract.add_relation(self._members, self._tags)
+            _add_relation(self.extract, self._members, self._tags)
         elif name == "remark":
             self._parser.CharacterDataHandler = None
 
@@ -99,16 +99,31 @@ def _add_element(extract: Extract, element: dict[str, Any]) -> None:
     tags = {key: str(value) for key, value in element.get("tags", {}).items()}
     if element["type"] == "node" and "lat" in element:
         extract.add_node(int(element["id"]), float(element["lon"]), float(element["lat"]))
-        extract.tag_node(int(element["id"]), tags)
+        _tag_node(extract, int(element["id"]), tags)
     elif element["type"] == "relation":
-        extract.add_relation(map(_member, element.get("members", [])), tags)
+        _add_relation(extract, list(map(_member, element.get("members", []))), tags)
     elif element["type"] == "way":
         refs = list(map(int, element.get("nodes", [])))
-        if not extract.add_way(int(element.get("id", 0)), refs, tags):
-            return
+        _add_way(extract, int(element.get("id", 0)), refs, tags)
         for ref, point in zip(refs, element.get("geometry", []), strict=False):
             if point:
                 extract.add_node(ref, float(point["lon"]), float(point["lat"]))
+
+
+def _tag_node(extract: Extract, node_id: int, tags: dict[str, str]) -> None:
+    extract.tag_node(node_id, tags)
+    extract.places.add_node(node_id, tags)
+
+
+def _add_way(extract: Extract, way_id: int, refs: list[int], tags: dict[str, str]) -> None:
+    extract.add_way(way_id, refs, tags)
+    extract.places.add_way(way_id, refs, tags)
+    extract.places.add_outline(way_id, refs)
+
+
+def _add_relation(extract: Extract, members: list[Member], tags: dict[str, str]) -> None:
+    extract.add_relation(members, tags)
+    extract.places.add_relation(members, tags)
 
 
 def _member(attributes: dict[str, Any]) -> Member:

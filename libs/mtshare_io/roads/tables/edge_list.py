@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,8 @@ from mtshare_io.roads.osm import car_profile
 from mtshare_io.roads.tables.checks import UnitChecks
 from mtshare_io.roads.tables.geometry import Line, parse_line
 from mtshare_io.roads.tables.tags import street_name
+
+T = TypeVar("T")
 
 _INTEGER = re.compile(r"0|-?[1-9]\d{0,17}")
 
@@ -77,19 +79,19 @@ def segments_of(
         length_m=length_m[owner] * share,
         travel_ms=travel_ms[owner] * share,
         no_stopping=np.array([car_profile.forbids_stopping(edge.tags) for edge in edges])[owner],
-    ).with_streets(_street_names(edges, drawn_m), owner)
+        traits=np.array(_agreed([car_profile.traits_of(edge.tags) for edge in edges], edges, drawn_m), np.int64)[owner],
+    ).with_streets(_agreed([street_name(edge.tags) for edge in edges], edges, drawn_m), owner)
 
 
-def _street_names(edges: Sequence[Edge], drawn_m: Floats) -> list[str]:
-    """Each edge's name. A street's two directions get the same, or simplifying would keep every bend as a vertex."""
-    names = [street_name(edge.tags) for edge in edges]
-    if not any(names):
-        return names
+def _agreed(values: list[T], edges: Sequence[Edge], drawn_m: Floats) -> list[T]:
+    """A value for each edge. A street's two directions get the same, or simplifying would keep every bend."""
+    if not any(values):
+        return values
     streets = [
         (frozenset(edge[:2]), round(length_m, 1)) for edge, length_m in zip(edges, drawn_m.tolist(), strict=True)
     ]
-    agreed = {street: name for street, name in zip(streets[::-1], names[::-1], strict=True) if name}
-    return [agreed.get(street, "") for street in streets]
+    agreed = {street: value for street, value in zip(streets[::-1], values[::-1], strict=True) if value}
+    return [agreed.get(street, value) for street, value in zip(streets, values, strict=True)]
 
 
 def _trace(xy: Floats, edges: Sequence[Edge]) -> tuple[Floats, Longs, Longs, Longs]:

@@ -90,9 +90,12 @@ class CarAccess:
         for role, unit in self._limit_units.items():
             if role in tags:
                 tags[role] = self._limit(role, tags[role], unit)
-        if "tunnel" in tags:
-            kinds = set(values(tags["tunnel"].lower())) - {"no", "false", "f", "n", "0", "0.0", "building_passage"}
-            tags["tunnel"] = "yes" if kinds else "no"
+        for key in filter(tags.__contains__, ("tunnel", "bridge")):
+            kinds = set(values(tags[key].lower())) - {"no", "false", "f", "n", "0", "0.0", "building_passage"}
+            tags[key] = "yes" if kinds else "no"
+        for key in filter(tags.__contains__, ("service", *ACCESS_TAGS)):
+            words = [_osm_word(value) for value in values(tags[key])]
+            tags[key] = next((word for word in words if car_profile.is_for_local_traffic({key: word})), ";".join(words))
         return tags
 
     def close(self, reason: str) -> None:
@@ -123,6 +126,8 @@ class CarAccess:
         for key, closing in (("area", "yes"), ("impassable", "yes"), ("service", "emergency_access")):
             if key in tags and closing in map(_osm_word, values(tags[key])):
                 return f"{key}={closing}"
+        if key := car_profile.too_small_by(tags):
+            return f"with too small a {key}"
         for key in filter(tags.__contains__, ACCESS_TAGS):
             verdicts = {word: car_profile.may_enter({key: word}) for word in map(_osm_word, values(tags[key]))}
             for word, allowed in verdicts.items():

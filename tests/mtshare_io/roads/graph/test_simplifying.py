@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from mtshare_io.options import TaxiAccess
 from mtshare_io.roads import make_network
 from mtshare_io.roads.graph.assembly import fastest_edges, largest_part
-from mtshare_io.roads.graph.simplifying import simplify
+from mtshare_io.roads.graph.simplifying import chain_segments, merge_chains
 from mtshare_io.roads.osm.extract import Extract
 
 ways = st.tuples(st.lists(st.integers(1, 16), min_size=2, max_size=7), st.sampled_from([0, 20, 50]), st.booleans())
@@ -39,7 +39,7 @@ def test_simplifying_keeps_times_and_leaves_no_long_edge(more_ways, spacing_m, r
     segments = extract.map().segments
     raw = graph_of(segments.ids[segments.source], segments.ids[segments.target], segments.travel_ms)
 
-    network = simplify(largest_part(segments.only(fastest_edges(segments))), spacing_m)
+    network = merge_chains(chain_segments(largest_part(segments.only(fastest_edges(segments))), spacing_m))
 
     simple = graph_of(network.ids[network.source], network.ids[network.target], network.travel_ms)
     assert nx.is_strongly_connected(simple)

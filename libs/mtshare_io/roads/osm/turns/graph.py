@@ -23,8 +23,11 @@ def map_stretches(segments: Segments, detail: OsmDetail, spacing_m: float) -> Ch
     return chain_segments(replace(segments, pinned=pinned), spacing_m, keep_parallel=True)
 
 
-def expand_turns(chains: Chains, detail: OsmDetail, junctions_cost: bool) -> RoadNetwork | None:
-    """The largest part of a map that can be driven both ways by legal turns, or None if there is none."""
+def expand_turns(chains: Chains, detail: OsmDetail, junctions_cost: bool) -> tuple[RoadNetwork, Longs] | None:
+    """The largest part of a map that can be driven both ways by legal turns, or None if there is none.
+
+    With it comes the chain of each of its stretches.
+    """
     stretches = merge_chains(chains)
     segments, ends = _map_segments(chains, detail), _stretch_ends(chains, stretches, detail)
     moves = without_illegal_u_turns(unrestricted_moves(stretches, segments, detail.restrictions), ends)
@@ -33,7 +36,7 @@ def expand_turns(chains: Chains, detail: OsmDetail, junctions_cost: bool) -> Roa
         return None
     moves = Moves(moves.stretch, moves.source[kept], moves.target[kept])
     turn_ms = turn_times_ms(moves.stretch[moves.source], moves.stretch[moves.target], ends, junctions_cost)
-    return _network(stretches, segments, ends, moves, turn_ms)
+    return _network(stretches, segments, ends, moves, turn_ms), np.unique(moves.stretch[moves.target])
 
 
 def _map_segments(chains: Chains, detail: OsmDetail) -> MapSegments:

@@ -1,0 +1,1 @@
+"""Finding a place by its name, and a name for a point."""
