@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from mtshare_core.compiled import Flags, Longs, Records
+from mtshare_core.city import City
+from mtshare_core.compiled import Flags, Floats, Longs, Records
 from mtshare_core.model.rides import RideState
 from mtshare_core.tracking.fleet_view import FleetView
 from mtshare_core.tracking.gps_state import LONG_AGO_MS
+from mtshare_core.tracking.tunnels import Tunnels
 
 _CROWD = 3
 """So many taxis do not all fall silent at once by themselves."""
@@ -17,9 +19,12 @@ _OUTAGE_VACANT, _OUTAGE_BUSY = 2, 10
 
 
 class Silence:
-    """Judges each taxi by `silence_s`, or by its own rhythm if that is slower."""
+    """Judges each taxi by `silence_s`, or by its own rhythm if that is slower. A tunnel starts that time anew."""
 
-    def __init__(self, ledger: FleetView) -> None:
+    def __init__(self, city: City, ledger: FleetView) -> None:
+        self._tunnels = Tunnels(city)
+        self._left_tunnel_ms: dict[int, int] = {}
+        """By row, for the tracks that only a tunnel keeps from being overdue. A new route may no longer show it."""
         self._ledger, self._limit_ms = ledger, int(ledger.settings.silence_s * 1000)
         self._swept_ms = self._listening_since_ms = self._outage_ms = self._confirmed_ms = LONG_AGO_MS
 
@@ -47,7 +52,19 @@ class Silence:
         # it may have failed just before this tracker started.
         expected = reporting | (2 * len(heard_ms) > len(tracks))
         quiet_ms = now_ms - np.maximum(tracks["heard_ms"], max(since_ms, self._listening_since_ms))
-        return np.flatnonzero(expected & (quiet_ms > limit_ms))
+        rows = np.flatnonzero(expected & (quiet_ms > limit_ms))
+        return self._not_in_tunnels(rows, tracks, limit_ms, now_ms) if self._tunnels else rows
+
+    def _not_in_tunnels(self, rows: Longs, tracks: Records, limit_ms: Floats, now_ms: int) -> Longs:
+        ledger, before, self._left_tunnel_ms = self._ledger, self._left_tunnel_ms, {}
+        for row, number in zip(rows.tolist(), tracks["number"][rows].tolist(), strict=True):
+            if number >= 0 and not ledger.taxis[ledger.taxi_ids[number]].silent:
+                left_ms = max(
+                    self._tunnels.left_at_ms(ledger.fleet.points(number), now_ms), before.get(row, LONG_AGO_MS)
+                )
+                if now_ms - left_ms <= limit_ms[row]:
+                    self._left_tunnel_ms[row] = left_ms
+        return rows[~np.isin(rows, list(self._left_tunnel_ms))]
 
     def _last_confirmation_ms(self) -> int:
         for ride in self._ledger.under_way.values():

@@ -34,7 +34,7 @@ class Tracker:
 
     def __init__(self, city: City, ledger: FleetView) -> None:
         self._city, self._ledger = city, ledger
-        self._silence, self._drivers = Silence(ledger), DriverWatch(city, ledger)
+        self._silence, self._drivers = Silence(city, ledger), DriverWatch(city, ledger)
         self._limits = int(ledger.settings.stall_s * 1000), float(max(OFF_MAP_M, ledger.settings.max_snap_m))
         self._ids: list[str] = []
         self._row_of: dict[str, int] = {}

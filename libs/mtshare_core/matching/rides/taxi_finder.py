@@ -61,17 +61,28 @@ class TaxiFinder:
 
     def rescue(self, ride: Ride, late_ms: int) -> None:
         """Move a waiting rider whom their taxi would make late to one that keeps the promise, or is much less late."""
-        ledger, context = self._ledger, self._context
         for extra_ms in sorted({0, max(late_ms - _WORTH_A_CHANGE_MS, 0)}):
-            if ride.pickup_by_ms + extra_ms < ledger.now_ms:
-                continue
-            search = self._search_for(ride, extra_ms)
-            schedules = context.fleet.schedules(context.candidates([search])[0], context.call.params)
-            proposal = self._matcher.decide_among(search, schedules) if len(schedules.taxis) else NOTHING_FOUND
-            if len(proposal.plans.taxis):
-                found, _ = with_proposal(ride, proposal, len(ledger.taxi_ids))
-                self._move(found, as_promised(proposal.plans, ride, extra_ms), UpdateCause.GPS)
+            if self._move_within(ride, extra_ms, UpdateCause.GPS):
                 return
+
+    def replace_silent_taxi(self, ride: Ride) -> bool:
+        """Move a waiting rider to a taxi that comes sooner than their own would, had it stood since it was heard."""
+        quiet_ms = self._ledger.now_ms - self._ledger.taxis[ride.taxi_id].placed_ms
+        extra_ms = min((ride.pickup_ms or 0) + quiet_ms - ride.pickup_by_ms, 0)
+        return self._move_within(ride, extra_ms, UpdateCause.TAXI_SILENT)
+
+    def _move_within(self, ride: Ride, extra_ms: int, cause: UpdateCause) -> bool:
+        """Move a rider to another taxi, if one keeps their deadlines with this much added."""
+        ledger, context = self._ledger, self._context
+        if ride.pickup_by_ms + extra_ms < ledger.now_ms:
+            return False
+        search = self._search_for(ride, extra_ms)
+        schedules = context.fleet.schedules(context.candidates([search])[0], context.call.params)
+        proposal = self._matcher.decide_among(search, schedules) if len(schedules.taxis) else NOTHING_FOUND
+        if len(proposal.plans.taxis):
+            found, _ = with_proposal(ride, proposal, len(ledger.taxi_ids))
+            self._move(found, as_promised(proposal.plans, ride, extra_ms), cause)
+        return len(proposal.plans.taxis) > 0
 
     def _move(self, ride: Ride, plans: Plans, cause: UpdateCause) -> None:
         if ride.state is not RideState.SCHEDULED:

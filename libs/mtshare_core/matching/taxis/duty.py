@@ -197,17 +197,20 @@ class TaxiHandler:
             self._editor.tell_riders(taxi.number, UpdateCause.GPS)
 
     def _follow_silence(self, taxi: Taxi) -> None:
-        """Move or flag the riders of a taxi that has gone silent, or lift the flags when it is heard again."""
+        """Flag the riders of a taxi that has gone silent, and move those for whom a better one is at hand.
+
+        The flags are lifted when it is heard again. Until then the watchdog goes on looking.
+        """
         rides = self._editor.rides_of(taxi.number)
         for ride in self._latest(rides):
             if not taxi.silent:
                 if ride.attention is Attention.TAXI_SILENT:
                     self._ledger.record(ride.flagged(None, ride.at_risk), UpdateCause.SIGN_OF_LIFE)
-            elif ride.state is RideState.ASSIGNED and not ride.pinned:
-                self._rides.take_away(ride, Reason.TAXI_LOST, UpdateCause.TAXI_SILENT)
             elif ride.attention is None:
                 self._ledger.record(ride.flagged(Attention.TAXI_SILENT, ride.at_risk), UpdateCause.TAXI_SILENT)
-        self._seek_taxis(rides)
+        for ride in self._latest(rides if taxi.silent else ()):
+            if ride.state is RideState.ASSIGNED and not (ride.pinned or ride.missed):
+                self._finder.replace_silent_taxi(ride)
 
     def _break_down(self, taxi: Taxi, actor: Actor) -> None:
         """Part all rides from a taxi. Those aboard are fetched from where it was last known to be."""

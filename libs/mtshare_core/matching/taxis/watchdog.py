@@ -134,6 +134,17 @@ class Watchdog:
         for ride in self._editor.rides_of(number):
             if ride.attention is Attention.DRIVER_UNRESPONSIVE:
                 self._find_another_taxi(ride.number)
+        if not overdue and ledger.taxis[ledger.taxi_ids[number]].silent:
+            self._replace_silent_taxi(number, behind=now_ms > due_ms + _BEHIND_MS)
+
+    def _replace_silent_taxi(self, number: int, behind: bool) -> None:
+        """It may be driving on unheard. Once it has missed a stop, any taxi that comes is better."""
+        for ride in (self._ledger.under_way[each.number] for each in self._editor.rides_of(number)):
+            if ride.state is RideState.ASSIGNED and not (ride.pinned or ride.missed):
+                if behind:
+                    self._finder.seek(ride, UpdateCause.TAXI_SILENT)
+                else:
+                    self._finder.replace_silent_taxi(ride)
 
     def _delay_later_stops(self, number: int, step: int, arrival_ms: int) -> None:
         rows, times_ms = self._fleet.stop_rows(number), self._fleet.points(number)["time_ms"]

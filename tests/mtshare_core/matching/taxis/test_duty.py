@@ -4,7 +4,7 @@ import pytest
 
 from mtshare_core.model.commands import Step, UpdateTaxi
 from mtshare_core.model.news import TaxiSeen, TaxiSilent
-from mtshare_core.model.rides import Reason, RideState
+from mtshare_core.model.rides import Attention, Reason, RideState
 from mtshare_core.model.taxis import Duty, Period
 from tests.mtshare_core.street_scene import Scene, ms
 
@@ -79,11 +79,33 @@ def test_news_from_before_a_new_route_or_a_confirmation_is_dropped():
     assert scene.route() == [2, 3, 4, 5]
 
 
-def test_a_silent_taxi_keeps_those_aboard_and_loses_those_who_wait():
-    scene = Scene([0, 56])
+def test_a_silent_taxi_keeps_those_aboard_and_loses_those_for_whom_another_is_better():
+    # t0 is due at corner 3 at 60 s, or at 70 s if it has stood since it was heard. t1 is there at 50 s.
+    scene = Scene([0])
     aboard, waiting = scene.confirm(scene.book(0, 7), Step.PICKED_UP, 0), scene.book(3, 6)
+    scene.say(UpdateTaxi("t1", scene.city.roads.point(19)))
     scene.say(TaxiSilent("t0"), 10)
     assert (scene.now(aboard).taxi_id, scene.now(waiting).taxi_id, scene.book(1, 2, 10).taxi_id) == ("t0", "t1", "t1")
+
+
+def test_a_silent_taxi_loses_a_rider_to_a_later_one_only_once_it_has_missed_the_pickup():
+    # t0 is due at 60 s, and t1 is 200 s away.
+    scene = Scene([0, 56])
+    ride = scene.book(3, 6)
+    scene.say(TaxiSilent("t0"), 10)
+    scene.tick(90)
+    assert (scene.now(ride).taxi_id, scene.now(ride).attention) == ("t0", Attention.TAXI_SILENT)
+    scene.tick(95)
+    assert (scene.now(ride).taxi_id, scene.now(ride).attention) == ("t1", None)
+
+
+def test_a_silent_taxi_keeps_its_rider_while_there_is_no_other():
+    scene = Scene([0])
+    ride = scene.book(3, 6)
+    scene.say(TaxiSilent("t0"), 10)
+    scene.tick(100)
+    assert scene.confirm(ride, Step.PICKED_UP, 100).state is RideState.ABOARD
+    assert scene.now(ride).taxi_changes == 0
 
 
 def test_a_breakdown_sends_another_taxi_to_where_it_stands():

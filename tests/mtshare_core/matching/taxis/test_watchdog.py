@@ -76,9 +76,10 @@ def test_riders_behind_an_unconfirmed_stop_are_told_that_they_will_be_late():
 def test_a_driver_who_lost_the_ride_and_picks_up_all_the_same_has_it_back(lose):
     scene = Scene([0, 6])
     ride = scene.book(1, 7)
-    scene.say(lose(ride), 10)
+    scene.say(lose(ride), 55)
+    scene.tick(55)
     assert scene.now(ride).taxi_id == "t1"
-    back = scene.say(Confirm(ride.id, "t0", Step.PICKED_UP), 30)
+    back = scene.say(Confirm(ride.id, "t0", Step.PICKED_UP), 60)
     assert (back.state, back.taxi_id, scene.stops("t0"), scene.stops("t1")) == (RideState.ABOARD, "t0", ["-r0"], [])
 
 
