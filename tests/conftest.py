@@ -10,6 +10,7 @@ from tests.needs import need
 from tests.secured_kafka import secure_broker
 from tools.kafka.broker import Broker
 from tools.kafka.jars import missing_tools
+from tools.postgres import Postgres, programs_folder
 
 hypothesis.settings.register_profile("mtshare", deadline=None, derandomize=True)
 hypothesis.settings.load_profile("mtshare")
@@ -37,6 +38,14 @@ def secured_kafka(tmp_path_factory):
     secured = secure_broker(tmp_path_factory.mktemp("secured-kafka"))
     with secured.broker:
         yield secured
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """A real PostgreSQL server that all tests share. A test that kills it starts it again."""
+    need(programs_folder(), "needs PostgreSQL's initdb")
+    with Postgres() as server:
+        yield server
 
 
 @pytest.fixture(params=["embedded", "kafka"])

@@ -6,12 +6,15 @@ from google.protobuf.duration_pb2 import Duration
 from google.protobuf.timestamp_pb2 import Timestamp
 
 from mtshare_api.times import to_ms
-from mtshare_api.v1 import point_pb2
+from mtshare_api.v1 import point_pb2, ride_pb2
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.geometry import Point
+from mtshare_core.model.rides import RideState
 from mtshare_core.model.settings import DAY_S, MAX_ID_LENGTH, MAX_SEATS, MAX_TEXT_LENGTH
 
 MAX_FEATURES = 16
+DEFAULT_PAGE = 100
+MAX_PAGE = 1000
 _YEAR_10000_S = 253_402_300_800
 _SECOND_NS = 1_000_000_000
 
@@ -82,3 +85,30 @@ def checked_text(field: str, text: str) -> str:
     if len(text) > MAX_TEXT_LENGTH:
         raise InvalidFieldError(field, f"must be at most {MAX_TEXT_LENGTH} characters")
     return text
+
+
+def checked_page(size: int, token: str) -> tuple[int, int]:
+    """A page's size, and the number in its token, which is 0 for the first page."""
+    if size < 0:
+        raise InvalidFieldError("page_size", "must not be negative")
+    if token and not (token.isascii() and token.isdigit() and len(token) <= 18):
+        raise InvalidFieldError("page_token", "is not the next_page_token of an earlier page")
+    return min(size or DEFAULT_PAGE, MAX_PAGE), int(token or 0)
+
+
+def checked_states(numbers: Sequence[ride_pb2.RideState.ValueType]) -> set[RideState]:
+    """The states to list; with none given, all."""
+    names = ride_pb2.RideState.keys()[1:]
+    if not set(numbers) <= set(map(ride_pb2.RideState.Value, names)):
+        raise InvalidFieldError("states", f"must be among {', '.join(names)}")
+    return {
+        RideState[name.removeprefix("RIDE_STATE_")] for name in list(map(ride_pb2.RideState.Name, numbers)) or names
+    }
+
+
+def checked_keep_alive_s(duration: Duration, present: bool) -> float | None:
+    """How long a watch may be quiet, or None for ever."""
+    every_ms = checked_duration("keep_alive", duration, present)
+    if every_ms and every_ms < 1000:
+        raise InvalidFieldError("keep_alive", "must be 0, or at least 1 s")
+    return every_ms / 1000 if every_ms else None

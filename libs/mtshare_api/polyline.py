@@ -19,3 +19,16 @@ def encode_polyline(lon_lat: ArrayLike) -> str:
     characters = (rest & 0x1F | (rest >= _MORE_FOLLOWS) * _MORE_FOLLOWS) + _FIRST_CHARACTER
     encoded: bytes = characters[(rest > 0) | (_SHIFTS == 0)].astype(np.uint8).tobytes()
     return encoded.decode()
+
+
+def decode_polyline(encoded: str) -> list[float]:
+    """The points as lon, lat, lon, lat and so on."""
+    steps, bits, shift = [], 0, 0
+    for character in encoded.encode():
+        bits |= (character - _FIRST_CHARACTER & 0x1F) << shift
+        shift += 5
+        if character - _FIRST_CHARACTER < _MORE_FOLLOWS:
+            steps.append(~(bits >> 1) if bits & 1 else bits >> 1)
+            bits = shift = 0
+    lon_lat: list[float] = (np.reshape(steps, (-1, 2)).cumsum(axis=0)[:, ::-1] / _UNITS_PER_DEGREE).ravel().tolist()
+    return lon_lat

@@ -17,10 +17,13 @@ _NUMBER = r"^-\d+(\.\d+)?$"
 
 def write_csv(frame: pl.DataFrame, path: Path) -> None:
     """Write a table. Text that a spreadsheet would run as a formula gets an apostrophe before it."""
-    texts = [name for name, kind in frame.schema.items() if kind in (pl.String, pl.Categorical, pl.Enum)]
-    safe = frame.with_columns(_as_text(pl.col(name).cast(pl.String)) for name in texts)
     with replacing(path) as partial, partial.open("wb") as file:
-        safe.write_csv(file)
+        _without_formulas(frame).write_csv(file)
+
+
+def csv_text(frame: pl.DataFrame, header: bool = True) -> str:
+    """What `write_csv` would write, for an answer or for one part of a long file."""
+    return _without_formulas(frame).write_csv(include_header=header)
 
 
 def as_written(text: pl.Expr) -> pl.Expr:
@@ -76,6 +79,11 @@ def write_skipped(rows: Iterable[SkippedRow], path: Path) -> None:
     """Write the rows that could not be used: line, reason, and the row's text."""
     schema = {"line": pl.Int64, "reason": pl.String, "text": pl.String}
     write_csv(pl.DataFrame([tuple(row) for row in rows], schema=schema, orient="row"), path)
+
+
+def _without_formulas(frame: pl.DataFrame) -> pl.DataFrame:
+    texts = [name for name, kind in frame.schema.items() if kind in (pl.String, pl.Categorical, pl.Enum)]
+    return frame.with_columns(_as_text(pl.col(name).cast(pl.String)) for name in texts)
 
 
 def _as_text(text: pl.Expr) -> pl.Expr:

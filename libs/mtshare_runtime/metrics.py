@@ -39,6 +39,15 @@ GRPC_SECONDS = Histogram("mtshare_grpc_seconds", "Time to serve a unary call.", 
 GRPC_CALLS = Counter("mtshare_grpc_calls", "Calls served.", ["method", "code"])
 READY = Gauge("mtshare_ready", "1 while this process can serve calls.")
 
+ARCHIVED_UPDATES = Counter("mtshare_archived_updates", "Updates of rides that the archive has stored.")
+ARCHIVE_DELAY_SECONDS = Gauge("mtshare_archive_delay_seconds", "For how long the archive has been behind.")
+ARCHIVE_GAPS = Gauge("mtshare_archive_gaps", "Gaps that the archive has noticed in the last 24 hours.")
+WEBHOOK_ATTEMPTS = Counter("mtshare_webhook_attempts", "Webhooks sent.", ["receiver", "outcome"])
+WEBHOOK_BACKLOG = Gauge("mtshare_webhook_backlog", "Webhooks that a receiver has yet to take.", ["receiver"])
+WEBHOOKS_DROPPED = Counter(
+    "mtshare_webhooks_dropped", "Webhooks given up, since they waited too long or were too many."
+)
+
 
 # Prometheus sees no increase in a series that begins above 0.
 for _topic in (Topic.RIDE_REQUESTS, Topic.HAIL_REPORTS, Topic.TAXI_REPORTS):

@@ -15,6 +15,7 @@ class Topic(StrEnum):
     TAXI_PLANS = "taxi-plans"
     TAXI_POSITIONS = "taxi-positions"
     DEAD_LETTERS = "dead-letters"
+    HISTORY = "history"
     JOURNAL = "journal"
     SNAPSHOTS = "snapshots"
 
@@ -41,4 +42,6 @@ class Topic(StrEnum):
         """How long a message is kept. What recovery needs never expires; snapshots trim it."""
         if self.holds_state:
             return None
+        if self is Topic.HISTORY:  # So long may the archive be down.
+            return 7 * 24 * _HOUR_MS
         return _HOUR_MS if self.is_gps else 24 * _HOUR_MS

@@ -19,6 +19,7 @@ from mtshare_matching.city_switch import CitySwitch
 from mtshare_matching.clock import Clock
 from mtshare_matching.decider import Decider
 from mtshare_matching.fleet_gauges import FleetGauges
+from mtshare_matching.history import History
 from mtshare_matching.journal_writer import JournalWriter
 from mtshare_matching.news_poller import NewsPoller
 from mtshare_matching.outbox import Outbox
@@ -76,7 +77,8 @@ class Leader:
         self.watches = Watches()
         self.order = CallOrder()
         self._switch = CitySwitch(resources.cities, resources.links, state, self.clock, self._new_dispatcher)
-        self._outbox = Outbox(resources.bus, state, self._switch.presenters)
+        history = History(state, resources.rules.local_time.name) if resources.archive.address else None
+        self._outbox = Outbox(resources.bus, state, self._switch.presenters, history)
         self._snapshots = Snapshots(term, state, resources.settings.snapshot_every)
         self.writer.listeners += [self.watches.notice, self._outbox.notice, self._snapshots.notice]
 

@@ -11,6 +11,7 @@ from mtshare_api.entries import Entry
 from mtshare_api.presenter import Presenter
 from mtshare_api.rides import ride_message
 from mtshare_core.model.city_version import map_of
+from mtshare_matching.history import History
 from mtshare_matching.state import State
 from mtshare_runtime.bus.contract import Bus, Message
 from mtshare_runtime.bus.encoding import encode_outgoing
@@ -27,10 +28,13 @@ _ENTRIES_AT_ONCE = 500
 
 
 class Outbox:
-    """Publishes each entry's ride updates, plans and dead letters, in order."""
+    """Publishes each entry's ride updates, plans, dead letters and history, in order."""
 
-    def __init__(self, bus: Bus, state: State, presenters: Mapping[str, Presenter]) -> None:
-        """`presenters` are by the version of their map."""
+    def __init__(
+        self, bus: Bus, state: State, presenters: Mapping[str, Presenter], history: History | None = None
+    ) -> None:
+        """`presenters` are by the version of their map. There is a `history` if the fleet runs an archive."""
+        self._history = history
         self._bus = bus
         self._state = state
         self._presenters = presenters
@@ -38,6 +42,8 @@ class Outbox:
 
     def notice(self, entry: Entry) -> None:
         """Hear that the journal has a new entry."""
+        if self._history:
+            self._history.notice(entry)
         self._wake.set()
 
     async def run(self) -> None:
@@ -54,21 +60,32 @@ class Outbox:
 
     async def _publish(self, entries: list[Entry]) -> None:
         updates, plans, letters = [], [], []
-        pace = BackgroundPace()
+        pace, history = BackgroundPace(), self._history
         for entry in entries:
             # The plans of a map that is not loaded cannot be drawn, and the move from it replaces them all.
             presenter = self._presenters.get(map_of(entry.city_version))
             letters += [self._message(letter, letter.key) for letter in entry.dead_letters]
             for changes in entry.changes:
+                if history:
+                    history.add_taxis(entry, changes)
                 for ride in changes.rides:
                     update = presenter.shared_ride(ride) if presenter else ride_message(ride, None)
                     updates.append(self._message(update, ride.request.id.encode()))
+                    if history:
+                        history.add_ride(ride, update)
                     await pace.pause()
                 if presenter:
                     for plan in changes.plans:
                         plans.append(self._message(presenter.plan(plan), plan.taxi_id.encode()))
                         await pace.pause()
-        for topic, messages in (Topic.RIDE_UPDATES, updates), (Topic.TAXI_PLANS, plans), (Topic.DEAD_LETTERS, letters):
+            if history and (present := history.take_present(entry)) is not None:
+                history.add_taxis(entry, present)
+                for ride in present.rides:
+                    history.add_ride(ride, presenter.ride(ride) if presenter else ride_message(ride, None))
+        outgoing = {Topic.RIDE_UPDATES: updates, Topic.TAXI_PLANS: plans, Topic.DEAD_LETTERS: letters}
+        if history:
+            outgoing[Topic.HISTORY] = history.take_messages(entries[0].number, entries[-1].number)
+        for topic, messages in outgoing.items():
             if messages:
                 await self._write_until_taken(topic, messages)
 

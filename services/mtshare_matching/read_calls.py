@@ -6,14 +6,14 @@ import math
 from collections.abc import AsyncIterator, Callable
 from functools import partial
 
-from mtshare_api.checks import checked_duration, checked_id
+from mtshare_api.checks import checked_duration, checked_id, checked_keep_alive_s, checked_page, checked_states
 from mtshare_api.polyline import encode_polyline
-from mtshare_api.rides import STATES, write_explanation
+from mtshare_api.rides import write_explanation
 from mtshare_api.taxis import taxi_message
 from mtshare_api.times import set_time
 from mtshare_api.v1 import dispatch_service_pb2 as calls
 from mtshare_api.v1 import ride_pb2, taxi_pb2
-from mtshare_core.model.errors import InvalidFieldError, NotFoundError
+from mtshare_core.model.errors import NotFoundError
 from mtshare_core.model.rides import FINAL_STATES, Ride
 from mtshare_matching.access import check_ride, check_taxi, hide_private_fields, may_follow_taxi, may_see, ride_key
 from mtshare_matching.clock import wall_ms
@@ -22,8 +22,6 @@ from mtshare_matching.positions import Positions
 from mtshare_runtime.auth import Caller
 from mtshare_runtime.rpc.encoded import EncodedMessage
 
-DEFAULT_PAGE = 100
-MAX_PAGE = 1000
 RIDE_TOKEN_LIFETIME_MS = 2 * 3_600_000
 _MAX_LOOKED_AT = 10_000
 _TIMER_SLACK_S = 0.01
@@ -34,10 +32,7 @@ class _KeepAlive:
     """Tells a watch when it has been quiet for as long as its caller allows."""
 
     def __init__(self, call: calls.WatchRideRequest | calls.WatchTaxiPlanRequest) -> None:
-        every_ms = checked_duration("keep_alive", call.keep_alive, call.HasField("keep_alive"))
-        if every_ms and every_ms < 1000:
-            raise InvalidFieldError("keep_alive", "must be 0, or at least 1 s")
-        self._every_s = every_ms / 1000 if every_ms else math.inf
+        self._every_s = checked_keep_alive_s(call.keep_alive, call.HasField("keep_alive")) or math.inf
         self._clock = asyncio.get_running_loop().time
         self.begin_again()
 
@@ -74,10 +69,8 @@ class ReadCalls:
         return message
 
     async def ListRides(self, call: calls.ListRidesRequest, caller: Caller) -> calls.ListRidesResponse:
-        size, start = _page(call.page_size, call.page_token)
-        if not set(call.states) <= STATES.keys():
-            raise InvalidFieldError("states", f"must be among {', '.join(ride_pb2.RideState.keys()[1:])}")
-        states = {STATES[state] for state in call.states or STATES}
+        size, start = checked_page(call.page_size, call.page_token)
+        states = checked_states(call.states)
         await self._confirm()
         page = calls.ListRidesResponse()
         for looked_at, ride in enumerate(self._state.recorded.rides_from(start)):
@@ -134,7 +127,7 @@ class ReadCalls:
         return message
 
     async def ListTaxis(self, call: calls.ListTaxisRequest, caller: Caller) -> calls.ListTaxisResponse:
-        size, start = _page(call.page_size, call.page_token)
+        size, start = checked_page(call.page_size, call.page_token)
         await self._confirm()
         page = calls.ListTaxisResponse()
         for place, taxi_id in itertools.islice(enumerate(self._state.recorded.taxi_ids), start, None):
@@ -218,11 +211,3 @@ class ReadCalls:
         await self._confirm()
         if taxi_id not in self._state.taxis:
             raise NotFoundError(f"no taxi has the id {taxi_id!r}")
-
-
-def _page(size: int, token: str) -> tuple[int, int]:
-    if size < 0:
-        raise InvalidFieldError("page_size", "must not be negative")
-    if token and not (token.isascii() and token.isdigit() and len(token) <= 18):
-        raise InvalidFieldError("page_token", "is not the next_page_token of an earlier page")
-    return min(size or DEFAULT_PAGE, MAX_PAGE), int(token or 0)

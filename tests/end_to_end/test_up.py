@@ -27,9 +27,10 @@ def test_up_serves_tls_restarts_a_service_that_dies_and_stops_all_on_ctrl_c(town
                 eventually(lambda: not matching.is_running())
                 (recovered := client.get_ride("ride")).ClearField("taxi_position")  # Only reads have it.
                 assert recovered == ride
+                assert [found.id for found in eventually(lambda: list(client.search_rides("ride")))] == ["ride"]
             services = psutil.Process(up.pid).children()
         finally:
             up.send_signal(signal.SIGINT)
         assert up.wait(PATIENCE_S) == 0
-    assert len(services) == 4
+    assert len(services) == 5
     assert not any(service.is_running() for service in services)

@@ -10,6 +10,7 @@ from typing import Any, Self
 
 from mtshare.cluster.process import ServiceProcess
 from mtshare_api.city_source import CitySource
+from mtshare_archive.settings import ArchiveSettings
 from mtshare_console.settings import NO_TILES, ConsoleSettings, MapSettings
 from mtshare_core.model.errors import InvalidFieldError, check_range
 from mtshare_core.model.settings import DAY_S, SERVICE_DEFAULTS, DispatchSettings
@@ -39,6 +40,7 @@ class ClusterSettings:
     background: MapSettings = NO_TILES
     python: str = sys.executable
     """The services are those of the mT-Share that this Python has installed."""
+    archive: ArchiveSettings | None = None
 
     def __post_init__(self) -> None:
         if not 1 <= self.routing_replicas <= MAX_ROUTING_REPLICAS:
@@ -104,12 +106,15 @@ class Cluster:
         settings.folder.mkdir(parents=True, exist_ok=True)
         inner = _inner(settings.server)
         partitioning = self._launch("partitioning", ["partitioning", "--city", str(settings.city)], [inner])
+        archives = []
+        if settings.archive:
+            archives.append(self._launch("archive", ["archive"], [settings.archive, inner, settings.bus]))
         source = CitySource(_addresses([partitioning]), str(settings.folder / "cities"))
         policy = f"--policy={settings.dispatching.policy}"
         indexing = self._launch("indexing", ["indexing", policy], [source, inner, settings.bus])
         numbers = range(1, settings.routing_replicas + 1)
         routing = [self._launch(f"routing-{number}", ["routing", policy], [source, inner]) for number in numbers]
-        peers = Peers(_addresses([indexing]), _addresses(routing))
+        peers = Peers(_addresses([indexing]), _addresses(routing), _addresses(archives))
         groups = [source, peers, settings.matching, _spelt_out(settings.dispatching), settings.server, settings.bus]
         matching = self._launch("matching", ["matching"], [*groups, settings.rule_files])
         if settings.console_port is not None:

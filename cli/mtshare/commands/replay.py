@@ -8,7 +8,7 @@ import typer
 from mtshare.commands.arguments import CityFolder, OutFolder, TripsFile
 from mtshare.replay.options import ReplayOptions
 from mtshare.settings.config_option import is_shared
-from mtshare.settings.flags import keyword_flags
+from mtshare.settings.flags import keyword_flags, source_of
 from mtshare.settings.keywords import with_keywords
 from mtshare.settings.run_setup import SETTING_GROUPS, RunSetup
 from mtshare.terminal.interrupts import stop_on_sigterm
@@ -30,6 +30,8 @@ def replay(context: typer.Context, city: CityFolder, trips: TripsFile, out: OutF
     from mtshare_sim.run_files import check_run_folder
 
     stop_on_sigterm()
+    if source_of(context, "database") == "ENVIRONMENT" or is_shared(context, "database"):
+        settings.pop("database")  # That is the real fleet's archive.
     if not settings.get("matching"):
         # At the top of a settings file these name the real fleet's journal, which a replay must not write to.
         for name in "log_dir", "city_name":

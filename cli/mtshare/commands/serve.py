@@ -15,6 +15,7 @@ from mtshare.settings.promises import SERVICE_PROMISES, PromiseSet
 from mtshare.terminal.interrupts import SUPERVISED
 from mtshare.terminal.notes import tell
 from mtshare_api.city_source import CitySource
+from mtshare_archive.settings import ArchiveSettings
 from mtshare_console.settings import NO_TILES, ConsoleSettings, MapSettings
 from mtshare_core.model.settings import SERVICE_DEFAULTS, DispatchSettings
 from mtshare_io.rules.files import RuleFiles, read_rules
@@ -98,6 +99,22 @@ def matching(
 
     rules = read_rules(rule_files, lambda path, note: tell(path, [note]))
     _run("matching", server, lambda: service.serve(source, peers, settings, dispatching, server, bus, rules))
+
+
+@serve.command()
+@flags
+def archive(
+    settings: ArchiveSettings = ArchiveSettings(),
+    server: ServerSettings = ServerSettings(port=7404),
+    bus: BusSettings = BusSettings(),
+) -> None:
+    """Keep every ride in a database, answer searches, and send webhooks. Matching needs its address in --archive.
+
+    Example: mtshare serve archive --kafka localhost:9092 --database postgresql://mtshare@localhost/mtshare
+    """
+    from mtshare_archive import service
+
+    _run("archive", server, lambda: service.serve(settings, server, bus))
 
 
 @serve.command()

@@ -11,6 +11,7 @@ import typer
 from mtshare.settings.flags import flags
 from mtshare.settings.promises import SERVICE_PROMISES, PromiseSet
 from mtshare.terminal.interrupts import stop_on_sigterm
+from mtshare_archive.settings import ArchiveSettings
 from mtshare_console.settings import NO_TILES, MapSettings
 from mtshare_core.model.settings import SERVICE_DEFAULTS, DispatchSettings
 from mtshare_io.rules.files import RuleFiles, read_rules
@@ -39,6 +40,7 @@ def up(
     dispatching: DispatchSettings = SERVICE_DEFAULTS,
     rule_files: RuleFiles = RuleFiles(),
     matching: MatchingSettings = MatchingSettings(),
+    archive: ArchiveSettings = ArchiveSettings(),
     background: MapSettings = NO_TILES,
     server: ServerSettings = ServerSettings(port=7400, log_level="warning"),
     bus: BusSettings = BusSettings(),
@@ -51,6 +53,7 @@ def up(
     """
     from mtshare.cluster import Cluster, ClusterSettings, usual_console_port
     from mtshare_api.warm_up import warm_up_service
+    from mtshare_archive.service import check_settings
     from mtshare_io.city.served import load_served_city
     from mtshare_runtime.exposure import check_exposure
 
@@ -71,9 +74,12 @@ def up(
             False,
             rule_files,
             background,
+            archive=archive if archive.is_on else None,
         )
-        # Or each service would compile the kernels for itself.
-        warm_up_service(load_served_city(city), [dispatching])
+        served = load_served_city(city)
+        if archive.is_on:
+            check_settings(archive, bus)
+        warm_up_service(served, [dispatching])  # Or each service would compile the kernels for itself.
         typer.echo("Starting the services" + (f", once Kafka at {bus.kafka} answers." if bus.kafka else "."))
         with Cluster(settings) as cluster:
             _announce(cluster)
@@ -82,6 +88,8 @@ def up(
 
 
 def _announce(cluster: "Cluster") -> None:
+    from mtshare_archive.database import Database
+
     bus = cluster.settings.bus
     typer.echo(f"\n{'Service':<14}{'Listens on':<24}Metrics")
     for name, service in cluster.services.items():
@@ -93,11 +101,13 @@ def _announce(cluster: "Cluster") -> None:
         typer.echo(f"Console       {cluster.console_url}")
     embedded = f"the embedded log in {Path(bus.log_dir, bus.city_name)}"
     typer.echo(f"Topics        {f'mtshare.{bus.city_name}.* on {bus.kafka}' if bus.kafka else embedded}")
+    if archive := cluster.settings.archive:
+        typer.echo(f"Archive       {Database(archive.url(bus)).name}")
     typer.echo("\nReady. Ctrl-C stops all.")
 
 
 def _supervise(cluster: "Cluster") -> None:
-    """A service that ends is started again. One that then does not come up ends the command."""
+    """A service that ends is started again. If it then does not come up, that ends the command."""
     while True:
         time.sleep(_LOOK_EVERY_S)
         ended = [service for service in cluster.services.values() if not service.running]
@@ -106,4 +116,5 @@ def _supervise(cluster: "Cluster") -> None:
             service.wait_until_stopped()
             service.start()
         for service in ended:
-            service.wait_until_ready()
+            if service.name != "archive":  # It may be waiting for its database, and rides go on without it.
+                service.wait_until_ready()

@@ -22,6 +22,7 @@ class ReplayOptions:
     console_port: int | None = _option(None, "The console's port. Default: 8080, or else a free one.")
     stay: bool = _option(False, "After the summary, keep the city running until Ctrl-C.")
     demo: bool = _option(False, "Print rides as they are answered, open the console, and at a terminal stay.")
+    database: str = _option("", "Keep the rides in an archive at this URL, such as sqlite:///rides.sqlite.")
     matching: str = _option("", "Start nothing, and play against the matching service at this HOST:PORT.")
     tokens_file: str = _option("", "With --matching: the services' tokens.")
     tls_ca: str = _option("", "With --matching: PEM file of the authority that signed its certificate.")
@@ -29,5 +30,7 @@ class ReplayOptions:
     def __post_init__(self) -> None:
         if self.speed is not None and not self.speed >= 0.01:
             raise InvalidFieldError("speed", "must be at least 0.01")
-        if self.matching and (self.console or self.demo):
-            raise InvalidFieldError("matching", "starts no services, so it cannot go with --console or --demo")
+        if self.matching and (self.console or self.demo or self.database):
+            raise InvalidFieldError(
+                "matching", "starts no services, so it cannot go with --console, --demo or --database"
+            )

@@ -7,9 +7,12 @@ import functools
 import gc
 import sys
 import tempfile
+import time
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
+
+import grpc
 
 from mtshare.cluster import Cluster, ClusterSettings, usual_console_port
 from mtshare.replay.demo import open_in_browser, print_answer
@@ -20,11 +23,14 @@ from mtshare.settings.run_setup import RunSetup
 from mtshare.terminal.notes import command_line
 from mtshare.terminal.progress import progress_bars
 from mtshare.terminal.summary import print_summary
+from mtshare_api.v1.archive_pb2 import SearchRidesRequest
+from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
 from mtshare_api.warm_up import warm_up_service
+from mtshare_archive.settings import ArchiveSettings
 from mtshare_matching.settings import MatchingSettings
 from mtshare_runtime.bus.connect import open_bus
 from mtshare_runtime.errors import UnavailableError
-from mtshare_runtime.rpc.channels import Credentials
+from mtshare_runtime.rpc.channels import Credentials, open_blocking_channel
 from mtshare_runtime.settings import BusSettings, ServerSettings
 from mtshare_sim.run import conclude, tracked_taxis, with_baseline
 from mtshare_sim.run_files import write_run
@@ -34,6 +40,7 @@ from mtshare_sim.world import World
 
 _REPORT_EVERY_MS = 15_000
 _KAFKA_TIMEOUT_S = 30
+_RETRY_S = 5
 # On a busy machine a replay is to be slow, not shed.
 MATCHING = MatchingSettings(replay_clock=True, call_timeout_s=CALL_TIMEOUT_S / 2, max_queue_s=CALL_TIMEOUT_S)
 
@@ -73,8 +80,13 @@ def _services(scenario: Scenario, setup: RunSetup, options: ReplayOptions, bus: 
             routing_replicas=options.routing_replicas,
             console_port=console_port,
             rule_files=setup.rule_files,
+            archive=ArchiveSettings(options.database) if options.database or console_port is not None else None,
         )
         asyncio.run(_check_bus(bus))
+        if options.database:
+            from mtshare_archive.service import check_settings  # SQLAlchemy is slow to load.
+
+            check_settings(ArchiveSettings(options.database), bus)
         warm_up_service(scenario.city, [scenario.settings])  # Or each service would compile the kernels for itself.
         where = f"Kafka at {bus.kafka}, topics mtshare.{bus.city_name}.*" if bus.kafka else "the embedded log"
         print(f"Starting the services on {where}", file=sys.stderr)
@@ -82,9 +94,24 @@ def _services(scenario: Scenario, setup: RunSetup, options: ReplayOptions, bus: 
             _announce(cluster, options)
             try:
                 yield cluster
+                if options.database:
+                    _wait_for_archive(cluster)
             except UnavailableError:
                 cluster.check()  # A service's last log line says more than a failed call does.
                 raise
+
+
+def _wait_for_archive(cluster: Cluster) -> None:
+    """The topic that it reads may be deleted with the services, so it must first have caught up."""
+    with open_blocking_channel(cluster.address, Credentials()) as channel:
+        while True:
+            cluster.check()
+            try:
+                if not DispatchServiceStub(channel).SearchRides(SearchRidesRequest(page_size=1)).behind:
+                    return
+            except grpc.RpcError as failure:
+                print(f"Waiting for the archive: {failure.details()}", file=sys.stderr)
+                time.sleep(_RETRY_S)
 
 
 async def _check_bus(settings: BusSettings) -> None:

@@ -154,6 +154,7 @@ class HistoryItem(_message.Message):
     POSITION_FIELD_NUMBER: _builtins.int
     TIME_MS_FIELD_NUMBER: _builtins.int
     ENTRY_FIELD_NUMBER: _builtins.int
+    ON_DUTY_FIELD_NUMBER: _builtins.int
     owner: _builtins.str
     """Who asked for the ride."""
     number: _builtins.int
@@ -174,6 +175,10 @@ class HistoryItem(_message.Message):
     def position(self) -> _point_pb2.Point:
         """Where the taxi was."""
 
+    @_builtins.property
+    def on_duty(self) -> _containers.RepeatedCompositeFieldContainer[_taxi_pb2.Period]:
+        """When it is on duty, as far as that is planned."""
+
     def __init__(
         self,
         *,
@@ -184,10 +189,11 @@ class HistoryItem(_message.Message):
         position: _point_pb2.Point | None = ...,
         time_ms: _builtins.int = ...,
         entry: _builtins.int = ...,
+        on_duty: _abc.Iterable[_taxi_pb2.Period] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["position", b"position", "ride", b"ride", "taxi", b"taxi"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["entry", b"entry", "number", b"number", "owner", b"owner", "position", b"position", "ride", b"ride", "taxi", b"taxi", "time_ms", b"time_ms"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["entry", b"entry", "number", b"number", "on_duty", b"on_duty", "owner", b"owner", "position", b"position", "ride", b"ride", "taxi", b"taxi", "time_ms", b"time_ms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -1,0 +1,1 @@
+"""Tells web addresses of each ride's events, by the Standard Webhooks specification."""
