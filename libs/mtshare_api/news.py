@@ -7,7 +7,7 @@ from typing import Any
 from mtshare_api.v1 import indexing_service_pb2 as wire
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.news import News, PaceSeen, StopMade, TaxiMoving, TaxiSeen, TaxiSilent, TaxiStalled
-from mtshare_core.model.reports import LastFix
+from mtshare_core.model.reports import LastFix, Whereabouts
 
 _KINDS: dict[str, type[News]] = {
     "taxi_seen": TaxiSeen,
@@ -44,6 +44,18 @@ def fixes_message(taxi_ids: Sequence[str], fixes: Sequence[LastFix | None]) -> w
                 taxi_id=taxi_id, lon=lon, lat=lat, heading_deg=heading_deg, time_ms=time_ms, vertex=vertex
             )
     return message
+
+
+def write_trail(message: wire.LocateTaxisResponse.Fix, trail: Sequence[Whereabouts]) -> None:
+    """Add a taxi's recent fixes to its last."""
+    message.trail_ms.extend(seen.time_ms for seen in trail)
+    message.trail_lon_lat.extend(degrees for seen in trail for degrees in seen.point)
+
+
+def read_trail(message: wire.LocateTaxisResponse.Fix) -> list[Whereabouts]:
+    """The reverse of `write_trail`."""
+    points = map(Point, message.trail_lon_lat[::2], message.trail_lon_lat[1::2])
+    return list(map(Whereabouts, message.trail_ms, points))
 
 
 def read_fixes(taxi_ids: Sequence[str], message: wire.LocateTaxisResponse) -> list[LastFix | None]:

@@ -18,7 +18,8 @@ Listing = dict[str, object]
 
 def list_rides(board: RideBoard, wanted: str = "") -> Listing:
     """The rides whose ids have `wanted` in them, in any case."""
-    under_way, ended = board.open.values(), board.ended()
+    under_way = [*board.open.values(), *board.disputed.values()]
+    ended = (ride for ride in board.ended() if not ride.attention)
     if wanted := wanted.casefold():
         found = [ride for ride in chain(under_way, ended) if wanted in ride.id.casefold()]
         total, first = len(found), heapq.nsmallest(ROWS, found, lambda r: (r.id.casefold() != wanted, _ride_rank(r)))
@@ -48,7 +49,7 @@ def list_taxis(board: TaxiBoard, rides: Iterable[SeenRide], now_ms: int, wanted:
 
 def _ride_rank(ride: SeenRide) -> tuple[int, int]:
     """Flagged, then late, the longest waiting first; then under way, newest first; booked, soonest first; ended."""
-    if ride.ended:
+    if ride.ended and not ride.attention:
         return 4, -ride.updated_ms
     if ride.attention or ride.at_risk:
         return (0 if ride.attention else 1), ride.due_ms

@@ -55,6 +55,8 @@ class RideBoard:
 
     def __init__(self) -> None:
         self.open: dict[str, SeenRide] = {}
+        self.disputed: dict[str, SeenRide] = {}
+        """The rides that have ended, and still need attention."""
         self._ended: OrderedDict[str, SeenRide] = OrderedDict()
         self._totals: Counter[str] = Counter()
 
@@ -75,6 +77,8 @@ class RideBoard:
             self._drop(before)
         ride = _seen(update, before.story if before and continues else ())
         (self._ended if ride.ended else self.open)[ride.id] = ride
+        if ride.ended and ride.attention:
+            self.disputed[ride.id] = ride
         self._count(ride, 1)
         self.forget(ride.updated_ms)
 
@@ -112,6 +116,7 @@ class RideBoard:
 
     def _drop(self, ride: SeenRide) -> None:
         del (self.open if ride.id in self.open else self._ended)[ride.id]
+        self.disputed.pop(ride.id, None)
         self._count(ride, -1)
 
     def _count(self, ride: SeenRide, sign: int) -> None:

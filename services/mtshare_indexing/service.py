@@ -6,7 +6,7 @@ import uuid
 
 from mtshare_api.city_download import CityFollower
 from mtshare_api.city_source import CitySource
-from mtshare_api.news import fixes_message, news_message
+from mtshare_api.news import fixes_message, news_message, write_trail
 from mtshare_api.packing import city_of_caller
 from mtshare_api.telemetry.decoder import ReportDecoder
 from mtshare_api.telemetry.field_map import FieldMap
@@ -94,7 +94,10 @@ class Indexing:
 
     def LocateTaxis(self, request: wire.LocateTaxisRequest, context: Context) -> wire.LocateTaxisResponse:
         self._admit(request.footing)
-        return fixes_message(request.taxi_ids, self._replica.tracker.last_fixes(request.taxi_ids))
+        answer = fixes_message(request.taxi_ids, self._replica.tracker.last_fixes(request.taxi_ids))
+        for fix in answer.fixes if request.with_trails else ():
+            write_trail(fix, self._replica.tracker.trail(fix.taxi_id))
+        return answer
 
     def _stood_by(self, receipt: str) -> bool:
         """Whether reports have been dropped while another replica tracked, so that what this one knows is old.

@@ -4,6 +4,7 @@ import time
 from collections.abc import Set
 
 from mtshare_api.v1 import ride_pb2
+from mtshare_core.model.commands import UpdateRide
 from mtshare_core.model.errors import plain_number
 from mtshare_core.model.rides import Ride, RideState
 from mtshare_core.model.taxis import Taxi
@@ -41,7 +42,7 @@ ROLES: dict[str, Set[AnyRole]] = {
     "WatchTaxiPlan": _DRIVERS,
     "GetDemand": _DRIVERS,
     "GetStatus": _ALL,
-    "UpdateRide": _RIDERS,
+    "UpdateRide": _ALL,
     "AssignRide": {Role.OPERATOR},
     "EndRide": {Role.OPERATOR},
     "RetireTaxi": {Role.OPERATOR},
@@ -120,6 +121,14 @@ def check_taxi(caller: Caller, taxi_id: str) -> None:
         raise ForbiddenError(f"taxi_id: this token acts only for taxi {caller.name!r}")
     if caller.role is Role.RIDER and taxi_id:
         raise ForbiddenError("taxi_id: a rider app cannot act for a taxi")
+
+
+def check_change(caller: Caller, command: UpdateRide, ride: Ride) -> None:
+    """A driver may correct the party of the taxi's own ride, and change nothing else."""
+    if caller.role is Role.DRIVER:
+        party = {name: getattr(command, name) for name in UpdateRide.PARTY}
+        if command != UpdateRide(command.ride_id, **party) or ride.taxi_id != caller.name:
+            raise ForbiddenError("a driver can change only the passengers, wheelchairs and luggage of their own ride")
 
 
 def check_not_retired(caller: Caller, taxi: Taxi) -> None:

@@ -1,7 +1,7 @@
 """Keeps the gauges of taxis by state and of rides that need attention, as the journal takes each change."""
 
 from mtshare_api.entries import Entry
-from mtshare_core.model.rides import Attention, Ride
+from mtshare_core.model.rides import FINAL_STATES, Attention, Ride
 from mtshare_core.model.taxis import Duty, Plan, Taxi
 from mtshare_matching.state import State
 from mtshare_runtime.metrics import RIDES_NEEDING_ATTENTION, TAXIS
@@ -19,10 +19,12 @@ class FleetGauges:
         self._counted_as: dict[int, str] = {}
         """By number, which a new taxi may take over."""
         self._flagged_as: dict[str, Attention] = {}
+        self._ended: set[str] = set()
+        """The flagged rides that have ended, and will be forgotten with no further update."""
 
     def open(self) -> None:
         """Count all that the state holds."""
-        for ride in self._state.recorded.under_way.values():
+        for ride in self._state.rides.values():
             self._count_ride(ride)
         for taxi_id in self._state.taxis:
             self._count(taxi_id)
@@ -37,6 +39,8 @@ class FleetGauges:
                 self._count(taxi.id)
             for plan in changes.plans:
                 self._count(plan.taxi_id)
+        for ride_id in [key for key in self._ended if key not in self._state.rides]:
+            self._discount_ride(ride_id)
 
     def close(self) -> None:
         """Set every gauge to 0."""
@@ -44,11 +48,17 @@ class FleetGauges:
             gauge.set(0)
 
     def _count_ride(self, ride: Ride) -> None:
-        if old := self._flagged_as.pop(ride.id, None):
-            _FLAGGED[old].dec()
+        self._discount_ride(ride.id)
         if ride.attention:
             self._flagged_as[ride.id] = ride.attention
             _FLAGGED[ride.attention].inc()
+            if ride.state in FINAL_STATES:
+                self._ended.add(ride.id)
+
+    def _discount_ride(self, ride_id: str) -> None:
+        self._ended.discard(ride_id)
+        if old := self._flagged_as.pop(ride_id, None):
+            _FLAGGED[old].dec()
 
     def _count(self, taxi_id: str) -> None:
         if (taxi := self._state.taxis.get(taxi_id)) is None:  # The same entry has forgotten it.

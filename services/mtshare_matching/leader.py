@@ -131,6 +131,7 @@ class Leader:
             on_policy_error=_log_policy_error,
             rules=resources.rules,
             last_fixes=links.last_fixes,
+            trail=links.trail,
             moves_wait=not self.clock.replayed,
         )
 

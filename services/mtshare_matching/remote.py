@@ -8,13 +8,14 @@ from typing import cast
 
 import numpy as np
 
-from mtshare_api.news import read_fixes
+from mtshare_api.news import read_fixes, read_trail
 from mtshare_api.packing import compatibility_key, read_plans, unpack, write_plans
 from mtshare_api.v1 import routing_service_pb2 as routing_wire
 from mtshare_api.v1.indexing_service_pb2 import (
     FindCandidatesRequest,
     FindCandidatesResponse,
     LocateTaxisRequest,
+    LocateTaxisResponse,
     TrackRequest,
     TrackResponse,
 )
@@ -35,7 +36,7 @@ from mtshare_core.model.records import (
     Schedules,
     Task,
 )
-from mtshare_core.model.reports import LastFix
+from mtshare_core.model.reports import LastFix, Whereabouts
 from mtshare_matching.settings import Peers
 from mtshare_runtime.metrics import STAGE_SECONDS
 from mtshare_runtime.rpc.channels import Credentials
@@ -47,6 +48,8 @@ _SHARE_WORTH_A_CALL_S = 0.015
 """So much routing time makes up for a call to one more replica, which is sent most of the same schedules again."""
 _SMOOTHING = 0.2
 _LOCATE_TIMEOUT_S = 1.0
+_LOCATE_PAUSE = 5
+"""A look-up of fixes that fails is not tried again for this many times as long as it took."""
 
 
 class Links:
@@ -54,7 +57,7 @@ class Links:
 
     def __init__(self, peers: Peers, credentials: Credentials, city_version: str, timeout_s: float) -> None:
         self._key = compatibility_key(city_version)
-        self._timeout_s = timeout_s
+        self._timeout_s, self._locate_again_at = timeout_s, 0.0
         self._indexing = Replicas(peers.indexing, IndexingServiceStub, credentials, sticky=True)
         self._routing = Replicas(peers.routers, RoutingServiceStub, credentials)
 
@@ -81,12 +84,22 @@ class Links:
         return self._indexing.call(lambda stub: stub.Track, request, self._timeout_s)
 
     def last_fixes(self, taxi_ids: Sequence[str]) -> list[LastFix | None]:
-        """Each taxi's last fix. While indexing is away there are none: no command is to fail for want of one."""
-        request = LocateTaxisRequest(footing=self._key, taxi_ids=taxi_ids)
-        try:
-            return read_fixes(taxi_ids, self._indexing.call(lambda stub: stub.LocateTaxis, request, _LOCATE_TIMEOUT_S))
-        except MtShareError:
-            return [None] * len(taxi_ids)
+        """Each taxi's last fix."""
+        return read_fixes(taxi_ids, self._locate(LocateTaxisRequest(footing=self._key, taxi_ids=taxi_ids)))
+
+    def trail(self, taxi_id: str) -> list[Whereabouts]:
+        """A taxi's recent fixes."""
+        answer = self._locate(LocateTaxisRequest(footing=self._key, taxi_ids=[taxi_id], with_trails=True))
+        return read_trail(answer.fixes[0]) if answer.fixes else []
+
+    def _locate(self, request: LocateTaxisRequest) -> LocateTaxisResponse:
+        """While indexing is away there are no fixes: no command is to fail for want of one, nor each tap to wait."""
+        if (began := time.monotonic()) >= self._locate_again_at:
+            try:
+                return self._indexing.call(lambda stub: stub.LocateTaxis, request, _LOCATE_TIMEOUT_S)
+            except MtShareError:
+                self._locate_again_at = began + _LOCATE_PAUSE * (time.monotonic() - began)
+        return LocateTaxisResponse()
 
     @property
     def routing_replicas(self) -> int:

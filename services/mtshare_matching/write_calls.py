@@ -23,7 +23,15 @@ from mtshare_core.model import commands
 from mtshare_core.model.errors import InvalidFieldError, MtShareError
 from mtshare_core.model.rides import FINAL_STATES, Ride, RideState
 from mtshare_core.model.taxis import Taxi
-from mtshare_matching.access import actor_of, check_not_retired, check_ride, check_taxi, hide_private_fields, owner_of
+from mtshare_matching.access import (
+    actor_of,
+    check_change,
+    check_not_retired,
+    check_ride,
+    check_taxi,
+    hide_private_fields,
+    owner_of,
+)
 from mtshare_matching.clock import wall_ms
 from mtshare_matching.decider import Work, ride_after
 from mtshare_matching.leader import Leader
@@ -150,6 +158,8 @@ class WriteCalls:
             # In its turn, since the ride may be made, or change taxis, while this waits.
             if ride := dispatcher.ledger.rides.get(command.ride_id):
                 check_ride(caller, ride)
+                if isinstance(command, commands.UpdateRide):
+                    check_change(caller, command, ride)
             return ride_after(command)(dispatcher, now_ms)
 
         async with self._order.turn([command.ride_id]):

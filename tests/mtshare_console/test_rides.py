@@ -1,4 +1,5 @@
-from mtshare_api.v1.ride_pb2 import RideState
+from mtshare_api.v1.ride_pb2 import ATTENTION_CONFLICTING_TAP, RideState
+from mtshare_console.lists import list_rides
 from mtshare_console.rides import RideBoard
 from tests.mtshare_console.messages import update
 
@@ -59,3 +60,13 @@ def test_hail_taken_at_a_later_sighting_is_no_longer_rejected():
 
 def test_id_used_again_after_the_dispatcher_forgot_it_starts_a_new_story():
     assert story(board_after(*JOURNEY, update("a", 1, "REJECTED", 900)), "a") == [("REJECTED", "")]
+
+
+def test_an_ended_ride_that_is_disputed_leads_the_list_until_it_is_settled():
+    disputed = update("a", 6, "COMPLETED", 200, "t2", pickup_s=60, dropoff_s=190)
+    disputed.attention = ATTENTION_CONFLICTING_TAP
+    board = board_after(*JOURNEY, update("b", 1, "ASSIGNED", 195, "t1", pickup_s=250), disputed)
+    listing = list_rides(board)
+    assert ([row["id"] for row in listing["rows"]], listing["needAttention"]) == (["a", "b"], 1)
+    board.hear(update("a", 7, "COMPLETED", 210, "t2", pickup_s=60, dropoff_s=190))
+    assert list_rides(board)["needAttention"] == 0

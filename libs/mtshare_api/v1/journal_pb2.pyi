@@ -435,7 +435,7 @@ class StoredRide(_message.Message):
 
     @_builtins.property
     def lost_by(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """The taxis that lost it by not coming."""
+        """The taxis that lost it, by not coming or to a better plan."""
 
     @_builtins.property
     def pickup_place(self) -> _stored_place_pb2.StoredPlace:

@@ -10,7 +10,7 @@ from mtshare_core.compiled import Floats
 from mtshare_core.fleet.plan_table import Fleet
 from mtshare_core.indexing.index import FleetIndex
 from mtshare_core.matching.clock_jumps import ClockJumps
-from mtshare_core.matching.evidence import Evidence, LastFixes
+from mtshare_core.matching.evidence import Evidence, LastFixes, Trail
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.map_change import lay_routes_again, with_reachable_stops
 from mtshare_core.matching.plan_editor import PlanEditor
@@ -19,8 +19,10 @@ from mtshare_core.matching.rides.changes import RideChanges
 from mtshare_core.matching.rides.confirmations import Confirmations
 from mtshare_core.matching.rides.endings import RideHandler
 from mtshare_core.matching.rides.fares import Fares
+from mtshare_core.matching.rides.party import PartyCorrections
 from mtshare_core.matching.rides.requests import Answer, RequestHandler
 from mtshare_core.matching.rides.taxi_finder import TaxiFinder
+from mtshare_core.matching.rides.undo import Undo
 from mtshare_core.matching.speed_change import SpeedChange
 from mtshare_core.matching.taxis.duty import TaxiHandler
 from mtshare_core.matching.taxis.watchdog import Watchdog
@@ -30,7 +32,7 @@ from mtshare_core.model.clock import is_jump
 from mtshare_core.model.errors import MtShareError, PolicyError
 from mtshare_core.model.news import PaceSeen, StopMade, TaxiMoving, TaxiSeen, TaxiSilent, TaxiStalled
 from mtshare_core.model.records import Plans
-from mtshare_core.model.reports import LastFix, Reports
+from mtshare_core.model.reports import LastFix, Reports, Whereabouts
 from mtshare_core.model.rides import Ride, RideRequest, RideState
 from mtshare_core.model.service_rules import NO_RULES, ServiceRules
 from mtshare_core.model.settings import DispatchSettings
@@ -65,6 +67,7 @@ class Dispatcher:
         rules: ServiceRules = NO_RULES,
         last_fixes: LastFixes | None = None,
         moves_wait: bool = False,
+        trail: Trail | None = None,
     ) -> None:
         """With `moves_wait`, a tick only chooses where idle taxis go, and `send_idle_taxis` routes them."""
         self._scheme = scheme = scheme_named(settings.policy, on_policy_error)
@@ -81,6 +84,7 @@ class Dispatcher:
         )
         self._make_index, self._given_router, self._rules = index, router, rules
         self._last_fixes, self._moves_wait = last_fixes or self._own_last_fixes, moves_wait
+        self._trail = trail or self._own_trail
         self._assemble()
 
     def _assemble(self, bookings_before: Bookings | None = None) -> None:
@@ -109,12 +113,14 @@ class Dispatcher:
         self._tracker: Tracker | None = None
         """Only where reports come to this process. Among the services, indexing has it."""
         self._fares = fares = Fares(ledger, self.call, rules.tariff)
-        evidence = Evidence(ledger, self._last_fixes)
+        evidence = Evidence(ledger, self._last_fixes, self._trail)
         self._bookings = bookings = Bookings(context, matcher, ledger, editor, fares.priced, bookings_before)
         self._requests = RequestHandler(context, matcher, ledger, editor, bookings, fares)
         self._finder = TaxiFinder(context, bookings.matcher, ledger, editor)
         self._rides = RideHandler(ledger, editor, fares)
         self._confirmations = Confirmations(ledger, self.call, editor, self._rides, fares, evidence)
+        self._undo = Undo(ledger, self.call, editor, self._finder, fares, evidence)
+        change = RideChanges(context, ledger, editor, bookings, fares).update
         self._taxis = TaxiHandler(ledger, self.call, editor, self._finder, self._rides, evidence)
         self._watchdog = Watchdog(ledger, self.call, editor, self._rides, self._finder)
         self._jumps = ClockJumps(ledger, editor, self._rides)
@@ -124,7 +130,7 @@ class Dispatcher:
             commands.RefuseRequest: self._requests.refuse,
             commands.Confirm: self._confirm,
             commands.Cancel: self._cancel,
-            commands.UpdateRide: RideChanges(context, ledger, editor, bookings, fares).update,
+            commands.UpdateRide: PartyCorrections(ledger, editor, self._rides, self._finder, change).update,
             commands.AssignRide: self._rides.assign,
             commands.EndRide: self._rides.end_by_operator,
             commands.UpdateTaxi: self._update_taxi,
@@ -262,6 +268,7 @@ class Dispatcher:
         self._forecast.load(self.ledger.learned)
         self._pace.load(self.ledger.learned)
         self._watchdog.restore()
+        self._confirmations.disputes.restore()
 
     def _set_pace(self) -> None:
         pace = round(self._margin * self._pace.at(self.ledger.now_ms, self.call.second_of_week))
@@ -279,9 +286,12 @@ class Dispatcher:
         return self._requests.hail(command, self._watchdog.sign_of_life)
 
     def _confirm(self, command: commands.Confirm) -> Ride:
-        ride = self._confirmations.confirm(command)
+        if command.undo:
+            self._undo.undo(command)
+        else:
+            self._confirmations.confirm(command)
         self._watchdog.sign_of_life(command.taxi_id)
-        return self.ledger.rides[ride.request.id]
+        return self.ledger.rides[command.ride_id]
 
     def _cancel(self, command: commands.Cancel) -> Ride:
         before = self.ledger.rides.get(command.ride_id)
@@ -304,6 +314,9 @@ class Dispatcher:
     def _own_last_fixes(self, taxi_ids: Sequence[str]) -> list[LastFix | None]:
         return self._tracker.last_fixes(taxi_ids) if self._tracker else [None] * len(taxi_ids)
 
+    def _own_trail(self, taxi_id: str) -> list[Whereabouts]:
+        return self._tracker.trail(taxi_id) if self._tracker else []
+
     def _pace_seen(self, news: PaceSeen) -> None:
         if self.settings.learn_pace:
             self._pace.observe(news, self.ledger.now_ms, self.call.second_of_week)
@@ -325,6 +338,7 @@ class Dispatcher:
             self._remember(self._forecast.save())
         self._jumps.tick()
         self._watchdog.tick()
+        self._confirmations.disputes.tick()
         self._bookings.tick()
         self._finder.seek_all_due()
         if self._waiting_moves:  # Or the tasks would send other taxis to the same places.

@@ -94,7 +94,9 @@ def _snapped(ride: Ride, city: City) -> Ride:
     (origin, pickup), (destination, dropoff) = (
         place_on(city, place, -1) if place else (_vertex(point, city), None) for place, point in ends
     )
-    return ride._replace(origin=origin, destination=destination, pickup_place=pickup, dropoff_place=dropoff)
+    return ride._replace(
+        origin=origin, destination=destination, pickup_place=pickup, dropoff_place=dropoff, meter_before=None
+    )
 
 
 def _step_at(plan: Plan, now_ms: int) -> int:

@@ -1,10 +1,13 @@
 """Changing plans, so that the rides in them always say what the plans do."""
 
+import math
+
 import numpy as np
 
 from mtshare_core.compiled import Records
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.model.records import NEVER_MS, NO_ORDERS, ORDER, UNKNOWN_WAY, Plans, Pricing, Schedules, copy_of
+from mtshare_core.model.reports import Whereabouts
 from mtshare_core.model.rides import NOTICEABLE_MS, Attention, Ride, RideState
 from mtshare_core.model.updates import DISPATCHER, Actor, UpdateCause
 from mtshare_core.policies.call_params import CallParams
@@ -72,6 +75,13 @@ class PlanEditor:
         taxis["came_from"] = UNKNOWN_WAY
         self.repair(taxis, stops)
 
+    def set_out_from(self, number: int, seen: Whereabouts) -> None:
+        """A taxi was at a point some time ago. It has followed its plan since, at most as far as its first stop."""
+        now_ms = self._ledger.now_ms
+        self.move_to(number, self._ledger.city.snapper.nearest(seen.point, math.inf), now_ms, any_direction=True)
+        for _, _, _, arrival_ms, _ in self._fleet.stop_rows(number)[:1]:
+            self._fleet.restart_at(number, 0, max(seen.time_ms, now_ms - (arrival_ms - now_ms)), self._call.params)
+
     def drop(self, ride: Ride) -> None:
         """Take a ride's stops out of its taxi's plan, if it is in one."""
         if ride.state is _SCHEDULED:
@@ -115,6 +125,8 @@ class PlanEditor:
             is_placed = placed is not None and placed[0].number == ride_number
             ride, why, actor = placed if placed and is_placed else (ledger.under_way[ride_number], cause, DISPATCHER)
             if ride.taxi_id != taxi_id or ride.state is _SCHEDULED:
+                if not is_placed and ride.state is not _SCHEDULED:  # Its driver may not hear of this in time.
+                    ride = ride._replace(lost_by=(*(key for key in ride.lost_by if key != ride.taxi_id), ride.taxi_id))
                 ride = ride.assigned(taxi_id, *pickups[ride_number], arrival_ms)
                 ledger.record(self._offered(ride) if self._accept_ms else ride, why, actor)
                 continue

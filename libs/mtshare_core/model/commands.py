@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import TypeAlias
+from typing import ClassVar, TypeAlias
 
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.news import News
@@ -126,6 +126,9 @@ class EndRide(Attributed):
 @dataclass(slots=True)
 class UpdateRide(Attributed):
     """A rider changes a ride. A field left as None stays as it is, and so does all if the change cannot be made."""
+
+    PARTY: ClassVar = "passengers", "wheelchairs", "luggage"
+    """The fields that a driver may correct too."""
 
     ride_id: str
     dropoff: Point | None = None

@@ -22,6 +22,13 @@ class Reports(NamedTuple):
     """NaN where a report has none."""
 
 
+class Whereabouts(NamedTuple):
+    """A place at which a taxi is known to have been, and when."""
+
+    time_ms: int
+    point: Point
+
+
 class LastFix(NamedTuple):
     """The last report of a taxi that was believed."""
 

@@ -242,7 +242,7 @@ class Ride(NamedTuple):
     accept_by_ms: int | None = None
     """Set while the driver has yet to accept the ride."""
     lost_by: tuple[str, ...] = ()
-    """The taxis that lost this ride by not coming. A late pickup by one of them still counts."""
+    """The taxis that lost this ride, by not coming or to a better plan. A late pickup by one of them still counts."""
     pickup_inferred: bool = False
     """GPS showed the pickup, and the driver has not confirmed it."""
     dropoff_inferred: bool = False
@@ -280,6 +280,17 @@ class Ride(NamedTuple):
     def missed(self) -> bool:
         """Whether it was due during an outage. No taxi is sought for it unless an operator or the rider acts."""
         return self.attention is Attention.MISSED_IN_OUTAGE
+
+    @property
+    def last_step(self) -> Tap | None:
+        """The step that has led to the ride's state, if one has."""
+        kind, time_ms = {
+            RideState.ARRIVED: (UpdateKind.ARRIVED, self.pickup_ms),
+            RideState.ABOARD: (UpdateKind.PICKED_UP, self.pickup_ms),
+            RideState.COMPLETED: (UpdateKind.COMPLETED, self.dropoff_ms),
+            RideState.NO_SHOW: (UpdateKind.NO_SHOW, self.no_show_ms),
+        }.get(self.state, (None, None))
+        return Tap(kind, self.taxi_id, time_ms or self.updated_ms) if kind and self.taxi_id else None
 
     def lateness_ms(self, pickup_ms: int, dropoff_ms: int) -> int:
         """By how much these times miss the promise, which is to be at the door by the deadline."""
@@ -357,7 +368,8 @@ class Ride(NamedTuple):
     def pickup_confirmed(self) -> "Ride":
         """The driver confirms a pickup that only GPS had shown."""
         self._require((RideState.ABOARD,), "confirmed as picked up")
-        return self._replace(kind=UpdateKind.PICKUP_CONFIRMED, pickup_inferred=False)
+        attention = None if self.attention is Attention.STOP_UNCONFIRMED else self.attention
+        return self._replace(kind=UpdateKind.PICKUP_CONFIRMED, pickup_inferred=False, attention=attention)
 
     def dropped_off(self, at_ms: int, inferred: bool = False) -> "Ride":
         """The rider got out. It is `inferred` if the driver has not said so."""
@@ -386,6 +398,7 @@ class Ride(NamedTuple):
             pickup_inferred=False,
             arrived_ms=None,
             picked_up_ms=None,
+            disputed_tap=None,
         )
 
     def unplanned(self) -> "Ride":
@@ -399,15 +412,70 @@ class Ride(NamedTuple):
     def ended(self, state: RideState, at_ms: int, reason: Reason | None = None, detail: str = "") -> "Ride":
         """The ride is COMPLETED, CANCELLED or NO_SHOW, wherever it stood."""
         self._require(_OPEN_STATES, "ended")
+        # Two drivers' stories stay before the operators, however the second one's ends.
+        in_conflict = self.attention is Attention.CONFLICTING_TAP and reason is not Reason.ENDED_BY_OPERATOR
         return self._replace(
             kind=ENDINGS[state],
             state=state,
             reason=reason,
             detail=detail,
             dropoff_ms=at_ms if state is RideState.COMPLETED else self.dropoff_ms,
+            no_show_ms=at_ms if state is RideState.NO_SHOW else None,
             at_risk=False,
-            attention=None,
+            attention=self.attention if in_conflict else None,
+            disputed_tap=self.disputed_tap if in_conflict else None,
             accept_by_ms=None,
+        )
+
+    def undone(self, at_ms: int, taxi_waits: bool = False) -> "Ride":
+        """The ride as before its last step, but for its expected times. With `taxi_waits`, it is ARRIVED."""
+        if (step := self.last_step) is None:
+            raise WrongStateError(f"Ride {self.id!r} is {self.state.value}, so it has no step to undo.")
+        ride = self._replace(
+            kind=UpdateKind.UNDONE,
+            undone_tap=step._replace(time_ms=at_ms),
+            reason=None,
+            detail="",
+            attention=None,
+            disputed_tap=None,
+            fare=self.fare and self.fare._replace(final=None),
+            meter_before=None,
+            no_show_ms=None,
+            dropped_off_ms=None,
+            dropped_off_at=None,
+            dropoff_inferred=False,
+        )
+        # Journals before format 3 have no `picked_up_ms`.
+        was_picked_up = self.picked_up_ms is not None or not (self.pickup_inferred or self.reason)
+        if self.state is RideState.COMPLETED and was_picked_up:
+            return ride._replace(state=RideState.ABOARD)
+        ride = ride._replace(picked_up_ms=None, pickup_inferred=False)
+        if taxi_waits:
+            return ride._replace(state=RideState.ARRIVED, pickup_ms=self.arrived_ms)
+        return ride._replace(state=RideState.ASSIGNED, arrived_ms=None)
+
+    def disputed(self, tap: Tap) -> "Ride":
+        """A driver reports a step that the ride's record contradicts. The record stands."""
+        self._require((RideState.ABOARD, *ENDINGS), "disputed")
+        return self._replace(kind=UpdateKind.FLAGS_CHANGED, attention=Attention.CONFLICTING_TAP, disputed_tap=tap)
+
+    def undisputed(self) -> "Ride":
+        """The disputed tap is borne out, withdrawn or overruled."""
+        self._require((RideState.ABOARD, *ENDINGS), "cleared of a dispute")
+        return self._replace(kind=UpdateKind.FLAGS_CHANGED, attention=None, disputed_tap=None)
+
+    def settled(self, state: RideState, tap: Tap, detail: str) -> "Ride":
+        """An operator finds that a ride ended otherwise than recorded. A delivery was by the tap's taxi."""
+        self._require(tuple(ENDINGS), "settled")
+        ride = self.undisputed()._replace(kind=ENDINGS[state], state=state, reason=Reason.ENDED_BY_OPERATOR)
+        delivered, fare = state is RideState.COMPLETED, self.fare
+        return ride._replace(
+            detail=detail,
+            taxi_id=tap.taxi_id if delivered else self.taxi_id,
+            dropoff_ms=tap.time_ms if delivered else self.dropoff_ms,
+            dropped_off_ms=tap.time_ms if delivered and tap.kind is UpdateKind.COMPLETED else None,
+            no_show_ms=tap.time_ms if state is RideState.NO_SHOW else None,
+            fare=fare and fare._replace(final=fare.solo if delivered else None),
         )
 
     def changed(self, request: RideRequest) -> "Ride":

@@ -137,14 +137,19 @@ def off_the_map(field: str, point: Point, limit_m: float) -> InvalidFieldError:
     return InvalidFieldError(field, f"is more than {plain_number(limit_m)} m from any road of the city")
 
 
-def _check(request: RideRequest, release_ms: int) -> None:
-    check_id("id", request.id)
+def check_party(request: RideRequest) -> None:
+    """Refuse counts that no party can have."""
     if not 1 <= request.passengers <= MAX_SEATS:
         raise InvalidFieldError("passengers", f"must be from 1 to {MAX_SEATS}")
     if not 0 <= request.wheelchairs <= request.passengers:
         raise InvalidFieldError("wheelchairs", "must be from 0 to the number of passengers, who include their users")
     if not 0 <= request.luggage <= MAX_SEATS:
         raise InvalidFieldError("luggage", f"must be from 0 to {MAX_SEATS}")
+
+
+def _check(request: RideRequest, release_ms: int) -> None:
+    check_id("id", request.id)
+    check_party(request)
     if not 0 <= (request.max_walk_m or 0) <= MAX_WALK_M:
         raise InvalidFieldError("max_walk_m", f"must be from 0 to {MAX_WALK_M}")
     if len(request.note) > MAX_TEXT_LENGTH:

@@ -46,13 +46,16 @@ class StopInference:
         """The stops that a taxi has stood at and left; None if it has just left one, and it is too early to tell."""
         made: list[StopMade] = []
         aboard_since_ms: dict[int, int] = {}
-        fixes, stops = _in_order(track, trail), self._ledger.fleet.stops(taxi.number)
+        fixes, stops = in_order(track, trail), self._ledger.fleet.stops(taxi.number)
         for place, (number, vertex) in enumerate(stops[["ride", "vertex"]].tolist()):
             ride = self._ledger.under_way[number]
             pickup = ride.state is not RideState.ABOARD and number not in aboard_since_ms
             boarded_ms = aboard_since_ms.get(number, ride.pickup_ms or 0)
             since_ms = max(ride.release_ms, ride.earliest_ms - _EARLY_RIDER_MS) if pickup else boarded_ms
-            visit = self._stand(track, fixes, ride, pickup, vertex)
+            since_ms = max(since_ms, ride.undone_tap.time_ms) if ride.undone_tap else since_ms
+            # A taxi that stood at the pickup before the ride was asked for did not stand there for this rider.
+            seen = fixes[fixes["at_ms"] >= ride.release_ms] if ride.state is RideState.ASSIGNED and pickup else fixes
+            visit = self._stand(track, seen, ride, pickup, vertex)
             if visit is None or visit.left_ms <= max(since_ms, track["at_ms"] - _RECENT_MS):
                 break
             gone = visit.away_m >= max(_CLEAR_M, 2 * _radius_m(track))
@@ -66,7 +69,7 @@ class StopInference:
 
     def is_at(self, track: Record, trail: Records, ride: Ride, vertex: int) -> bool:
         """Whether a taxi is at a ride's next stop. A driver who says so is believed from farther away."""
-        fixes = _in_order(track, trail)
+        fixes = in_order(track, trail)
         fixes = fixes[fixes["at_ms"] >= fixes["at_ms"][-1] - _NEIGHBOUR_MS][-_STEADY_FIXES:]
         here = np.median(fixes["x"]), np.median(fixes["y"])
         radius_m = max(_radius_m(track), _ARRIVED_RADIUS_M * (ride.state is RideState.ARRIVED))
@@ -101,7 +104,8 @@ def _radius_m(track: Record) -> float:
     return max(_LEAST_RADIUS_M, 2.5 * float(track["error_m"]))
 
 
-def _in_order(track: Record, trail: Records) -> Records:
+def in_order(track: Record, trail: Records) -> Records:
+    """The fixes in a taxi's trail, oldest first."""
     count = int(track["trail_count"])
     return trail[np.arange(max(count - len(trail), 0), count) % len(trail)]
 

@@ -11,7 +11,7 @@ from mtshare_core.compiled import Flags, Floats, Longs, Record, Records
 from mtshare_core.model.geometry import Point, distance_m
 from mtshare_core.model.news import News, PaceSeen, TaxiSeen, TaxiSilent
 from mtshare_core.model.records import MAP_PACE, NEVER_MS, with_room
-from mtshare_core.model.reports import LastFix, Reports
+from mtshare_core.model.reports import LastFix, Reports, Whereabouts
 from mtshare_core.model.taxis import MAX_TAXI_SNAP_M, OFF_MAP_M, Taxi
 from mtshare_core.tracking import gps_state
 from mtshare_core.tracking.drive_timing import MAP_MS, REAL_MS, SURPRISES
@@ -23,6 +23,7 @@ from mtshare_core.tracking.map_matching import Streets, streets_of
 from mtshare_core.tracking.plan_adherence import Conditions
 from mtshare_core.tracking.silence import Silence
 from mtshare_core.tracking.speed_factor import journalled_pace
+from mtshare_core.tracking.stop_inference import in_order
 
 _OFF_MAP_MS = 15_000
 """A taxi with riders must be off the map for this long before it loses them."""
@@ -102,6 +103,20 @@ class Tracker:
     def last_fixes(self, taxi_ids: Sequence[str]) -> list[LastFix | None]:
         """Each taxi's last report that was believed; None for one that has sent none."""
         return [self._last_fix(self._row_of.get(taxi_id)) for taxi_id in taxi_ids]
+
+    def trail(self, taxi_id: str) -> list[Whereabouts]:
+        """A taxi's recent fixes, oldest first. One that its tracker only repeats is there once."""
+        if (row := self._row_of.get(taxi_id)) is None:
+            return []
+        fixes = in_order(self._room[row], self._trails[row])
+        xy_m = np.column_stack((fixes["x"], fixes["y"])).astype(np.float64)
+        points = self._city.roads.projection.degrees(xy_m).tolist()
+        last_ms = int(self._room["fix_ms"][row])
+        return [
+            Whereabouts(ms, Point(*point))
+            for ms, point in zip(fixes["at_ms"].tolist(), points, strict=True)
+            if ms <= last_ms
+        ]
 
     def _last_fix(self, row: int | None) -> LastFix | None:
         if row is None or self._room["at_ms"][row] == LONG_AGO_MS:

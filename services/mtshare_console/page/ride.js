@@ -29,7 +29,8 @@ export function describeRide({ ride, story, explanation, plan }, city) {
     heading: `Ride ${ride.id}`,
     badge: pill(...words.state(ride.state)),
     body: [
-      element("div", {}, open && warning(ride)),
+      element("div", {}, (open || ride.disputedTap) && warning(ride)),
+      element("p", {}, ride.disputedTap && disputedTap(ride.disputedTap)),
       element("p", {}, summary(ride)),
       element("p", {}, ride.request.note && `Note: ${ride.request.note}`),
       element("p", {}, noFleet ? words.EMPTY_FLEET : ride.advice),
@@ -38,7 +39,7 @@ export function describeRide({ ride, story, explanation, plan }, city) {
         open && ["changeRide", "Change"],
         open && ["moveDropoff", "New drop-off"],
         waiting && ["cancel", "Cancel ride"],
-        open && ["end", "End ride"],
+        (open || ride.disputedTap) && ["end", open ? "End ride" : "Settle"],
       ),
       element("h3", {}, "Trip"),
       element("ul", { class: "rows" }, place("A", "Pickup", ride.pickupPlace, waiting), place("B", "Drop-off", ride.dropoffPlace), fare(ride, open)),
@@ -62,6 +63,11 @@ function warning({ attention, atRisk, acceptDeadline }) {
   const unaccepted = acceptDeadline && `The driver has until ${words.time(acceptDeadline)} to accept.`;
   const text = attention ? words.attention(attention).join(". ") : atRisk ? "Running later than promised." : unaccepted;
   return text && element("p", { class: "warning" }, text);
+}
+
+function disputedTap({ kind, taxiId, time, awayM }) {
+  const step = { UPDATE_KIND_PICKED_UP: "the pickup", UPDATE_KIND_COMPLETED: "the drop-off", UPDATE_KIND_NO_SHOW: "a no-show" }[kind];
+  return `Taxi ${taxiId} reported ${step} at ${words.time(time)}${awayM ? `, ${words.distance(awayM)} from the stop` : ""}.`;
 }
 
 function summary({ request, hail, pinned, directDuration }) {

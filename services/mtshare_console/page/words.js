@@ -22,6 +22,8 @@ const ATTENTIONS = {
   ATTENTION_TAXI_SILENT: ["The taxi has stopped reporting", "Call the driver."],
   ATTENTION_STOP_UNCONFIRMED: ["A stop is overdue and unconfirmed", "Ask the driver, and end the ride if it is over."],
   ATTENTION_RIDER_STRANDED: ["The rider is stranded by a breakdown", "Ask where they are."],
+  ATTENTION_TAP_CONTRADICTED: ["GPS showed the taxi away from a confirmed stop", "Ask the driver, and end the ride as it really ended."],
+  ATTENTION_CONFLICTING_TAP: ["A driver reports otherwise", "Ask the driver and the rider, and end the ride as it really ended."],
   ATTENTION_MISSED_IN_OUTAGE: ["It was due while dispatch was down", "Ask the rider. Give it a taxi or a new time, or end it."],
 };
 

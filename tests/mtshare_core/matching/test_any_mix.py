@@ -28,11 +28,13 @@ from mtshare_core.model.commands import (
     UpdateTaxi,
 )
 from mtshare_core.model.errors import MtShareError
+from mtshare_core.model.geometry import distance_m
 from mtshare_core.model.news import PaceSeen, StopMade, TaxiMoving, TaxiSeen, TaxiSilent, TaxiStalled
 from mtshare_core.model.reports import Reports
-from mtshare_core.model.rides import FINAL_STATES, Attention, RideRequest, RideState, Sighting
+from mtshare_core.model.rides import ENDINGS, FINAL_STATES, WAITING_STATES, Attention, RideRequest, RideState, Sighting
 from mtshare_core.model.settings import POLICIES, SERVICE_DEFAULTS
 from mtshare_core.model.taxis import Duty, Period
+from mtshare_core.model.updates import UpdateKind
 from mtshare_core.tracking.tracker import Tracker
 from tests.mtshare_core.grids import NOON_MS, as_digraph, city_of, districts, grid_roads, history_of
 from tests.needs import ROOT
@@ -94,10 +96,19 @@ class Fleet(RuleBasedStateMachine):
         self.settings = dataclasses.replace(
             SERVICE_DEFAULTS, policy=self.policy, min_spare_s=240, no_show_s=20, remember_s=1e6, eagerness=20, **chosen
         )
-        self.dispatcher, self.replica = Dispatcher(self.city, self.settings), Ledger(self.city, self.settings)
+        self.replica = Ledger(self.city, self.settings)
         self.tracker = Tracker(self.city, self.replica)
+        self.dispatcher = self.new_dispatcher()
         for number, start in enumerate(starts):
             self.say_twice(UpdateTaxi(f"t{number}", self.point(start), 2 + number % 3, ("ramp",) * (number % 2)))
+
+    def new_dispatcher(self):
+        return Dispatcher(
+            self.city,
+            self.settings,
+            last_fixes=lambda taxi_ids: self.tracker.last_fixes(taxi_ids),
+            trail=lambda taxi_id: self.tracker.trail(taxi_id),
+        )
 
     @property
     def ledger(self):
@@ -114,12 +125,13 @@ class Fleet(RuleBasedStateMachine):
             assert contents(self.ledger) == before
         changes = self.dispatcher.drain()
         for ride in changes.rides:
-            self.check_update(ride, self.updates.get(ride.id), command)
+            self.check_update(ride, last := self.updates.get(ride.id), command)
+            self.endings[ride.id] += (ride.state in ENDINGS) - (last is not None and last.state in ENDINGS)
             self.updates[ride.id] = ride
             if isinstance(command, Confirm | StopMade) and command.ride_id == ride.id:
                 self.known_at[command.taxi_id] = ride.destination if ride.state is RideState.COMPLETED else ride.origin
             self.seen[ride.attention] += 1
-            self.endings[ride.id] += ride.state in FINAL_STATES - {RideState.REJECTED}
+            self.seen[ride.kind] += 1
         for plan in changes.plans:
             self.plans_drained[plan.taxi_id] += 1
             assert plan.public_version == self.plans_drained[plan.taxi_id]
@@ -131,15 +143,23 @@ class Fleet(RuleBasedStateMachine):
 
     def check_update(self, ride, last, command):
         assert ride.sequence == (last.sequence + 1 if last else 1)
+        if ride.kind is UpdateKind.UNDONE:
+            assert (command.undo, command.ride_id, ride.request) == (True, ride.id, last.request)
+            assert ride.state not in FINAL_STATES
+            return
+        if last and last.state in ENDINGS:
+            assert ride.disputed_tap or last.disputed_tap
+            assert (ride.state, ride.taxi_id) == (last.state, last.taxi_id) or isinstance(command, EndRide)
+            return
         change = last.state.name if last else "[*]", ride.state.name
-        shortcut = isinstance(command, EndRide) or ride.pickup_inferred or (last and last.pickup_inferred)
+        doubted = last and (last.pickup_inferred or last.attention is Attention.TAP_CONTRADICTED)
+        shortcut = isinstance(command, EndRide) or ride.pickup_inferred or doubted
         assert change[0] == change[1] or change in DIAGRAM or (shortcut and ride.state in FINAL_STATES)
         if ride.state is RideState.COMPLETED:
             assert self.shows_delivery(command, ride)
         if last and last.state is not RideState.REJECTED:
             assert ride.deadline_ms == last.deadline_ms or ride.request != last.request
             assert ride.request == last.request or (isinstance(command, UpdateRide) and command.ride_id == ride.id)
-            assert last.state not in FINAL_STATES
         if (
             ride.taxi_id
             and not (last and last.taxi_id == ride.taxi_id)
@@ -246,6 +266,76 @@ class Fleet(RuleBasedStateMachine):
         if ride := self.open_ride(pick):
             self.say_twice(Confirm(ride.id, stranger or ride.taxi_id, step))
 
+    def any_ride(self, pick):
+        """One that has or had a taxi, the latest first."""
+        rides = [ride for ride in reversed(self.ledger.rides.values()) if ride.taxi_id]
+        return rides[pick % len(rides)] if rides else None
+
+    @rule(pick=picks, step=st.sampled_from([Step.ARRIVED, Step.PICKED_UP, Step.DROPPED_OFF]), vertex=corners)
+    def tap_early(self, pick, step, vertex):
+        """The tap is refused or flagged, unless a rider got out. It never takes the taxi to the stop."""
+        if (ride := self.any_ride(pick)) and ride.state in WITH_TAXI:
+            self.report(ride.taxi_id, [(vertex, vertex)] * 2, 0)
+            before = self.ledger.rides[ride.id]
+            self.say_twice(Confirm(ride.id, ride.taxi_id, step))
+            after, (fix,) = self.ledger.rides[ride.id], self.tracker.last_fixes([ride.taxi_id])
+            stop = self.point(ride.destination if step is Step.DROPPED_OFF else ride.origin)
+            far = fix and all(distance_m(seen.point, stop) > 150 for seen in (fix, *self.tracker.trail(ride.taxi_id)))
+            if far and fix.time_ms == self.now_ms and after.state is not before.state:
+                assert after.attention or after.dropped_off_at
+                assert self.ledger.plan(ride.taxi_id).vertices[0] == fix.vertex or after.state is RideState.ARRIVED
+
+    @rule(pick=picks, undoes=mostly(True, False))
+    def tap_twice(self, pick, undoes):
+        """The second tap lands on the next button."""
+        if ride := self.any_ride(pick):
+            self.say_twice(Confirm(ride.id, ride.taxi_id, Step.PICKED_UP))
+            before = self.ledger.rides[ride.id]
+            self.say_twice(Confirm(ride.id, ride.taxi_id, Step.DROPPED_OFF))
+            if undoes and before.state is RideState.ABOARD:
+                self.say_twice(Confirm(ride.id, ride.taxi_id, Step.DROPPED_OFF, undo=True))
+                assert self.ledger.rides[ride.id].state is RideState.ABOARD
+
+    @rule(pick=picks, after_s=st.sampled_from([0, 30, 100]))
+    def take_the_wrong_rider(self, pick, after_s):
+        if (ride := self.any_ride(pick)) and ride.state in WAITING_STATES:
+            self.say(Confirm(ride.id, ride.taxi_id, Step.PICKED_UP))
+            self.now_ms += 1000 * after_s
+            self.say_twice(Confirm(ride.id, ride.taxi_id, Step.PICKED_UP, undo=True))
+            assert self.ledger.rides[ride.id].state in WAITING_STATES
+
+    @rule(pick=picks, step=st.sampled_from(Step), by_operator=st.booleans())
+    def undo_anything(self, pick, step, by_operator):
+        if ride := self.any_ride(pick):
+            self.say_twice(Confirm(ride.id, "" if by_operator else ride.taxi_id, step, undo=True))
+
+    @rule(pick=picks, taps=st.integers(1, 3), meanwhile=st.sampled_from(["nothing", "cancel", "no-show"]))
+    def go_offline(self, pick, taps, meanwhile):
+        """A driver who has carried a rider is believed in the end, or an operator hears of it."""
+        if (ride := self.any_ride(pick)) and ride.state is RideState.ASSIGNED:
+            tapped_ms = max(self.now_ms, ride.pickup_ms)
+            self.say(TaxiSilent(ride.taxi_id))
+            if meanwhile == "cancel":
+                self.say(Cancel(ride.id))
+            self.now_ms = max(self.now_ms, min(tapped_ms + ride.direct_ms + 20_000, self.now_ms + 900_000))
+            for step in (Step.ARRIVED, Step.NO_SHOW) * (meanwhile == "no-show"):
+                self.say(Confirm(ride.id, self.ledger.rides[ride.id].taxi_id, step))
+                self.now_ms += 20_000
+            queue = (Step.ARRIVED, 0), (Step.PICKED_UP, 5_000), (Step.DROPPED_OFF, 5_000 + ride.direct_ms)
+            for step, after_ms in queue[:taps]:
+                self.say_twice(Confirm(ride.id, ride.taxi_id, step, min(tapped_ms + after_ms, self.now_ms)))
+            ended = self.ledger.rides[ride.id]
+            if taps == 3 and ended.state in ENDINGS and tapped_ms + ride.direct_ms < self.now_ms:
+                assert ended.attention or (ended.state, ended.taxi_id) == (RideState.COMPLETED, ride.taxi_id)
+
+    @rule(pick=picks, passengers=st.integers(1, 6))
+    def count_the_party(self, pick, passengers):
+        if aboard := [ride for ride in self.ledger.under_way.values() if ride.state is RideState.ABOARD]:
+            ride = aboard[pick % len(aboard)]
+            self.say_twice(UpdateRide(ride.id, passengers=passengers))
+            assert self.ledger.rides[ride.id].request.passengers == passengers
+            self.seen["overfull"] += passengers > self.ledger.taxis[ride.taxi_id].seats
+
     @rule(pick=picks)
     def wait_in_vain(self, pick):
         if ride := self.open_ride(pick):
@@ -336,7 +426,7 @@ class Fleet(RuleBasedStateMachine):
     def restart(self, from_replica):
         before, pace = contents(self.ledger), self.dispatcher.pace
         snapshot = (self.replica if from_replica else self.ledger).snapshot()
-        self.dispatcher = Dispatcher(self.city, self.settings)
+        self.dispatcher = self.new_dispatcher()
         self.ledger.apply(snapshot)
         assert contents(self.ledger) == before
         assert not self.say(TaxiMoving("nobody"))
@@ -377,12 +467,14 @@ class Fleet(RuleBasedStateMachine):
         for taxi in self.ledger.taxis.values():
             aboard = {key for key, ride in rides.items() if ride.state is RideState.ABOARD and ride.taxi_id == taxi.id}
             for stop in self.ledger.plan(taxi.id).stops:
-                assert sum(rides[key].request.passengers for key in aboard) <= taxi.seats
-                assert len(aboard) < 2 or not any(rides[key].request.private for key in aboard)
-                assert set(rides[stop.ride_id].request.features) <= set(taxi.features)
+                aboard ^= {stop.ride_id}
+                # Drivers may report more aboard than fit, by a count or an undo. No plan adds to them.
+                if stop.pickup:
+                    assert sum(rides[key].request.passengers for key in aboard) <= taxi.seats
+                    assert len(aboard) < 2 or not any(rides[key].request.private for key in aboard)
+                    assert set(rides[stop.ride_id].request.features) <= set(taxi.features)
                 assert taxi.id not in rides[stop.ride_id].declined_by
                 assert taxi.duty is not Duty.BROKEN_DOWN
-                aboard ^= {stop.ride_id}
 
     @invariant()
     def routes_can_be_driven_and_riders_know_their_times(self):
@@ -440,3 +532,5 @@ def test_any_mix_of_commands_keeps_every_invariant(policy):
         policy != "mt-share-plus"
         or min(seen["ride changed"], seen["run shared"], seen[Attention.BOOKING_UNCOVERED]) > 0
     )
+    taps = Attention.TAP_CONTRADICTED, Attention.CONFLICTING_TAP, UpdateKind.UNDONE, "overfull"
+    assert policy != "mt-share-plus" or all(seen[case] for case in taps)

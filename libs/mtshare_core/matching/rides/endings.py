@@ -5,7 +5,7 @@ from mtshare_core.matching.plan_editor import PlanEditor
 from mtshare_core.matching.rides.fares import Fares
 from mtshare_core.model.commands import AssignRide, Cancel, EndRide
 from mtshare_core.model.errors import InvalidFieldError, WrongStateError
-from mtshare_core.model.rides import ENDINGS, FINAL_STATES, Reason, Ride, RideState
+from mtshare_core.model.rides import ENDINGS, FINAL_STATES, Attention, Reason, Ride, RideState
 from mtshare_core.model.settings import MAX_TEXT_LENGTH
 from mtshare_core.model.taxis import Duty
 from mtshare_core.model.updates import DISPATCHER, OPERATOR, RIDER, Actor, UpdateCause, driver_of
@@ -25,8 +25,9 @@ class RideHandler:
             return ride
         if taxi_id and taxi_id != ride.taxi_id:
             raise not_its_taxi(ride, taxi_id)
-        # A pickup that only GPS has shown may not have happened.
-        if ride.state in FINAL_STATES or (ride.state is RideState.ABOARD and not ride.pickup_inferred):
+        # A pickup that only GPS has shown, or that GPS contradicts, may not have happened.
+        is_doubtful = ride.pickup_inferred or ride.attention is Attention.TAP_CONTRADICTED
+        if ride.state in FINAL_STATES or (ride.state is RideState.ABOARD and not is_doubtful):
             raise WrongStateError(f"Ride {ride.id!r} is {ride.state.value}, so it can no longer be cancelled.")
         if taxi_id:
             update = ride.released(Reason.DRIVER_CANCELLED)._replace(declined_by=with_taxi(ride.declined_by, taxi_id))
@@ -35,12 +36,16 @@ class RideHandler:
         return self.take_out(ride, update, UpdateCause.CANCELLATION, command.actor or RIDER)
 
     def end_by_operator(self, command: EndRide) -> Ride:
-        """End a ride that has not ended, whatever its state."""
+        """End a ride that has not ended, whatever its state, or settle a disputed one that has."""
         if command.state not in ENDINGS:
             raise InvalidFieldError("state", "must be CANCELLED, COMPLETED or NO_SHOW")
         if not command.reason.strip() or len(command.reason) > MAX_TEXT_LENGTH:
             raise InvalidFieldError("reason", f"must say why, in at most {MAX_TEXT_LENGTH} characters")
         ride = self._ledger.ride(command.ride_id)
+        if ride.state in FINAL_STATES and (tap := ride.disputed_tap):
+            stands = ride.state is command.state
+            update = ride.undisputed() if stands else ride.settled(command.state, tap, command.reason)
+            return self._ledger.record(update, UpdateCause.OPERATOR_COMMAND, command.actor or OPERATOR)
         if ride.state is command.state:
             return ride
         if ride.state in FINAL_STATES:
@@ -74,11 +79,16 @@ class RideHandler:
     def take_out(self, ride: Ride, update: Ride, cause: UpdateCause, actor: Actor = DISPATCHER) -> Ride:
         """Take a ride out of its taxi's plan and off its meter, and record the update that releases or ends it."""
         if update.state is RideState.COMPLETED:
-            update = update._replace(fare=self._fares.alight(ride))
+            update = self.with_final_fare(ride, update)
         else:
             self._fares.leave(ride)
         self._editor.drop(ride)
         return self._ledger.record(update, cause, actor)
+
+    def with_final_fare(self, ride: Ride, update: Ride) -> Ride:
+        """Settle the fare of a ride that an update completes, and keep the meter for an undo."""
+        meter = self._ledger.taxis[ride.taxi_id].meter if ride.taxi_id else None
+        return update._replace(fare=self._fares.alight(ride), meter_before=meter)
 
     def take_away(self, ride: Ride, reason: Reason, cause: UpdateCause) -> Ride:
         """Release a ride whose taxi does not come. If it comes after all, its driver's pickup still counts."""

@@ -101,7 +101,7 @@ class TaxiHandler:
     def put_back(self, taxi_id: str) -> None:
         """A vacant taxi whose driver did not follow the plan is where it was last known to be. Fresh GPS does this."""
         taxi, ledger = self._ledger.taxis[taxi_id], self._ledger
-        if not self._fleet.stop_rows(taxi.number) and not self._evidence.has_fresh_fix(taxi_id):
+        if not self._fleet.stop_rows(taxi.number) and not self._evidence.fresh_fix(taxi_id):
             seen_ms, point = self._evidence.last_known(taxi)
             # Of a time before that, there may have been later confirmations whose rides are forgotten.
             if ledger.now_ms - seen_ms <= 1000 * ledger.settings.remember_s:

@@ -101,7 +101,6 @@ def test_what_cannot_change_says_so():
     refused(scene, UpdateRide(ride.id, pickup_at_ms=ms(900), arrive_by_ms=ms(1800)), "^arrive_by", InvalidFieldError)
     refused(scene, UpdateRide(ride.id, pickup_at_ms=ms(-900)), "has passed")
     scene.confirm(ride, Step.PICKED_UP, 0)
-    refused(scene, UpdateRide(ride.id, passengers=2), "until the pickup")
     refused(scene, UpdateRide(ride.id, pickup_at_ms=ms(900)), "too late")
     assert scene.say(UpdateRide(ride.id, note="Side door")).request.note == "Side door"
     scene.confirm(ride, Step.DROPPED_OFF, 60)
