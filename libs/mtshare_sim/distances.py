@@ -8,6 +8,7 @@ from mtshare_core.city import City
 from mtshare_core.compiled import Floats, Ints, kernel
 from mtshare_core.model.rides import Ride, RideState
 from mtshare_core.model.tariff import Fare
+from mtshare_core.model.updates import UpdateKind
 from mtshare_core.roads.network import Graph, edge_between
 from mtshare_core.roads.travel_times import Times, unpack
 
@@ -41,7 +42,8 @@ class RideDistances:
                     self._occupied.setdefault(ride.taxi_id, start)[2].add(key)
         elif key in self._boarded:
             taxi_id, boarded_m = self._boarded.pop(key)
-            self.ridden_m[key] = self.ridden_m.get(key, 0.0) + self._odometer_m(taxi_id) - boarded_m
+            if ride.kind is not UpdateKind.UNDONE:
+                self.ridden_m[key] = self.ridden_m.get(key, 0.0) + self._odometer_m(taxi_id) - boarded_m
             if ride.pickup_place or ride.dropoff_place:
                 self.walk_m[key] = sum(place.walk_m for place in (ride.pickup_place, ride.dropoff_place) if place)
             if taxi_id in self._occupied:

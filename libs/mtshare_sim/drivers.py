@@ -71,6 +71,11 @@ class Drivers:
         done_ms = self._done[0][0] if self._done else NEVER_MS
         return min(done_ms, self._breakdowns[0][0]) if self._breakdowns else done_ms
 
+    @property
+    def carry_unlisted_riders(self) -> bool:
+        """Whether a rider is still in a taxi though their ride has ended."""
+        return False
+
     def sign_on(self) -> list[UpdateTaxi]:
         """The commands that register every taxi at its start."""
         taxis, roads = self._scenario.taxis, self._scenario.city.roads
@@ -154,7 +159,7 @@ class Drivers:
         done_ms = arrived_ms + self._dwell_ms
         if stop.pickup:
             absent = self._is_absent(stop.ride_id)
-            done_ms = max(now_ms if absent else arrived_ms, self._log.rides[stop.ride_id].earliest_ms - self._start_ms)
+            done_ms = max(now_ms if absent else arrived_ms, self._ride(taxi, stop.ride_id).earliest_ms - self._start_ms)
             done_ms += self._no_show_ms if absent else self._dwell_ms
             if done_ms > now_ms or absent:
                 self._confirm(taxi, stop.ride_id, Step.ARRIVED, now_ms)
@@ -178,6 +183,9 @@ class Drivers:
         stop = plan.stops[0] if plan.stops else None
         vertices = plan.vertices[: stop.step + 1] if stop else plan.vertices
         return Leg((plan.route_version, len(plan.stops)), vertices, stop, plan.aboard > 0)
+
+    def _ride(self, taxi: int, ride_id: str) -> Ride:
+        return self._log.rides[ride_id]
 
     def _is_absent(self, ride_id: str) -> bool:
         return ride_id in self._absent

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from mtshare_core.model.rides import FINAL_STATES, Ride, RideState
+from mtshare_core.model.updates import UpdateKind
 from mtshare_core.roads.network import RoadNetwork
 
 _EVENT_OF = {
@@ -37,7 +38,13 @@ _OUTCOMES = {
     "taxi_changes": pl.Int32,
 }
 _ROWS_PER_CHUNK = 20_000
-_INFERRED = "inferred"
+_INFERRED, _UNDO = "inferred", "undo"
+_UNDONE_EVENT = {
+    UpdateKind.ARRIVED: "arrival",
+    UpdateKind.PICKED_UP: "pickup",
+    UpdateKind.COMPLETED: "dropoff",
+    UpdateKind.NO_SHOW: "no_show",
+}
 
 
 class _Rows:
@@ -89,6 +96,11 @@ class EventLog:
             self._note_outcome(ride, state.value, reason)
         else:
             self.rides[key] = ride
+        if ride.kind is UpdateKind.UNDONE:
+            self._undo(time_ms, ride, before)
+            return False
+        if ride.kind is UpdateKind.FLAGS_CHANGED and state in FINAL_STATES:
+            return False
         if before is not None and before.state is state and before.taxi_id == ride.taxi_id:
             return False
         # Another taxi may yet meet a hail that none could take.
@@ -109,6 +121,14 @@ class EventLog:
         self._rows.append((time_ms, _EVENT_OF.get(state, "assign"), key, taxi_id, vertex, aboard, reason))
         return state is RideState.ABOARD or state is RideState.COMPLETED
 
+    def _undo(self, time_ms: int, ride: Ride, before: Ride | None) -> None:
+        """The row's reason is the event that is taken back."""
+        if step := ride.undone_tap:
+            change = (ride.state is RideState.ABOARD) - (before is not None and before.state is RideState.ABOARD)
+            self._aboard[step.taxi_id] = self._aboard.get(step.taxi_id, 0) + change * ride.request.passengers
+            row = time_ms, _UNDO, ride.id, step.taxi_id, None, self._aboard[step.taxi_id], _UNDONE_EVENT[step.kind]
+            self._rows.append(row)
+
     def left_open(self, ride: Ride) -> None:
         """The run is over, and this ride still waits for an operator."""
         self._note_outcome(ride, "open", ride.attention.value if ride.attention else None)
@@ -123,12 +143,21 @@ class EventLog:
 
     def table(self, roads: RoadNetwork) -> pl.DataFrame:
         """The events in time order, with vertices under their ids in the source map."""
-        events = self._rows.table()
+        events = _without_undone(self._rows.table())
         labels = pl.Series(roads.names if len(roads.names) else roads.ids).cast(pl.String)
         # A via is known to be one only once the taxi has reached the vertex after it.
         events = events.sort("time_ms", maintain_order=True)
         seconds = pl.Series("time_s", np.divide(events["time_ms"].to_numpy(), 1000))
         return events.with_columns(vertex=labels.gather(events["vertex"])).drop("time_ms").insert_column(0, seconds)
+
+
+def _without_undone(events: pl.DataFrame) -> pl.DataFrame:
+    """Drop each row that the ride's next row about the same step undoes."""
+    is_undo = pl.col("event") == _UNDO
+    if not events.select(is_undo.any()).item():
+        return events
+    step = pl.when(is_undo).then("reason").otherwise("event")
+    return events.filter(is_undo | ~is_undo.shift(-1, fill_value=False).over("request", step))
 
 
 def _stop_vertex(ride: Ride, state: RideState) -> int | None:

@@ -13,6 +13,7 @@ from mtshare_core.model.taxis import Plan, PlannedStop, Taxi
 from mtshare_sim.drivers import DriverMessage, Drivers, Leg
 from mtshare_sim.events import EventLog
 from mtshare_sim.habits import Habits, Ignoring
+from mtshare_sim.phones import Phones
 from mtshare_sim.scenario import Scenario
 
 
@@ -35,6 +36,12 @@ class _Driver:
     """The ride whose pickup the driver has confirmed, and has yet to make."""
     back_ms: int = NEVER_MS
     """When a driver who has been taken off call will look at the app."""
+    rides: dict[str, Ride] = field(default_factory=dict)
+    """Those of `plan`, as they were when it came."""
+    missed_plan: Plan | None = None
+    """The latest of those sent while the phone had no data."""
+    strangers: dict[str, int] = field(default_factory=dict)
+    """The rides in `aboard` whose seats a stranger has taken, and when that will come out."""
 
 
 class FallibleDrivers(Drivers):
@@ -46,12 +53,19 @@ class FallibleDrivers(Drivers):
         self._drivers = [_Driver() for _ in self.ids]
         self._picked_up: set[str] = set()
         self._delivered: set[str] = set()
-        self._reminders: list[tuple[int, int]] = []
-        """When some taxi's driver sets off, confirms early or late, or looks at the app."""
+        self._mistaken: set[str] = set()
+        """The rides in whose place a stranger has got in. That happens to each at most once."""
+        self._phones = Phones(scenario)
+        self._reminders: list[tuple[int, int]] = sorted(self._phones.returns())
+        """When some taxi's driver sets off, confirms early or late, notices a mistake, or looks at the app."""
 
     @property
     def next_confirmation_ms(self) -> int:
         return min(super().next_confirmation_ms, self._reminders[0][0] if self._reminders else NEVER_MS)
+
+    @property
+    def carry_unlisted_riders(self) -> bool:
+        return any(ride_id not in self._log.rides for driver in self._drivers for ride_id in driver.aboard)
 
     def has_picked_up(self, ride: Ride) -> bool:
         return ride.id in self._picked_up
@@ -83,19 +97,37 @@ class FallibleDrivers(Drivers):
                     driver.back_ms = now_ms + self._habits.away_ms(taxi, now_ms)
                     heapq.heappush(self._reminders, (driver.back_ms, taxi))
 
+    def follow(self, plans: list[Plan], now_ms: int) -> None:
+        """A driver whose phone has no data keeps to the plan that it shows."""
+        received = []
+        for plan in filter(lambda plan: plan.taxi_id in self, plans):
+            driver = self._drivers[taxi := self._number_of[plan.taxi_id]]
+            driver.missed_plan = plan if self._phones.is_offline(taxi, now_ms) else None
+            if driver.missed_plan is None:
+                driver.rides = {stop.ride_id: self._log.rides[stop.ride_id] for stop in plan.stops}
+                received.append(plan)
+        super().follow(received, now_ms)
+
     def confirmations(self, now_ms: int) -> list[DriverMessage]:
         while self._reminders and self._reminders[0][0] <= now_ms:
             if self._breakdown_ms[taxi := heapq.heappop(self._reminders)[1]] > now_ms:
                 self._remember(taxi, now_ms)
-        return super().confirmations(now_ms)
+        due = super().confirmations(now_ms)
+        return [message for message in due if self._phones.send(self._number_of[message.taxi_id], message, now_ms)]
 
     def _remember(self, taxi: int, now_ms: int) -> None:
-        driver = self._drivers[taxi]
+        driver, is_online = self._drivers[taxi], not self._phones.is_offline(taxi, now_ms)
+        if is_online:
+            self._messages += self._phones.take_queue(taxi)
+            if driver.missed_plan:
+                self.follow([driver.missed_plan], now_ms)
+        for ride_id in [key for key, noticed_ms in driver.strangers.items() if noticed_ms <= now_ms]:
+            self._put_stranger_out(taxi, ride_id)
         self._messages += [confirm for due_ms, confirm in driver.late_confirmations if due_ms <= now_ms]
         driver.late_confirmations = [late for late in driver.late_confirmations if late[0] > now_ms]
         if driver.early_confirmation and driver.early_confirmation[0] <= now_ms:
             self._confirm_early(taxi, driver.early_confirmation[1])
-        if driver.back_ms <= now_ms:
+        if driver.back_ms <= now_ms and is_online:
             driver.back_ms = NEVER_MS
             self._catch_up_in_app(taxi)
         self._drive_on(taxi, now_ms)
@@ -103,17 +135,25 @@ class FallibleDrivers(Drivers):
     def _confirm_early(self, taxi: int, confirm: Confirm) -> None:
         driver, stop = self._drivers[taxi], self._next_stop[taxi]
         driver.early_confirmation = None
-        if stop and stop.ride_id == confirm.ride_id and stop.pickup == (confirm.step is Step.PICKED_UP):
+        if stop and stop.ride_id == confirm.ride_id and stop.pickup == (confirm.step is not Step.DROPPED_OFF):
             self._messages.append(confirm)
-            if stop.pickup:
+            if confirm.step is Step.PICKED_UP:
                 driver.started_early = stop.ride_id
 
     def _plan_early_confirmation(self, taxi: int, stop: PlannedStop, now_ms: int) -> None:
-        step = Step.PICKED_UP if stop.pickup else Step.DROPPED_OFF
-        lead_ms = self._habits.confirmation_lead_ms(taxi, stop.ride_id, step)
-        if lead_ms and (due_ms := stop.arrival_ms - self._start_ms - lead_ms) > now_ms:
-            self._drivers[taxi].early_confirmation = due_ms, Confirm(stop.ride_id, self.ids[taxi], step)
-            heapq.heappush(self._reminders, (due_ms, taxi))
+        for step in (Step.PICKED_UP, Step.ARRIVED) if stop.pickup else (Step.DROPPED_OFF,):
+            lead_ms = self._habits.confirmation_lead_ms(taxi, stop.ride_id, step)
+            if lead_ms and (due_ms := stop.arrival_ms - self._start_ms - lead_ms) > now_ms:
+                self._drivers[taxi].early_confirmation = due_ms, Confirm(stop.ride_id, self.ids[taxi], step)
+                heapq.heappush(self._reminders, (due_ms, taxi))
+                return
+
+    def _put_stranger_out(self, taxi: int, ride_id: str) -> None:
+        driver = self._drivers[taxi]
+        del driver.strangers[ride_id], driver.aboard[ride_id]
+        driver.called_at.discard(ride_id)
+        driver.late_confirmations = [late for late in driver.late_confirmations if late[1].ride_id != ride_id]
+        self._messages.append(Confirm(ride_id, self.ids[taxi], Step.PICKED_UP, undo=True))
 
     def _catch_up_in_app(self, taxi: int) -> None:
         """The driver confirms what was done, gives back what will not be, and signs on again."""
@@ -155,41 +195,73 @@ class FallibleDrivers(Drivers):
             return _own_way(self._habits.errand(taxi, plan.stops[0].ride_id), None, loaded)
         return _own_way(self.driving.next_vertex(taxi, now_ms), None, loaded)
 
+    def _ride(self, taxi: int, ride_id: str) -> Ride:
+        return self._log.rides.get(ride_id) or self._drivers[taxi].rides[ride_id]
+
     def _is_absent(self, ride_id: str) -> bool:
-        return super()._is_absent(ride_id) or ride_id in self._picked_up
+        return super()._is_absent(ride_id) or ride_id in self._picked_up or ride_id not in self._log.rides
 
     def _finish_stop(self, taxi: int, ride_id: str, pickup: bool, now_ms: int) -> None:
-        super()._finish_stop(taxi, ride_id, pickup, now_ms)
         driver = self._drivers[taxi]
-        if not pickup:
-            del driver.aboard[ride_id]
-            self._delivered.add(ride_id)
-        else:
+        if ride_id in driver.strangers:
+            self._put_stranger_out(taxi, ride_id)
+        elif pickup:
+            super()._finish_stop(taxi, ride_id, pickup, now_ms)
             driver.called_at.add(ride_id)
             driver.started_early = ""
             if not self._is_absent(ride_id):
-                driver.aboard[ride_id] = self._log.rides[ride_id]
-                self._picked_up.add(ride_id)
+                self._take_aboard(taxi, self._log.rides[ride_id], now_ms)
+        else:
+            # A drop-off that was tapped by mistake has come true.
+            driver.late_confirmations = [
+                late for late in driver.late_confirmations if not (late[1].undo and late[1].ride_id == ride_id)
+            ]
+            super()._finish_stop(taxi, ride_id, pickup, now_ms)
+            del driver.aboard[ride_id]
+            self._delivered.add(ride_id)
         self._stopped.add(self.ids[taxi])
         self._drive_on(taxi, now_ms)
+
+    def _take_aboard(self, taxi: int, ride: Ride, now_ms: int) -> None:
+        driver = self._drivers[taxi]
+        driver.aboard[ride.id] = ride
+        if ride.id not in self._mistaken and (unnoticed_ms := self._habits.stranger_ms(taxi, ride.id)):
+            self._mistaken.add(ride.id)
+            driver.strangers[ride.id] = now_ms + unnoticed_ms
+            heapq.heappush(self._reminders, (now_ms + unnoticed_ms, taxi))
+        else:
+            self._picked_up.add(ride.id)
 
     def _confirm(self, taxi: int, ride_id: str, step: Step, now_ms: int) -> None:
         delay_ms = self._habits.confirmation_delay_ms(taxi, ride_id, step)
         if delay_ms == 0:
             super()._confirm(taxi, ride_id, step, now_ms)
+            self._tap_again(taxi, ride_id, step, now_ms)
         elif delay_ms != NEVER_MS:
-            self._drivers[taxi].late_confirmations.append((now_ms + delay_ms, Confirm(ride_id, self.ids[taxi], step)))
-            heapq.heappush(self._reminders, (now_ms + delay_ms, taxi))
+            self._confirm_at(taxi, Confirm(ride_id, self.ids[taxi], step), now_ms + delay_ms)
+
+    def _tap_again(self, taxi: int, ride_id: str, step: Step, now_ms: int) -> None:
+        noticed_ms = self._habits.double_tap_ms(taxi, ride_id, step)
+        if noticed_ms and not self._habits.stranger_ms(taxi, ride_id):
+            super()._confirm(taxi, ride_id, Step.DROPPED_OFF, now_ms)
+            self._confirm_at(taxi, Confirm(ride_id, self.ids[taxi], Step.DROPPED_OFF, undo=True), now_ms + noticed_ms)
+        elif noticed_ms is not None:
+            super()._confirm(taxi, ride_id, step, now_ms)
+
+    def _confirm_at(self, taxi: int, confirm: Confirm, due_ms: int) -> None:
+        self._drivers[taxi].late_confirmations.append((due_ms, confirm))
+        heapq.heappush(self._reminders, (due_ms, taxi))
 
     def _break_down(self, taxi: int) -> None:
         super()._break_down(taxi)
         driver = self._drivers[taxi]
         self._picked_up.difference_update(driver.aboard)
         driver.aboard.clear()
+        driver.strangers.clear()
 
     def _drive_on(self, taxi: int, now_ms: int) -> None:
         if (plan := self._drivers[taxi].plan) is not None:
-            self.follow([plan], now_ms)
+            super().follow([plan], now_ms)
 
 
 def _will_make(driver: _Driver, stop: PlannedStop) -> bool:

@@ -10,6 +10,7 @@ from mtshare_core.model.reports import Reports
 from mtshare_core.roads.lines import Lines, lines_of, pose_at
 from mtshare_core.roads.network import Graph, edge_between
 from mtshare_sim.drivers import Drivers
+from mtshare_sim.phones import Phones
 from mtshare_sim.scenario import RandomStream, Scenario
 from mtshare_sim.tracker_habits import SENT, FrozenFixes, Headings, Jumps, Outages, SlowReports, clock_errors_ms
 
@@ -27,7 +28,7 @@ class Gps:
         self._rng = scenario.rng(RandomStream.GPS)
         self._dropout_from_ms = scenario.failure_times_ms(RandomStream.DROPOUTS, self._troubles.dropout_share)
         self._dropout_until_ms = self._dropout_from_ms + self._rng.integers(*_DROPOUT_MS, len(drivers.ids))
-        self._delayed = np.empty(0, SENT)
+        self._delayed, self._phones = np.empty(0, SENT), Phones(scenario)
         self._headings, self._slow, self._outages = Headings(scenario), SlowReports(scenario), Outages(scenario)
         self._jumps, self._frozen, self._clock_ms = Jumps(scenario), FrozenFixes(scenario), clock_errors_ms(scenario)
 
@@ -37,8 +38,9 @@ class Gps:
         self._jumps.spoil(sent)
         self._headings.spoil(sent)
         self._frozen.spoil(sent, self._drivers.driving.state.taxis["next_ms"] == NEVER_MS, now_ms)
-        if self._troubles.dropout_share:
-            sent = sent[(now_ms < self._dropout_from_ms) | (self._dropout_until_ms <= now_ms)]
+        if self._troubles.dropout_share or self._troubles.offline_share:
+            dropped = (self._dropout_from_ms <= now_ms) & (now_ms < self._dropout_until_ms)
+            sent = sent[~(dropped | self._phones.offline(now_ms))]
         sent = self._outages.pass_on(self._slow.due(sent, now_ms), now_ms)
         if self._troubles.gps_fault_share:
             sent = self._with_faults(sent, now_ms)

@@ -1,4 +1,4 @@
-"""Which ride a simulated driver ignores, starts late, or confirms early, late or never."""
+"""Which ride a simulated driver ignores, starts late, or confirms early, late, twice, wrongly or never."""
 
 import zlib
 from enum import Enum
@@ -13,6 +13,8 @@ _LATE_START_MS = 30_000, 240_000
 _LATE_CONFIRMATION_MS = 30_000, 300_000
 _EARLY_CONFIRMATION_MS = 10_000, 120_000
 _AWAY_MS = 120_000, 600_000
+_SLIP_NOTICED_MS = 5_000, 60_000
+_STRANGER_NOTICED_MS = 20_000, 120_000
 
 
 class Ignoring(Enum):
@@ -58,6 +60,21 @@ class Habits:
         share = self._troubles.early_confirm_share
         drawn = self._draw(RandomStream.EARLY_CONFIRMATIONS, share, taxi, f"{ride_id} {step.value}")
         return 0 if drawn is None else _within(_EARLY_CONFIRMATION_MS, drawn)
+
+    def double_tap_ms(self, taxi: int, ride_id: str, step: Step) -> int | None:
+        """None for a single tap, and 0 for one that is only repeated.
+
+        After a pickup, half of the second taps land on the drop-off. That is noticed after so long.
+        """
+        drawn = self._draw(RandomStream.DOUBLE_TAPS, self._troubles.double_tap_share, taxi, f"{ride_id} {step.value}")
+        if drawn is None:
+            return None
+        return _within(_SLIP_NOTICED_MS, 2 * drawn) if drawn < 0.5 and step is Step.PICKED_UP else 0
+
+    def stranger_ms(self, taxi: int, ride_id: str) -> int:
+        """How long a stranger who gets in at a pickup goes unnoticed; 0 if the right rider does."""
+        drawn = self._draw(RandomStream.WRONG_RIDERS, self._troubles.wrong_rider_share, taxi, ride_id)
+        return 0 if drawn is None else _within(_STRANGER_NOTICED_MS, drawn)
 
     def away_ms(self, taxi: int, now_ms: int) -> int:
         """How long a driver who has been taken off call takes to look at the app."""

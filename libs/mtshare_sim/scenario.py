@@ -41,6 +41,10 @@ class RandomStream(IntEnum):
     CLOCKS = 18
     FREEZES = 19
     FREEZE_LENGTHS = 20
+    DOUBLE_TAPS = 30
+    OFFLINE = 31
+    OFFLINE_LENGTHS = 32
+    WRONG_RIDERS = 33
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,12 +33,15 @@ class Troubles:
     bad_heading_share: float = _setting(0.0, "Share of trackers that send heading -1 or a random one, half each.")
     slow_report_share: float = _setting(0.0, "Share of trackers that report only every 1 to 4 minutes.")
     old_fix_share: float = _setting(0.0, "Share of trackers that once lose the network, and then upload old fixes.")
-    early_confirm_share: float = _setting(0.0, "Share of pickups and drop-offs that are confirmed before they happen.")
+    early_confirm_share: float = _setting(0.0, "Share of arrivals, pickups and drop-offs that are tapped too early.")
     jump_share: float = _setting(0.0, "Share of GPS reports that give a cell tower's place, up to 3 km away.")
     wrong_clock_share: float = _setting(0.0, "Share of trackers whose clock is wrong by minutes, hours or 1,024 weeks.")
     frozen_fix_share: float = _setting(
         0.0, "Share of trackers that repeat their last fix while parked, and once for 1 to 5 minutes anywhere."
     )
+    double_tap_share: float = _setting(0.0, "Share of confirmations that are tapped twice, which may end a ride.")
+    offline_share: float = _setting(0.0, "Share of drivers whose phone has no data once, for 2 to 10 minutes.")
+    wrong_rider_share: float = _setting(0.0, "Share of pickups at which a stranger gets in, which the driver undoes.")
 
     def __post_init__(self) -> None:
         for name, setting in self.__dataclass_fields__.items():
@@ -52,4 +55,5 @@ class Troubles:
         headings = self.zero_heading_share, self.bad_heading_share
         driving = self.wrong_turn_share, self.ignore_share, self.late_start_share, self.travel_noise, self.slowdown != 1
         stops = self.forget_share, self.early_confirm_share, self.no_show_share
-        return any((*gps, *fixes, *headings, *driving, *stops))
+        taps = self.double_tap_share, self.offline_share, self.wrong_rider_share
+        return any((*gps, *fixes, *headings, *driving, *stops, *taps))

@@ -71,7 +71,7 @@ class World:
     def run(self, progress: Callable[[str, float], None]) -> None:
         """Play until the last rider is delivered."""
         count, shown = len(self.riders.release_ms), 0
-        while self._released < count or self._hails or self._rides_to_finish():
+        while self._released < count or self._hails or self._rides_to_finish() or self.drivers.carry_unlisted_riders:
             self.step()
             if self._released > shown + count // 200:
                 shown = self._released

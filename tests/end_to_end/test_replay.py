@@ -36,7 +36,10 @@ def events_of(command, town, trips, out, *flags):
     return (out / "events.csv").read_text()
 
 
-HABITS = "ignore late-start forget early-confirm zero-heading bad-heading slow-report old-fix wrong-clock frozen-fix"
+HABITS = (
+    "ignore late-start forget early-confirm double-tap offline wrong-rider"
+    " zero-heading bad-heading slow-report old-fix wrong-clock frozen-fix"
+)
 TROUBLES = (
     "--gps-noise 15 --gps-fault-share 0.05 --jump-share 0.02 --slowdown 1.2 --cancel-share 0.1 --dwell 10 --report-s 10"
     " --accept-s 20 --min-spare-s 180" + "".join(f" --{habit}-share 0.2" for habit in HABITS.split())

@@ -15,7 +15,10 @@ from mtshare_sim.troubles import Troubles
 from mtshare_sim.world import World
 from tests.mtshare_sim.generated_town import FLEET, run_of, scenario_of
 
-HABITS = "ignore late_start forget early_confirm zero_heading bad_heading slow_report old_fix wrong_clock frozen_fix"
+HABITS = (
+    "ignore late_start forget early_confirm double_tap offline wrong_rider"
+    " zero_heading bad_heading slow_report old_fix wrong_clock frozen_fix"
+)
 ALL_HABITS = Troubles(gps_noise=10, jump_share=0.01, **{f"{habit}_share": 0.15 for habit in HABITS.split()})
 
 
@@ -66,10 +69,24 @@ def test_forgotten_stops_are_inferred_and_nobody_is_recorded_wrongly(clean):
 
 def test_a_driver_who_confirms_early_still_makes_the_stop(clean):
     summary = run_with(early_confirm_share=0.5).summary
-    assert summary["left_open"] == 0
-    # The run ends with the last confirmation, when a few riders may really still be aboard.
-    assert summary["served_in_error"] <= 2
+    assert summary["left_open"] == summary["served_in_error"] == 0
     assert summary["pickup_error_s"]["mean"] > clean.summary["pickup_error_s"]["mean"]
+
+
+@pytest.mark.parametrize(("habit", "undone"), [("double_tap", "dropoff"), ("wrong_rider", "pickup")])
+def test_a_mistake_that_is_undone_leaves_a_true_record(habit, undone):
+    run = run_with(**{f"{habit}_share": 0.3})
+    assert set(run.events.filter(event="undo")["reason"]) == {undone}
+    assert run.events.filter(event=undone)["request"].is_unique().all()
+    assert run.summary["left_open"] == run.summary["served_in_error"] == run.summary["served_unrecorded"] == 0
+
+
+def test_the_queue_of_a_phone_that_was_offline_counts(clean):
+    run = run_with(offline_share=1)
+    assert run.summary["taxi_changes"] > clean.summary["taxi_changes"]
+    assert run.summary["left_open"] == run.summary["served_in_error"] == 0
+    # A second taxi may have waited in vain before the queue came.
+    assert run.summary["served_unrecorded"] == run.summary["no_shows"]
 
 
 @pytest.mark.parametrize(
