@@ -23,6 +23,8 @@ from mtshare_api.rides import (
     write_request,
     write_tap,
 )
+from mtshare_api.rosters import read_stored_roster, stored_roster
+from mtshare_api.standing_orders import read_stored_order, stored_order
 from mtshare_api.stop_places import read_stored_place, write_stored_place
 from mtshare_api.taxis import read_taxi, taxi_message
 from mtshare_api.v1 import journal_pb2
@@ -53,6 +55,9 @@ def write_changes(message: journal_pb2.Changes, changes: Changes) -> None:
         message.learned[name].CopyFrom(journal_pb2.Learned(values=values))
     for hold in changes.holds:
         message.holds.add(id=hold.id, taxi_number=hold.taxi, rank=hold.rank, ride_numbers=hold.rides)
+    if changes.rosters or changes.standing_orders:
+        message.rosters.extend(map(stored_roster, changes.rosters))
+        message.standing_orders.extend(map(stored_order, changes.standing_orders))
 
 
 def read_changes(message: journal_pb2.Changes) -> Changes:
@@ -70,6 +75,8 @@ def read_changes(message: journal_pb2.Changes) -> Changes:
         learned,
         holds,
         ClockJump(jump.from_ms, jump.to_ms) if message.HasField("clock_jump") else None,
+        rosters=[read_stored_roster(roster) for roster in message.rosters],
+        standing_orders=[read_stored_order(order) for order in message.standing_orders],
     )
 
 

@@ -12,10 +12,12 @@ from google.protobuf.timestamp_pb2 import Timestamp
 
 from mtshare_api.v1 import archive_pb2
 from mtshare_api.v1 import dispatch_service_pb2 as calls
+from mtshare_api.v1 import standing_order_pb2 as orders
 from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
 from mtshare_api.v1.place_pb2 import Place
 from mtshare_api.v1.point_pb2 import Point
 from mtshare_api.v1.ride_pb2 import RIDE_STATE_CANCELLED, Explanation, Hail, Quote, Ride, Rider, RideRequest, RideState
+from mtshare_api.v1.roster_pb2 import Roster
 from mtshare_api.v1.taxi_pb2 import DUTY_UNSPECIFIED, Duty, Period, Taxi, TaxiPlan, TaxiReport
 from mtshare_core.model.errors import MtShareError
 from mtshare_runtime.errors import UnavailableError
@@ -250,6 +252,51 @@ class Client:
     def retire_taxi(self, taxi_id: str) -> Taxi:
         """Take a taxi out of the fleet, as an operator. `update_taxi` with a position brings it back."""
         return self._call(self._stub.RetireTaxi, calls.RetireTaxiRequest(taxi_id=taxi_id))
+
+    def update_fleet(
+        self,
+        taxis: Sequence[calls.UpdateTaxiRequest] = (),
+        rosters: Sequence[Roster] = (),
+        *,
+        add: bool = False,
+        dry_run: bool = False,
+    ) -> list[Ride]:
+        """Add or change taxis and set rosters, as an operator. Returns the bookings that this uncovers, or would."""
+        request = calls.UpdateFleetRequest(taxis=taxis, rosters=rosters, add=add, dry_run=dry_run)
+        return list(self._call(self._stub.UpdateFleet, request).uncovered)
+
+    def list_rosters(self, taxi_id: str = "") -> Iterator[Roster]:
+        """List every taxi's roster, or one taxi's."""
+        for page in self._pages(self._stub.ListRosters, calls.ListRostersRequest(taxi_id=taxi_id)):
+            yield from page.rosters
+
+    def create_standing_order(self, order: orders.StandingOrder) -> orders.StandingOrder:
+        """Take a standing order, as an operator. The answer has the ids of the rides that it has booked."""
+        return self._call(self._stub.CreateStandingOrder, orders.CreateStandingOrderRequest(order=order))
+
+    def get_standing_order(self, order_id: str) -> orders.StandingOrder:
+        """Get a standing order."""
+        return self._call(self._stub.GetStandingOrder, orders.GetStandingOrderRequest(order_id=order_id))
+
+    def list_standing_orders(self) -> Iterator[orders.StandingOrder]:
+        """List the standing orders, by id."""
+        for page in self._pages(self._stub.ListStandingOrders, orders.ListStandingOrdersRequest()):
+            yield from page.orders
+
+    def update_standing_order(
+        self,
+        order_id: str,
+        order: orders.StandingOrder | None = None,
+        *,
+        state: orders.StandingOrderState.ValueType = orders.STANDING_ORDER_STATE_UNSPECIFIED,
+        skip: Sequence[date] = (),
+        unskip: Sequence[date] = (),
+    ) -> orders.StandingOrder:
+        """Change, pause, resume or end a standing order, or skip some of its dates."""
+        request = orders.UpdateStandingOrderRequest(
+            order_id=order_id, order=order, state=state, skip_dates=map(str, skip), unskip_dates=map(str, unskip)
+        )
+        return self._call(self._stub.UpdateStandingOrder, request)
 
     def send_reports(self, reports: Sequence[TaxiReport]) -> None:
         """Send GPS reports."""

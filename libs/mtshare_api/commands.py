@@ -1,5 +1,7 @@
 """The commands that a client may give, as the inputs of calls."""
 
+from collections import Counter
+
 from mtshare_api.checks import (
     checked_count,
     checked_duration,
@@ -12,11 +14,22 @@ from mtshare_api.checks import (
     checked_time,
 )
 from mtshare_api.rides import STATES, read_request, write_request
+from mtshare_api.rosters import read_rows, roster_message
 from mtshare_api.taxis import DUTIES, DUTY_NUMBERS, read_period, write_period
 from mtshare_api.times import set_duration, set_time
 from mtshare_api.v1 import dispatch_service_pb2 as calls
 from mtshare_api.v1 import ride_pb2, taxi_pb2
-from mtshare_core.model.commands import AssignRide, Cancel, Confirm, EndRide, ReportHail, Step, UpdateRide, UpdateTaxi
+from mtshare_core.model.commands import (
+    AssignRide,
+    Cancel,
+    Confirm,
+    EndRide,
+    ReportHail,
+    Step,
+    UpdateFleet,
+    UpdateRide,
+    UpdateTaxi,
+)
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.rides import RideState, Sighting
 
@@ -105,6 +118,28 @@ def update_message(command: UpdateTaxi) -> calls.UpdateTaxiRequest:
     write_period(message.shift, command.shift)
     write_period(message.rest, command.rest)
     return message
+
+
+def read_fleet_update(message: calls.UpdateFleetRequest) -> UpdateFleet:
+    """An operator's change to many taxis and their rosters."""
+    taxis = [read_update(update) for update in message.taxis]
+    rosters = {
+        checked_id(f"rosters[{place}].taxi_id", roster.taxi_id): read_rows(f"rosters[{place}]", roster)
+        for place, roster in enumerate(message.rosters)
+    }
+    for field, named in ("taxis", message.taxis), ("rosters", message.rosters):
+        if twice := [key for key, count in Counter(each.taxi_id for each in named).items() if count > 1]:
+            raise InvalidFieldError(field, f"has taxi {twice[0]!r} more than once")
+    return UpdateFleet(taxis, rosters, message.add, message.dry_run)
+
+
+def fleet_update_message(command: UpdateFleet) -> calls.UpdateFleetRequest:
+    return calls.UpdateFleetRequest(
+        taxis=map(update_message, command.taxis),
+        rosters=[roster_message(taxi_id, rows) for taxi_id, rows in command.rosters.items()],
+        add=command.add,
+        dry_run=command.dry_run,
+    )
 
 
 def read_ride_update(message: calls.UpdateRideRequest) -> UpdateRide:

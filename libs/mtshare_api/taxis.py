@@ -45,6 +45,7 @@ def read_taxi(message: taxi_pb2.Taxi, number: int) -> Taxi:
         luggage_places=message.luggage_places if message.HasField("luggage_places") else None,
         unresponsive=message.unresponsive,
         retired=message.retired,
+        rostered=read_period("rostered", message.rostered) if message.HasField("rostered") else None,
         plate=message.plate,
         description=message.description,
         driver_id=message.driver_id,
@@ -69,6 +70,7 @@ def taxi_message(taxi: Taxi) -> taxi_pb2.Taxi:
     )
     write_period(message.shift, taxi.shift)
     write_period(message.rest, taxi.rest)
+    write_period(message.rostered, taxi.rostered)
     return message
 
 

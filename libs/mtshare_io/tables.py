@@ -7,6 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mtshare_core.compiled import Flags, Floats, Ints, Longs
+from mtshare_core.model.commands import UpdateTaxi
+from mtshare_core.model.geometry import Point
+from mtshare_core.model.taxis import Period
 
 NOT_SET = -(2**62)
 """In a column of times: none was given."""
@@ -47,6 +50,8 @@ class Trips:
     given_pickup: Floats | None = None
     """(n, 2) lon, lat before they were moved to a vertex, if the trips were read from a table."""
     given_dropoff: Floats | None = None
+    booked_by_order: Flags | None = None
+    """The rides of standing orders, which the dispatcher books by itself."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -55,6 +60,14 @@ class Trips:
         """The arrival time of each trip that is booked by one. A hail is not, nor is a trip with a pickup time."""
         given_ms = NOT_SET if self.arrive_by_ms is None else self.arrive_by_ms
         return np.where(self.hail | (self.pickup_at_ms != NOT_SET), NOT_SET, given_ms)
+
+
+class TaxiDetails(NamedTuple):
+    """What a taxis file may say of a taxi in words. The fields are those of `UpdateTaxi`."""
+
+    features: tuple[str, ...] | None = None
+    plate: str | None = None
+    description: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +85,29 @@ class Taxis:
     wheelchair_places: Ints | None = None
     """-1 where none was given. This and the next are None if no taxi sets them."""
     luggage_places: Ints | None = None
+    details: list[TaxiDetails] | None = None
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    def updates(self, start_ms: int) -> list[UpdateTaxi]:
+        """The commands that register these taxis. `start_ms` is the time from which theirs count."""
+        shifts = zip(self.shift_start_ms.tolist(), self.shift_end_ms.tolist(), strict=True)
+        periods = [Period(*(None if time_ms == NOT_SET else start_ms + time_ms for time_ms in ends)) for ends in shifts]
+        columns = self.wheelchair_places, self.luggage_places
+        places = ([-1] * len(self) if column is None else column.tolist() for column in columns)
+        details = self.details or [TaxiDetails()] * len(self)
+        return [
+            UpdateTaxi(
+                taxi_id,
+                Point(*point),
+                seats or None,
+                shift=None if shift == Period() else shift,
+                wheelchair_places=wheelchairs if wheelchairs >= 0 else None,
+                luggage_places=luggage if luggage >= 0 else None,
+                **words._asdict(),
+            )
+            for taxi_id, point, seats, shift, words, wheelchairs, luggage in zip(
+                self.ids, self.points.tolist(), self.seats.tolist(), periods, details, *places, strict=True
+            )
+        ]

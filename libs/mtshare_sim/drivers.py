@@ -1,24 +1,27 @@
 """Simulated drivers: each follows the last plan sent to it, and confirms its stops."""
 
+import dataclasses
 import heapq
 import math
 from collections.abc import Container, Sequence
 from typing import NamedTuple, TypeAlias
 
 from mtshare_core.compiled import Ints
-from mtshare_core.model.commands import Cancel, Confirm, Step, UpdateTaxi
-from mtshare_core.model.geometry import Point
+from mtshare_core.fleet.working_time import first_not_over
+from mtshare_core.model.commands import Cancel, Confirm, Step, UpdateFleet, UpdateTaxi
 from mtshare_core.model.records import NEVER_MS
 from mtshare_core.model.rides import Ride, RideState
-from mtshare_core.model.taxis import Duty, Period, Plan, PlannedStop, Taxi
+from mtshare_core.model.roster import RosterRow
+from mtshare_core.model.taxis import Duty, Plan, PlannedStop, Taxi
 from mtshare_core.policies.promises import dwell_ms
-from mtshare_io.tables import NOT_SET
 from mtshare_sim.driving import AT_STOP, VIA, Driving
 from mtshare_sim.events import EventLog
 from mtshare_sim.limits import check_fleet
 from mtshare_sim.scenario import RandomStream, Scenario
 
 DriverMessage: TypeAlias = Confirm | Cancel | UpdateTaxi
+_ROSTER_ROWS_AT_ONCE = 5000
+"""So few that a replay's call stays within the API's limit on size."""
 
 
 class Leg(NamedTuple):
@@ -76,32 +79,23 @@ class Drivers:
         """Whether a rider is still in a taxi though their ride has ended."""
         return False
 
-    def sign_on(self) -> list[UpdateTaxi]:
-        """The commands that register every taxi at its start."""
-        taxis, roads = self._scenario.taxis, self._scenario.city.roads
-        shifts = zip(taxis.shift_start_ms.tolist(), taxis.shift_end_ms.tolist(), strict=True)
-        columns = taxis.wheelchair_places, taxis.luggage_places
-        places = ([-1] * len(taxis) if column is None else column.tolist() for column in columns)
-        return [
-            UpdateTaxi(
-                taxi_id,
-                Point(*point),
-                seats or self._scenario.settings.seats,
-                shift=Period(*(None if time_ms == NOT_SET else self._start_ms + time_ms for time_ms in shift)),
-                wheelchair_places=wheelchairs if wheelchairs >= 0 else None,
-                luggage_places=luggage if luggage >= 0 else None,
-            )
-            for taxi_id, point, seats, shift, wheelchairs, luggage in zip(
-                taxis.ids, roads.points[self.starts].tolist(), taxis.seats.tolist(), shifts, *places, strict=True
-            )
-        ]
+    def sign_on(self) -> list[UpdateTaxi | UpdateFleet]:
+        """The commands that register every taxi at its start, and set the rosters a few at a time."""
+        scenario = self._scenario
+        at_starts = dataclasses.replace(scenario.taxis, points=scenario.city.roads.points[self.starts])
+        commands: list[UpdateTaxi | UpdateFleet] = [*at_starts.updates(self._start_ms)]
+        rosters, rows = dict[str, Sequence[RosterRow]](), _ROSTER_ROWS_AT_ONCE
+        for taxi_id in filter(scenario.rosters.__contains__, self.ids):
+            if (rows := rows + len(own := scenario.rosters[taxi_id])) >= _ROSTER_ROWS_AT_ONCE:
+                rosters, rows = {}, len(own)
+                commands.append(UpdateFleet(rosters=rosters))
+            rosters[taxi_id] = own
+        return commands
 
     def at_work(self, taxi: int, now_ms: int) -> bool:
         """Whether a taxi is on its shift and has not broken down."""
-        taxis = self._scenario.taxis
-        end_ms = taxis.shift_end_ms.item(taxi)
-        end_ms = min(NEVER_MS if end_ms == NOT_SET else end_ms, self._breakdown_ms[taxi])
-        return bool(taxis.shift_start_ms.item(taxi) <= now_ms < end_ms)
+        period = first_not_over(self._scenario.working_periods[taxi], now_ms)
+        return period is not None and period.start_ms <= now_ms < self._breakdown_ms[taxi]
 
     def odometer_m(self, taxi_id: str) -> float:
         """How far a taxi has driven; 0 for one that is not simulated."""

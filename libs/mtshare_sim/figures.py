@@ -136,7 +136,7 @@ def _rejected_by_promise(scenario: Scenario, rides: pl.DataFrame) -> int:
     busy_until = pl.col("dropoff_s").cum_max().over("taxi")
     spans = rides.filter(SERVED).sort("earliest_s").select("taxi", "earliest_s", until=busy_until)
     spans = spans.select(pl.max_horizontal("earliest_s", pl.col("until").shift().over("taxi")), "until")
-    busy, on_duty = _open_at(times_s, *spans.to_numpy().T), _open_at(times_s, *duty_ms(scenario) / 1000)
+    busy, on_duty = _open_at(times_s, *spans.to_numpy().T), _open_at(times_s, *duty_ms(scenario)[1:] / 1000)
     with_taxis_free = on_duty - busy >= np.maximum(_AMPLE_FREE_SHARE * on_duty, 1)
     return int(with_taxis_free.sum()) + len(rejected.filter(reason="limits_too_tight"))
 

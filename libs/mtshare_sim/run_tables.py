@@ -38,7 +38,7 @@ def ride_table(scenario: Scenario, world: World, events: pl.DataFrame) -> pl.Dat
 
 
 def fleet_table(scenario: Scenario, world: World, rides: pl.DataFrame) -> pl.DataFrame:
-    """One row for each taxi. It is on duty within its shift, until the last request or else its own last drop-off."""
+    """One row for each taxi. It is on duty within its shifts, until the last request or else its own last drop-off."""
     taxis, ids = world.drivers.driving.state.taxis, pl.DataFrame({"taxi": scenario.taxis.ids}, {"taxi": pl.String})
     sums = {"rides": pl.len().cast(pl.Int64), "end_s": pl.col("dropoff_s").max()}
     if tariff := scenario.rules.tariff:
@@ -46,7 +46,8 @@ def fleet_table(scenario: Scenario, world: World, rides: pl.DataFrame) -> pl.Dat
     served = rides.filter(SERVED).group_by("taxi").agg(**sums)
     served = ids.join(served, on="taxi", how="left", maintain_order="left").fill_null(0)
     end_ms = np.maximum(served["end_s"].to_numpy() * 1000, scenario.trips.release_ms.max(initial=0))
-    from_ms, until_ms = np.clip(duty_ms(scenario), 0, end_ms)
+    rows, *ends_ms = duty_ms(scenario)
+    from_ms, until_ms = np.clip(ends_ms, 0, end_ms[rows])
     return pl.DataFrame(
         {
             "taxi": served["taxi"],
@@ -54,7 +55,7 @@ def fleet_table(scenario: Scenario, world: World, rides: pl.DataFrame) -> pl.Dat
             "km": (taxis["driven_m"] / 1000).round(3),
             "empty_km": (taxis["empty_m"] / 1000).round(3),
             **({"income": served["income"]} if tariff else {}),
-            "duty_hours": ((until_ms - from_ms) / HOUR_MS).round(4),
+            "duty_hours": (np.bincount(rows, until_ms - from_ms, len(end_ms)) / HOUR_MS).round(4),
             "driven_hours": (taxis["driven_ms"] / HOUR_MS).round(4),
             "empty_hours": (taxis["empty_ms"] / HOUR_MS).round(4),
         }
@@ -62,11 +63,11 @@ def fleet_table(scenario: Scenario, world: World, rides: pl.DataFrame) -> pl.Dat
 
 
 def duty_ms(scenario: Scenario) -> Longs:
-    """(2, taxis) When each taxi's shift begins, and when it ends or the taxi breaks down."""
-    taxis = scenario.taxis
-    until_ms = scenario.failure_times_ms(RandomStream.BREAKDOWNS, scenario.troubles.breakdown_share)
-    until_ms = np.where(taxis.shift_end_ms == NOT_SET, until_ms, np.minimum(taxis.shift_end_ms, until_ms))
-    return np.array([taxis.shift_start_ms, np.maximum(until_ms, taxis.shift_start_ms)])
+    """(3, periods) The taxi's row, the start and the end of each period of duty. A breakdown ends them all."""
+    broken_ms = scenario.failure_times_ms(RandomStream.BREAKDOWNS, scenario.troubles.breakdown_share)
+    periods = [(row, *period[:2]) for row, own in enumerate(scenario.working_periods) for period in own]
+    rows, from_ms, until_ms = np.array(periods, np.int64).reshape(-1, 3).T
+    return np.array([rows, from_ms, np.maximum(np.minimum(until_ms, broken_ms[rows]), from_ms)])
 
 
 def _requests(scenario: Scenario, world: World) -> pl.DataFrame:

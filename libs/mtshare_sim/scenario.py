@@ -1,6 +1,7 @@
 """All that a run is made from."""
 
 import dataclasses
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
@@ -9,10 +10,15 @@ import numpy as np
 
 from mtshare_core.city import City
 from mtshare_core.compiled import Longs
+from mtshare_core.fleet.shifts import stretches
+from mtshare_core.fleet.working_time import DAY_MS, WorkingTime, working_time
 from mtshare_core.model.errors import InvalidFieldError, check_range
 from mtshare_core.model.records import NEVER_MS
+from mtshare_core.model.roster import RosterRow
 from mtshare_core.model.service_rules import NO_RULES, ServiceRules
 from mtshare_core.model.settings import DispatchSettings
+from mtshare_core.model.standing_orders import Series
+from mtshare_core.model.taxis import Period, Taxi
 from mtshare_core.roads.pace import WeeklyPace, second_of_week
 from mtshare_io.tables import NOT_SET, Taxis, Trips
 from mtshare_sim.troubles import Troubles
@@ -58,11 +64,41 @@ class Scenario:
     troubles: Troubles = field(default_factory=Troubles)
     seed: int = 0
     rules: ServiceRules = NO_RULES
+    rosters: Mapping[str, Sequence[RosterRow]] = field(default_factory=dict)
+    """By taxi. It may name taxis that take no part."""
+    standing_orders: tuple[Series, ...] = ()
+    """Their rides are among the trips."""
 
     @cached_property
     def start_ms(self) -> int:
         """The dispatcher's clock at the first request. In a city with no time zone, local time stands for UTC."""
         return self.rules.local_time.ms_of(self.trips.start)
+
+    @cached_property
+    def working_periods(self) -> list[WorkingTime]:
+        """When each taxi works by its shift and its roster, with the driver. Times count from the start of the run.
+
+        A taxi with neither has one period, from 0 to `NEVER_MS`.
+        """
+        trips, start_ms, periods = self.trips, self.start_ms, list[WorkingTime]()
+        last_ms = max(
+            times.max(initial=0) for times in (trips.release_ms, trips.pickup_at_ms, trips.booked_arrivals_ms())
+        )
+        shifts = zip(self.taxis.shift_start_ms.tolist(), self.taxis.shift_end_ms.tolist(), strict=True)
+        for taxi_id, shift in zip(self.taxis.ids, shifts, strict=True):
+            rostered = None
+            if (rows := self.rosters.get(taxi_id)) is not None:
+                found = stretches(rows, self.rules.local_time, start_ms, start_ms + int(last_ms) + 2 * DAY_MS)
+                rostered = [each.shifted(-start_ms) for each in found]
+            from_ms, until_ms = max(shift[0], 0), None if shift[1] == NOT_SET else shift[1]
+            periods.append(working_time(Taxi(taxi_id, 0, 0, shift=Period(from_ms, until_ms)), rostered))
+        return periods
+
+    @property
+    def acts_unasked(self) -> bool:
+        """Whether the dispatcher has work to do while no ride is asked for, so that its clock must not skip."""
+        has_places = any(row.start_point or row.end_point for rows in self.rosters.values() for row in rows)
+        return has_places or bool(self.standing_orders)
 
     @cached_property
     def hourly(self) -> WeeklyPace:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from mtshare_core.bookings.drafts import is_booking
 from mtshare_core.model.changes import Changes
-from mtshare_core.model.commands import TICK_MS, Cancel, Command, ReportHail, RequestRide, Tick
+from mtshare_core.model.commands import TICK_MS, Cancel, Command, CreateStandingOrder, ReportHail, RequestRide, Tick
 from mtshare_core.model.records import MAP_PACE, NEVER_MS
 from mtshare_core.model.rides import RideState, Sighting
 from mtshare_core.model.settings import DAY_S
@@ -46,6 +46,7 @@ class World:
         self.now_ms = 0
         self.skips_idle_time = True
         """Turn this off where rides can be booked from outside, at times that the world cannot know."""
+        self._acts_unasked = scenario.acts_unasked
         self.log = EventLog()
         self.riders = Riders(scenario)
         drivers = FallibleDrivers if scenario.troubles.need_gps else Drivers
@@ -62,6 +63,7 @@ class World:
         self._resume_ms = NEVER_MS
         self._tick_ms, self._report_ms = 0, 0 if self._gps else NEVER_MS
         self._submit(self.drivers.sign_on())
+        self._submit([CreateStandingOrder(series) for series in scenario.standing_orders])
 
     @property
     def speed_factor(self) -> float:
@@ -150,7 +152,7 @@ class World:
             self.drivers.driving.set_traffic(self._scenario.traffic(now_ms))
             self._submit([Tick()])
             idle = now_ms > self._last_demand_ms + _IDLE_AFTER_MS and len(self.log.rides) <= len(self._booked)
-            if idle and self.skips_idle_time:
+            if idle and self.skips_idle_time and not self._acts_unasked:
                 self._pause_ticks()
 
     @cached_property
@@ -178,7 +180,8 @@ class World:
         riders, first = self.riders, self._released
         while self._released < len(riders.release_ms) and riders.release_ms[self._released] == self.now_ms:
             self._released += 1
-        rows = range(first, self._released)
+        by_order = self._scenario.trips.booked_by_order
+        rows = [row for row in range(first, self._released) if by_order is None or not by_order[row]]
         requests = [RequestRide(riders.request(row)) for row in rows if not riders.hail[row]]
         if requests:
             self._resume_ticks()

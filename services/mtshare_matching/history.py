@@ -76,7 +76,8 @@ class History:
 
     def _if_changed(self, taxi: Taxi) -> list[tuple[int, int]] | None:
         """Its times on duty, if those or anything else that the archive keeps of it have changed."""
-        periods = list(working_time(taxi)) if taxi.duty is Duty.ON_DUTY and not taxi.silent else []
+        at_work = taxi.duty is Duty.ON_DUTY and not taxi.silent
+        periods = [period[:2] for period in working_time(taxi)] if at_work else []
         places = taxi.seats, taxi.wheelchair_places, taxi.luggage_places, taxi.features
         facts = taxi.id, taxi.plate, taxi.description, taxi.driver_id, places, periods
         if self._told.get(taxi.number) == facts:

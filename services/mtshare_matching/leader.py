@@ -1,5 +1,6 @@
 """One term as leader: a dispatcher rebuilt from the journal, and all that feeds it and follows from it."""
 
+import asyncio
 from dataclasses import dataclass
 
 import structlog
@@ -9,7 +10,8 @@ from mtshare_api.presenter import Presenter
 from mtshare_core.city import City
 from mtshare_core.matching.dispatcher import Dispatcher
 from mtshare_core.model.city_version import map_of
-from mtshare_core.model.errors import PolicyError
+from mtshare_core.model.commands import UpdateFleet
+from mtshare_core.model.errors import PolicyError, WrongStateError
 from mtshare_core.model.service_rules import ServiceRules
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_matching.answer_metrics import AnswerMetrics
@@ -49,6 +51,8 @@ class ProcessResources:
     outcomes: AnswerMetrics
     consumers: tuple[RequestConsumer, ...]
     rules: ServiceRules
+    fleet: UpdateFleet | None
+    """What the files given at start-up say."""
     archive: ArchiveLink
 
     async def check_map(self, state: State) -> None:
@@ -97,6 +101,9 @@ class Leader:
         resources = self.resources
         await resources.check_map(self.state)
         dispatcher, move = await self._switch.recover()
+        if resources.fleet:
+            await asyncio.to_thread(self._load_fleet, dispatcher, resources.fleet)
+            move = move._replace(changes=[*move.changes, dispatcher.drain()])
         await self.writer.begin(resources.dispatching, move)
         settings = resources.settings
         self.decider = Decider(dispatcher, self.clock, self.writer, settings.max_queue_s, settings.gather_s)
@@ -120,6 +127,16 @@ class Leader:
             self.writer.close()
             self.watches.close()
             gauges.close()
+
+    def _load_fleet(self, dispatcher: Dispatcher, fleet: UpdateFleet) -> None:
+        """Files that cannot be worked stop the start. One that only comes at a bad moment does not."""
+        try:
+            uncovered = dispatcher.update_fleet(fleet, self.clock.now_ms())
+        except WrongStateError as error:
+            log.error("the fleet's files were not loaded. Load them with `mtshare fleet load`", cause=str(error))
+        else:
+            if uncovered:
+                log.warning("the fleet's files leave bookings uncovered", rides=[ride.id for ride in uncovered])
 
     def _new_dispatcher(self, city: City) -> Dispatcher:
         resources, links = self.resources, self.resources.links

@@ -4,11 +4,12 @@ import contextlib
 from collections import deque
 
 from mtshare_api.changes import write_changes
-from mtshare_api.commands import read_cancel, read_confirm, read_update
+from mtshare_api.commands import read_cancel, read_confirm, read_fleet_update, read_update
 from mtshare_api.entries import Entry, settings_json
+from mtshare_api.standing_orders import read_series
 from mtshare_api.v1 import replay_service_pb2 as wire
 from mtshare_core.model.changes import Changes
-from mtshare_core.model.commands import Command, Tick
+from mtshare_core.model.commands import Command, CreateStandingOrder, Tick
 from mtshare_core.model.errors import WrongStateError
 from mtshare_matching.leader import Leader
 from mtshare_runtime.errors import UnavailableError
@@ -72,6 +73,10 @@ async def _take(step: wire.ReplayStep, leader: Leader) -> None:
 
 
 def _command(step: wire.ReplayStep) -> Command:
+    if step.HasField("update_fleet"):
+        return read_fleet_update(step.update_fleet)
+    if step.HasField("standing_order"):
+        return CreateStandingOrder(read_series(step.standing_order, step.standing_order.id))
     if step.HasField("confirm"):
         return read_confirm(step.confirm)
     return read_cancel(step.cancel) if step.HasField("cancel") else read_update(step.update_taxi)

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import sys
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 
 import structlog
 
@@ -11,6 +11,8 @@ from mtshare_api.city_download import CityFollower
 from mtshare_api.city_source import CitySource
 from mtshare_api.incoming import MAX_BATCH_BYTES, MAX_INCOMING_BYTES
 from mtshare_api.warm_up import warm_up_service
+from mtshare_core.city import City
+from mtshare_core.model.commands import UpdateFleet
 from mtshare_core.model.local_time import LocalTime
 from mtshare_core.model.service_rules import NO_RULES, ServiceRules
 from mtshare_core.model.settings import DispatchSettings
@@ -135,6 +137,7 @@ async def serve(
     server_settings: ServerSettings,
     bus_settings: BusSettings,
     rules: ServiceRules = NO_RULES,
+    read_fleet: Callable[[City], UpdateFleet] | None = None,
 ) -> None:
     """Run the matching service until it is cancelled."""
     credentials, own = Credentials.of_service(server_settings), own_places(settings.places_file, rules.stops)
@@ -148,6 +151,7 @@ async def serve(
         matching.places.open(lambda: cities.newest, own)
         exits.callback(matching.places.close)
         rules = rules._replace(local_time=LocalTime.named(settings.timezone or cities.newest.facts.get("timezone")))
+        fleet = read_fleet(cities.newest) if read_fleet else None
         tune_garbage_collector()
         sys.setswitchinterval(_SWITCH_INTERVAL_S)  # The event loop and the decision thread take turns often.
         links = exits.enter_context(
@@ -162,5 +166,5 @@ async def serve(
         )
         archive = ArchiveLink(peers.archive, credentials)
         await matching.run(
-            ProcessResources(cities, dispatching, settings, bus, links, outcomes, consumers, rules, archive)
+            ProcessResources(cities, dispatching, settings, bus, links, outcomes, consumers, rules, fleet, archive)
         )

@@ -11,12 +11,14 @@ from google.protobuf.message import Message
 from mtshare_api.replay_clock import CLOCK_HEADER
 from mtshare_api.v1 import archive_pb2
 from mtshare_api.v1 import dispatch_service_pb2 as calls
+from mtshare_api.v1 import standing_order_pb2 as orders
 from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
 from mtshare_matching.access import RateLimit
 from mtshare_matching.archive_calls import ArchiveCalls
 from mtshare_matching.leader import Leader
 from mtshare_matching.place_calls import PlaceCalls
 from mtshare_matching.read_calls import ReadCalls
+from mtshare_matching.week_calls import WeekCalls
 from mtshare_matching.write_calls import MAX_REQUESTS, WriteCalls
 from mtshare_runtime.auth import CallContext as Context
 from mtshare_runtime.auth import Caller, Metadata, Role, Tokens, authorization_of, current_caller, forwarded
@@ -124,6 +126,24 @@ class DispatchServicer:
     def RetireTaxi(self, request: calls.RetireTaxiRequest, context: Context) -> Answer:
         return self._write(WriteCalls.RetireTaxi, request, context)
 
+    def UpdateFleet(self, request: calls.UpdateFleetRequest, context: Context) -> Answer:
+        return self._week(WeekCalls.UpdateFleet, request, context)
+
+    def ListRosters(self, request: calls.ListRostersRequest, context: Context) -> Answer:
+        return self._week(WeekCalls.ListRosters, request, context)
+
+    def CreateStandingOrder(self, request: orders.CreateStandingOrderRequest, context: Context) -> Answer:
+        return self._week(WeekCalls.CreateStandingOrder, request, context)
+
+    def GetStandingOrder(self, request: orders.GetStandingOrderRequest, context: Context) -> Answer:
+        return self._week(WeekCalls.GetStandingOrder, request, context)
+
+    def ListStandingOrders(self, request: orders.ListStandingOrdersRequest, context: Context) -> Answer:
+        return self._week(WeekCalls.ListStandingOrders, request, context)
+
+    def UpdateStandingOrder(self, request: orders.UpdateStandingOrderRequest, context: Context) -> Answer:
+        return self._week(WeekCalls.UpdateStandingOrder, request, context)
+
     def CreateRideToken(self, request: calls.CreateRideTokenRequest, context: Context) -> Answer:
         caller = self._admit(context)
         if not self.leader:
@@ -170,6 +190,10 @@ class DispatchServicer:
     def _read(self, handler: Callable[[ReadCalls, M, Caller], Answer], request: M, context: Context) -> Answer:
         caller = self._admit(context)
         return handler(self._reads, request, caller) if self.leader else self._ask_leader(handler, request, context)
+
+    def _week(self, handler: Callable[[WeekCalls, M, Caller], Answer], request: M, context: Context) -> Answer:
+        caller, leader = self._admit(context), self.leader
+        return handler(WeekCalls(leader), request, caller) if leader else self._ask_leader(handler, request, context)
 
     def _watch(self, handler: Callable[[ReadCalls, M, Caller], Answers], request: M, context: Context) -> Answers:
         caller = self._admit(context)

@@ -85,7 +85,8 @@ class Snapshots:
 
 async def _encoded(snapshot: Entry) -> bytes:
     """A little at a time, so that no answer waits for it. Messages that are joined as bytes read as one."""
-    now_ms, rides, taxis, plans, learned, holds, clock_jump = snapshot.changes[0]
+    whole = snapshot.changes[0]
+    now_ms, rides, taxis, plans, learned, holds, clock_jump = whole[:7]
     nothing = Changes(now_ms, [], [], [], {})
     pieces = [entry_message(snapshot._replace(changes=[nothing._replace(clock_jump=clock_jump)])).SerializeToString()]
     pace = BackgroundPace()
@@ -94,6 +95,8 @@ async def _encoded(snapshot: Entry) -> bytes:
         (nothing._replace(rides=some) for some in _slices(rides)),
         (nothing._replace(taxis=some) for some in _slices(taxis)),
         (nothing._replace(holds=some) for some in _slices(list(holds))),
+        (nothing._replace(rosters=[roster]) for roster in whole.rosters),
+        (nothing._replace(standing_orders=some) for some in _slices(list(whole.standing_orders))),
         (nothing._replace(plans=some) for some in _slices(plans)),  # Last, since they refer to the others.
     ):
         piece = JournalEntry()

@@ -1,11 +1,16 @@
 """Values in which no field has its default, so that a conversion that leaves one out is caught."""
 
+from datetime import date, datetime
+
 import numpy as np
 
 from mtshare_core.model.changes import Changes, Hold
 from mtshare_core.model.clock import ClockJump
 from mtshare_core.model.geometry import Point
+from mtshare_core.model.local_time import WeeklyHours
 from mtshare_core.model.rides import Attention, Explanation, Reason, Ride, Rider, RideRequest, RideState, Sighting
+from mtshare_core.model.roster import Dates, Roster, RosterRow, RowKind
+from mtshare_core.model.standing_orders import Occurrence, OrderState, Series, StandingOrder
 from mtshare_core.model.stop_place import Approach, StopPlace
 from mtshare_core.model.tariff import Fare, Meter
 from mtshare_core.model.taxis import Duty, Period, Plan, PlannedStop, Stand, Taxi
@@ -97,9 +102,16 @@ TAXI = Taxi(
     plate="AA-01-BB",
     description="Black estate",
     driver_id="d7",
+    rostered=Period(0, 0),
 )
 ROUTE = np.array([3, 2, 1], np.int32), np.array([NOW_MS, NOW_MS + 1, NOW_MS + 2])
 STOP = PlannedStop("r", True, 2, 1, NOW_MS + 1, Point(1.0, 2.5), "Pier")
 PLAN = Plan("t", 9, 8, Point(1.0, 2.0), *ROUTE, (STOP,), 1, 3)
 CHANGES = Changes(NOW_MS, [RIDE], [TAXI], [PLAN], {"pace": [1.25, 0.1]}, [Hold(7, 2, 1.5, (7, 8, 7, 8)), Hold(9)])
 CHANGES = CHANGES._replace(clock_jump=ClockJump(NOW_MS + 60_000, NOW_MS))
+ROW = RosterRow(WeeklyHours((0, 2, 3), 79_230, 0), RowKind.BREAK, "d7", Point(0.0, 0.0), Point(1.0, 2.0))
+ROSTER = Roster("t", (ROW, RosterRow(Dates(NOW_MS, NOW_MS + 1))), "ab", "cd")
+SERIES = Series(REQUEST._replace(owner=""), "FREQ=DAILY", datetime(2026, 3, 30, 8), True, 3600)
+DAY = date(2026, 3, 30)
+ORDER = StandingOrder(SERIES, OrderState.PAUSED, (DAY,), (Occurrence(DAY, True, "r@"),), 2, "Off the map.", True)
+CHANGES = CHANGES._replace(rosters=[ROSTER, Roster("u"), Roster("v", ())], standing_orders=[ORDER])

@@ -6,12 +6,16 @@ from mtshare_api.v1.dead_letter_pb2 import DeadLetter
 from mtshare_core.model.rides import Ride, RideRequest
 from mtshare_core.model.settings import SERVICE_DEFAULTS, DispatchSettings
 from mtshare_runtime.errors import FormatError
-from tests.mtshare_api.samples import CHANGES, PLAN, REQUEST, RIDE, TAXI
+from tests.mtshare_api.samples import CHANGES, ORDER, PLAN, REQUEST, RIDE, ROSTER, ROW, SERIES, TAXI
 
 ENTRY = Entry("city", 5, 3, [CHANGES], {"ride-requests": 9}, [DeadLetter(reason="bad")], SERVICE_DEFAULTS, True)
 
 
-@pytest.mark.parametrize("sample", [REQUEST, RIDE, RIDE.explanation, TAXI, PLAN, ENTRY], ids=lambda s: type(s).__name__)
+@pytest.mark.parametrize(
+    "sample",
+    [REQUEST, RIDE, RIDE.explanation, TAXI, PLAN, ENTRY, ROW, ROSTER, SERIES, ORDER],
+    ids=lambda s: type(s).__name__,
+)
 def test_the_samples_set_every_field(sample):
     # A field added to the core fails this, and then the next test, until the journal stores it.
     assert [name for name, default in sample._field_defaults.items() if getattr(sample, name) == default] == []

@@ -15,6 +15,7 @@ from mtshare_console.settings import NO_TILES, ConsoleSettings, MapSettings
 from mtshare_core.model.errors import InvalidFieldError, check_range
 from mtshare_core.model.settings import DAY_S, SERVICE_DEFAULTS, DispatchSettings
 from mtshare_io.rules.files import RuleFiles
+from mtshare_io.rules.fleet_files import FleetFiles
 from mtshare_matching.settings import MatchingSettings, Peers
 from mtshare_runtime.settings import MAX_PORT, BusSettings, ServerSettings
 
@@ -41,6 +42,7 @@ class ClusterSettings:
     python: str = sys.executable
     """The services are those of the mT-Share that this Python has installed."""
     archive: ArchiveSettings | None = None
+    fleet_files: FleetFiles = dataclasses.field(default_factory=FleetFiles)
 
     def __post_init__(self) -> None:
         if not 1 <= self.routing_replicas <= MAX_ROUTING_REPLICAS:
@@ -116,7 +118,7 @@ class Cluster:
         routing = [self._launch(f"routing-{number}", ["routing", policy], [source, inner]) for number in numbers]
         peers = Peers(_addresses([indexing]), _addresses(routing), _addresses(archives))
         groups = [source, peers, settings.matching, _spelt_out(settings.dispatching), settings.server, settings.bus]
-        matching = self._launch("matching", ["matching"], [*groups, settings.rule_files])
+        matching = self._launch("matching", ["matching"], [*groups, settings.rule_files, settings.fleet_files])
         if settings.console_port is not None:
             console = ConsoleSettings(
                 _addresses([matching]), source.partitioning, peers.indexing, peers.routers, source.cache_dir

@@ -1,12 +1,13 @@
 """`mtshare serve`: run one service."""
 
+import dataclasses
 import os
 import signal
 import sys
 import threading
 from collections.abc import Awaitable, Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -19,8 +20,13 @@ from mtshare_archive.settings import ArchiveSettings
 from mtshare_console.settings import NO_TILES, ConsoleSettings, MapSettings
 from mtshare_core.model.settings import SERVICE_DEFAULTS, DispatchSettings
 from mtshare_io.rules.files import RuleFiles, read_rules
+from mtshare_io.rules.fleet_files import FleetFiles, read_fleet
 from mtshare_matching.settings import MatchingSettings, Peers
 from mtshare_runtime.settings import BusSettings, ServerSettings
+
+if TYPE_CHECKING:
+    from mtshare_core.city import City
+    from mtshare_core.model.commands import UpdateFleet
 
 Policy = Annotated[
     str,
@@ -88,6 +94,7 @@ def matching(
     promises: PromiseSet = SERVICE_PROMISES,
     dispatching: DispatchSettings = SERVICE_DEFAULTS,
     rule_files: RuleFiles = RuleFiles(),
+    fleet_files: FleetFiles = FleetFiles(),
     server: ServerSettings = ServerSettings(port=7400),
     bus: BusSettings = BusSettings(),
 ) -> None:
@@ -96,9 +103,16 @@ def matching(
     Example: mtshare serve matching --kafka localhost:9092
     """
     from mtshare_matching import service
+    from mtshare_matching.clock import wall_ms
 
     rules = read_rules(rule_files, lambda path, note: tell(path, [note]))
-    _run("matching", server, lambda: service.serve(source, peers, settings, dispatching, server, bus, rules))
+
+    def fleet(city: "City") -> "UpdateFleet":
+        command = read_fleet(fleet_files, city, wall_ms(), settings.timezone, lambda path, note: tell(path, [note]))
+        return dataclasses.replace(command, from_files=True)
+
+    given = None if fleet_files == FleetFiles() else fleet
+    _run("matching", server, lambda: service.serve(source, peers, settings, dispatching, server, bus, rules, given))
 
 
 @serve.command()

@@ -15,6 +15,7 @@ from mtshare_archive.settings import ArchiveSettings
 from mtshare_console.settings import NO_TILES, MapSettings
 from mtshare_core.model.settings import SERVICE_DEFAULTS, DispatchSettings
 from mtshare_io.rules.files import RuleFiles, read_rules
+from mtshare_io.rules.fleet_files import FleetFiles, read_fleet
 from mtshare_matching.settings import MatchingSettings
 from mtshare_runtime.settings import BusSettings, ServerSettings
 
@@ -39,6 +40,7 @@ def up(
     promises: PromiseSet = SERVICE_PROMISES,
     dispatching: DispatchSettings = SERVICE_DEFAULTS,
     rule_files: RuleFiles = RuleFiles(),
+    fleet_files: FleetFiles = FleetFiles(),
     matching: MatchingSettings = MatchingSettings(),
     archive: ArchiveSettings = ArchiveSettings(),
     background: MapSettings = NO_TILES,
@@ -59,6 +61,8 @@ def up(
 
     check_exposure(server)
     read_rules(rule_files)  # A bad file is to be named before any service starts.
+    if fleet_files != FleetFiles():
+        read_fleet(fleet_files, load_served_city(city), time.time_ns() // 1_000_000, matching.timezone)
     stop_on_sigterm()
     port = (usual_console_port() if console_port is None else console_port) if console else None
     with contextlib.suppress(KeyboardInterrupt), tempfile.TemporaryDirectory(prefix="mtshare-") as folder:
@@ -75,6 +79,7 @@ def up(
             rule_files,
             background,
             archive=archive if archive.is_on else None,
+            fleet_files=fleet_files,
         )
         served = load_served_city(city)
         if archive.is_on:

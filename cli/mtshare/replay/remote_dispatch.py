@@ -10,17 +10,28 @@ from typing import Self, TypeVar
 import grpc
 
 from mtshare_api.changes import read_changes
-from mtshare_api.commands import cancel_message, confirm_message, update_message, write_hail
+from mtshare_api.commands import cancel_message, confirm_message, fleet_update_message, update_message, write_hail
 from mtshare_api.entries import read_settings
 from mtshare_api.replay_clock import CLOCK_HEADER
 from mtshare_api.reports import Fix, report_message
 from mtshare_api.rides import write_request
+from mtshare_api.standing_orders import series_message
 from mtshare_api.v1.dispatch_service_pb2 import CreateRideRequest, ReportHailRequest
 from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
 from mtshare_api.v1.replay_service_pb2 import AdvanceRequest, BeginRequest, ReplayStep
 from mtshare_api.v1.replay_service_pb2_grpc import ReplayServiceStub
 from mtshare_core.model.changes import Changes
-from mtshare_core.model.commands import Cancel, Command, Confirm, ReportHail, RequestRide, Tick, UpdateTaxi
+from mtshare_core.model.commands import (
+    Cancel,
+    Command,
+    Confirm,
+    CreateStandingOrder,
+    ReportHail,
+    RequestRide,
+    Tick,
+    UpdateFleet,
+    UpdateTaxi,
+)
 from mtshare_core.model.reports import Reports
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_runtime.bus.connect import open_bus
@@ -79,7 +90,7 @@ class RemoteDispatch:
         steps: list[ReplayStep] = []
         for command in commands:
             is_request = isinstance(command, RequestRide | ReportHail)
-            if steps and (is_request or len(steps) == _STEPS_AT_ONCE):
+            if steps and (is_request or isinstance(command, UpdateFleet) or len(steps) == _STEPS_AT_ONCE):
                 self.advance(now_ms, steps)
                 steps = []
             if isinstance(command, RequestRide | ReportHail):
@@ -153,6 +164,10 @@ def _step(command: Command) -> ReplayStep:
             return ReplayStep(cancel=cancel_message(command))
         case UpdateTaxi():
             return ReplayStep(update_taxi=update_message(command))
+        case UpdateFleet():
+            return ReplayStep(update_fleet=fleet_update_message(command))
+        case CreateStandingOrder():
+            return ReplayStep(standing_order=series_message(command.series))
         case Tick():
             return ReplayStep(tick_utc_offset_s=command.utc_offset_s)
     raise TypeError(f"only the tracker may say {command}")

@@ -15,6 +15,7 @@ from mtshare_core.model.local_time import LocalTime
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_io.options import TripOptions
 from mtshare_io.rules.files import RuleFiles, read_rules
+from mtshare_io.rules.fleet_files import ROSTER_HELP
 from mtshare_sim.limits import MAX_TAXIS, check_fleet
 from mtshare_sim.report_options import BASELINE_REQUESTS, ReportOptions
 from mtshare_sim.troubles import Troubles
@@ -45,6 +46,8 @@ class FleetOptions:
         None, "Make this seeded share of the trips, and no others, street hails.", panel="Random draws"
     )
     seed: int = _option(0, "Seeds taxi starts, hails and troubles.", panel="Random draws")
+    roster: Path | None = field(default=None, metadata={"help": ROSTER_HELP})
+    standing_orders: Path | None = field(default=None, metadata={"help": "A table of rides that repeat by a rule."})
 
     def __post_init__(self) -> None:
         given: object = self.taxis
@@ -117,25 +120,42 @@ class RunSetup:
         self.tell(self.trips, trips.notes)
         if self.fleet.hail_share is not None:
             trips = with_hails(trips, self.fleet.hail_share, self.fleet.seed)
-        taxis = self._taxis(city, trips, ample_fleet)
+        taxis, taxi_ids = self._taxis(city, trips, ample_fleet)
         zones = read_zones(reading.zones, reading.zone_field) if reading.zones else ()
         report = self.report
         if report.baseline is None:
             wanted = self.promise_set.promises == "service" or len(trips) <= BASELINE_REQUESTS
             report = dataclasses.replace(report, baseline=wanted)
         scenario = Scenario(city, trips, taxis, self.settings, self.troubles, self.fleet.seed, rules)
+        scenario = self._with_the_week(scenario, taxi_ids)
         return scenario, Reporting(report, tuple(zones), playback=True)
 
-    def _taxis(self, city: "City", trips: "Trips", ample: bool) -> "Taxis":
+    def _with_the_week(self, scenario: "Scenario", taxi_ids: list[str]) -> "Scenario":
+        if (source := self.fleet.roster) is not None:
+            from mtshare_io.rules.roster import read_roster
+
+            rosters = read_roster(source, scenario.city, taxi_ids, self.reading)
+            self.tell(source, rosters.notes)
+            scenario = dataclasses.replace(scenario, rosters=rosters.rows)
+        if (source := self.fleet.standing_orders) is not None:
+            from mtshare_io.rules.standing_orders import read_standing_orders
+            from mtshare_sim.standing_orders import with_standing_orders
+
+            scenario = with_standing_orders(scenario, read_standing_orders(source, scenario.city, self.reading))
+        return scenario
+
+    def _taxis(self, city: "City", trips: "Trips", ample: bool) -> "tuple[Taxis, list[str]]":
+        """Those that take part, and the ids of all that there are."""
         from mtshare_io.trips import read_taxis
         from mtshare_sim.scenario import first_taxis, random_taxis
 
         source, count = self.fleet.taxis, self.fleet.fleet
         if source is None:
-            return random_taxis(city, count or (_ample(trips) if ample else DEFAULT_FLEET), self.fleet.seed)
+            taxis = random_taxis(city, count or (_ample(trips) if ample else DEFAULT_FLEET), self.fleet.seed)
+            return taxis, taxis.ids
         taxis = read_taxis(source, city, trips.start, self.reading)
         self.tell(source, taxis.notes)
-        return first_taxis(taxis, count or (len(taxis) if ample else min(DEFAULT_FLEET, len(taxis))))
+        return first_taxis(taxis, count or (len(taxis) if ample else min(DEFAULT_FLEET, len(taxis)))), taxis.ids
 
 
 def _ample(trips: "Trips") -> int:

@@ -13,6 +13,7 @@ from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from mtshare_api.v1 import place_pb2 as _place_pb2
 from mtshare_api.v1 import point_pb2 as _point_pb2
 from mtshare_api.v1 import ride_pb2 as _ride_pb2
+from mtshare_api.v1 import roster_pb2 as _roster_pb2
 from mtshare_api.v1 import taxi_pb2 as _taxi_pb2
 import builtins as _builtins
 import sys
@@ -1157,6 +1158,126 @@ class DescribePointRequest(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___DescribePointRequest: _TypeAlias = DescribePointRequest  # noqa: Y015
+
+@_typing.final
+class UpdateFleetRequest(_message.Message):
+    """The input of UpdateFleet."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TAXIS_FIELD_NUMBER: _builtins.int
+    ROSTERS_FIELD_NUMBER: _builtins.int
+    ADD_FIELD_NUMBER: _builtins.int
+    DRY_RUN_FIELD_NUMBER: _builtins.int
+    add: _builtins.bool
+    """The rows join those that each taxi has."""
+    dry_run: _builtins.bool
+    """Change nothing, and only learn what would be uncovered. Taxis that would be new are not counted on."""
+    @_builtins.property
+    def taxis(self) -> _containers.RepeatedCompositeFieldContainer[Global___UpdateTaxiRequest]:
+        """A position counts only for a taxi that is new or retired."""
+
+    @_builtins.property
+    def rosters(self) -> _containers.RepeatedCompositeFieldContainer[_roster_pb2.Roster]:
+        """Each replaces that of its taxi. The other taxis keep theirs."""
+
+    def __init__(
+        self,
+        *,
+        taxis: _abc.Iterable[Global___UpdateTaxiRequest] | None = ...,
+        rosters: _abc.Iterable[_roster_pb2.Roster] | None = ...,
+        add: _builtins.bool = ...,
+        dry_run: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["add", b"add", "dry_run", b"dry_run", "rosters", b"rosters", "taxis", b"taxis"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___UpdateFleetRequest: _TypeAlias = UpdateFleetRequest  # noqa: Y015
+
+@_typing.final
+class UpdateFleetResponse(_message.Message):
+    """The output of UpdateFleet."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    UNCOVERED_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def uncovered(self) -> _containers.RepeatedCompositeFieldContainer[_ride_pb2.Ride]:
+        """The bookings for which a taxi was held, and now none is."""
+
+    def __init__(
+        self,
+        *,
+        uncovered: _abc.Iterable[_ride_pb2.Ride] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["uncovered", b"uncovered"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___UpdateFleetResponse: _TypeAlias = UpdateFleetResponse  # noqa: Y015
+
+@_typing.final
+class ListRostersRequest(_message.Message):
+    """The input of ListRosters."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    TAXI_ID_FIELD_NUMBER: _builtins.int
+    page_size: _builtins.int
+    """The most to return: 100 if not set, and never over 1,000. A page of long rosters is shorter."""
+    page_token: _builtins.str
+    """The `next_page_token` of the page before."""
+    taxi_id: _builtins.str
+    """Only this taxi's, if set. A driver must set it."""
+    def __init__(
+        self,
+        *,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
+        taxi_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["page_size", b"page_size", "page_token", b"page_token", "taxi_id", b"taxi_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListRostersRequest: _TypeAlias = ListRostersRequest  # noqa: Y015
+
+@_typing.final
+class ListRostersResponse(_message.Message):
+    """One page of rosters."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ROSTERS_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Empty on the last page."""
+    @_builtins.property
+    def rosters(self) -> _containers.RepeatedCompositeFieldContainer[_roster_pb2.Roster]:
+        """One for each taxi that is not retired."""
+
+    def __init__(
+        self,
+        *,
+        rosters: _abc.Iterable[_roster_pb2.Roster] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["next_page_token", b"next_page_token", "rosters", b"rosters"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListRostersResponse: _TypeAlias = ListRostersResponse  # noqa: Y015
 
 @_typing.final
 class CreateRideTokenRequest(_message.Message):

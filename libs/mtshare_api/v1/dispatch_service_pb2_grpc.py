@@ -7,6 +7,7 @@ from mtshare_api.v1 import archive_pb2 as mtshare_dot_v1_dot_archive__pb2
 from mtshare_api.v1 import dispatch_service_pb2 as mtshare_dot_v1_dot_dispatch__service__pb2
 from mtshare_api.v1 import place_pb2 as mtshare_dot_v1_dot_place__pb2
 from mtshare_api.v1 import ride_pb2 as mtshare_dot_v1_dot_ride__pb2
+from mtshare_api.v1 import standing_order_pb2 as mtshare_dot_v1_dot_standing__order__pb2
 from mtshare_api.v1 import taxi_pb2 as mtshare_dot_v1_dot_taxi__pb2
 
 GRPC_GENERATED_VERSION = '1.86.0'
@@ -148,6 +149,36 @@ class DispatchServiceStub:
                 '/mtshare.v1.DispatchService/RetireTaxi',
                 request_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.RetireTaxiRequest.SerializeToString,
                 response_deserializer=mtshare_dot_v1_dot_taxi__pb2.Taxi.FromString,
+                _registered_method=True)
+        self.UpdateFleet = channel.unary_unary(
+                '/mtshare.v1.DispatchService/UpdateFleet',
+                request_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.UpdateFleetRequest.SerializeToString,
+                response_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.UpdateFleetResponse.FromString,
+                _registered_method=True)
+        self.ListRosters = channel.unary_unary(
+                '/mtshare.v1.DispatchService/ListRosters',
+                request_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.ListRostersRequest.SerializeToString,
+                response_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.ListRostersResponse.FromString,
+                _registered_method=True)
+        self.CreateStandingOrder = channel.unary_unary(
+                '/mtshare.v1.DispatchService/CreateStandingOrder',
+                request_serializer=mtshare_dot_v1_dot_standing__order__pb2.CreateStandingOrderRequest.SerializeToString,
+                response_deserializer=mtshare_dot_v1_dot_standing__order__pb2.StandingOrder.FromString,
+                _registered_method=True)
+        self.GetStandingOrder = channel.unary_unary(
+                '/mtshare.v1.DispatchService/GetStandingOrder',
+                request_serializer=mtshare_dot_v1_dot_standing__order__pb2.GetStandingOrderRequest.SerializeToString,
+                response_deserializer=mtshare_dot_v1_dot_standing__order__pb2.StandingOrder.FromString,
+                _registered_method=True)
+        self.ListStandingOrders = channel.unary_unary(
+                '/mtshare.v1.DispatchService/ListStandingOrders',
+                request_serializer=mtshare_dot_v1_dot_standing__order__pb2.ListStandingOrdersRequest.SerializeToString,
+                response_deserializer=mtshare_dot_v1_dot_standing__order__pb2.ListStandingOrdersResponse.FromString,
+                _registered_method=True)
+        self.UpdateStandingOrder = channel.unary_unary(
+                '/mtshare.v1.DispatchService/UpdateStandingOrder',
+                request_serializer=mtshare_dot_v1_dot_standing__order__pb2.UpdateStandingOrderRequest.SerializeToString,
+                response_deserializer=mtshare_dot_v1_dot_standing__order__pb2.StandingOrder.FromString,
                 _registered_method=True)
         self.CreateRideToken = channel.unary_unary(
                 '/mtshare.v1.DispatchService/CreateRideToken',
@@ -349,6 +380,48 @@ class DispatchServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def UpdateFleet(self, request, context):
+        """Add or change many taxis, and set their rosters, as an operator: all of it or none, in at most 1 MiB.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListRosters(self, request, context):
+        """List the taxis' rosters, in the order in which the taxis joined.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CreateStandingOrder(self, request, context):
+        """Take a standing order, as an operator. Its rides of the next 14 days are booked at once.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetStandingOrder(self, request, context):
+        """Get a standing order, with the ids of its rides.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListStandingOrders(self, request, context):
+        """List the standing orders.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def UpdateStandingOrder(self, request, context):
+        """Change, pause, resume or end a standing order, or skip some of its dates.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def CreateRideToken(self, request, context):
         """Get a short-lived token that can only get and watch one ride, to put in a tracking link.
         """
@@ -517,6 +590,36 @@ def add_DispatchServiceServicer_to_server(servicer, server):
                     servicer.RetireTaxi,
                     request_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.RetireTaxiRequest.FromString,
                     response_serializer=mtshare_dot_v1_dot_taxi__pb2.Taxi.SerializeToString,
+            ),
+            'UpdateFleet': grpc.unary_unary_rpc_method_handler(
+                    servicer.UpdateFleet,
+                    request_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.UpdateFleetRequest.FromString,
+                    response_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.UpdateFleetResponse.SerializeToString,
+            ),
+            'ListRosters': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListRosters,
+                    request_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.ListRostersRequest.FromString,
+                    response_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.ListRostersResponse.SerializeToString,
+            ),
+            'CreateStandingOrder': grpc.unary_unary_rpc_method_handler(
+                    servicer.CreateStandingOrder,
+                    request_deserializer=mtshare_dot_v1_dot_standing__order__pb2.CreateStandingOrderRequest.FromString,
+                    response_serializer=mtshare_dot_v1_dot_standing__order__pb2.StandingOrder.SerializeToString,
+            ),
+            'GetStandingOrder': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetStandingOrder,
+                    request_deserializer=mtshare_dot_v1_dot_standing__order__pb2.GetStandingOrderRequest.FromString,
+                    response_serializer=mtshare_dot_v1_dot_standing__order__pb2.StandingOrder.SerializeToString,
+            ),
+            'ListStandingOrders': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListStandingOrders,
+                    request_deserializer=mtshare_dot_v1_dot_standing__order__pb2.ListStandingOrdersRequest.FromString,
+                    response_serializer=mtshare_dot_v1_dot_standing__order__pb2.ListStandingOrdersResponse.SerializeToString,
+            ),
+            'UpdateStandingOrder': grpc.unary_unary_rpc_method_handler(
+                    servicer.UpdateStandingOrder,
+                    request_deserializer=mtshare_dot_v1_dot_standing__order__pb2.UpdateStandingOrderRequest.FromString,
+                    response_serializer=mtshare_dot_v1_dot_standing__order__pb2.StandingOrder.SerializeToString,
             ),
             'CreateRideToken': grpc.unary_unary_rpc_method_handler(
                     servicer.CreateRideToken,
@@ -1154,6 +1257,168 @@ class DispatchService:
             '/mtshare.v1.DispatchService/RetireTaxi',
             mtshare_dot_v1_dot_dispatch__service__pb2.RetireTaxiRequest.SerializeToString,
             mtshare_dot_v1_dot_taxi__pb2.Taxi.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def UpdateFleet(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/mtshare.v1.DispatchService/UpdateFleet',
+            mtshare_dot_v1_dot_dispatch__service__pb2.UpdateFleetRequest.SerializeToString,
+            mtshare_dot_v1_dot_dispatch__service__pb2.UpdateFleetResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListRosters(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/mtshare.v1.DispatchService/ListRosters',
+            mtshare_dot_v1_dot_dispatch__service__pb2.ListRostersRequest.SerializeToString,
+            mtshare_dot_v1_dot_dispatch__service__pb2.ListRostersResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CreateStandingOrder(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/mtshare.v1.DispatchService/CreateStandingOrder',
+            mtshare_dot_v1_dot_standing__order__pb2.CreateStandingOrderRequest.SerializeToString,
+            mtshare_dot_v1_dot_standing__order__pb2.StandingOrder.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetStandingOrder(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/mtshare.v1.DispatchService/GetStandingOrder',
+            mtshare_dot_v1_dot_standing__order__pb2.GetStandingOrderRequest.SerializeToString,
+            mtshare_dot_v1_dot_standing__order__pb2.StandingOrder.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListStandingOrders(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/mtshare.v1.DispatchService/ListStandingOrders',
+            mtshare_dot_v1_dot_standing__order__pb2.ListStandingOrdersRequest.SerializeToString,
+            mtshare_dot_v1_dot_standing__order__pb2.ListStandingOrdersResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def UpdateStandingOrder(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/mtshare.v1.DispatchService/UpdateStandingOrder',
+            mtshare_dot_v1_dot_standing__order__pb2.UpdateStandingOrderRequest.SerializeToString,
+            mtshare_dot_v1_dot_standing__order__pb2.StandingOrder.FromString,
             options,
             channel_credentials,
             insecure,

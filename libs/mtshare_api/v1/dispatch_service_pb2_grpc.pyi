@@ -8,6 +8,7 @@ from mtshare_api.v1 import archive_pb2 as _archive_pb2
 from mtshare_api.v1 import dispatch_service_pb2 as _dispatch_service_pb2
 from mtshare_api.v1 import place_pb2 as _place_pb2
 from mtshare_api.v1 import ride_pb2 as _ride_pb2
+from mtshare_api.v1 import standing_order_pb2 as _standing_order_pb2
 from mtshare_api.v1 import taxi_pb2 as _taxi_pb2
 import abc as _abc_1
 import grpc as _grpc
@@ -64,6 +65,18 @@ class DispatchServiceStub:
     """End a ride in any state, as an operator."""
     RetireTaxi: _grpc.UnaryUnaryMultiCallable[_dispatch_service_pb2.RetireTaxiRequest, _taxi_pb2.Taxi]
     """Take a taxi out of the fleet, as an operator. UpdateTaxi with a position brings it back."""
+    UpdateFleet: _grpc.UnaryUnaryMultiCallable[_dispatch_service_pb2.UpdateFleetRequest, _dispatch_service_pb2.UpdateFleetResponse]
+    """Add or change many taxis, and set their rosters, as an operator: all of it or none, in at most 1 MiB."""
+    ListRosters: _grpc.UnaryUnaryMultiCallable[_dispatch_service_pb2.ListRostersRequest, _dispatch_service_pb2.ListRostersResponse]
+    """List the taxis' rosters, in the order in which the taxis joined."""
+    CreateStandingOrder: _grpc.UnaryUnaryMultiCallable[_standing_order_pb2.CreateStandingOrderRequest, _standing_order_pb2.StandingOrder]
+    """Take a standing order, as an operator. Its rides of the next 14 days are booked at once."""
+    GetStandingOrder: _grpc.UnaryUnaryMultiCallable[_standing_order_pb2.GetStandingOrderRequest, _standing_order_pb2.StandingOrder]
+    """Get a standing order, with the ids of its rides."""
+    ListStandingOrders: _grpc.UnaryUnaryMultiCallable[_standing_order_pb2.ListStandingOrdersRequest, _standing_order_pb2.ListStandingOrdersResponse]
+    """List the standing orders."""
+    UpdateStandingOrder: _grpc.UnaryUnaryMultiCallable[_standing_order_pb2.UpdateStandingOrderRequest, _standing_order_pb2.StandingOrder]
+    """Change, pause, resume or end a standing order, or skip some of its dates."""
     CreateRideToken: _grpc.UnaryUnaryMultiCallable[_dispatch_service_pb2.CreateRideTokenRequest, _dispatch_service_pb2.RideToken]
     """Get a short-lived token that can only get and watch one ride, to put in a tracking link."""
     SearchRides: _grpc.UnaryUnaryMultiCallable[_archive_pb2.SearchRidesRequest, _archive_pb2.SearchRidesResponse]
@@ -259,6 +272,54 @@ class DispatchServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _grpc.ServicerContext,
     ) -> _taxi_pb2.Taxi:
         """Take a taxi out of the fleet, as an operator. UpdateTaxi with a position brings it back."""
+
+    @_abc_1.abstractmethod
+    def UpdateFleet(
+        self,
+        request: _dispatch_service_pb2.UpdateFleetRequest,
+        context: _grpc.ServicerContext,
+    ) -> _dispatch_service_pb2.UpdateFleetResponse:
+        """Add or change many taxis, and set their rosters, as an operator: all of it or none, in at most 1 MiB."""
+
+    @_abc_1.abstractmethod
+    def ListRosters(
+        self,
+        request: _dispatch_service_pb2.ListRostersRequest,
+        context: _grpc.ServicerContext,
+    ) -> _dispatch_service_pb2.ListRostersResponse:
+        """List the taxis' rosters, in the order in which the taxis joined."""
+
+    @_abc_1.abstractmethod
+    def CreateStandingOrder(
+        self,
+        request: _standing_order_pb2.CreateStandingOrderRequest,
+        context: _grpc.ServicerContext,
+    ) -> _standing_order_pb2.StandingOrder:
+        """Take a standing order, as an operator. Its rides of the next 14 days are booked at once."""
+
+    @_abc_1.abstractmethod
+    def GetStandingOrder(
+        self,
+        request: _standing_order_pb2.GetStandingOrderRequest,
+        context: _grpc.ServicerContext,
+    ) -> _standing_order_pb2.StandingOrder:
+        """Get a standing order, with the ids of its rides."""
+
+    @_abc_1.abstractmethod
+    def ListStandingOrders(
+        self,
+        request: _standing_order_pb2.ListStandingOrdersRequest,
+        context: _grpc.ServicerContext,
+    ) -> _standing_order_pb2.ListStandingOrdersResponse:
+        """List the standing orders."""
+
+    @_abc_1.abstractmethod
+    def UpdateStandingOrder(
+        self,
+        request: _standing_order_pb2.UpdateStandingOrderRequest,
+        context: _grpc.ServicerContext,
+    ) -> _standing_order_pb2.StandingOrder:
+        """Change, pause, resume or end a standing order, or skip some of its dates."""
 
     @_abc_1.abstractmethod
     def CreateRideToken(

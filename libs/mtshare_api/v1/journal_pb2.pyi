@@ -10,6 +10,8 @@ from google.protobuf.internal import containers as _containers
 from mtshare_api.v1 import dead_letter_pb2 as _dead_letter_pb2
 from mtshare_api.v1 import point_pb2 as _point_pb2
 from mtshare_api.v1 import ride_pb2 as _ride_pb2
+from mtshare_api.v1 import roster_pb2 as _roster_pb2
+from mtshare_api.v1 import standing_order_pb2 as _standing_order_pb2
 from mtshare_api.v1 import stored_place_pb2 as _stored_place_pb2
 from mtshare_api.v1 import taxi_pb2 as _taxi_pb2
 import builtins as _builtins
@@ -137,6 +139,8 @@ class Changes(_message.Message):
     PLANS_FIELD_NUMBER: _builtins.int
     LEARNED_FIELD_NUMBER: _builtins.int
     HOLDS_FIELD_NUMBER: _builtins.int
+    ROSTERS_FIELD_NUMBER: _builtins.int
+    STANDING_ORDERS_FIELD_NUMBER: _builtins.int
     now_ms: _builtins.int
     """The clock's stamp."""
     @_builtins.property
@@ -163,6 +167,14 @@ class Changes(_message.Message):
     def holds(self) -> _containers.RepeatedCompositeFieldContainer[Global___StoredHold]:
         """The holds that were made, moved or given up, in order."""
 
+    @_builtins.property
+    def rosters(self) -> _containers.RepeatedCompositeFieldContainer[Global___StoredRoster]:
+        """The rosters that changed."""
+
+    @_builtins.property
+    def standing_orders(self) -> _containers.RepeatedCompositeFieldContainer[Global___StoredStandingOrder]:
+        """The standing orders that changed, in order."""
+
     def __init__(
         self,
         *,
@@ -173,10 +185,12 @@ class Changes(_message.Message):
         plans: _abc.Iterable[Global___StoredPlan] | None = ...,
         learned: _abc.Mapping[_builtins.str, Global___Learned] | None = ...,
         holds: _abc.Iterable[Global___StoredHold] | None = ...,
+        rosters: _abc.Iterable[Global___StoredRoster] | None = ...,
+        standing_orders: _abc.Iterable[Global___StoredStandingOrder] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["clock_jump", b"clock_jump"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["clock_jump", b"clock_jump", "holds", b"holds", "learned", b"learned", "now_ms", b"now_ms", "plans", b"plans", "rides", b"rides", "taxis", b"taxis"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["clock_jump", b"clock_jump", "holds", b"holds", "learned", b"learned", "now_ms", b"now_ms", "plans", b"plans", "rides", b"rides", "rosters", b"rosters", "standing_orders", b"standing_orders", "taxis", b"taxis"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -217,6 +231,70 @@ class StoredHold(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___StoredHold: _TypeAlias = StoredHold  # noqa: Y015
+
+@_typing.final
+class StoredRoster(_message.Message):
+    """A taxi's roster, and what the files given at start-up last said of the taxi."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ROSTER_FIELD_NUMBER: _builtins.int
+    TAXI_DIGEST_FIELD_NUMBER: _builtins.int
+    ROWS_DIGEST_FIELD_NUMBER: _builtins.int
+    taxi_digest: _builtins.str
+    """A digest of its row in the taxis file, which is loaded again only if that has changed."""
+    rows_digest: _builtins.str
+    """The same, of its rows in the roster file."""
+    @_builtins.property
+    def roster(self) -> _roster_pb2.Roster:
+        """All that is shown of it."""
+
+    def __init__(
+        self,
+        *,
+        roster: _roster_pb2.Roster | None = ...,
+        taxi_digest: _builtins.str = ...,
+        rows_digest: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["roster", b"roster"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["roster", b"roster", "rows_digest", b"rows_digest", "taxi_digest", b"taxi_digest"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StoredRoster: _TypeAlias = StoredRoster  # noqa: Y015
+
+@_typing.final
+class StoredStandingOrder(_message.Message):
+    """A standing order."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ORDER_FIELD_NUMBER: _builtins.int
+    REVISION_FIELD_NUMBER: _builtins.int
+    FORGOTTEN_FIELD_NUMBER: _builtins.int
+    revision: _builtins.int
+    """Rises when the order withdraws rides, so that those which replace them get other ids."""
+    forgotten: _builtins.bool
+    """It is over, and this record removes it."""
+    @_builtins.property
+    def order(self) -> _standing_order_pb2.StandingOrder:
+        """All that is shown of it."""
+
+    def __init__(
+        self,
+        *,
+        order: _standing_order_pb2.StandingOrder | None = ...,
+        revision: _builtins.int = ...,
+        forgotten: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["order", b"order"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["forgotten", b"forgotten", "order", b"order", "revision", b"revision"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StoredStandingOrder: _TypeAlias = StoredStandingOrder  # noqa: Y015
 
 @_typing.final
 class Learned(_message.Message):

@@ -9,6 +9,7 @@ from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from mtshare_api.v1 import dispatch_service_pb2 as _dispatch_service_pb2
 from mtshare_api.v1 import journal_pb2 as _journal_pb2
+from mtshare_api.v1 import standing_order_pb2 as _standing_order_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -103,6 +104,8 @@ class ReplayStep(_message.Message):
     UPDATE_TAXI_FIELD_NUMBER: _builtins.int
     TRACK_REPORTS_END_FIELD_NUMBER: _builtins.int
     TICK_UTC_OFFSET_S_FIELD_NUMBER: _builtins.int
+    UPDATE_FLEET_FIELD_NUMBER: _builtins.int
+    STANDING_ORDER_FIELD_NUMBER: _builtins.int
     track_reports_end: _builtins.int
     """Handle the news in `taxi-reports`, once indexing has read up to this offset, exclusive."""
     tick_utc_offset_s: _builtins.int
@@ -119,6 +122,14 @@ class ReplayStep(_message.Message):
     def update_taxi(self) -> _dispatch_service_pb2.UpdateTaxiRequest:
         """A taxi joins or changes."""
 
+    @_builtins.property
+    def update_fleet(self) -> _dispatch_service_pb2.UpdateFleetRequest:
+        """The rosters are set."""
+
+    @_builtins.property
+    def standing_order(self) -> _standing_order_pb2.StandingOrder:
+        """A standing order is taken."""
+
     def __init__(
         self,
         *,
@@ -127,12 +138,14 @@ class ReplayStep(_message.Message):
         update_taxi: _dispatch_service_pb2.UpdateTaxiRequest | None = ...,
         track_reports_end: _builtins.int = ...,
         tick_utc_offset_s: _builtins.int = ...,
+        update_fleet: _dispatch_service_pb2.UpdateFleetRequest | None = ...,
+        standing_order: _standing_order_pb2.StandingOrder | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["cancel", b"cancel", "confirm", b"confirm", "kind", b"kind", "tick_utc_offset_s", b"tick_utc_offset_s", "track_reports_end", b"track_reports_end", "update_taxi", b"update_taxi"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["cancel", b"cancel", "confirm", b"confirm", "kind", b"kind", "standing_order", b"standing_order", "tick_utc_offset_s", b"tick_utc_offset_s", "track_reports_end", b"track_reports_end", "update_fleet", b"update_fleet", "update_taxi", b"update_taxi"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cancel", b"cancel", "confirm", b"confirm", "kind", b"kind", "tick_utc_offset_s", b"tick_utc_offset_s", "track_reports_end", b"track_reports_end", "update_taxi", b"update_taxi"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cancel", b"cancel", "confirm", b"confirm", "kind", b"kind", "standing_order", b"standing_order", "tick_utc_offset_s", b"tick_utc_offset_s", "track_reports_end", b"track_reports_end", "update_fleet", b"update_fleet", "update_taxi", b"update_taxi"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["confirm", "cancel", "update_taxi", "track_reports_end", "tick_utc_offset_s"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["confirm", "cancel", "update_taxi", "track_reports_end", "tick_utc_offset_s", "update_fleet", "standing_order"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 

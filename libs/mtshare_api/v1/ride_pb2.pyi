@@ -339,6 +339,8 @@ class _UpdateCauseEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_UpdateCau
     """The fleet switched to another map, or to other travel times."""
     UPDATE_CAUSE_CLOCK_JUMP: _UpdateCause.ValueType  # 18
     """The dispatcher's clock jumped, or it was stopped for long."""
+    UPDATE_CAUSE_STANDING_ORDER: _UpdateCause.ValueType  # 70
+    """Its standing order booked it, withdrew it, or put it off until the outward ride has arrived."""
 
 class UpdateCause(_UpdateCause, metaclass=_UpdateCauseEnumTypeWrapper):
     """What led to an update of a ride."""
@@ -381,6 +383,8 @@ UPDATE_CAUSE_MAP_CHANGE: UpdateCause.ValueType  # 17
 """The fleet switched to another map, or to other travel times."""
 UPDATE_CAUSE_CLOCK_JUMP: UpdateCause.ValueType  # 18
 """The dispatcher's clock jumped, or it was stopped for long."""
+UPDATE_CAUSE_STANDING_ORDER: UpdateCause.ValueType  # 70
+"""Its standing order booked it, withdrew it, or put it off until the outward ride has arrived."""
 Global___UpdateCause: _TypeAlias = UpdateCause  # noqa: Y015
 
 class _ActorRole:

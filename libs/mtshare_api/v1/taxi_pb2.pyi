@@ -122,6 +122,7 @@ class Taxi(_message.Message):
     UNRESPONSIVE_FIELD_NUMBER: _builtins.int
     RETIRED_FIELD_NUMBER: _builtins.int
     POSITION_FIELD_NUMBER: _builtins.int
+    ROSTERED_FIELD_NUMBER: _builtins.int
     PLATE_FIELD_NUMBER: _builtins.int
     DESCRIPTION_FIELD_NUMBER: _builtins.int
     DRIVER_ID_FIELD_NUMBER: _builtins.int
@@ -165,6 +166,12 @@ class Taxi(_message.Message):
     def position(self) -> Global___TaxiPosition:
         """Where it was last believed to be. Only GetTaxi sets it."""
 
+    @_builtins.property
+    def rostered(self) -> Global___Period:
+        """The latest stretch of its roster that has begun: a shift, or its part before or after a break. Both ends are 0
+        if none has begun since yesterday. Not set for a taxi that is on no roster.
+        """
+
     def __init__(
         self,
         *,
@@ -181,13 +188,14 @@ class Taxi(_message.Message):
         unresponsive: _builtins.bool = ...,
         retired: _builtins.bool = ...,
         position: Global___TaxiPosition | None = ...,
+        rostered: Global___Period | None = ...,
         plate: _builtins.str = ...,
         description: _builtins.str = ...,
         driver_id: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_luggage_places", b"_luggage_places", "luggage_places", b"luggage_places", "position", b"position", "rest", b"rest", "shift", b"shift"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_luggage_places", b"_luggage_places", "luggage_places", b"luggage_places", "position", b"position", "rest", b"rest", "rostered", b"rostered", "shift", b"shift"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_luggage_places", b"_luggage_places", "description", b"description", "driver_id", b"driver_id", "duty", b"duty", "features", b"features", "id", b"id", "luggage_places", b"luggage_places", "plate", b"plate", "position", b"position", "rest", b"rest", "retired", b"retired", "seats", b"seats", "seeks_hails", b"seeks_hails", "shift", b"shift", "silent", b"silent", "unresponsive", b"unresponsive", "wheelchair_places", b"wheelchair_places"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_luggage_places", b"_luggage_places", "description", b"description", "driver_id", b"driver_id", "duty", b"duty", "features", b"features", "id", b"id", "luggage_places", b"luggage_places", "plate", b"plate", "position", b"position", "rest", b"rest", "retired", b"retired", "rostered", b"rostered", "seats", b"seats", "seeks_hails", b"seeks_hails", "shift", b"shift", "silent", b"silent", "unresponsive", b"unresponsive", "wheelchair_places", b"wheelchair_places"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__luggage_places: _TypeAlias = _typing.Literal["luggage_places"]  # noqa: Y015
     _WhichOneofArgType__luggage_places: _TypeAlias = _typing.Literal["_luggage_places", b"_luggage_places"]  # noqa: Y015

@@ -2,20 +2,22 @@
 
 import heapq
 from collections import OrderedDict, deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from operator import attrgetter
 
 from mtshare_core.bookings.drafts import BookingDrafts, is_booking
 from mtshare_core.bookings.guard import HoldGuard
 from mtshare_core.bookings.holds import Holds
+from mtshare_core.bookings.offers import why_unserved
 from mtshare_core.bookings.protocols import BookingEditor, BookingLedger
-from mtshare_core.bookings.roster import why_unserved
 from mtshare_core.bookings.runs import Run, TentativeRuns
 from mtshare_core.bookings.sender import RunSender
 from mtshare_core.bookings.stops import order_of
+from mtshare_core.fleet.working_time import WorkingTime
 from mtshare_core.model.records import Plans, Proposal
 from mtshare_core.model.rides import Attention, Reason, Ride, RideState
+from mtshare_core.model.taxis import Taxi
 from mtshare_core.model.updates import UpdateCause
 from mtshare_core.policies.context import PolicyContext, TaxiSearch
 from mtshare_core.policies.matchers import Matcher
@@ -71,7 +73,7 @@ class Bookings:
             return answer, plans
         reason, detail = Reason.FULLY_BOOKED, ""
         if not len(self.holds.able_taxis(ride)):
-            reason, detail = why_unserved(ride, ledger.taxis.values())
+            reason, detail = why_unserved(ride, ledger)
         return (answer or ride).rejected(reason, detail), None
 
     def decide_around(self, search: TaxiSearch, proposal: Proposal) -> tuple[Ride, Plans | None]:
@@ -88,7 +90,23 @@ class Bookings:
 
     def guarded(self, task: Iterator[Plans]) -> Iterator[Plans]:
         """The plans of a periodic task that leave every hold as it is."""
-        return map(self.matcher.allowed, task) if self.held else task
+        return map(self.matcher.allowed, task) if self.holds.binding else task
+
+    def would_uncover(self, taxis: Sequence[tuple[Taxi, WorkingTime | None]]) -> list[Ride]:
+        """The bookings that would lose their holds if some taxis were so, with such rosters. Nothing is changed."""
+        table = self.holds.table
+        with self.tentatively():
+            changed = [taxi.number for taxi, rostered in taxis if table.set_offer(taxi, rostered)]
+            try:
+                lost = self.holds.review(changed)
+            finally:
+                self._update_roster(changed)  # Before the runs are put back, which times them by the offers.
+        return [self._ledger.under_way[ride.number] for ride in lost]
+
+    def forget(self, number: int) -> None:
+        """Give up a booking's hold, or the search for one, since its times are about to change."""
+        self.holds.release(number)
+        self._uncovered.pop(number, None)
 
     def settle(self) -> None:
         """Take in what the ledger's taxis and rides have become, and tell the riders whose cover that changes."""
@@ -162,7 +180,8 @@ class Bookings:
     def _update_roster(self, numbers: Iterable[int]) -> list[int]:
         """Returns those of the taxis whose offer has changed."""
         ledger, table = self._ledger, self.holds.table
-        return [number for number in numbers if table.set_roster(ledger.taxis[ledger.taxi_ids[number]])]
+        taxis = (ledger.taxis[ledger.taxi_ids[number]] for number in numbers)
+        return [taxi.number for taxi in taxis if table.set_offer(taxi, ledger.rostered_time(taxi.id))]
 
     def _release_if_stale(self, number: int) -> bool:
         """Give up the hold of a booking that has ended, has a taxi, is pinned or unpinned, or has a stop moved."""

@@ -27,11 +27,11 @@ class HoldGuard(Matcher):
 
     def __init__(self, context: PolicyContext, matcher: Matcher, ledger: BookingLedger, holds: Holds) -> None:
         super().__init__(context)
-        self._matcher, self._ledger, self._holds, self._held = matcher, ledger, holds, holds.table.run_of
+        self._matcher, self._ledger, self._holds = matcher, ledger, holds
 
     def decide(self, searches: Sequence[TaxiSearch]) -> list[Proposal]:
         """As `Matcher.decide`."""
-        if not self._held:
+        if not self._holds.binding:
             return self._matcher.decide(searches)
         return [self.checked(search, self._matcher.decide([search])[0]).copy() for search in searches]
 
@@ -39,7 +39,7 @@ class HoldGuard(Matcher):
         """As `Matcher.decide_among`."""
         proposal = self._matcher.decide_among(search, schedules)
         for tries in range(1, _TRIES + 1):
-            if not self._held or self._holds.make_way(proposal.plans):
+            if not self._holds.binding or self._holds.make_way(proposal.plans):
                 return proposal
             others = ~np.isin(schedules.taxis["number"], proposal.plans.taxis["number"])
             if tries < _TRIES and others.any():

@@ -8,6 +8,7 @@ from mtshare_core.bookings.protocols import BookingLedger
 from mtshare_core.bookings.records import HELD_STOP, MAX_RUN_STOPS
 from mtshare_core.bookings.runs import Run, RunTable
 from mtshare_core.bookings.search import find_able, find_place
+from mtshare_core.bookings.shift_places import ShiftPlaces
 from mtshare_core.bookings.timing import FAR_AHEAD_MS, find_conflicts, first_late, write_commitments
 from mtshare_core.compiled import Flags, Ints, Longs
 from mtshare_core.fleet.places import places_of_request
@@ -33,8 +34,14 @@ class Holds:
     def __init__(self, ledger: BookingLedger, call: CallParams) -> None:
         self.table = RunTable(ledger, call.params)
         self._ledger, self._call = ledger, call
+        self.shift_places = ShiftPlaces(ledger, call)
         self._shares = bool(call.params["shares"].item())
         self._joined = np.zeros(MAX_RUN_STOPS, HELD_STOP)
+
+    @property
+    def binding(self) -> bool:
+        """Whether any taxi has a run or an appointment, which a new plan must leave it time for."""
+        return bool(self.table.run_of or self.shift_places.appointments)
 
     def new_run(self, rides: Sequence[Ride]) -> Run:
         """The run with a stop for each of these rides: first its pickup, then its drop-off."""
@@ -90,22 +97,25 @@ class Holds:
 
     def commitments(self, destination: int = -1, cautious: bool = True) -> Longs:
         """When each taxi must set out for its first run, as `write_commitments` works it out."""
-        if not self.table.run_of:
+        if not self.binding:
             return NO_COMMITMENTS
         commitments = np.full(len(self._ledger.fleet), NEVER_MS)
         write_commitments(self.table.timetable, destination, cautious, commitments)
+        self.shift_places.limit(commitments, destination)
         return commitments
 
     def conflicts(self, plans: Plans) -> list[int]:
-        """The taxis that these plans would make late for their runs."""
+        """The taxis that these plans would make late for their runs or their appointments."""
         found = np.empty(len(plans.taxis), np.int32)
         numbers: list[int] = found[: find_conflicts(self.table.timetable, plans, found)].tolist()
-        return numbers
+        return numbers + self.shift_places.conflicts(plans) if self.shift_places.appointments else numbers
 
     def make_way(self, plans: Plans) -> bool:
         """Whether plans can be committed with every hold kept. Runs in their way are moved to other taxis."""
         if not (late := self.conflicts(plans)):
             return True
+        if self.shift_places.conflicts(plans):
+            return False
         with self.table.tentatively() as change:
             for _ in range(_RUNS_TO_MOVE):
                 (run,) = self.table.runs_on(late[0], slice(1))

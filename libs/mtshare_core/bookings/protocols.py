@@ -7,12 +7,15 @@ from mtshare_core.city import City
 from mtshare_core.compiled import Records
 from mtshare_core.fleet.encoding import Encoder
 from mtshare_core.fleet.plan_table import Fleet
+from mtshare_core.fleet.working_time import WorkingTime
 from mtshare_core.model.changes import Hold
+from mtshare_core.model.local_time import LocalTime
 from mtshare_core.model.records import Plans, Schedules
 from mtshare_core.model.rides import Ride
 from mtshare_core.model.settings import DispatchSettings
+from mtshare_core.model.standing_orders import StandingOrder
 from mtshare_core.model.taxis import Taxi
-from mtshare_core.model.updates import UpdateCause
+from mtshare_core.model.updates import Actor, UpdateCause
 
 
 class BookingLedger(Protocol):
@@ -22,7 +25,9 @@ class BookingLedger(Protocol):
     settings: DispatchSettings
     fleet: Fleet
     encoder: Encoder
+    local_time: LocalTime
     now_ms: int
+    next_ride: int
     unsettled: bool
 
     @property
@@ -33,8 +38,16 @@ class BookingLedger(Protocol):
     def under_way(self) -> Mapping[int, Ride]: ...
     @property
     def holds(self) -> Mapping[int, Hold]: ...
+    @property
+    def rides(self) -> Mapping[str, Ride]: ...
+    @property
+    def standing_orders(self) -> Mapping[str, StandingOrder]: ...
+    @property
+    def trusts_clock(self) -> bool: ...
 
-    def record(self, ride: Ride, cause: UpdateCause) -> Ride: ...
+    def rostered_time(self, taxi_id: str) -> WorkingTime | None: ...
+    def put_standing_order(self, order: StandingOrder) -> None: ...
+    def record(self, ride: Ride, cause: UpdateCause, actor: Actor = ...) -> Ride: ...
     def put_hold(self, hold: Hold) -> None: ...
     def seek_taxi(self, number: int) -> None: ...
     def stop_seeking(self, number: int) -> None: ...

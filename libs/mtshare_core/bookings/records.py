@@ -29,7 +29,8 @@ ROSTER = np.dtype(
     align=True,
 )
 
-PERIOD = np.dtype([("start_ms", "i8"), ("end_ms", "i8")])
+PERIOD = np.dtype([("start_ms", "i8"), ("end_ms", "i8"), ("start_vertex", "i4"), ("end_vertex", "i4")])
+"""A vertex is where the taxi is to be as the period starts or ends, or else -1."""
 
 CHAIN = np.dtype([("first", "i4"), ("count", "i4"), ("room", "i4")])
 """Where a taxi's runs lie among all the runs, in the order of driving."""
@@ -82,6 +83,7 @@ RUN = np.dtype(
         ("rank", "f8"),  # rises along a chain
         ("drive_ms", "i4"),
         ("way_ms", "i4"),  # from the run before; 0 for the first, and -1 if not known
+        ("from_vertex", "i4"),  # where its working period starts, or -1
         ("origin", "i4"),
         ("destination", "i4"),
         ("pace", "i4"),

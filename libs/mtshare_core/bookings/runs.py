@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mtshare_core.bookings.offers import Offers
 from mtshare_core.bookings.protocols import BookingLedger
 from mtshare_core.bookings.records import CHAIN, HELD_STOP, RUN, Timetable
-from mtshare_core.bookings.roster import Roster
 from mtshare_core.bookings.timing import link, unlink
 from mtshare_core.compiled import Records
+from mtshare_core.fleet.working_time import WorkingTime
 from mtshare_core.model.changes import Hold
 from mtshare_core.model.records import with_room
 from mtshare_core.model.rides import Ride
@@ -63,7 +64,7 @@ class RunTable:
     def clear(self) -> None:
         """Forget every run and taxi. The next `save` gives up the holds that have not been added again."""
         self.run_of.clear()
-        self._roster, self._chains = Roster(), np.zeros(1, CHAIN)
+        self._roster, self._chains = Offers(), np.zeros(1, CHAIN)
         self._runs, self._stops = np.zeros(1, RUN), np.zeros(1, HELD_STOP)
         self._runs_used = self._stops_used = 0
         self._free_stops: defaultdict[int, list[int]] = defaultdict(list)
@@ -82,10 +83,10 @@ class RunTable:
         chains = self._chains[: len(roster.taxis)]
         return Timetable(times, plans, self._params, roster.taxis, roster.periods, chains, self._runs, self._stops)
 
-    def set_roster(self, taxi: Taxi) -> bool:
+    def set_offer(self, taxi: Taxi, rostered: WorkingTime | None) -> bool:
         """Record what a taxi offers, and return whether that has changed."""
         self._chains = with_room(self._chains, taxi.number + 1)
-        return self._roster.update(taxi, self._ledger.encoder.features)
+        return self._roster.update(taxi, rostered, self._ledger)
 
     def chain(self, number: int) -> Records:
         """A taxi's `RUN` records, in the order of driving."""

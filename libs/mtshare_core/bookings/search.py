@@ -9,6 +9,7 @@ from mtshare_core.bookings.timing import (
     drive_run,
     free_at,
     measure,
+    sets_out_from,
     suits,
     working_period,
 )
@@ -108,8 +109,9 @@ def _free_before(table: Timetable, number: int, position: int) -> tuple[int, int
 def _price_between(table: Timetable, number: int, position: int, following: int, shape: RunShape, to_beat: int) -> int:
     """The price of driving a run in place of those from `position` up to `following`, which may be none."""
     taxi, chain = table.roster[number], table.chains[number]
-    from_ms, until_ms = working_period(table, number, shape.done_ms)
-    vertex, free_ms = _free_before(table, number, position)
+    from_ms, until_ms, from_vertex = working_period(table, number, shape)
+    free_vertex, free_ms = _free_before(table, number, position)
+    vertex = sets_out_from(free_vertex, free_ms, from_ms, from_vertex)
     price = max(shape.drive_ms, shape.done_ms - min(shape.latest_ms, until_ms - shape.drive_ms))
     set_out_ms = max(free_ms, from_ms)
     at_best = drive_run(table, number, shape, free_ms, lower_bound_ms(table.times, vertex, shape.origin))

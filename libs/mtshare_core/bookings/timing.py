@@ -1,5 +1,7 @@
 """When a taxi can drive the runs that are held on it, after what its plan has it do first."""
 
+import numpy as np
+
 from mtshare_core.bookings.records import RunShape, Timetable
 from mtshare_core.compiled import Ints, Longs, Record, Records, entry_kernel, inlined_kernel, kernel
 from mtshare_core.fleet.feasibility import NO_KERB, Limits, Needs, Visit, setting_out, visit
@@ -40,25 +42,37 @@ def measure(times: Times, stops: Records, first: int, count: int) -> RunShape:
 
 
 @kernel
-def working_period(table: Timetable, number: int, done_ms: int) -> tuple[int, int]:
-    """A taxi's first working period that lasts until some time; an empty one if it has none."""
+def working_period(table: Timetable, number: int, shape: RunShape) -> tuple[int, int, int]:
+    """A taxi's first working period that lasts until a run is done; an empty one if it has none.
+
+    Returns its start, its end less the way from the run to where it ends, and the vertex where it starts or else -1.
+    """
     low = table.roster[number].first_period
     end = high = low + table.roster[number].periods
     while low < high:
         middle = (low + high) // 2
-        if table.periods[middle].end_ms < done_ms:
+        if table.periods[middle].end_ms < shape.done_ms:
             low = middle + 1
         else:
             high = middle
     if low == end:
-        return 0, 0
-    return table.periods[low].start_ms, table.periods[low].end_ms
+        return 0, 0, -1
+    period, home_ms = table.periods[low], 0
+    if period.end_vertex >= 0 and period.end_ms - shape.done_ms < FAR_AHEAD_MS:
+        home_ms = paced(between(table.times, shape.destination, period.end_vertex), shape.pace)
+    return period.start_ms, period.end_ms - home_ms, int(np.int64(period.start_vertex))
+
+
+@inlined_kernel
+def sets_out_from(vertex: int, free_ms: int, from_ms: int, from_vertex: int) -> int:
+    """A taxi that is free before its working period sets out from where that starts, if the roster says where."""
+    return int(np.int64(from_vertex if from_vertex >= 0 and free_ms < from_ms else vertex))
 
 
 @inlined_kernel
 def drive_run(table: Timetable, number: int, shape: RunShape, free_ms: int, leg_ms: int) -> Visit:
     """A taxi that is free at some time drives a leg to a run, which it makes as if it were one long stop."""
-    taxi, (from_ms, until_ms) = table.roster[number], working_period(table, number, shape.done_ms)
+    taxi, (from_ms, until_ms, _) = table.roster[number], working_period(table, number, shape)
     limits = Limits(taxi.places, taxi.features, until_ms, _pace_to(table, shape.opens_ms, shape.pace), 0)
     needs = Needs(
         shape.done_ms - shape.drive_ms, shape.latest_ms, shape.drive_ms, NO_KERB, shape.places, shape.features
@@ -107,7 +121,8 @@ def _pace_to(table: Timetable, opens_ms: int, pace: int) -> int:
 @kernel
 def arrival_at(table: Timetable, run: Record, vertex: int, free_ms: int) -> int:
     """When a taxi that is free at some vertex and time reaches a run."""
-    return int(max(free_ms, run.from_ms) + way_ms(table, vertex, run.origin, run.opens_ms, run.pace))
+    start = sets_out_from(vertex, free_ms, run.from_ms, run.from_vertex)
+    return int(max(free_ms, run.from_ms) + way_ms(table, start, run.origin, run.opens_ms, run.pace))
 
 
 @kernel
@@ -119,7 +134,9 @@ def _retime(table: Timetable, number: int) -> None:
         if place == first:
             run.way_ms = 0
         elif run.way_ms < 0:
-            run.way_ms = paced(between(table.times, table.runs[place - 1].destination, run.origin), run.pace)
+            before = table.runs[place - 1]
+            vertex = sets_out_from(before.destination, before.from_ms, run.from_ms, run.from_vertex)
+            run.way_ms = paced(between(table.times, vertex, run.origin), run.pace)
         free_ms = run.free_ms = max(max(free_ms, run.from_ms) + run.way_ms + run.drive_ms, run.done_ms)
         through_ms = run.through_ms = through_ms + run.way_ms + run.drive_ms
     for place in range(end - 1, first - 1, -1):
@@ -140,7 +157,7 @@ def link(table: Timetable, number: int, rank: float, first_stop: int, stops: int
         runs[place + 1].way_ms = -1
     chain.count += 1
     run = runs[place]
-    run.from_ms, until_ms = working_period(table, number, shape.done_ms)
+    run.from_ms, until_ms, run.from_vertex = working_period(table, number, shape)
     run.latest_ms, run.opens_ms = min(shape.latest_ms, until_ms - shape.drive_ms), shape.opens_ms
     run.done_ms, run.drive_ms, run.pace, run.way_ms = shape.done_ms, shape.drive_ms, shape.pace, -1
     run.origin, run.destination = shape.origin, shape.destination

@@ -74,7 +74,7 @@ class Encoder:
     def taxi_fields(self, taxi: Taxi, now_ms: int) -> dict[str, int]:
         """What a `TAXI` record says of a taxi at this moment, apart from its plan."""
         available = taxi.duty is Duty.ON_DUTY and not (taxi.silent or taxi.unresponsive or taxi.retired)
-        start_ms, until_ms = current_period(working_time(taxi), now_ms)
+        start_ms, until_ms = current_period(working_time(taxi), now_ms)[:2]
         return {
             "available": available and start_ms <= now_ms < until_ms,
             "until_ms": until_ms,

@@ -33,8 +33,8 @@ class Departures:
 
 
 def _gone_since_ms(taxi: Taxi) -> int:
-    """A shift that is still to come keeps a taxi. Journals before format 3 have no `changed_ms`."""
-    if not taxi.out_of_service and taxi.shift.end_ms is None:
+    """A roster, or a shift that is still to come, keeps a taxi. Journals before format 3 have no `changed_ms`."""
+    if (taxi.rostered and not taxi.retired) or (not taxi.out_of_service and taxi.shift.end_ms is None):
         return NEVER_MS
     shift = () if taxi.retired else taxi.shift
     return max(taxi.changed_ms, taxi.placed_ms, *(time_ms or 0 for time_ms in shift))

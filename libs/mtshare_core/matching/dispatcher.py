@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, cast
 
 from mtshare_core.bookings.desk import Bookings
+from mtshare_core.bookings.standing_orders import StandingOrders
 from mtshare_core.city import City
 from mtshare_core.compiled import Floats
 from mtshare_core.fleet.plan_table import Fleet
@@ -25,6 +26,7 @@ from mtshare_core.matching.rides.taxi_finder import TaxiFinder
 from mtshare_core.matching.rides.undo import Undo
 from mtshare_core.matching.speed_change import SpeedChange
 from mtshare_core.matching.taxis.duty import TaxiHandler
+from mtshare_core.matching.taxis.roster import RosterHandler
 from mtshare_core.matching.taxis.watchdog import Watchdog
 from mtshare_core.model import commands
 from mtshare_core.model.changes import Changes
@@ -124,17 +126,23 @@ class Dispatcher:
         self._taxis = TaxiHandler(ledger, self.call, editor, self._finder, self._rides, evidence)
         self._watchdog = Watchdog(ledger, self.call, editor, self._rides, self._finder)
         self._jumps = ClockJumps(ledger, editor, self._rides)
+        self._roster = RosterHandler(ledger, editor, self._taxis, bookings)
+        self._orders = StandingOrders(ledger, bookings, self._rides.take_out)
+        self._changes = PartyCorrections(ledger, editor, self._rides, self._finder, change)
         self._handlers: dict[type, Callable[[Any], Ride | Taxi | None]] = {
             commands.RequestRide: self._request,
             commands.ReportHail: self._hail,
             commands.RefuseRequest: self._requests.refuse,
             commands.Confirm: self._confirm,
             commands.Cancel: self._cancel,
-            commands.UpdateRide: PartyCorrections(ledger, editor, self._rides, self._finder, change).update,
+            commands.UpdateRide: self._update_ride,
             commands.AssignRide: self._rides.assign,
             commands.EndRide: self._rides.end_by_operator,
             commands.UpdateTaxi: self._update_taxi,
             commands.RetireTaxi: self._taxis.retire,
+            commands.UpdateFleet: self._update_fleet,
+            commands.CreateStandingOrder: self._orders.create,
+            commands.UpdateStandingOrder: self._orders.update,
             commands.Tick: self._tick,
             TaxiSeen: self._taxis.seen,
             TaxiSilent: self._taxis.silent,
@@ -174,6 +182,11 @@ class Dispatcher:
         """
         self._set_time(now_ms)
         return self._requests.request_all(requests)
+
+    def update_fleet(self, command: commands.UpdateFleet, now_ms: int) -> list[Ride]:
+        """As `handle`, and return the bookings that the change leaves without a hold, or would."""
+        self._set_time(now_ms)
+        return self._roster.update(command)
 
     def report(self, reports: Reports, now_ms: int) -> None:
         """Take in GPS reports. From the first one on, each `Tick` also looks for taxis that have gone silent."""
@@ -256,6 +269,8 @@ class Dispatcher:
         self._next_forecast_ms = 0
         self._tracker = self._tracker and Tracker(self.ledger.city, self.ledger)
         self._jumps.follow(jump, previous)
+        self._roster.restore()
+        self._orders.restore()
         self._bookings.settle()
         if jump.by_ms < 0:
             self._bookings.restore()
@@ -269,6 +284,8 @@ class Dispatcher:
         self._pace.load(self.ledger.learned)
         self._watchdog.restore()
         self._confirmations.disputes.restore()
+        self._roster.restore()
+        self._orders.restore()
 
     def _set_pace(self) -> None:
         pace = round(self._margin * self._pace.at(self.ledger.now_ms, self.call.second_of_week))
@@ -307,6 +324,14 @@ class Dispatcher:
         self._watchdog.taxi_updated(command)
         return self.ledger.taxis[command.taxi_id]
 
+    def _update_fleet(self, command: commands.UpdateFleet) -> None:
+        self._roster.update(command)
+
+    def _update_ride(self, command: commands.UpdateRide) -> Ride:
+        ride = self._changes.update(command)
+        self._orders.follow_change(ride.id)
+        return self.ledger.rides[ride.id]
+
     def _stop_made(self, news: StopMade) -> None:
         if self._confirmations.infer(news):
             self._watchdog.sign_of_life(news.taxi_id)
@@ -336,9 +361,11 @@ class Dispatcher:
             self._next_forecast_ms = now_ms + self._forecast_every_ms
             self._forecast.update(now_ms, self.call.second_of_day)
             self._remember(self._forecast.save())
+        self._roster.tick()
         self._jumps.tick()
         self._watchdog.tick()
         self._confirmations.disputes.tick()
+        self._orders.tick()
         self._bookings.tick()
         self._finder.seek_all_due()
         if self._waiting_moves:  # Or the tasks would send other taxis to the same places.

@@ -6,7 +6,7 @@ from collections.abc import Callable, Set
 from mtshare_core.city import City
 from mtshare_core.fleet.encoding import Encoder
 from mtshare_core.fleet.plan_table import Fleet
-from mtshare_core.fleet.working_time import next_change_ms
+from mtshare_core.fleet.working_time import RosterCalendar, WorkingTime, next_change_ms
 from mtshare_core.matching.departures import Departures
 from mtshare_core.matching.recorded_state import RecordedState
 from mtshare_core.model.changes import Changes, Hold
@@ -14,7 +14,9 @@ from mtshare_core.model.clock import ClockJump
 from mtshare_core.model.errors import NotFoundError
 from mtshare_core.model.local_time import UNIVERSAL_TIME, LocalTime
 from mtshare_core.model.rides import Ride, RideState
+from mtshare_core.model.roster import Roster
 from mtshare_core.model.settings import DispatchSettings
+from mtshare_core.model.standing_orders import StandingOrder
 from mtshare_core.model.taxis import Plan, PlannedStop, Taxi
 from mtshare_core.model.updates import DISPATCHER, Actor, UpdateCause
 
@@ -28,7 +30,7 @@ class Ledger(RecordedState):
 
     def __init__(self, city: City, settings: DispatchSettings, local_time: LocalTime = UNIVERSAL_TIME) -> None:
         super().__init__(settings)
-        self.local_time = local_time
+        self.local_time, self.roster_calendar = local_time, RosterCalendar(local_time)
         self.city = city
         self.fleet = Fleet(city.times)
         self.encoder = Encoder(city, settings)
@@ -46,6 +48,8 @@ class Ledger(RecordedState):
         self._new_rides: list[Ride] = []
         self._new_taxis: list[Taxi] = []
         self._new_holds: list[Hold] = []
+        self._new_rosters: list[Roster] = []
+        self._new_orders: list[StandingOrder] = []
         self._newly_learned: dict[str, list[float]] = {}
         self._replanned = self.fleet.watch()
         self._drained: dict[str, tuple[int, int]] = {}
@@ -137,6 +141,29 @@ class Ledger(RecordedState):
             self._keep_hold(hold)
             self._new_holds.append(hold)
 
+    def put_roster(self, roster: Roster) -> None:
+        """Record a taxi's roster, unless that is known."""
+        if roster != self.rosters.get(roster.taxi_id, Roster(roster.taxi_id)):
+            self._keep_roster(roster)
+            self._new_rosters.append(roster)
+
+    def rostered_time(self, taxi_id: str) -> WorkingTime | None:
+        """The stretches of a taxi's roster, as far ahead as rides can be booked; None if it is on no roster."""
+        if (roster := self.rosters.get(taxi_id)) is None or roster.rows is None:
+            return None
+        return self.roster_calendar.stretches(taxi_id, roster.rows, self.now_ms)
+
+    def put_standing_order(self, order: StandingOrder) -> None:
+        """Record a standing order, unless that is known."""
+        if order != self.standing_orders.get(order.id):
+            self._keep_standing_order(order)
+            self._new_orders.append(order)
+
+    def unsettle_taxi(self, number: int) -> None:
+        """Have bookings look again at what a taxi offers."""
+        self._unsettled_taxis.add(number)
+        self.unsettled = True
+
     def learn(self, name: str, values: list[float]) -> None:
         """Record something that was learned live."""
         self.learned[name] = self._newly_learned[name] = values
@@ -189,10 +216,13 @@ class Ledger(RecordedState):
                 self._newly_learned,
                 self._new_holds,
                 self._new_jump,
+                self._new_rosters,
+                self._new_orders,
             ),
         )
         self._new_rides, self._new_taxis, self._newly_learned, self._new_holds = [], [], {}, []
         self._new_jump = None
+        self._new_rosters, self._new_orders = [], []
         return changes
 
     def apply(self, changes: Changes) -> None:
@@ -227,8 +257,7 @@ class Ledger(RecordedState):
         super()._keep_taxi(taxi)
         self.departures.note(taxi)
         self._schedule_shift_change(taxi)
-        self._unsettled_taxis.add(taxi.number)
-        self.unsettled = True
+        self.unsettle_taxi(taxi.number)
 
     def _forget_taxi(self, taxi: Taxi) -> None:
         super()._forget_taxi(taxi)

@@ -6,7 +6,9 @@ from collections import deque
 from mtshare_core.model.changes import Changes, Hold
 from mtshare_core.model.clock import GRACE_MS, ClockJump
 from mtshare_core.model.rides import FINAL_STATES, Ride, RideState
+from mtshare_core.model.roster import Roster
 from mtshare_core.model.settings import DispatchSettings
+from mtshare_core.model.standing_orders import StandingOrder
 from mtshare_core.model.taxis import Plan, Taxi
 
 _RIDES_NUMBERED = "rides_numbered"
@@ -35,6 +37,9 @@ class RecordedState(ABC):
         self.next_ride = 0
         self.holds: dict[int, Hold] = {}
         """By id."""
+        self.rosters: dict[str, Roster] = {}
+        """By taxi."""
+        self.standing_orders: dict[str, StandingOrder] = {}
         self.learned: dict[str, list[float]] = {}
         self._remember_ms = int(settings.remember_s * 1000)
         self._ended: deque[tuple[int, Ride]] = deque()
@@ -66,6 +71,10 @@ class RecordedState(ABC):
             self._keep_plans(newer)
         for hold in changes.holds:
             self._keep_hold(hold)
+        for roster in changes.rosters:
+            self._keep_roster(roster)
+        for order in changes.standing_orders:
+            self._keep_standing_order(order)
         if changes.learned:
             self.learned.update(changes.learned)
             self.next_ride = max(self.next_ride, int(self.learned.pop(_RIDES_NUMBERED, [0])[0]))
@@ -78,7 +87,10 @@ class RecordedState(ABC):
         learned = self.learned | {_RIDES_NUMBERED: [float(self.next_ride)]}
         taxis = [self.taxis[taxi_id] for taxi_id in self.taxi_ids]
         plans = list(map(self.plan, self.taxi_ids))
-        return Changes(self.now_ms, updates, taxis, plans, learned, list(self.holds.values()), self.clock_jump)
+        changes = Changes(self.now_ms, updates, taxis, plans, learned, list(self.holds.values()), self.clock_jump)
+        return changes._replace(
+            rosters=list(self.rosters.values()), standing_orders=list(self.standing_orders.values())
+        )
 
     def forget_ride(self, ride: Ride) -> None:
         """Drop a ride that has ended, so that its id is free."""
@@ -121,6 +133,16 @@ class RecordedState(ABC):
     def _forget_taxi(self, taxi: Taxi) -> None:
         del self.taxis[taxi.id]
         self.taxis_forgotten += 1
+        self.rosters.pop(taxi.id, None)
+
+    def _keep_roster(self, roster: Roster) -> None:
+        self.rosters[roster.taxi_id] = roster
+
+    def _keep_standing_order(self, order: StandingOrder) -> None:
+        if order.forgotten:
+            self.standing_orders.pop(order.id, None)
+        else:
+            self.standing_orders[order.id] = order
 
     def _keep_hold(self, hold: Hold) -> None:
         if hold.rides:

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from mtshare_core.model.clock import ClockJump
 from mtshare_core.model.rides import Ride
+from mtshare_core.model.roster import Roster
+from mtshare_core.model.standing_orders import StandingOrder
 from mtshare_core.model.taxis import Plan, Taxi
 
 
@@ -38,6 +40,8 @@ class Changes(NamedTuple):
     """In order."""
     clock_jump: ClockJump | None = None
     """A jump of the clock since the last changes; in a snapshot, the latest of all."""
+    rosters: Sequence[Roster] = ()
+    standing_orders: Sequence[StandingOrder] = ()
 
     def __bool__(self) -> bool:
-        return bool(self.rides or self.taxis or self.plans or self.learned or self.holds or self.clock_jump)
+        return any(self[1:])

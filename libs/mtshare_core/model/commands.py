@@ -1,12 +1,16 @@
 """Everything that can be said to a dispatcher. Saying any of it twice changes nothing, news and ticks apart."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from enum import Enum
 from typing import ClassVar, TypeAlias
 
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.news import News
 from mtshare_core.model.rides import RideRequest, RideState, Sighting
+from mtshare_core.model.roster import RosterRow
+from mtshare_core.model.standing_orders import OrderState, Series
 from mtshare_core.model.taxis import Duty, Period
 from mtshare_core.model.updates import Actor
 
@@ -141,6 +145,39 @@ class UpdateRide(Attributed):
 
 
 @dataclass(slots=True)
+class UpdateFleet(Attributed):
+    """Add or change taxis, and set their rosters: all of it, or none."""
+
+    taxis: Sequence[UpdateTaxi] = ()
+    """A position counts only for a taxi that is new or retired."""
+    rosters: Mapping[str, Sequence[RosterRow] | None] = field(default_factory=dict)
+    """By taxi, the rows that replace its own. None takes it off the roster."""
+    add: bool = False
+    """The rows join those that each taxi has."""
+    dry_run: bool = False
+    from_files: bool = False
+    """These are the files given at start-up. What they said last time too is left as it has since become."""
+
+
+@dataclass(slots=True)
+class CreateStandingOrder(Attributed):
+    """An operator takes a standing order."""
+
+    series: Series
+
+
+@dataclass(slots=True)
+class UpdateStandingOrder(Attributed):
+    """An operator changes a standing order. A field left as None stays as it is."""
+
+    order_id: str
+    series: Series | None = None
+    state: OrderState | None = None
+    skip: Sequence[date] = ()
+    unskip: Sequence[date] = ()
+
+
+@dataclass(slots=True)
 class RefuseRequest:
     """Reject a request that could not be read or placed, so that a sender on a topic gets an answer under its id."""
 
@@ -158,4 +195,7 @@ class Tick:
 
 RideCommand: TypeAlias = Confirm | Cancel | AssignRide | EndRide | UpdateRide
 """Those that change a ride which exists."""
-Command: TypeAlias = RequestRide | ReportHail | RefuseRequest | RideCommand | UpdateTaxi | RetireTaxi | News | Tick
+WeekCommand: TypeAlias = UpdateFleet | CreateStandingOrder | UpdateStandingOrder
+Command: TypeAlias = (
+    RequestRide | ReportHail | RefuseRequest | RideCommand | UpdateTaxi | RetireTaxi | WeekCommand | News | Tick
+)

@@ -75,6 +75,8 @@ class Taxi(NamedTuple):
     """How a rider knows it."""
     driver_id: str = ""
     """Who drives it now."""
+    rostered: Period | None = None
+    """The latest stretch of its roster that has begun, which is empty if none has. None if it is on no roster."""
 
     @property
     def out_of_service(self) -> bool:

@@ -61,6 +61,8 @@ class UpdateCause(Enum):
     STOP_OVERDUE = "stop_overdue"
     SIGN_OF_LIFE = "sign_of_life"
     """A silent taxi or an unresponsive driver was heard again."""
+    STANDING_ORDER = "standing_order"
+    """Its order booked it, withdrew it, or put it off until the outward ride has arrived."""
     MAP_CHANGE = "map_change"
     CLOCK_JUMP = "clock_jump"
     """The clock jumped, or the dispatcher was stopped for long, which looks the same."""

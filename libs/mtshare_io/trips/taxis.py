@@ -1,5 +1,7 @@
 """The taxis of a run."""
 
+import re
+from collections.abc import Container
 from datetime import datetime
 
 import polars as pl
@@ -16,7 +18,7 @@ from mtshare_io.sheets.columns import Vocabulary, describe, missing
 from mtshare_io.sheets.opening import TableSource, open_table
 from mtshare_io.sheets.sheet import Sheet
 from mtshare_io.sheets.timestamps import DAY_MS, SECONDS, TIME_OF_DAY
-from mtshare_io.tables import NOT_SET, Taxis
+from mtshare_io.tables import NOT_SET, TaxiDetails, Taxis
 from mtshare_io.trips.layouts import TAXI_COLUMNS, vocabulary_of
 from mtshare_io.trips.points import PLACE_REASONS, NodeLookup, PointLocator
 from mtshare_io.trips.requirements import item_counts, values_if_set
@@ -25,6 +27,15 @@ from mtshare_io.trips.timing import NOMINAL_DAY, TimeColumns
 
 _SHIFT = ("shift_start", "shift_end")
 _PLACES = ("wheelchair_places", "luggage_places")
+_DETAILS = Vocabulary(
+    {
+        "features": ["features"],
+        "plate": ["(?:licen[cs]e|number)?plate(?:no|number)?|registration"],
+        "description": ["(?:vehicle|taxi)?description"],
+    },
+    {},
+)
+"""Matched apart from the other roles, since a plate may also serve as the id."""
 _SHORTEST_SHIFT_MS = 60_000
 _DOUBTFUL_SHIFT_MS = 2_400_000
 """A day has 1,440 minutes, and a clock's digits run to 2400."""
@@ -40,7 +51,8 @@ def read_taxis(path: TableSource, city: City, start: datetime, options: TripOpti
     nodes = NodeLookup(city.roads, city.snapper, options.limit_m) if "node" in places else None
     times, skipped = TimeColumns(sheet, places, options), SkippedRows(sheet.path, keep_rows=True)
     batches, shifts, size = [], [], 0
-    for batch in sheet.batches(places):
+    in_words = _DETAILS.match(sheet)
+    for batch in sheet.batches(places | in_words):
         vertices = (
             nodes.vertices(batch["node"]) if nodes else locator.place(cells.points(batch["lon"], batch["lat"]))[0]
         )
@@ -65,7 +77,18 @@ def read_taxis(path: TableSource, city: City, start: datetime, options: TripOpti
         notes=(describe(sheet, places), *skipped.notes(len(rows)), *sheet.notes, *locator.notes(), *remarks, *renamed),
         wheelchair_places=values_if_set(rows["wheelchair_places"].replace(-1, None), -1),
         luggage_places=values_if_set(rows["luggage_places"].replace(-1, None), -1),
+        details=[_details(row, in_words) for row in rows.select(TaxiDetails._fields).iter_rows()] if in_words else None,
     )
+
+
+def _details(row: tuple[str | None, ...], columns: Container[str]) -> TaxiDetails:
+    """An empty cell says that a taxi has none. With no column, the file says nothing."""
+    features, plate, description = (
+        " ".join((text or "").split()) if role in columns else None
+        for role, text in zip(TaxiDetails._fields, row, strict=True)
+    )
+    names = None if features is None else tuple(filter(None, map(str.strip, re.split("[,;|]", features))))
+    return TaxiDetails(names, plate, description)
 
 
 def _taxi_places(sheet: Sheet, vocabulary: Vocabulary) -> dict[str, int]:
@@ -103,7 +126,7 @@ def _check_shifts(sheet: Sheet, times: TimeColumns, shifts: pl.DataFrame) -> lis
 
 
 def _parse(batch: pl.DataFrame, vertices: Ints, times: TimeColumns, start: datetime) -> pl.DataFrame:
-    optional = ("id", "seats", *_SHIFT, *_PLACES)
+    optional = ("id", "seats", *_SHIFT, *_PLACES, *TaxiDetails._fields)
     absent = {role: pl.lit(None, pl.String) for role in optional if role not in batch.columns}
     batch = batch.with_columns(text=row_text(batch), **absent)
     shifts = _shifts_ms(batch, times, start)
@@ -114,6 +137,7 @@ def _parse(batch: pl.DataFrame, vertices: Ints, times: TimeColumns, start: datet
         "text",
         *shifts,
         **{role: item_counts(batch[role], -1) for role in _PLACES},
+        **{role: cells.labels(batch[role]).set(~cells.is_given(batch[role]), None) for role in TaxiDetails._fields},
         id=cells.labels(batch["id"]),
         vertex=vertices,
         seats=cells.counts(cells.numbers(batch["seats"]), MAX_SEATS).set(~cells.is_given(batch["seats"]), 0),

@@ -43,6 +43,8 @@ def shared_key(scenario: Scenario) -> str:
 
 def run_key(shared: str, varied: Scenario, partitions: PartitionSettings | None, more: Iterable[object] = ()) -> str:
     """The hash of one run. `more` holds any other inputs of its results."""
+    if not any(details.features for details in varied.taxis.details or ()):  # A plate changes no result.
+        varied = dataclasses.replace(varied, taxis=dataclasses.replace(varied.taxis, details=None))
     described = (
         partitions
         and f"PartitionSettings({', '.join(f'{k}={v!r}' for k, v in _old_fields(partitions).items())})".encode()

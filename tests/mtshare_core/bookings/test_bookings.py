@@ -5,7 +5,6 @@ from collections import Counter
 
 import pytest
 
-from mtshare_core.bookings import roster
 from mtshare_core.matching.dispatcher import Dispatcher
 from mtshare_core.model.commands import (
     AssignRide,
@@ -301,11 +300,3 @@ def test_an_hour_far_ahead_takes_a_booking_for_every_seat_though_its_first_were_
     restart(scene)
     rides += [scene.book(0, 63, pickup_at_ms=ms(86_400)) for _ in range(33)]
     assert [ride.reason for ride in rides] == [None] * 36 + [Reason.FULLY_BOOKED]
-
-
-def test_a_hold_is_kept_in_the_last_of_many_working_periods(monkeypatch):
-    # Ten minutes of each hour for four weeks. The ride takes 140 s, so it fits at the hour and not at half past.
-    monkeypatch.setattr(roster, "working_time", lambda taxi: [(ms(3600 * n), ms(3600 * n + 600)) for n in range(672)])
-    scene = Scene([0])
-    assert scene.book(0, 7, pickup_at_ms=ms(3600 * 671)).state is RideState.SCHEDULED
-    assert scene.book(0, 7, pickup_at_ms=ms(3600 * 670.5)).reason is Reason.FULLY_BOOKED

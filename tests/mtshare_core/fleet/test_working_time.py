@@ -16,7 +16,7 @@ from mtshare_core.model.taxis import Period, Taxi
     ],
 )
 def test_a_break_is_cut_out_of_the_shift(shift, rest, periods):
-    assert working_time(Taxi("t", 0, 4, shift=shift, rest=rest)) == periods
+    assert [period[:2] for period in working_time(Taxi("t", 0, 4, shift=shift, rest=rest))] == periods
 
 
 def test_a_period_stays_current_until_the_next_begins():

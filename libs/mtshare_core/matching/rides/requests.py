@@ -50,7 +50,7 @@ class RequestHandler:
         fares: Fares,
     ) -> None:
         self._context, self._matcher, self._ledger, self._editor = context, matcher, ledger, editor
-        self._bookings, self._held = bookings, bookings.held
+        self._bookings, self._holds = bookings, bookings.holds
         self._priced = fares.priced if context.rules.tariff else None
         self._places = context.places if context.places.restricted else None
         self._orders: list[tuple[bytearray, Records]] = []
@@ -72,7 +72,7 @@ class RequestHandler:
                 drafts.append(error)
         found = self._matcher.decide(searches) if searches else []
         # Bookings, and the holds that they have, can call the router again.
-        if len(drafts) > 1 and found and (self._held or len(found) < len(drafts)):
+        if len(drafts) > 1 and found and (self._holds.binding or len(found) < len(drafts)):
             found = kept(found)
         answers: list[Answer] = []
         for drafted in drafts:
@@ -199,7 +199,7 @@ class RequestHandler:
     def _decide(self, drafted: Ride | TaxiSearch, proposal: Proposal) -> tuple[Ride, Plans | None]:
         """What a new ride is to be told, and the plans that go with that."""
         if isinstance(drafted, TaxiSearch):
-            if self._held:
+            if self._holds.binding:
                 return self._bookings.decide_around(drafted, proposal)
             return with_proposal(drafted.ride, proposal, len(self._ledger.taxi_ids))
         return self._bookings.decide(drafted) if drafted.state is RideState.SCHEDULED else (drafted, None)
@@ -229,7 +229,7 @@ class RequestHandler:
         if elsewhere and not taxis["held"].item() and np.hypot(*(xy_m[vertex] - xy_m[origin])) <= _AT_THE_HAIL_M:
             taxis["vertex"], taxis["ready_ms"], stops["leg_ms"] = origin, self._ledger.now_ms, -1
             retime(context.city.times.index, context.call.params, taxis[0], stops)
-        return (self._bookings.matcher if self._held else self._matcher).decide_among(search, schedules)
+        return (self._bookings.matcher if self._holds.binding else self._matcher).decide_among(search, schedules)
 
 
 def _holds_its_id(ride: Ride | None) -> TypeGuard[Ride]:

@@ -49,15 +49,8 @@ class TaxiHandler:
 
     def update(self, command: UpdateTaxi) -> Taxi:
         """Add a taxi or change it."""
-        _check(command)
-        known = self._ledger.taxis.get(command.taxi_id)
-        taxi, position = self._updated(known, command), command.position
-        vertex = -1 if position is None else vertex_ahead(self._city, position, self._snap_limit_m)
-        if known is None or known.retired:
-            if position is None:
-                raise InvalidFieldError("position", "is needed for a taxi that is new to the fleet, or retired")
-            if vertex < 0:
-                raise off_the_map("position", position, self._snap_limit_m)
+        known, position = self._ledger.taxis.get(command.taxi_id), command.position
+        taxi, vertex = self._checked(known, command)
         if known is None:
             return self._join(taxi._replace(silent=self._is_off_the_map(position)), vertex, self._ledger.now_ms)
         moved = (taxi.placed_at, taxi.placed_ms) != (known.placed_at, known.placed_ms)
@@ -67,7 +60,6 @@ class TaxiHandler:
             taxi = taxi._replace(silent=off_map)
         if taxi == known:
             return taxi
-        self._check_rides_still_fit(known, taxi)
         self._ledger.put_taxi(taxi)
         if moved and vertex >= 0:
             self._place(taxi, vertex)
@@ -79,6 +71,13 @@ class TaxiHandler:
             self._rescue_late_riders(taxi)
         self.stop_if_unavailable(taxi)
         return self._ledger.taxis[taxi.id]
+
+    def preview(self, command: UpdateTaxi) -> Taxi:
+        """The taxi that a command asks for. Raises what `update` would, with the taxi's id, and changes nothing."""
+        try:
+            return self._checked(self._ledger.taxis.get(command.taxi_id), command)[0]
+        except InvalidFieldError as error:
+            raise InvalidFieldError("taxis", f"taxi {command.taxi_id!r}: {error}") from None
 
     def retire(self, command: RetireTaxi) -> Taxi:
         """Take a taxi out of the fleet. Its record stays, since rides name it."""
@@ -156,6 +155,20 @@ class TaxiHandler:
         self.stop_if_unavailable(taxi)
         self._follow_silence(taxi)
         return taxi
+
+    def _checked(self, known: Taxi | None, command: UpdateTaxi) -> tuple[Taxi, int]:
+        """The taxi that a command asks for, and the vertex of its position or else -1."""
+        _check(command)
+        taxi, position = self._updated(known, command), command.position
+        vertex = -1 if position is None else vertex_ahead(self._city, position, self._snap_limit_m)
+        if known is None or known.retired:
+            if position is None:
+                raise InvalidFieldError("position", "is needed for a taxi that is new to the fleet, or retired")
+            if vertex < 0:
+                raise off_the_map("position", position, self._snap_limit_m)
+        if known is not None and taxi != known:
+            self._check_rides_still_fit(known, taxi)
+        return taxi, vertex
 
     def _updated(self, known: Taxi | None, command: UpdateTaxi) -> Taxi:
         names = *_PLACES, "features", "duty", "shift", "rest", "seeks_hails", "plate", "description", "driver_id"
