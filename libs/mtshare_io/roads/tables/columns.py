@@ -32,7 +32,7 @@ LIMITS = ("maxspeed", "maxspeed:forward", "maxspeed:backward")
 ACCESS_TAGS = ("motorcar", "motor_vehicle", "vehicle", "access")
 OSM_TAGS = (
     *("oneway:motorcar", "oneway:motor_vehicle", "junction", "tunnel", "motorroad", "area", "service", "impassable"),
-    *("bridge", "maxheight", "maxwidth"),
+    *("maxheight", "maxwidth"),
     *ACCESS_TAGS,
 )
 """The roles that are OpenStreetMap tags, and are passed on as they are."""

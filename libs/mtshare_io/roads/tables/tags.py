@@ -90,9 +90,9 @@ class CarAccess:
         for role, unit in self._limit_units.items():
             if role in tags:
                 tags[role] = self._limit(role, tags[role], unit)
-        for key in filter(tags.__contains__, ("tunnel", "bridge")):
-            kinds = set(values(tags[key].lower())) - {"no", "false", "f", "n", "0", "0.0", "building_passage"}
-            tags[key] = "yes" if kinds else "no"
+        if "tunnel" in tags:
+            kinds = set(values(tags["tunnel"].lower())) - {"no", "false", "f", "n", "0", "0.0", "building_passage"}
+            tags["tunnel"] = "yes" if kinds else "no"
         for key in filter(tags.__contains__, ("service", *ACCESS_TAGS)):
             words = [_osm_word(value) for value in values(tags[key])]
             tags[key] = next((word for word in words if car_profile.is_for_local_traffic({key: word})), ";".join(words))
