@@ -5,7 +5,22 @@ from typing import Annotated
 
 import typer
 
-from mtshare.commands import city, compare, demand, fleet, log, replay, route, serve, simulate, size, sweep, switch, up
+from mtshare.commands import (
+    city,
+    closures,
+    compare,
+    demand,
+    fleet,
+    log,
+    replay,
+    route,
+    serve,
+    simulate,
+    size,
+    sweep,
+    switch,
+    up,
+)
 from mtshare.settings.config_option import make_configurable
 from mtshare.terminal.encoding import print_in_any_encoding
 from mtshare_core.model.errors import InvalidFieldError, MtShareError
@@ -56,6 +71,7 @@ app.command()(route.route)
 app.command()(replay.replay)
 app.command()(up.up)
 app.add_typer(fleet.app, name="fleet")
+app.add_typer(closures.app, name="closures")
 app.add_typer(serve.serve, name="serve")
 app.add_typer(log.app, name="log")
 make_configurable(app)  # After the last command.

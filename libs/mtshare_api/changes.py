@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mtshare_api.closures import closure_message, read_closure
 from mtshare_api.fares import read_fare, read_meter, write_fare, write_meter
 from mtshare_api.rides import (
     ATTENTION_NUMBERS,
@@ -53,6 +54,8 @@ def write_changes(message: journal_pb2.Changes, changes: Changes) -> None:
         _write_plan(message, plan)
     for name, values in changes.learned.items():
         message.learned[name].CopyFrom(journal_pb2.Learned(values=values))
+    for closure in changes.closures:
+        message.closures.append(closure_message(closure))
     for hold in changes.holds:
         message.holds.add(id=hold.id, taxi_number=hold.taxi, rank=hold.rank, ride_numbers=hold.rides)
     if changes.rosters or changes.standing_orders:
@@ -77,6 +80,7 @@ def read_changes(message: journal_pb2.Changes) -> Changes:
         ClockJump(jump.from_ms, jump.to_ms) if message.HasField("clock_jump") else None,
         rosters=[read_stored_roster(roster) for roster in message.rosters],
         standing_orders=[read_stored_order(order) for order in message.standing_orders],
+        closures=tuple(map(read_closure, message.closures)),
     )
 
 

@@ -7,16 +7,24 @@ import fcntl
 import os
 import re
 import shutil
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 import grpc
 import structlog
 
-from mtshare_api.v1.partitioning_service_pb2 import CityChunk, DownloadCityRequest, GetCityRequest
+from mtshare_api.closures import closure_message
+from mtshare_api.v1.partitioning_service_pb2 import (
+    CityChunk,
+    ClosureSet,
+    DownloadCityRequest,
+    GetCityRequest,
+    PrepareClosuresRequest,
+)
 from mtshare_api.v1.partitioning_service_pb2_grpc import PartitioningServiceStub
 from mtshare_core.city import City
 from mtshare_core.model.city_version import content_of
+from mtshare_core.model.closures import Closure
 from mtshare_core.model.errors import MtShareError
 from mtshare_io.city.store import load_city, staged_city
 from mtshare_io.errors import DamagedCityError
@@ -58,7 +66,7 @@ class CityFollower:
 
     @property
     def loaded(self) -> Mapping[str, City]:
-        """The last few cities, by version."""
+        """The last few cities, and the newest under the closures that are asked for, by version."""
         return self._loaded
 
     async def start(self) -> City:
@@ -94,11 +102,19 @@ class CityFollower:
         except (MtShareError, OSError) as error:
             log.warning("cannot load the new city", cause=str(error))
 
-    async def other_than(self, version: str) -> City:
-        """Wait until the newest city is of another version than this."""
-        while self.newest.version == version:
-            await self._changed.wait()
-        return self.newest
+    async def next_loaded(self, most_s: float) -> None:
+        """Wait until one more city is loaded, or for this long."""
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(self._changed.wait(), most_s)
+
+    async def ask_for(self, sets: Sequence[Sequence[Closure]]) -> list[str]:
+        """Have every service load the newest city under these sets of closures. Returns why some cannot be built."""
+        request = PrepareClosuresRequest(sets=[ClosureSet(closures=map(closure_message, each)) for each in sets])
+        # A new connection each time, so that every replica behind one address comes to hear it.
+        with open_blocking_channel(self._address, self._credentials) as channel, contextlib.suppress(grpc.RpcError):
+            call, metadata = PartitioningServiceStub(channel).PrepareClosures, self._credentials.metadata
+            return list((await asyncio.to_thread(call, request, timeout=_ASK_TIMEOUT_S, metadata=metadata)).problems)
+        return []
 
     def close(self) -> None:
         """Drop the connection to partitioning."""
@@ -108,18 +124,31 @@ class CityFollower:
         stub, metadata = PartitioningServiceStub(self._channel), self._credentials.metadata
         async with self._refreshing:
             served = await asyncio.to_thread(stub.GetCity, GetCityRequest(), timeout=_ASK_TIMEOUT_S, metadata=metadata)
-            if self._loaded and (served.version == self.newest.version or not served.switched):
-                return
-            city = await asyncio.to_thread(_fetch, stub, self._credentials, self._cache, served.version)
-            await asyncio.to_thread(self.prepare, city)
-            drops_one = self._loaded.pop(city.version, None) is not None or len(self._loaded) == VERSIONS_KEPT
-            self._loaded = dict([*self._loaded.items(), (city.version, city)][-VERSIONS_KEPT:])
-            self.newest, self.switched = city, served.switched
-            self._changed.set()
-            self._changed = asyncio.Event()
-            self.loaded_changed()
-            if drops_one:
-                collect_garbage()
+            wanted = {served.version, *served.closure_versions}
+            if not self._loaded or (served.version != self.newest.version and served.switched):
+                self.newest, self.switched = await self._fetched(stub, served.version), served.switched
+                self._keep(self.newest, wanted)
+            for version in served.closure_versions if served.version == self.newest.version else ():
+                if version not in self._loaded:
+                    self._keep(await self._fetched(stub, version), wanted)
+
+    async def _fetched(self, stub: PartitioningServiceStub, version: str) -> City:
+        city = await asyncio.to_thread(_fetch, stub, self._credentials, self._cache, version)
+        await asyncio.to_thread(self.prepare, city)
+        return city
+
+    def _keep(self, city: City, wanted: set[str]) -> None:
+        """The last two cities that are no longer wanted stay, since the fleet may still be on one of them."""
+        replaces = self._loaded.pop(city.version, None) is not None
+        dropped = [version for version in self._loaded if version not in wanted][: 1 - VERSIONS_KEPT]
+        for version in dropped:
+            del self._loaded[version]
+        self._loaded[city.version] = city
+        self._changed.set()
+        self._changed = asyncio.Event()
+        self.loaded_changed()
+        if replaces or dropped:
+            collect_garbage()
 
 
 async def fetch_city(partitioning: str, credentials: Credentials, cache_dir: str = "") -> City:

@@ -13,6 +13,7 @@ from google.protobuf.timestamp_pb2 import Timestamp
 from mtshare_api.v1 import archive_pb2
 from mtshare_api.v1 import dispatch_service_pb2 as calls
 from mtshare_api.v1 import standing_order_pb2 as orders
+from mtshare_api.v1.closure_pb2 import Closure
 from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
 from mtshare_api.v1.place_pb2 import Place
 from mtshare_api.v1.point_pb2 import Point
@@ -330,6 +331,18 @@ class Client:
     def describe_point(self, point: LonLat) -> Place:
         """Get a name for a point on the map."""
         return self._call(self._stub.DescribePoint, calls.DescribePointRequest(point=_point(point)))
+
+    def create_closure(self, closure: Closure) -> Closure:
+        """Close or slow some roads for a time, as an operator."""
+        return self._call(self._stub.CreateClosure, calls.CreateClosureRequest(closure=closure))
+
+    def list_closures(self) -> list[Closure]:
+        """List the closures that are in force or planned."""
+        return list(self._call(self._stub.ListClosures, calls.ListClosuresRequest()).closures)
+
+    def end_closure(self, closure_id: str) -> Closure:
+        """End a closure now, or call off one that is planned, as an operator."""
+        return self._call(self._stub.EndClosure, calls.EndClosureRequest(closure_id=closure_id))
 
     def get_demand(self) -> calls.Demand:
         """Get the requests expected an hour in each partition."""

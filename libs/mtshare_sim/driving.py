@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -74,6 +75,9 @@ class Driving:
         """`tracked` are the taxis whose every edge is kept for `track`."""
         self._graph, self._times = city.roads.forward, city.times.index
         self._path_between = city.times.path
+        self._first_roads = city.roads
+        self._first_edges = np.arange(len(city.roads.source))
+        """For each edge, one of the first city that drives the same road. Closures add U-turns among them."""
         self._path = np.empty((len(city.roads), 2), np.int32)
         taxis, legs = np.zeros(len(starts), _TAXI), np.zeros((len(starts), 256), np.int32)
         taxis["next_ms"], taxis["logged_vertex"], legs[:, 0] = NEVER_MS, starts, starts
@@ -114,6 +118,26 @@ class Driving:
                 self.state = self.state._replace(heap=np.concatenate([heap, heap]))
             else:
                 self.state = self.state._replace(legs=np.concatenate([legs, legs], axis=1))
+
+    def use_city(self, city: City, now_ms: int) -> None:
+        """Drive on under other closures. A taxi finishes its edge, and goes round what is closed ahead."""
+        self._store_track()
+        roads, first, (taxis, legs) = city.roads, self._first_roads, self.state[:2]
+        self._graph, self._times, self._path_between = roads.forward, city.times.index, city.times.path
+        self.state = self.state._replace(length_m=np.array(roads.length_m, np.float64))
+        if first.turns:
+            self._first_edges = np.unique(first.target, return_index=True)[1][roads.target]
+        closed = roads.updates.closed if roads.updates else np.zeros(len(roads.source), np.bool_)
+        for taxi in np.flatnonzero(taxis["next_ms"] != NEVER_MS).tolist():
+            record = taxis[taxi]
+            leg = legs[taxi, record["cursor"] : record["last"] + 1]
+            if edge_between(self._graph, int(leg[0]), int(leg[1])) < 0:
+                leg[0] = first.source[(first.target == leg[1]).argmax()]  # It is in a U-turn that is no longer allowed.
+            record["edge"], *ahead = (edge_between(self._graph, *step) for step in pairwise(leg.tolist()))
+            if min(ahead, default=0) < 0 or closed[ahead].any():
+                way = self.way_to(taxi, int(leg[-1]), now_ms)
+                self.follow(taxi, way, bool(record["to_stop"]), bool(record["loaded"]), False, now_ms)
+                legs = self.state.legs
 
     def set_traffic(self, slowdown: float) -> None:
         """From now on, edges take this multiple of the map's time."""
@@ -162,7 +186,8 @@ class Driving:
         self.state.taxis["tracked"] = False
 
     def _store_track(self) -> None:
-        self._track.append(self.state.track[: self.state.counts[_TRACKED]].copy())
+        self._track.append(steps := self.state.track[: self.state.counts[_TRACKED]].copy())
+        steps["edge"] = self._first_edges[steps["edge"]]
         self.state.counts[_TRACKED] = 0
 
     def final_vias(self) -> list[tuple[int, int, int]]:

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mtshare_core.compiled import Floats
+from mtshare_core.compiled import Floats, Ints
+from mtshare_core.roads.network import RoadNetwork
+from mtshare_core.roads.ragged import take_lists
 from mtshare_io.output import replacing
 from mtshare_io.trips.zone_shapes import Polygon
 from mtshare_io.trips.zones import inside
@@ -34,9 +36,16 @@ def _tracks(run: Run) -> Iterator[_Feature]:
     roads, (taxis, starts, steps) = run.scenario.city.roads, run.tracks
     edges = np.split(steps["edge"], np.searchsorted(steps["taxi"], taxis[1:]))
     for taxi, start, own in zip(taxis.tolist(), starts.tolist(), edges, strict=True):
-        line = roads.line(np.append(start, roads.target[own])).round(_DECIMALS).tolist()
+        line = _line_of(roads, start, own).round(_DECIMALS).tolist()
         # A LineString needs two positions, so a taxi that never moved has its one twice.
         yield run.fleet.row(taxi, named=True), "LineString", line if len(line) > 1 else line * 2
+
+
+def _line_of(roads: RoadNetwork, start: int, edges: Ints) -> Floats:
+    """Each edge is drawn by itself, since only the city under a closure has the U-turn that joins two of them."""
+    first, bends = take_lists(roads.shape_first, edges)
+    ends = roads.points[np.append(start, roads.target[edges])]
+    return np.insert(roads.shape[bends], first, ends, axis=0)
 
 
 def _parts(polygon: Polygon) -> list[list[Any]]:

@@ -8,7 +8,7 @@ from mtshare_core.compiled import Floats, Ints, Longs, Records, kernel
 from mtshare_core.model.records import NEVER_MS
 from mtshare_core.model.reports import Reports
 from mtshare_core.roads.lines import Lines, lines_of, pose_at
-from mtshare_core.roads.network import Graph, edge_between
+from mtshare_core.roads.network import Graph, RoadNetwork, edge_between
 from mtshare_sim.drivers import Drivers
 from mtshare_sim.phones import Phones
 from mtshare_sim.scenario import RandomStream, Scenario
@@ -31,6 +31,10 @@ class Gps:
         self._delayed, self._phones = np.empty(0, SENT), Phones(scenario)
         self._headings, self._slow, self._outages = Headings(scenario), SlowReports(scenario), Outages(scenario)
         self._jumps, self._frozen, self._clock_ms = Jumps(scenario), FrozenFixes(scenario), clock_errors_ms(scenario)
+
+    def use_roads(self, roads: RoadNetwork) -> None:
+        """The taxis drive on these from now on."""
+        self._roads, self._lines = roads, lines_of(roads)
 
     def reports(self, now_ms: int) -> Reports:
         """The reports that reach the dispatcher now."""

@@ -4,7 +4,9 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 
 from mtshare_core.bookings.drafts import is_booking
+from mtshare_core.closures.cities import city_under
 from mtshare_core.model.changes import Changes
+from mtshare_core.model.closures import Closure, ClosureCalendar
 from mtshare_core.model.commands import TICK_MS, Cancel, Command, CreateStandingOrder, ReportHail, RequestRide, Tick
 from mtshare_core.model.records import MAP_PACE, NEVER_MS
 from mtshare_core.model.rides import RideState, Sighting
@@ -55,6 +57,10 @@ class World:
         self._hails = Hails(scenario.city.roads, self.drivers.driving.state.hails_at)
         self._gps = Gps(scenario, self.drivers) if self._report_every_ms else None
         self._learned: dict[str, list[float]] = {}
+        self._city = scenario.city
+        self._closures: dict[str, Closure] = {}
+        """Those that an operator makes while a replay runs."""
+        self._calendar = ClosureCalendar(self._closures, scenario.rules.closures, scenario.rules.local_time)
         self._booked: set[str] = set()
         """The trips' bookings, of which some may have ended."""
         self.trip_ids = frozenset(scenario.trips.ids)
@@ -150,10 +156,20 @@ class World:
         if now_ms >= self._tick_ms:
             self._tick_ms = now_ms + TICK_MS
             self.drivers.driving.set_traffic(self._scenario.traffic(now_ms))
+            if self._calendar:
+                self._follow_closures()
             self._submit([Tick()])
             idle = now_ms > self._last_demand_ms + _IDLE_AFTER_MS and len(self.log.rides) <= len(self._booked)
             if idle and self.skips_idle_time and not self._acts_unasked:
                 self._pause_ticks()
+
+    def _follow_closures(self) -> None:
+        city = city_under(self._scenario.city, self._calendar.in_force(self.start_ms + self.now_ms))
+        if city is not self._city:
+            self._city = city
+            self.drivers.driving.use_city(city, self.now_ms)
+            if self._gps:
+                self._gps.use_roads(city.roads)
 
     @cached_property
     def _lead_ms(self) -> int:
@@ -218,6 +234,8 @@ class World:
 
     def _apply(self, changes: Changes) -> None:
         self._learned.update(changes.learned)
+        for closure in changes.closures:
+            self._closures[closure.id] = closure
         for ride in changes.rides:
             self.riders.on_update(ride, self.now_ms)
             self.distances.on_update(ride)

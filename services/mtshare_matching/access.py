@@ -60,6 +60,9 @@ ROLES: dict[str, Set[AnyRole]] = {
     "WatchRides": {Role.OPERATOR},
     "SearchPlaces": _ALL,
     "DescribePoint": _ALL,
+    "CreateClosure": {Role.OPERATOR},
+    "ListClosures": _DRIVERS,
+    "EndClosure": {Role.OPERATOR},
 }
 
 

@@ -1,6 +1,7 @@
-"""Putting a term's dispatcher on the newest city: as the term begins, and at each switch."""
+"""Putting a term's dispatcher on the newest city and the closures in force: at its start, and at each change."""
 
 import asyncio
+import contextlib
 from collections.abc import Callable
 
 import structlog
@@ -8,12 +9,15 @@ import structlog
 from mtshare_api.city_download import CityFollower
 from mtshare_api.presenter import Presenter
 from mtshare_core.city import City
-from mtshare_core.matching.dispatcher import Dispatcher
+from mtshare_core.closures.cities import key_of
+from mtshare_core.matching.dispatcher import HOLDS_AT_ONCE, Dispatcher
 from mtshare_core.matching.map_change import carry_over
 from mtshare_core.matching.speed_change import SpeedChange
 from mtshare_core.model.city_version import map_of
+from mtshare_core.model.closures import ClosureCalendar
 from mtshare_core.model.errors import MtShareError
 from mtshare_matching.clock import Clock
+from mtshare_matching.closure_cities import ClosureCities
 from mtshare_matching.decider import Decider
 from mtshare_matching.journal_writer import CityMove, JournalWriter
 from mtshare_matching.remote import Links
@@ -24,14 +28,21 @@ from mtshare_runtime.process import collect_garbage
 log = structlog.get_logger()
 
 _ASK_AGAIN_S = 0.25
-_HOLDS_AT_ONCE = 200
+_CLOSURES_AT_START_S = 60.0
+"""A new leader waits this long for the city of the closures in force, and then begins on the open roads."""
 
 
 class CitySwitch:
     """One journal entry holds a switch, so a leader that dies meanwhile has made all of it or none."""
 
     def __init__(
-        self, cities: CityFollower, links: Links, state: State, clock: Clock, build: Callable[[City], Dispatcher]
+        self,
+        cities: CityFollower,
+        links: Links,
+        state: State,
+        clock: Clock,
+        build: Callable[[City], Dispatcher],
+        calendar: Callable[[], ClosureCalendar],
     ) -> None:
         """`build` makes an empty dispatcher."""
         self.presenters: dict[str, Presenter] = {}
@@ -41,37 +52,80 @@ class CitySwitch:
         self._state = state
         self._clock = clock
         self._build = build
+        self._calendar = calendar
+        self._closure_cities = ClosureCities(cities)
+        self._ticked_ms = state.recorded.now_ms or -1
+        """In a replay, closures begin and end at the ticks, as in the simulator."""
+        self._switching = asyncio.Lock()
+        self._refused = ""
+        """The version of the last city on which no dispatcher could be built."""
 
     async def recover(self) -> tuple[Dispatcher, CityMove]:
         """A dispatcher that can answer at once, and what the journal needs to be on its city."""
-        dispatcher = await asyncio.to_thread(self._build, self._cities.newest)
+        city = self._cities.newest
+        with contextlib.suppress(TimeoutError):
+            city = await asyncio.wait_for(
+                self._city_to_begin_on(), None if self._clock.replayed else _CLOSURES_AT_START_S
+            )
+        dispatcher = await asyncio.to_thread(self._build, city)
         move = await self._move_state_into(dispatcher)
         collect_garbage()
         return dispatcher, move
 
     async def follow(self, decider: Decider, writer: JournalWriter, switched: Callable[[], None]) -> None:
         """Move to each new city once indexing and routing have it too. No call fails meanwhile."""
-        tried = self._state.city_version
         while True:
-            city = await self._cities.other_than(tried)
-            if not await asyncio.to_thread(self._links.have_loaded, city.version):
-                await asyncio.sleep(_ASK_AGAIN_S)
-                continue
-            tried = city.version
+            await self._try_switch(decider, writer, switched)
+            await self._cities.next_loaded(_ASK_AGAIN_S)
+
+    async def catch_up(self, decider: Decider, writer: JournalWriter, switched: Callable[[], None]) -> None:
+        """At a tick of a replay: return once the fleet is under the closures of this time."""
+        self._ticked_ms = self._clock.now_ms()
+        while self._calendar() and not await self._try_switch(decider, writer, switched):
+            if self._closure_cities.problems:
+                raise MtShareError(self._closure_cities.problems[0])
+            await self._cities.next_loaded(_ASK_AGAIN_S)
+
+    async def _wanted(self) -> City | None:
+        time_ms = self._ticked_ms if self._clock.replayed else self._clock.now_ms()
+        return await self._closure_cities.at(self._calendar(), time_ms)
+
+    async def _city_to_begin_on(self) -> City:
+        """A standby has the city of the last leader, and need not wait for that of a closure that has just begun."""
+        while (city := await self._wanted()) is None or (key_of(city) and not await self._others_have(city)):
+            if (last := self._cities.loaded.get(self._state.city_version)) and not self._clock.replayed:
+                return last
+            if self._closure_cities.problems:
+                return self._cities.newest
+            await self._cities.next_loaded(_ASK_AGAIN_S)
+        return city
+
+    async def _others_have(self, city: City) -> bool:
+        return await asyncio.to_thread(self._links.have_loaded, city.version)
+
+    async def _try_switch(self, decider: Decider, writer: JournalWriter, switched: Callable[[], None]) -> bool:
+        """Returns whether nothing is left to wait for."""
+        async with self._switching:
+            if (city := await self._wanted()) is not None and city.version in (self._state.city_version, self._refused):
+                return True
+            if city is None or not await self._others_have(city):
+                return False
             try:  # With new speeds this dispatcher is not used, but it shows that the one in use can switch.
                 dispatcher = await asyncio.to_thread(self._build, city)
             except MtShareError as error:
                 log.error("cannot dispatch on the new city, so the old one stays", cause=str(error))
-                continue
+                self._refused = city.version
+                return True
             if map_of(city.version) == map_of(self._state.city_version):
                 await self._switch_speeds(city, decider, writer, switched)
-                continue
+                return True
             async with decider.paused():
                 await writer.durable()
                 await writer.switch_city(await self._move_state_into(dispatcher))
                 decider.replace_dispatcher(dispatcher)
                 switched()
             collect_garbage()
+            return True
 
     async def _switch_speeds(
         self, city: City, decider: Decider, writer: JournalWriter, switched: Callable[[], None]
@@ -133,4 +187,4 @@ class CitySwitch:
 
 
 def _retime_some_holds(dispatcher: Dispatcher, now_ms: int) -> bool:
-    return dispatcher.retime_holds(_HOLDS_AT_ONCE, now_ms)
+    return dispatcher.retime_holds(HOLDS_AT_ONCE, now_ms)

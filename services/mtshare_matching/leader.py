@@ -10,6 +10,7 @@ from mtshare_api.presenter import Presenter
 from mtshare_core.city import City
 from mtshare_core.matching.dispatcher import Dispatcher
 from mtshare_core.model.city_version import map_of
+from mtshare_core.model.closures import ClosureCalendar
 from mtshare_core.model.commands import UpdateFleet
 from mtshare_core.model.errors import PolicyError, WrongStateError
 from mtshare_core.model.service_rules import ServiceRules
@@ -80,7 +81,9 @@ class Leader:
         self.writer = JournalWriter(term, state, state.city_version)
         self.watches = Watches()
         self.order = CallOrder()
-        self._switch = CitySwitch(resources.cities, resources.links, state, self.clock, self._new_dispatcher)
+        self._switch = CitySwitch(
+            resources.cities, resources.links, state, self.clock, self._new_dispatcher, lambda: self.calendar
+        )
         history = History(state, resources.rules.local_time.name) if resources.archive.address else None
         self._outbox = Outbox(resources.bus, state, self._switch.presenters, history)
         self._snapshots = Snapshots(term, state, resources.settings.snapshot_every)
@@ -95,6 +98,16 @@ class Leader:
     def city(self) -> City:
         """The city that decisions are made on."""
         return self.presenter.city
+
+    @property
+    def calendar(self) -> ClosureCalendar:
+        """The closures of the file and of the journal."""
+        rules = self.resources.rules
+        return ClosureCalendar(self.state.recorded.closures, rules.closures, rules.local_time)
+
+    async def follow_closures(self) -> None:
+        """In a replay, begin and end the closures that are due."""
+        await self._switch.catch_up(self.decider, self.writer, self.tracking.forget_news)
 
     async def begin(self) -> None:
         """Rebuild the dispatcher, on the newest city, and write the term's first entry."""

@@ -13,6 +13,7 @@ from mtshare_api.taxis import taxi_message
 from mtshare_api.times import set_time
 from mtshare_api.v1 import dispatch_service_pb2 as calls
 from mtshare_api.v1 import ride_pb2, taxi_pb2
+from mtshare_core.closures.cities import open_version_of
 from mtshare_core.model.errors import NotFoundError
 from mtshare_core.model.rides import FINAL_STATES, Ride
 from mtshare_matching.access import check_ride, check_taxi, hide_private_fields, may_follow_taxi, may_see, ride_key
@@ -168,6 +169,8 @@ class ReadCalls:
         resources = self._leader.resources
         status = calls.Status(
             city_version=self._leader.city.version,
+            open_city_version=open_version_of(self._leader.city),
+            timezone=resources.rules.local_time.name,
             policy=resources.dispatching.policy,
             taxis=sum(not taxi.retired for taxi in self._state.taxis.values()),
             open_rides=len(self._state.recorded.under_way),

@@ -65,6 +65,7 @@ async def _take(step: wire.ReplayStep, leader: Leader) -> None:
     if step.HasField("track_reports_end"):
         await leader.tracking.track(sweep=False, reports_end=step.track_reports_end)
     elif step.HasField("tick_utc_offset_s"):
+        await leader.follow_closures()
         await leader.tracking.track(sweep=True)
         await leader.decider.handle(Tick(step.tick_utc_offset_s))
     else:

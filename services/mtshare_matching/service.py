@@ -12,6 +12,7 @@ from mtshare_api.city_source import CitySource
 from mtshare_api.incoming import MAX_BATCH_BYTES, MAX_INCOMING_BYTES
 from mtshare_api.warm_up import warm_up_service
 from mtshare_core.city import City
+from mtshare_core.closures.cities import check_listed
 from mtshare_core.model.commands import UpdateFleet
 from mtshare_core.model.local_time import LocalTime
 from mtshare_core.model.service_rules import NO_RULES, ServiceRules
@@ -152,6 +153,7 @@ async def serve(
         exits.callback(matching.places.close)
         rules = rules._replace(local_time=LocalTime.named(settings.timezone or cities.newest.facts.get("timezone")))
         fleet = read_fleet(cities.newest) if read_fleet else None
+        check_listed(cities.newest, rules.closures)
         tune_garbage_collector()
         sys.setswitchinterval(_SWITCH_INTERVAL_S)  # The event loop and the decision thread take turns often.
         links = exits.enter_context(

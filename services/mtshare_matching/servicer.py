@@ -15,6 +15,7 @@ from mtshare_api.v1 import standing_order_pb2 as orders
 from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
 from mtshare_matching.access import RateLimit
 from mtshare_matching.archive_calls import ArchiveCalls
+from mtshare_matching.closure_calls import ClosureCalls
 from mtshare_matching.leader import Leader
 from mtshare_matching.place_calls import PlaceCalls
 from mtshare_matching.read_calls import ReadCalls
@@ -180,6 +181,21 @@ class DispatchServicer:
     def DescribePoint(self, request: calls.DescribePointRequest, context: Context) -> Answer:
         self._admit(context)
         return self.places.DescribePoint(request)
+
+    def CreateClosure(self, request: calls.CreateClosureRequest, context: Context) -> Answer:
+        return self._closure(ClosureCalls.CreateClosure, request, context)
+
+    def ListClosures(self, request: calls.ListClosuresRequest, context: Context) -> Answer:
+        return self._closure(ClosureCalls.ListClosures, request, context)
+
+    def EndClosure(self, request: calls.EndClosureRequest, context: Context) -> Answer:
+        return self._closure(ClosureCalls.EndClosure, request, context)
+
+    def _closure(self, handler: Callable[[ClosureCalls, M], Answer], request: M, context: Context) -> Answer:
+        self._admit(context)
+        return (
+            handler(ClosureCalls(self.leader), request) if self.leader else self._ask_leader(handler, request, context)
+        )
 
     def _write(
         self, handler: Callable[[WriteCalls, M, Caller], Answer], request: M, context: Context, counts_as: int = 1

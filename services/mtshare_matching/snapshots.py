@@ -88,7 +88,8 @@ async def _encoded(snapshot: Entry) -> bytes:
     whole = snapshot.changes[0]
     now_ms, rides, taxis, plans, learned, holds, clock_jump = whole[:7]
     nothing = Changes(now_ms, [], [], [], {})
-    pieces = [entry_message(snapshot._replace(changes=[nothing._replace(clock_jump=clock_jump)])).SerializeToString()]
+    first = nothing._replace(clock_jump=clock_jump, closures=whole.closures)
+    pieces = [entry_message(snapshot._replace(changes=[first])).SerializeToString()]
     pace = BackgroundPace()
     for changes in itertools.chain(
         (nothing._replace(learned=dict(some)) for some in _slices(list(learned.items()))),

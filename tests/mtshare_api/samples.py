@@ -6,6 +6,7 @@ import numpy as np
 
 from mtshare_core.model.changes import Changes, Hold
 from mtshare_core.model.clock import ClockJump
+from mtshare_core.model.closures import Closure
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.local_time import WeeklyHours
 from mtshare_core.model.rides import Attention, Explanation, Reason, Ride, Rider, RideRequest, RideState, Sighting
@@ -108,6 +109,8 @@ ROUTE = np.array([3, 2, 1], np.int32), np.array([NOW_MS, NOW_MS + 1, NOW_MS + 2]
 STOP = PlannedStop("r", True, 2, 1, NOW_MS + 1, Point(1.0, 2.5), "Pier")
 PLAN = Plan("t", 9, 8, Point(1.0, 2.0), *ROUTE, (STOP,), 1, 3)
 CHANGES = Changes(NOW_MS, [RIDE], [TAXI], [PLAN], {"pace": [1.25, 0.1]}, [Hold(7, 2, 1.5, (7, 8, 7, 8)), Hold(9)])
+CLOSURE = Closure("works", "Rua Um", "Rua Dois", "Rua Três", (Point(1, 2),) * 3, 7.5, NOW_MS, NOW_MS + 1, "Pipes", True)
+CHANGES = CHANGES._replace(closures=(CLOSURE,))
 CHANGES = CHANGES._replace(clock_jump=ClockJump(NOW_MS + 60_000, NOW_MS))
 ROW = RosterRow(WeeklyHours((0, 2, 3), 79_230, 0), RowKind.BREAK, "d7", Point(0.0, 0.0), Point(1.0, 2.0))
 ROSTER = Roster("t", (ROW, RosterRow(Dates(NOW_MS, NOW_MS + 1))), "ab", "cd")

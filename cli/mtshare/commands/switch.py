@@ -61,7 +61,8 @@ def _wait_for(version: str, address: str, token: str, tls_ca: str) -> None:
 
     give_up = time.monotonic() + _WAIT_S
     with Client(address, token=token, ca_file=tls_ca, timeout_s=_NEW_LEADER_S) as client:
-        while (running := client.get_status().city_version) != version:
+        while version not in ((status := client.get_status()).city_version, status.open_city_version):
+            running = status.city_version
             if time.monotonic() > give_up:
                 raise MtShareError(f"The dispatcher at {address} still runs on {running}. Is this its city's folder?")
             time.sleep(_LOOK_EVERY_S)

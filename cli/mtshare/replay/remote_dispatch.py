@@ -153,7 +153,8 @@ class RemoteDispatch:
         rides = [ride for changes in received for ride in changes.rides]
         learned = {name: values for changes in received for name, values in changes.learned.items()}
         holds = [hold for changes in received for hold in changes.holds]
-        return Changes(now_ms, rides, taxis, [plans[number] for number in sorted(plans)], learned, holds)
+        closures = [closure for changes in received for closure in changes.closures]
+        return Changes(now_ms, rides, taxis, [plans[each] for each in sorted(plans)], learned, holds, closures=closures)
 
 
 def _step(command: Command) -> ReplayStep:

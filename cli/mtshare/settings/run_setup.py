@@ -105,6 +105,7 @@ class RunSetup:
 
     def load(self, ample_fleet: bool = False) -> "tuple[Scenario, Reporting]":
         """Read the inputs. With `ample_fleet`, a fleet whose size is not given is the largest worth trying."""
+        from mtshare_core.closures.cities import check_listed
         from mtshare_io.city.served import last_switch
         from mtshare_io.trips import read_trips
         from mtshare_io.trips.zone_shapes import read_zones
@@ -116,6 +117,7 @@ class RunSetup:
         if isinstance(self.city, str | os.PathLike) and last_switch(Path(self.city)):
             self.tell(self.city, [f"Playing city {city.version}, to which `mtshare city switch` has switched it."])
         rules = rules._replace(local_time=LocalTime.named(reading.in_city(city.facts).timezone))
+        check_listed(city, rules.closures)
         trips = read_trips(self.trips, city, reading)
         self.tell(self.trips, trips.notes)
         if self.fleet.hail_share is not None:

@@ -10,6 +10,7 @@ from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from mtshare_api.v1 import closure_pb2 as _closure_pb2
 from mtshare_api.v1 import place_pb2 as _place_pb2
 from mtshare_api.v1 import point_pb2 as _point_pb2
 from mtshare_api.v1 import ride_pb2 as _ride_pb2
@@ -891,6 +892,8 @@ class Status(_message.Message):
     OPEN_RIDES_FIELD_NUMBER: _builtins.int
     RESPONSE_P50_FIELD_NUMBER: _builtins.int
     RESPONSE_P99_FIELD_NUMBER: _builtins.int
+    OPEN_CITY_VERSION_FIELD_NUMBER: _builtins.int
+    TIMEZONE_FIELD_NUMBER: _builtins.int
     city_version: _builtins.str
     """The content hash of the city that it works on."""
     policy: _builtins.str
@@ -899,6 +902,10 @@ class Status(_message.Message):
     """The taxis that it knows, and that are not retired."""
     open_rides: _builtins.int
     """The rides that are accepted and not yet over."""
+    open_city_version: _builtins.str
+    """The version of that city without its timed closures."""
+    timezone: _builtins.str
+    """The IANA zone of the city's local time."""
     @_builtins.property
     def time(self) -> _timestamp_pb2.Timestamp:
         """Its clock: the wall's, or under `mtshare replay` the replayer's."""
@@ -921,10 +928,12 @@ class Status(_message.Message):
         open_rides: _builtins.int = ...,
         response_p50: _duration_pb2.Duration | None = ...,
         response_p99: _duration_pb2.Duration | None = ...,
+        open_city_version: _builtins.str = ...,
+        timezone: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["response_p50", b"response_p50", "response_p99", b"response_p99", "time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["city_version", b"city_version", "open_rides", b"open_rides", "policy", b"policy", "response_p50", b"response_p50", "response_p99", b"response_p99", "taxis", b"taxis", "time", b"time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["city_version", b"city_version", "open_city_version", b"open_city_version", "open_rides", b"open_rides", "policy", b"policy", "response_p50", b"response_p50", "response_p99", b"response_p99", "taxis", b"taxis", "time", b"time", "timezone", b"timezone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1084,6 +1093,93 @@ class RetireTaxiRequest(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___RetireTaxiRequest: _TypeAlias = RetireTaxiRequest  # noqa: Y015
+
+@_typing.final
+class CreateClosureRequest(_message.Message):
+    """The input of CreateClosure."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CLOSURE_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def closure(self) -> _closure_pb2.Closure:
+        """Required. What is closed, and when."""
+
+    def __init__(
+        self,
+        *,
+        closure: _closure_pb2.Closure | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["closure", b"closure"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["closure", b"closure"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CreateClosureRequest: _TypeAlias = CreateClosureRequest  # noqa: Y015
+
+@_typing.final
+class ListClosuresRequest(_message.Message):
+    """The input of ListClosures."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListClosuresRequest: _TypeAlias = ListClosuresRequest  # noqa: Y015
+
+@_typing.final
+class ListClosuresResponse(_message.Message):
+    """The output of ListClosures."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CLOSURES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def closures(self) -> _containers.RepeatedCompositeFieldContainer[_closure_pb2.Closure]:
+        """Those that have not ended."""
+
+    def __init__(
+        self,
+        *,
+        closures: _abc.Iterable[_closure_pb2.Closure] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["closures", b"closures"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListClosuresResponse: _TypeAlias = ListClosuresResponse  # noqa: Y015
+
+@_typing.final
+class EndClosureRequest(_message.Message):
+    """The input of EndClosure."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CLOSURE_ID_FIELD_NUMBER: _builtins.int
+    closure_id: _builtins.str
+    """Required. The closure."""
+    def __init__(
+        self,
+        *,
+        closure_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["closure_id", b"closure_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___EndClosureRequest: _TypeAlias = EndClosureRequest  # noqa: Y015
 
 @_typing.final
 class SearchPlacesRequest(_message.Message):

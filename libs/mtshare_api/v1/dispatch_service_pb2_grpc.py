@@ -4,6 +4,7 @@ import grpc
 import warnings
 
 from mtshare_api.v1 import archive_pb2 as mtshare_dot_v1_dot_archive__pb2
+from mtshare_api.v1 import closure_pb2 as mtshare_dot_v1_dot_closure__pb2
 from mtshare_api.v1 import dispatch_service_pb2 as mtshare_dot_v1_dot_dispatch__service__pb2
 from mtshare_api.v1 import place_pb2 as mtshare_dot_v1_dot_place__pb2
 from mtshare_api.v1 import ride_pb2 as mtshare_dot_v1_dot_ride__pb2
@@ -219,6 +220,21 @@ class DispatchServiceStub:
                 '/mtshare.v1.DispatchService/DescribePoint',
                 request_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.DescribePointRequest.SerializeToString,
                 response_deserializer=mtshare_dot_v1_dot_place__pb2.Place.FromString,
+                _registered_method=True)
+        self.CreateClosure = channel.unary_unary(
+                '/mtshare.v1.DispatchService/CreateClosure',
+                request_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.CreateClosureRequest.SerializeToString,
+                response_deserializer=mtshare_dot_v1_dot_closure__pb2.Closure.FromString,
+                _registered_method=True)
+        self.ListClosures = channel.unary_unary(
+                '/mtshare.v1.DispatchService/ListClosures',
+                request_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.ListClosuresRequest.SerializeToString,
+                response_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.ListClosuresResponse.FromString,
+                _registered_method=True)
+        self.EndClosure = channel.unary_unary(
+                '/mtshare.v1.DispatchService/EndClosure',
+                request_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.EndClosureRequest.SerializeToString,
+                response_deserializer=mtshare_dot_v1_dot_closure__pb2.Closure.FromString,
                 _registered_method=True)
 
 
@@ -478,6 +494,27 @@ class DispatchServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def CreateClosure(self, request, context):
+        """Close or slow some roads for a time, as an operator. It begins and ends by itself.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListClosures(self, request, context):
+        """List the closures that are in force or planned, the earliest first.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def EndClosure(self, request, context):
+        """End a closure now, or call off one that is planned, as an operator.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_DispatchServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -660,6 +697,21 @@ def add_DispatchServiceServicer_to_server(servicer, server):
                     servicer.DescribePoint,
                     request_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.DescribePointRequest.FromString,
                     response_serializer=mtshare_dot_v1_dot_place__pb2.Place.SerializeToString,
+            ),
+            'CreateClosure': grpc.unary_unary_rpc_method_handler(
+                    servicer.CreateClosure,
+                    request_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.CreateClosureRequest.FromString,
+                    response_serializer=mtshare_dot_v1_dot_closure__pb2.Closure.SerializeToString,
+            ),
+            'ListClosures': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListClosures,
+                    request_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.ListClosuresRequest.FromString,
+                    response_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.ListClosuresResponse.SerializeToString,
+            ),
+            'EndClosure': grpc.unary_unary_rpc_method_handler(
+                    servicer.EndClosure,
+                    request_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.EndClosureRequest.FromString,
+                    response_serializer=mtshare_dot_v1_dot_closure__pb2.Closure.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -1635,6 +1687,87 @@ class DispatchService:
             '/mtshare.v1.DispatchService/DescribePoint',
             mtshare_dot_v1_dot_dispatch__service__pb2.DescribePointRequest.SerializeToString,
             mtshare_dot_v1_dot_place__pb2.Place.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CreateClosure(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/mtshare.v1.DispatchService/CreateClosure',
+            mtshare_dot_v1_dot_dispatch__service__pb2.CreateClosureRequest.SerializeToString,
+            mtshare_dot_v1_dot_closure__pb2.Closure.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListClosures(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/mtshare.v1.DispatchService/ListClosures',
+            mtshare_dot_v1_dot_dispatch__service__pb2.ListClosuresRequest.SerializeToString,
+            mtshare_dot_v1_dot_dispatch__service__pb2.ListClosuresResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def EndClosure(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/mtshare.v1.DispatchService/EndClosure',
+            mtshare_dot_v1_dot_dispatch__service__pb2.EndClosureRequest.SerializeToString,
+            mtshare_dot_v1_dot_closure__pb2.Closure.FromString,
             options,
             channel_credentials,
             insecure,

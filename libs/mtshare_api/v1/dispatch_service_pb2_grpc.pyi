@@ -5,6 +5,7 @@ isort:skip_file
 
 from collections import abc as _abc
 from mtshare_api.v1 import archive_pb2 as _archive_pb2
+from mtshare_api.v1 import closure_pb2 as _closure_pb2
 from mtshare_api.v1 import dispatch_service_pb2 as _dispatch_service_pb2
 from mtshare_api.v1 import place_pb2 as _place_pb2
 from mtshare_api.v1 import ride_pb2 as _ride_pb2
@@ -93,6 +94,12 @@ class DispatchServiceStub:
     """Find streets, crossings, house numbers and named places by what a person has typed so far."""
     DescribePoint: _grpc.UnaryUnaryMultiCallable[_dispatch_service_pb2.DescribePointRequest, _place_pb2.Place]
     """Get a name for a point on the map. The name is empty where the map has none."""
+    CreateClosure: _grpc.UnaryUnaryMultiCallable[_dispatch_service_pb2.CreateClosureRequest, _closure_pb2.Closure]
+    """Close or slow some roads for a time, as an operator. It begins and ends by itself."""
+    ListClosures: _grpc.UnaryUnaryMultiCallable[_dispatch_service_pb2.ListClosuresRequest, _dispatch_service_pb2.ListClosuresResponse]
+    """List the closures that are in force or planned, the earliest first."""
+    EndClosure: _grpc.UnaryUnaryMultiCallable[_dispatch_service_pb2.EndClosureRequest, _closure_pb2.Closure]
+    """End a closure now, or call off one that is planned, as an operator."""
 
 class DispatchServiceServicer(metaclass=_abc_1.ABCMeta):
     """The public API, served by matching. Every answer is in the journal before it is sent, and every call may be retried."""
@@ -384,5 +391,29 @@ class DispatchServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _grpc.ServicerContext,
     ) -> _place_pb2.Place:
         """Get a name for a point on the map. The name is empty where the map has none."""
+
+    @_abc_1.abstractmethod
+    def CreateClosure(
+        self,
+        request: _dispatch_service_pb2.CreateClosureRequest,
+        context: _grpc.ServicerContext,
+    ) -> _closure_pb2.Closure:
+        """Close or slow some roads for a time, as an operator. It begins and ends by itself."""
+
+    @_abc_1.abstractmethod
+    def ListClosures(
+        self,
+        request: _dispatch_service_pb2.ListClosuresRequest,
+        context: _grpc.ServicerContext,
+    ) -> _dispatch_service_pb2.ListClosuresResponse:
+        """List the closures that are in force or planned, the earliest first."""
+
+    @_abc_1.abstractmethod
+    def EndClosure(
+        self,
+        request: _dispatch_service_pb2.EndClosureRequest,
+        context: _grpc.ServicerContext,
+    ) -> _closure_pb2.Closure:
+        """End a closure now, or call off one that is planned, as an operator."""
 
 def add_DispatchServiceServicer_to_server(servicer: DispatchServiceServicer, server: _grpc.Server) -> None: ...

@@ -7,6 +7,7 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from mtshare_api.v1 import closure_pb2 as _closure_pb2
 from mtshare_api.v1 import dead_letter_pb2 as _dead_letter_pb2
 from mtshare_api.v1 import point_pb2 as _point_pb2
 from mtshare_api.v1 import ride_pb2 as _ride_pb2
@@ -141,6 +142,7 @@ class Changes(_message.Message):
     HOLDS_FIELD_NUMBER: _builtins.int
     ROSTERS_FIELD_NUMBER: _builtins.int
     STANDING_ORDERS_FIELD_NUMBER: _builtins.int
+    CLOSURES_FIELD_NUMBER: _builtins.int
     now_ms: _builtins.int
     """The clock's stamp."""
     @_builtins.property
@@ -175,6 +177,10 @@ class Changes(_message.Message):
     def standing_orders(self) -> _containers.RepeatedCompositeFieldContainer[Global___StoredStandingOrder]:
         """The standing orders that changed, in order."""
 
+    @_builtins.property
+    def closures(self) -> _containers.RepeatedCompositeFieldContainer[_closure_pb2.Closure]:
+        """The closures that were created or ended."""
+
     def __init__(
         self,
         *,
@@ -187,10 +193,11 @@ class Changes(_message.Message):
         holds: _abc.Iterable[Global___StoredHold] | None = ...,
         rosters: _abc.Iterable[Global___StoredRoster] | None = ...,
         standing_orders: _abc.Iterable[Global___StoredStandingOrder] | None = ...,
+        closures: _abc.Iterable[_closure_pb2.Closure] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["clock_jump", b"clock_jump"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["clock_jump", b"clock_jump", "holds", b"holds", "learned", b"learned", "now_ms", b"now_ms", "plans", b"plans", "rides", b"rides", "rosters", b"rosters", "standing_orders", b"standing_orders", "taxis", b"taxis"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["clock_jump", b"clock_jump", "closures", b"closures", "holds", b"holds", "learned", b"learned", "now_ms", b"now_ms", "plans", b"plans", "rides", b"rides", "rosters", b"rosters", "standing_orders", b"standing_orders", "taxis", b"taxis"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -22,23 +22,30 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from mtshare_api.v1 import closure_pb2 as mtshare_dot_v1_dot_closure__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%mtshare/v1/partitioning_service.proto\x12\nmtshare.v1\"\x10\n\x0eGetCityRequest\"O\n\x04\x43ity\x12\x0f\n\x07version\x18\x01 \x01(\t\x12\x10\n\x08vertices\x18\x02 \x01(\x05\x12\x12\n\npartitions\x18\x03 \x01(\x05\x12\x10\n\x08switched\x18\x04 \x01(\x08\"&\n\x13\x44ownloadCityRequest\x12\x0f\n\x07version\x18\x01 \x01(\t\"\'\n\tCityChunk\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\x32\x98\x01\n\x13PartitioningService\x12\x37\n\x07GetCity\x12\x1a.mtshare.v1.GetCityRequest\x1a\x10.mtshare.v1.City\x12H\n\x0c\x44ownloadCity\x12\x1f.mtshare.v1.DownloadCityRequest\x1a\x15.mtshare.v1.CityChunk0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%mtshare/v1/partitioning_service.proto\x12\nmtshare.v1\x1a\x18mtshare/v1/closure.proto\"\x10\n\x0eGetCityRequest\"i\n\x04\x43ity\x12\x0f\n\x07version\x18\x01 \x01(\t\x12\x10\n\x08vertices\x18\x02 \x01(\x05\x12\x12\n\npartitions\x18\x03 \x01(\x05\x12\x10\n\x08switched\x18\x04 \x01(\x08\x12\x18\n\x10\x63losure_versions\x18\x05 \x03(\t\">\n\x16PrepareClosuresRequest\x12$\n\x04sets\x18\x01 \x03(\x0b\x32\x16.mtshare.v1.ClosureSet\"3\n\nClosureSet\x12%\n\x08\x63losures\x18\x01 \x03(\x0b\x32\x13.mtshare.v1.Closure\"+\n\x17PrepareClosuresResponse\x12\x10\n\x08problems\x18\x01 \x03(\t\"&\n\x13\x44ownloadCityRequest\x12\x0f\n\x07version\x18\x01 \x01(\t\"\'\n\tCityChunk\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\x32\xf4\x01\n\x13PartitioningService\x12\x37\n\x07GetCity\x12\x1a.mtshare.v1.GetCityRequest\x1a\x10.mtshare.v1.City\x12H\n\x0c\x44ownloadCity\x12\x1f.mtshare.v1.DownloadCityRequest\x1a\x15.mtshare.v1.CityChunk0\x01\x12Z\n\x0fPrepareClosures\x12\".mtshare.v1.PrepareClosuresRequest\x1a#.mtshare.v1.PrepareClosuresResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'mtshare_api.v1.partitioning_service_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_GETCITYREQUEST']._serialized_start=53
-  _globals['_GETCITYREQUEST']._serialized_end=69
-  _globals['_CITY']._serialized_start=71
-  _globals['_CITY']._serialized_end=150
-  _globals['_DOWNLOADCITYREQUEST']._serialized_start=152
-  _globals['_DOWNLOADCITYREQUEST']._serialized_end=190
-  _globals['_CITYCHUNK']._serialized_start=192
-  _globals['_CITYCHUNK']._serialized_end=231
-  _globals['_PARTITIONINGSERVICE']._serialized_start=234
-  _globals['_PARTITIONINGSERVICE']._serialized_end=386
+  _globals['_GETCITYREQUEST']._serialized_start=79
+  _globals['_GETCITYREQUEST']._serialized_end=95
+  _globals['_CITY']._serialized_start=97
+  _globals['_CITY']._serialized_end=202
+  _globals['_PREPARECLOSURESREQUEST']._serialized_start=204
+  _globals['_PREPARECLOSURESREQUEST']._serialized_end=266
+  _globals['_CLOSURESET']._serialized_start=268
+  _globals['_CLOSURESET']._serialized_end=319
+  _globals['_PREPARECLOSURESRESPONSE']._serialized_start=321
+  _globals['_PREPARECLOSURESRESPONSE']._serialized_end=364
+  _globals['_DOWNLOADCITYREQUEST']._serialized_start=366
+  _globals['_DOWNLOADCITYREQUEST']._serialized_end=404
+  _globals['_CITYCHUNK']._serialized_start=406
+  _globals['_CITYCHUNK']._serialized_end=445
+  _globals['_PARTITIONINGSERVICE']._serialized_start=448
+  _globals['_PARTITIONINGSERVICE']._serialized_end=692
 # @@protoc_insertion_point(module_scope)

@@ -3,8 +3,11 @@
 isort:skip_file
 """
 
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf.internal import containers as _containers
+from mtshare_api.v1 import closure_pb2 as _closure_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -43,6 +46,7 @@ class City(_message.Message):
     VERTICES_FIELD_NUMBER: _builtins.int
     PARTITIONS_FIELD_NUMBER: _builtins.int
     SWITCHED_FIELD_NUMBER: _builtins.int
+    CLOSURE_VERSIONS_FIELD_NUMBER: _builtins.int
     version: _builtins.str
     """The hash of its content; after a switch of speeds, the hash of its map, a plus sign, and that."""
     vertices: _builtins.int
@@ -51,6 +55,10 @@ class City(_message.Message):
     """Its partitions."""
     switched: _builtins.bool
     """An operator has switched to this city, so a running fleet is to move to it."""
+    @_builtins.property
+    def closure_versions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The versions of this city under the closures that were asked for, as far as they are built. Services load them too."""
+
     def __init__(
         self,
         *,
@@ -58,14 +66,87 @@ class City(_message.Message):
         vertices: _builtins.int = ...,
         partitions: _builtins.int = ...,
         switched: _builtins.bool = ...,
+        closure_versions: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["partitions", b"partitions", "switched", b"switched", "version", b"version", "vertices", b"vertices"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["closure_versions", b"closure_versions", "partitions", b"partitions", "switched", b"switched", "version", b"version", "vertices", b"vertices"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___City: _TypeAlias = City  # noqa: Y015
+
+@_typing.final
+class PrepareClosuresRequest(_message.Message):
+    """The input of PrepareClosures."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SETS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def sets(self) -> _containers.RepeatedCompositeFieldContainer[Global___ClosureSet]:
+        """The most urgent first."""
+
+    def __init__(
+        self,
+        *,
+        sets: _abc.Iterable[Global___ClosureSet] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["sets", b"sets"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PrepareClosuresRequest: _TypeAlias = PrepareClosuresRequest  # noqa: Y015
+
+@_typing.final
+class ClosureSet(_message.Message):
+    """Closures that hold at one time."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CLOSURES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def closures(self) -> _containers.RepeatedCompositeFieldContainer[_closure_pb2.Closure]:
+        """In any order."""
+
+    def __init__(
+        self,
+        *,
+        closures: _abc.Iterable[_closure_pb2.Closure] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["closures", b"closures"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ClosureSet: _TypeAlias = ClosureSet  # noqa: Y015
+
+@_typing.final
+class PrepareClosuresResponse(_message.Message):
+    """The output of PrepareClosures."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROBLEMS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def problems(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Why some of the sets cannot be built."""
+
+    def __init__(
+        self,
+        *,
+        problems: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["problems", b"problems"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PrepareClosuresResponse: _TypeAlias = PrepareClosuresResponse  # noqa: Y015
 
 @_typing.final
 class DownloadCityRequest(_message.Message):

@@ -45,6 +45,11 @@ class PartitioningServiceStub:
                 request_serializer=mtshare_dot_v1_dot_partitioning__service__pb2.DownloadCityRequest.SerializeToString,
                 response_deserializer=mtshare_dot_v1_dot_partitioning__service__pb2.CityChunk.FromString,
                 _registered_method=True)
+        self.PrepareClosures = channel.unary_unary(
+                '/mtshare.v1.PartitioningService/PrepareClosures',
+                request_serializer=mtshare_dot_v1_dot_partitioning__service__pb2.PrepareClosuresRequest.SerializeToString,
+                response_deserializer=mtshare_dot_v1_dot_partitioning__service__pb2.PrepareClosuresResponse.FromString,
+                _registered_method=True)
 
 
 class PartitioningServiceServicer:
@@ -65,6 +70,13 @@ class PartitioningServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def PrepareClosures(self, request, context):
+        """Have the city built under each of some sets of closures, in place of those asked for before. It returns at once.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_PartitioningServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -77,6 +89,11 @@ def add_PartitioningServiceServicer_to_server(servicer, server):
                     servicer.DownloadCity,
                     request_deserializer=mtshare_dot_v1_dot_partitioning__service__pb2.DownloadCityRequest.FromString,
                     response_serializer=mtshare_dot_v1_dot_partitioning__service__pb2.CityChunk.SerializeToString,
+            ),
+            'PrepareClosures': grpc.unary_unary_rpc_method_handler(
+                    servicer.PrepareClosures,
+                    request_deserializer=mtshare_dot_v1_dot_partitioning__service__pb2.PrepareClosuresRequest.FromString,
+                    response_serializer=mtshare_dot_v1_dot_partitioning__service__pb2.PrepareClosuresResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -134,6 +151,33 @@ class PartitioningService:
             '/mtshare.v1.PartitioningService/DownloadCity',
             mtshare_dot_v1_dot_partitioning__service__pb2.DownloadCityRequest.SerializeToString,
             mtshare_dot_v1_dot_partitioning__service__pb2.CityChunk.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def PrepareClosures(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/mtshare.v1.PartitioningService/PrepareClosures',
+            mtshare_dot_v1_dot_partitioning__service__pb2.PrepareClosuresRequest.SerializeToString,
+            mtshare_dot_v1_dot_partitioning__service__pb2.PrepareClosuresResponse.FromString,
             options,
             channel_credentials,
             insecure,

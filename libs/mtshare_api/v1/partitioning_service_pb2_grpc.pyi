@@ -20,6 +20,8 @@ class PartitioningServiceStub:
     """Learn which city is served."""
     DownloadCity: _grpc.UnaryStreamMultiCallable[_partitioning_service_pb2.DownloadCityRequest, _partitioning_service_pb2.CityChunk]
     """Get the files of the city's folder."""
+    PrepareClosures: _grpc.UnaryUnaryMultiCallable[_partitioning_service_pb2.PrepareClosuresRequest, _partitioning_service_pb2.PrepareClosuresResponse]
+    """Have the city built under each of some sets of closures, in place of those asked for before. It returns at once."""
 
 class PartitioningServiceServicer(metaclass=_abc_1.ABCMeta):
     """Internal. Hands the city to the other services, which keep a copy on disk and map it into memory."""
@@ -39,5 +41,13 @@ class PartitioningServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _grpc.ServicerContext,
     ) -> _abc.Iterator[_partitioning_service_pb2.CityChunk]:
         """Get the files of the city's folder."""
+
+    @_abc_1.abstractmethod
+    def PrepareClosures(
+        self,
+        request: _partitioning_service_pb2.PrepareClosuresRequest,
+        context: _grpc.ServicerContext,
+    ) -> _partitioning_service_pb2.PrepareClosuresResponse:
+        """Have the city built under each of some sets of closures, in place of those asked for before. It returns at once."""
 
 def add_PartitioningServiceServicer_to_server(servicer: PartitioningServiceServicer, server: _grpc.Server) -> None: ...

@@ -44,7 +44,7 @@ class Bookings:
         """`before` are the same ledger's bookings on other travel times. Their holds are taken over, for `retime`."""
         self._ledger, self._scheme_matcher = ledger, matcher
         self._lead_ms = int(context.settings.booking_lead_s * 1000)
-        self.drafts = BookingDrafts(context, priced)
+        self.drafts = BookingDrafts(context, priced, ledger.calendar)
         self.holds: Holds = before.holds if before else Holds(ledger, context.call)
         self.held: Mapping[int, Run] = self.holds.table.run_of
         """By ride number. It is always the same mapping."""

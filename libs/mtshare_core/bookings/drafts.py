@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+from mtshare_core.closures.later_trips import LaterTrips
+from mtshare_core.model.closures import ClosureCalendar
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.rides import Reason, Ride, RideRequest, RideState
 from mtshare_core.policies.context import PolicyContext
@@ -15,9 +17,10 @@ def is_booking(request: RideRequest) -> bool:
 
 
 class BookingDrafts:
-    """Drafts each ride in the traffic of its own hour."""
+    """Drafts each ride in the traffic and under the closures of its own time."""
 
-    def __init__(self, context: PolicyContext, priced: Callable[[Ride], Ride]) -> None:
+    def __init__(self, context: PolicyContext, priced: Callable[[Ride], Ride], calendar: ClosureCalendar) -> None:
+        self.later = LaterTrips(context.city, calendar)
         self._context, self._priced = context, priced
         self._weekly = WeeklyPace(context.city.facts, context.settings.hourly_pace)
 
@@ -41,7 +44,9 @@ class BookingDrafts:
         second = call.second_of_week
         ahead_s = max((request.pickup_at_ms or 0) - call.now_ms, 0) // 1000
         pace = round(call.pace * self._weekly.at(second + ahead_s) / self._weekly.at(second))
-        return draft(request, number, release_ms, pace, context.city, context.settings, context.places)
+        at_ms, settings = request.pickup_at_ms or 0, context.settings
+        trip = self.later.trip_at(at_ms, request.pickup, request.dropoff, settings.max_snap_m) if ahead_s else None
+        return draft(request, number, release_ms, pace, context.city, settings, context.places, trip=trip)
 
     def _arriving_by(self, request: RideRequest, arrive_by_ms: int, number: int, release_ms: int) -> tuple[Ride, int]:
         """The ride of the pickup time whose deadline is the arrival time; with less to spare, if that has passed."""

@@ -1,5 +1,6 @@
 """Holding a taxi for each booking, and moving the holds when a taxi is wanted for something else or falls out."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -192,10 +193,16 @@ class Holds:
                     break
         return change.kept
 
+    def _within_reach(self, vertex: int) -> int:
+        """A stop that is cut off now, and will not be at its time, is meanwhile timed by the nearest that is not."""
+        city = self._ledger.city
+        return vertex if city.roads.reachable[vertex] else city.snapper.nearest(city.roads.point(vertex), math.inf)
+
     def _stop_rows(self, ride: Ride) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """A booking's pickup and drop-off, as rows of `HELD_STOP`."""
         ledger, request, dwell = self._ledger, ride.request, dwell_ms(self._ledger.settings)
-        map_ms = max(ledger.city.times.between(ride.origin, ride.destination), 1)
+        origin, destination = self._within_reach(ride.origin), self._within_reach(ride.destination)
+        map_ms = max(ledger.city.times.between(origin, destination), 1)
         pace = max(-(-ride.direct_ms * MAP_PACE // map_ms), 1)
         reserve_ms = min(_RESERVE_MS, (ride.pickup_by_ms - ride.earliest_ms) // 4)
         pickup_by_ms, dropoff_by_ms = ride.pickup_by_ms - reserve_ms, ride.deadline_ms - dwell - reserve_ms
@@ -204,6 +211,6 @@ class Holds:
         shared = self._shares and not (request.private or limited or ride.declined_by or ride.pinned)
         features, places = ledger.encoder.features.of_ride(request.features), places_of_request(request)
         return (
-            (ride.earliest_ms, pickup_by_ms, 0, 0, features, places, ride.origin, -1, dwell, pace, shared),
-            (0, dropoff_by_ms, 0, 0, features, -places, ride.destination, -1, dwell, pace, shared),
+            (ride.earliest_ms, pickup_by_ms, 0, 0, features, places, origin, -1, dwell, pace, shared),
+            (0, dropoff_by_ms, 0, 0, features, -places, destination, -1, dwell, pace, shared),
         )

@@ -9,6 +9,7 @@ from mtshare_core.fleet.encoding import Encoder
 from mtshare_core.fleet.plan_table import Fleet
 from mtshare_core.fleet.working_time import WorkingTime
 from mtshare_core.model.changes import Hold
+from mtshare_core.model.closures import ClosureCalendar
 from mtshare_core.model.local_time import LocalTime
 from mtshare_core.model.records import Plans, Schedules
 from mtshare_core.model.rides import Ride
@@ -22,6 +23,7 @@ class BookingLedger(Protocol):
     """The part of a `Ledger` that bookings read, and the changes that they may ask of it."""
 
     city: City
+    calendar: ClosureCalendar
     settings: DispatchSettings
     fleet: Fleet
     encoder: Encoder

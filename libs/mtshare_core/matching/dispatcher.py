@@ -7,10 +7,12 @@ from typing import Any, cast
 from mtshare_core.bookings.desk import Bookings
 from mtshare_core.bookings.standing_orders import StandingOrders
 from mtshare_core.city import City
+from mtshare_core.closures.cities import city_under, closures_key, key_of
 from mtshare_core.compiled import Floats
 from mtshare_core.fleet.plan_table import Fleet
 from mtshare_core.indexing.index import FleetIndex
 from mtshare_core.matching.clock_jumps import ClockJumps
+from mtshare_core.matching.closure_commands import create_closure, end_closure
 from mtshare_core.matching.evidence import Evidence, LastFixes, Trail
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.map_change import lay_routes_again, with_reachable_stops
@@ -31,6 +33,7 @@ from mtshare_core.matching.taxis.watchdog import Watchdog
 from mtshare_core.model import commands
 from mtshare_core.model.changes import Changes
 from mtshare_core.model.clock import is_jump
+from mtshare_core.model.closures import Closure
 from mtshare_core.model.errors import MtShareError, PolicyError
 from mtshare_core.model.news import PaceSeen, StopMade, TaxiMoving, TaxiSeen, TaxiSilent, TaxiStalled
 from mtshare_core.model.records import Plans
@@ -50,6 +53,9 @@ from mtshare_core.policies.waiting_moves import WaitingMoves
 from mtshare_core.routing.router import CityRouter
 from mtshare_core.tracking.speed_factor import SpeedFactor, journalled_pace, pace_to_journal
 from mtshare_core.tracking.tracker import Tracker
+
+HOLDS_AT_ONCE = 200
+"""After a switch of speeds, so many holds are timed anew between two calls."""
 
 
 def _raise(error: PolicyError) -> None:
@@ -74,7 +80,9 @@ class Dispatcher:
         """With `moves_wait`, a tick only chooses where idle taxis go, and `send_idle_taxis` routes them."""
         self._scheme = scheme = scheme_named(settings.policy, on_policy_error)
         self.settings = settings
-        self.ledger = Ledger(city, settings, rules.local_time)
+        self.ledger = Ledger(city, settings, rules.local_time, rules.closures)
+        self._open_city = None if router else city
+        """With a router of its own, it also makes the city of each closure by itself."""
         self.call = CallParams(
             scheme.search,
             scheme.pricing,
@@ -210,7 +218,7 @@ class Dispatcher:
         self._set_time(now_ms)
         ledger = self.ledger
         update_of = partial(with_reachable_stops, city=ledger.city)
-        lay_routes_again(ledger, self._editor, range(len(ledger.taxi_ids)), update_of)
+        lay_routes_again(ledger, self._editor, range(len(ledger.taxi_ids)), self._unless_later(update_of))
         self._bookings.settle()
 
     def switch_speeds(self, change: SpeedChange, now_ms: int) -> None:
@@ -224,13 +232,23 @@ class Dispatcher:
         ledger.use_times(change.city)
         self._assemble(self._bookings)
         self._recall()
-        lay_routes_again(ledger, self._editor, outdated, change.update_of)
+        lay_routes_again(ledger, self._editor, outdated, self._unless_later(change.update_of))
         self._bookings.settle()
 
     def retime_holds(self, count: int, now_ms: int) -> bool:
         """After `switch_speeds`, check about so many holds by the new times, and say whether any are left."""
         self._set_time(now_ms)
         return self._bookings.retime(count)
+
+    def create_closure(self, closure: Closure, now_ms: int) -> Closure:
+        """Close or slow some roads for a time. Bookings for that time are judged by it from now on."""
+        self._set_time(now_ms)
+        return create_closure(self.ledger, closure)
+
+    def end_closure(self, closure_id: str, now_ms: int) -> Closure:
+        """End a closure now, or call it off."""
+        self._set_time(now_ms)
+        return end_closure(self.ledger, closure_id)
 
     def drain(self) -> Changes:
         """What has changed since the last call."""
@@ -350,6 +368,8 @@ class Dispatcher:
 
     def _tick(self, tick: commands.Tick) -> None:
         now_ms = self.ledger.now_ms
+        if self._open_city and self.ledger.calendar:
+            self._follow_closures(self._open_city)
         for news in self._tracker.sweep(now_ms) if self._tracker else ():
             self.handle(news, now_ms)
         self.call.utc_offset_s = tick.utc_offset_s or self.ledger.local_time.offset_s(now_ms)
@@ -372,6 +392,25 @@ class Dispatcher:
             self._commit_all(self._routed_moves(len(self._waiting_moves)))
         for task in self._tasks:
             self._commit_all(task.run(self._bookings.holds.commitments()))
+
+    def _follow_closures(self, open_city: City) -> None:
+        ledger = self.ledger
+        if closures_key(closures := ledger.calendar.in_force(ledger.now_ms)) != key_of(ledger.city):
+            self.switch_speeds(SpeedChange(ledger.city, city_under(open_city, closures), ()), ledger.now_ms)
+            while self.retime_holds(HOLDS_AT_ONCE, ledger.now_ms):
+                pass
+
+    def _unless_later(self, update_of: Callable[[Ride], Ride | None]) -> Callable[[Ride], Ride | None]:
+        """A booking for a time with other closures than the present ones keeps its stops until those hold."""
+        later, now_ms = self._bookings.drafts.later, self.ledger.now_ms
+
+        def update(ride: Ride) -> Ride | None:
+            waits = (
+                ride.state is RideState.SCHEDULED and ride.earliest_ms > now_ms and later.differ_at(ride.earliest_ms)
+            )
+            return None if waits else update_of(ride)
+
+        return update
 
     def _routed_moves(self, count: int) -> Iterator[Plans]:
         taxis, targets = self._waiting_moves.take(count)

@@ -1,7 +1,7 @@
 """All that a dispatcher knows, and what has changed of it since the journal last asked."""
 
 import heapq
-from collections.abc import Callable, Set
+from collections.abc import Callable, Iterable, Set
 
 from mtshare_core.city import City
 from mtshare_core.fleet.encoding import Encoder
@@ -11,6 +11,7 @@ from mtshare_core.matching.departures import Departures
 from mtshare_core.matching.recorded_state import RecordedState
 from mtshare_core.model.changes import Changes, Hold
 from mtshare_core.model.clock import ClockJump
+from mtshare_core.model.closures import Closure, ClosureCalendar, ListedClosure
 from mtshare_core.model.errors import NotFoundError
 from mtshare_core.model.local_time import UNIVERSAL_TIME, LocalTime
 from mtshare_core.model.rides import Ride, RideState
@@ -28,9 +29,16 @@ _new = tuple.__new__
 class Ledger(RecordedState):
     """The recorded state with its plans in a `Fleet`'s flat arrays, where kernels can read them."""
 
-    def __init__(self, city: City, settings: DispatchSettings, local_time: LocalTime = UNIVERSAL_TIME) -> None:
+    def __init__(
+        self,
+        city: City,
+        settings: DispatchSettings,
+        local_time: LocalTime = UNIVERSAL_TIME,
+        listed: Iterable[ListedClosure] = (),
+    ) -> None:
         super().__init__(settings)
         self.local_time, self.roster_calendar = local_time, RosterCalendar(local_time)
+        self.calendar = ClosureCalendar(self.closures, listed, local_time)
         self.city = city
         self.fleet = Fleet(city.times)
         self.encoder = Encoder(city, settings)
@@ -50,6 +58,7 @@ class Ledger(RecordedState):
         self._new_holds: list[Hold] = []
         self._new_rosters: list[Roster] = []
         self._new_orders: list[StandingOrder] = []
+        self._new_closures: tuple[Closure, ...] = ()
         self._newly_learned: dict[str, list[float]] = {}
         self._replanned = self.fleet.watch()
         self._drained: dict[str, tuple[int, int]] = {}
@@ -164,6 +173,12 @@ class Ledger(RecordedState):
         self._unsettled_taxis.add(number)
         self.unsettled = True
 
+    def put_closure(self, closure: Closure) -> Closure:
+        """Record a closure, or its end."""
+        self._keep_closure(closure)
+        self._new_closures += (closure,)
+        return closure
+
     def learn(self, name: str, values: list[float]) -> None:
         """Record something that was learned live."""
         self.learned[name] = self._newly_learned[name] = values
@@ -218,10 +233,11 @@ class Ledger(RecordedState):
                 self._new_jump,
                 self._new_rosters,
                 self._new_orders,
+                self._new_closures,
             ),
         )
         self._new_rides, self._new_taxis, self._newly_learned, self._new_holds = [], [], {}, []
-        self._new_jump = None
+        self._new_jump, self._new_closures = None, ()
         self._new_rosters, self._new_orders = [], []
         return changes
 

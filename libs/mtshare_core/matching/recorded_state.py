@@ -5,6 +5,7 @@ from collections import deque
 
 from mtshare_core.model.changes import Changes, Hold
 from mtshare_core.model.clock import GRACE_MS, ClockJump
+from mtshare_core.model.closures import Closure
 from mtshare_core.model.rides import FINAL_STATES, Ride, RideState
 from mtshare_core.model.roster import Roster
 from mtshare_core.model.settings import DispatchSettings
@@ -12,6 +13,8 @@ from mtshare_core.model.standing_orders import StandingOrder
 from mtshare_core.model.taxis import Plan, Taxi
 
 _RIDES_NUMBERED = "rides_numbered"
+_CLOSURE_KEPT_MS = 7 * 86_400_000
+"""After its end."""
 _REJECTED = RideState.REJECTED
 
 
@@ -40,6 +43,8 @@ class RecordedState(ABC):
         self.rosters: dict[str, Roster] = {}
         """By taxi."""
         self.standing_orders: dict[str, StandingOrder] = {}
+        self.closures: dict[str, Closure] = {}
+        """By id. It is always the same dict."""
         self.learned: dict[str, list[float]] = {}
         self._remember_ms = int(settings.remember_s * 1000)
         self._ended: deque[tuple[int, Ride]] = deque()
@@ -75,6 +80,8 @@ class RecordedState(ABC):
             self._keep_roster(roster)
         for order in changes.standing_orders:
             self._keep_standing_order(order)
+        for closure in changes.closures:
+            self._keep_closure(closure)
         if changes.learned:
             self.learned.update(changes.learned)
             self.next_ride = max(self.next_ride, int(self.learned.pop(_RIDES_NUMBERED, [0])[0]))
@@ -89,7 +96,9 @@ class RecordedState(ABC):
         plans = list(map(self.plan, self.taxi_ids))
         changes = Changes(self.now_ms, updates, taxis, plans, learned, list(self.holds.values()), self.clock_jump)
         return changes._replace(
-            rosters=list(self.rosters.values()), standing_orders=list(self.standing_orders.values())
+            rosters=list(self.rosters.values()),
+            standing_orders=list(self.standing_orders.values()),
+            closures=list(self.closures.values()),
         )
 
     def forget_ride(self, ride: Ride) -> None:
@@ -149,6 +158,13 @@ class RecordedState(ABC):
             self.holds[hold.id] = hold
         else:
             self.holds.pop(hold.id, None)
+
+    def _keep_closure(self, closure: Closure) -> None:
+        """One that an operator has ended stays if a file lists it, or it would come back."""
+        self.closures[closure.id] = closure
+        for old in list(self.closures.values()):
+            if old.end_ms is not None and old.end_ms + _CLOSURE_KEPT_MS < self.now_ms and not old.from_file:
+                del self.closures[old.id]
 
     def _updates_to_keep(self, ride: Ride) -> list[Ride]:
         """The first answer, which a repeated request gets again, and the latest update."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from mtshare_core.model.clock import ClockJump
+from mtshare_core.model.closures import Closure
 from mtshare_core.model.rides import Ride
 from mtshare_core.model.roster import Roster
 from mtshare_core.model.standing_orders import StandingOrder
@@ -42,6 +43,7 @@ class Changes(NamedTuple):
     """A jump of the clock since the last changes; in a snapshot, the latest of all."""
     rosters: Sequence[Roster] = ()
     standing_orders: Sequence[StandingOrder] = ()
+    closures: Sequence[Closure] = ()
 
     def __bool__(self) -> bool:
         return any(self[1:])

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from mtshare_core.model.closures import ListedClosure
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.local_time import UNIVERSAL_TIME, LocalTime
 from mtshare_core.model.tariff import Tariff
@@ -27,6 +28,7 @@ class ServiceRules(NamedTuple):
     area: tuple[Polygon, ...] = ()
     """If there are any, both ends of a ride must lie in one of these."""
     local_time: LocalTime = UNIVERSAL_TIME
+    closures: tuple[ListedClosure, ...] = ()
 
 
 NO_RULES = ServiceRules()

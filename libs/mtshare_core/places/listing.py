@@ -44,7 +44,7 @@ def places_of(city: City) -> list[Place]:
     from scipy.spatial import KDTree
 
     roads = city.roads
-    places = [*_streets(roads), *_crossings(roads), *(city.gazetteer.places() if city.gazetteer else ())]
+    places = [*_streets(city), *_crossings(roads), *(city.gazetteer.places() if city.gazetteer else ())]
     if not (districts := [place for place in places if place.kind is PlaceKind.DISTRICT]):
         return places
     tree = KDTree(metres_of(districts, roads.projection))
@@ -72,9 +72,9 @@ def nearby_groups(labels: Longs, xy_m: Floats, gap_m: float) -> Longs:
     return np.asarray(connected_components(graph, directed=False)[1], np.int64)
 
 
-def _streets(roads: RoadNetwork) -> list[Place]:
+def _streets(city: City) -> list[Place]:
     """The longest first. A street's point is the middle of its most central piece at which a taxi may stop."""
-    if roads.streets is None:
+    if (roads := city.roads).streets is None:
         return []
     edges = roads.stretch_edges[roads.streets.of_edge[roads.stretch_edges] > 0]
     length_m, xy_m = roads.length_m[edges], (roads.xy_m[roads.source[edges]] + roads.xy_m[roads.target[edges]]) / 2
@@ -84,7 +84,13 @@ def _streets(roads: RoadNetwork) -> list[Place]:
     order = np.lexsort((off_centre_m, -np.minimum(length_m, _CLEAR_OF_CORNERS_M), ~roads.has_kerb[edges]))
     chosen = edges[order[np.unique(street[order], return_index=True)[1]]]
     chosen = chosen[np.argsort(-np.bincount(street, length_m), kind="stable")]
-    return [Place(roads.street_name(edge), _middle(roads, edge), PlaceKind.STREET) for edge in chosen.tolist()]
+    namesakes = np.bincount(roads.streets.of_edge[chosen])[roads.streets.of_edge[chosen]] > 1
+    places = []
+    for edge, has_namesake in zip(chosen.tolist(), namesakes.tolist(), strict=True):
+        name, point = roads.street_name(edge), _middle(roads, edge)
+        where = city.place_name(int(roads.target[edge]), point).removeprefix(name).strip() if has_namesake else ""
+        places.append(Place(name, point, PlaceKind.STREET, where))
+    return places
 
 
 def _middle(roads: RoadNetwork, edge: int) -> Point:

@@ -46,20 +46,22 @@ def draft(
     settings: DispatchSettings,
     places: ServicePlaces | None = None,
     hail: bool = False,
+    trip: Trip | None = None,
 ) -> tuple[Ride, int]:
     """The ride that a request asks for, and its direct time on the map.
 
-    It is not yet answered, unless `places` rule it out: it is then rejected.
+    It is not yet answered, unless `places` rule it out: it is then rejected. `trip` is the way between its doors, if
+    that is not the city's present one.
     """
     if request[_OPTIONS] != _NO_OPTIONS or not 0 < len(request.id) <= MAX_ID_LENGTH:
         _check(request, release_ms)
     origin, destination, map_ms = -1, -1, 0
-    if city.roads.turns is None:
+    if city.roads.turns is None and trip is None:
         (lon, lat), (to_lon, to_lat), grid = request.pickup, request.dropoff, city.snapper.grid
         origin, destination, map_ms = _corners(grid, city.times.index, lon, lat, to_lon, to_lat, settings.max_snap_m)
     doors = None
     if not map_ms:
-        origin, destination, map_ms, _, _ = doors = _doors(request, city, settings, places, hail)
+        origin, destination, map_ms, _, _ = doors = _doors(request, city, settings, places, hail, trip)
 
     direct_ms = map_ms * pace // MAP_PACE
     earliest_ms = release_ms if request.pickup_at_ms is None else max(request.pickup_at_ms, release_ms)
@@ -82,9 +84,14 @@ def draft(
 
 
 def _doors(
-    request: RideRequest, city: City, settings: DispatchSettings, places: ServicePlaces | None, hail: bool
+    request: RideRequest,
+    city: City,
+    settings: DispatchSettings,
+    places: ServicePlaces | None,
+    hail: bool,
+    trip: Trip | None,
 ) -> Trip:
-    doors = door_to_door(city, request.pickup, request.dropoff, settings.max_snap_m, hail)
+    doors = trip or door_to_door(city, request.pickup, request.dropoff, settings.max_snap_m, hail)
     if doors.destination < 0:
         field, point = ("pickup", request.pickup) if doors.origin < 0 else ("dropoff", request.dropoff)
         if not (places and places.area and abs(point.lon) <= 180 and abs(point.lat) <= 90 and point not in places.area):

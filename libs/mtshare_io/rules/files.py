@@ -24,10 +24,13 @@ class RuleFiles:
     area: Path | None = field(
         default=None, metadata=_flag("Polygons outside which requests are rejected: GeoJSON or a shapefile.")
     )
+    closures: Path | None = field(
+        default=None, metadata=_flag("Streets or areas that are closed or jammed for a time: a table, or GeoJSON.")
+    )
 
     def paths(self) -> list[Path]:
         """The files that are given."""
-        return [Path(path) for path in (self.tariff, self.stops, self.area) if path is not None]
+        return [Path(path) for path in (self.tariff, self.stops, self.closures, self.area) if path is not None]
 
 
 def read_rules(files: RuleFiles, tell: Callable[[Path, str], None] = lambda *_: None) -> "ServiceRules":
@@ -52,4 +55,8 @@ def read_rules(files: RuleFiles, tell: Callable[[Path, str], None] = lambda *_: 
         from mtshare_io.rules.area import read_area
 
         rules = rules._replace(area=read_area(Path(files.area)))
+    if files.closures is not None:
+        from mtshare_io.rules.closures import read_closures
+
+        rules = rules._replace(closures=read_closures(Path(files.closures)))
     return rules

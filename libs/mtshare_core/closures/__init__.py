@@ -1,0 +1,1 @@
+"""What timed closures and jams make of a city."""
