@@ -351,7 +351,7 @@ class Dispatcher:
         return self.ledger.rides[ride.id]
 
     def _stop_made(self, news: StopMade) -> None:
-        if self._confirmations.infer(news):
+        if self._confirmations.inferred.infer(news):
             self._watchdog.sign_of_life(news.taxi_id)
 
     def _own_last_fixes(self, taxi_ids: Sequence[str]) -> list[LastFix | None]:

@@ -67,6 +67,10 @@ class Evidence:
         """Where a taxi can next turn, or the nearest vertex for one that is off the map."""
         return fix.vertex if fix.vertex >= 0 else self._ledger.city.snapper.nearest(fix.point, math.inf)
 
+    def stop_point(self, ride: Ride, pickup: bool) -> Point:
+        """Where the taxi stops for a ride's pickup, or else for its drop-off."""
+        return self.pickup_point(ride) if pickup else self.dropoff_point(ride)
+
     def pickup_point(self, ride: Ride) -> Point:
         """Where the taxi stops for a rider."""
         return ride.pickup_place.point if ride.pickup_place else self._ledger.city.roads.point(ride.origin)

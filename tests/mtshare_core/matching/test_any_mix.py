@@ -318,6 +318,7 @@ class Fleet(RuleBasedStateMachine):
             if meanwhile == "cancel":
                 self.say(Cancel(ride.id))
             self.now_ms = max(self.now_ms, min(tapped_ms + ride.direct_ms + 20_000, self.now_ms + 900_000))
+            self.say(Tick())
             for step in (Step.ARRIVED, Step.NO_SHOW) * (meanwhile == "no-show"):
                 self.say(Confirm(ride.id, self.ledger.rides[ride.id].taxi_id, step))
                 self.now_ms += 20_000

@@ -3,6 +3,7 @@
 from mtshare_core.matching.evidence import Evidence
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.rides.weighing import NEAR_M, Weighing
+from mtshare_core.model.geometry import Point
 from mtshare_core.model.rides import Attention, Ride, Tap
 from mtshare_core.model.updates import Actor, UpdateCause, UpdateKind
 
@@ -21,8 +22,15 @@ class Disputes:
         """Take up the rides of a ledger that has just been filled from the journal."""
         self._watched = {key for key, ride in self._ledger.rides.items() if ride.disputed_tap}
 
-    def contradicted(self, update: Ride, tap: Tap) -> Ride:
-        """An update that a tap has led to, flagged since GPS showed the taxi elsewhere."""
+    def contradicted(self, ride: Ride, update: Ride, tap: Tap, halted_at: Point | None) -> Ride:
+        """Flag the update that a tap has led to, since GPS showed the taxi elsewhere.
+
+        A taxi that has carried its rider some way and then halted has let them out early, which needs no flag.
+        """
+        if tap.kind is UpdateKind.COMPLETED and halted_at:
+            update = update._replace(dropped_off_at=halted_at)
+            if ride.disputed_tap is None and self._weighing.away_m(ride, True, halted_at) > NEAR_M:
+                return update
         if update.attention is Attention.CONFLICTING_TAP:
             return update
         self._watched.add(update.id)

@@ -80,11 +80,8 @@ class Weighing:
 
     def away_m(self, ride: Ride, pickup: bool, point: Point) -> float:
         """The distance to a stop, or to the rider's own point if that is nearer."""
-        if pickup:
-            places = self._evidence.pickup_point(ride), ride.stranded_at or ride.request.pickup
-        else:
-            places = self._evidence.dropoff_point(ride), ride.request.dropoff
-        return min(distance_m(point, Point(*place)) for place in places)
+        own = (ride.stranded_at or ride.request.pickup) if pickup else ride.request.dropoff
+        return min(distance_m(point, self._evidence.stop_point(ride, pickup)), distance_m(point, Point(*own)))
 
     def check_has_waited(self, ride: Ride, at_ms: int) -> None:
         """Refuse a no-show until the taxi has stood at the pickup for `no_show_s`. One stray fix restarts no wait."""

@@ -119,6 +119,7 @@ def test_a_late_queue_is_applied_as_of_its_times_though_the_taxi_is_elsewhere_by
     scene = Scene([0, 63], min_spare_s=900)
     ride = scene.book(1, 4)
     scene.say(TaxiSilent("t0"), 15)
+    scene.tick(60)
     assert scene.now(ride).taxi_id == "t1"
     drive(scene, (200, 1400), (200, 1400))
     for step, tapped_s in (Step.ARRIVED, 20), (Step.PICKED_UP, 40), (Step.DROPPED_OFF, 100):
@@ -153,8 +154,9 @@ def carried_and_recorded_as_a_no_show():
     scene = Scene([0, 9], min_spare_s=900)
     ride = scene.book(1, 4)
     scene.say(TaxiSilent("t0"), 15)
-    tap(scene, ride, Step.ARRIVED, 40, taxi="t1")
-    tap(scene, ride, Step.NO_SHOW, 160, taxi="t1")
+    scene.tick(60)
+    tap(scene, ride, Step.ARRIVED, 80, taxi="t1")
+    tap(scene, ride, Step.NO_SHOW, 200, taxi="t1")
     tap(scene, ride, Step.PICKED_UP, 200, 20)
     return scene, tap(scene, ride, Step.DROPPED_OFF, 200, 80)
 
