@@ -9,7 +9,7 @@ from mtshare_core.model.clock import ClockJump
 from mtshare_core.model.closures import Closure
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.local_time import WeeklyHours
-from mtshare_core.model.rides import Attention, Explanation, Reason, Ride, Rider, RideRequest, RideState, Sighting
+from mtshare_core.model.rides import Attention, Explanation, Reason, Ride, Rider, RideRequest, RideState, Sighting, Tap
 from mtshare_core.model.roster import Dates, Roster, RosterRow, RowKind
 from mtshare_core.model.standing_orders import Occurrence, OrderState, Series, StandingOrder
 from mtshare_core.model.stop_place import Approach, StopPlace
@@ -76,6 +76,11 @@ RIDE = Ride(
     arrived_ms=0,
     picked_up_ms=NOW_MS + 6,
     dropped_off_ms=NOW_MS + 7,
+    disputed_tap=Tap(UpdateKind.COMPLETED, "cab-2", NOW_MS + 8, 420),
+    undone_tap=Tap(UpdateKind.PICKED_UP, "cab-3", NOW_MS + 9),
+    dropped_off_at=Point(-73.97, 40.76),
+    no_show_ms=NOW_MS + 10,
+    meter_before=Meter(4, 900, 120_000, 700, 50, (("ride-2", 300),)),
     kind=UpdateKind.RELEASED,
     cause=UpdateCause.BREAKDOWN,
     actor=Actor(ActorRole.OPERATOR, "ana"),

@@ -15,7 +15,7 @@ def test_document_has_every_call_and_field_with_its_comment():
     fields = [field for schema in schemas.values() for field in schema.get("properties", {}).values()]
     assert all(each["description"] for each in (*schemas.values(), *fields))
     assert "- `RIDE_STATE_ABOARD`: The rider is in the taxi." in schemas["RideState"]["description"]
-    assert schemas["ConfirmRideRequest"]["required"] == ["rideId", "taxiId", "step"]
+    assert schemas["ConfirmRideRequest"]["required"] == ["rideId", "step"]
 
 
 @pytest.mark.parametrize(
