@@ -3,7 +3,7 @@
 import numpy as np
 
 from mtshare_api.closures import closure_message, read_closure
-from mtshare_api.fares import read_fare, read_meter, write_fare, write_meter
+from mtshare_api.fares import read_fare, read_meter, read_turn, write_fare, write_meter, write_turn
 from mtshare_api.rides import (
     ATTENTION_NUMBERS,
     ATTENTIONS,
@@ -146,6 +146,12 @@ def _write_ride(message: journal_pb2.Changes, ride: Ride) -> None:
         stored.dropped_off_at.lon, stored.dropped_off_at.lat = ride.dropped_off_at
     if ride.meter_before is not None:
         write_meter(stored.meter_before, ride.meter_before)
+    if ride.far_m != (0, 0):
+        stored.pickup_far_m, stored.dropoff_far_m = ride.far_m
+    if ride.turn is not None:
+        write_turn(stored.turn, ride.turn)
+    if ride.drafted_map_ms is not None:
+        stored.drafted_map_ms = ride.drafted_map_ms
     for sighting in ride.sightings:
         stored.sightings.add(taxi_id=sighting.taxi_id, waited_ms=sighting.waited_ms)
 
@@ -195,6 +201,9 @@ def _read_ride(stored: journal_pb2.StoredRide) -> Ride:
         dropped_off_at=Point(stored.dropped_off_at.lon, stored.dropped_off_at.lat) if has("dropped_off_at") else None,
         no_show_ms=stored.no_show_ms if has("no_show_ms") else None,
         meter_before=read_meter(stored.meter_before) if has("meter_before") else None,
+        far_m=(stored.pickup_far_m, stored.dropoff_far_m),
+        turn=read_turn(stored.turn) if has("turn") else None,
+        drafted_map_ms=stored.drafted_map_ms if has("drafted_map_ms") else None,
         kind=KINDS[stored.kind],
         cause=CAUSES[stored.cause],
         actor=Actor(role, stored.actor_name) if (role := ROLES[stored.actor_role]) else None,

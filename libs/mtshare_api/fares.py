@@ -1,7 +1,8 @@
 """Fares and meters as messages."""
 
 from mtshare_api.v1 import journal_pb2, ride_pb2
-from mtshare_core.model.tariff import Fare, Meter
+from mtshare_core.model.geometry import Point
+from mtshare_core.model.tariff import Fare, Meter, Turn
 
 
 def write_fare(message: ride_pb2.Fare, fare: Fare) -> None:
@@ -15,6 +16,16 @@ def read_fare(message: ride_pb2.Fare) -> Fare:
     """The reverse of `write_fare`."""
     final = message.final_minor_units if message.HasField("final_minor_units") else None
     return Fare(message.currency, message.decimals, message.solo_minor_units, final)
+
+
+def write_turn(message: journal_pb2.StoredRide.Turn, turn: Turn) -> None:
+    """Fill in a turn for the journal."""
+    message.vertex, (message.point.lon, message.point.lat), message.way_m, message.way_ms = turn
+
+
+def read_turn(message: journal_pb2.StoredRide.Turn) -> Turn:
+    """The reverse of `write_turn`."""
+    return Turn(message.vertex, Point(message.point.lon, message.point.lat), message.way_m, message.way_ms)
 
 
 def write_meter(message: journal_pb2.StoredMeter, meter: Meter) -> None:

@@ -126,10 +126,11 @@ def ride_message(ride: Ride, roads: RoadNetwork | None) -> ride_pb2.Ride:
         write_tap(message.undone_tap, ride.undone_tap)
     write_request(message.request, request)
     show_places(message, ride, roads if ride.origin >= 0 else None)
-    if ride.at_risk or ride.attention or ride.pinned or ride.pickup_inferred or ride.dropoff_inferred:
+    flag = ride.flag
+    if ride.at_risk or flag or ride.pinned or ride.pickup_inferred or ride.dropoff_inferred:
         message.at_risk, message.attention, message.pinned = (
             ride.at_risk,
-            ATTENTION_NUMBERS[ride.attention],
+            ATTENTION_NUMBERS[flag],
             ride.pinned,
         )
         message.pickup_inferred, message.dropoff_inferred = ride.pickup_inferred, ride.dropoff_inferred

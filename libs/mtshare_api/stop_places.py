@@ -45,6 +45,10 @@ def show_places(message: ride_pb2.Ride | ride_pb2.Quote, ride: Ride, roads: Road
             _show_walk(message.dropoff_place, place)
     else:
         dropoff.lon, dropoff.lat = ride.request.dropoff if roads is None else roads.point(ride.destination)
+    if ride.far_m != (0, 0):
+        for shown, metres in zip((message.pickup_place, message.dropoff_place), ride.far_m, strict=True):
+            if metres:
+                shown.walk_m, shown.too_far = metres, True
 
 
 def _show_walk(message: ride_pb2.StopPlace, place: StopPlace) -> None:

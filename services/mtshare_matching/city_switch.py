@@ -12,7 +12,6 @@ from mtshare_core.city import City
 from mtshare_core.closures.cities import key_of
 from mtshare_core.matching.dispatcher import HOLDS_AT_ONCE, Dispatcher
 from mtshare_core.matching.map_change import carry_over
-from mtshare_core.matching.speed_change import SpeedChange
 from mtshare_core.model.city_version import map_of
 from mtshare_core.model.closures import ClosureCalendar
 from mtshare_core.model.errors import MtShareError
@@ -132,7 +131,7 @@ class CitySwitch:
     ) -> None:
         """Calls wait only for the routes that change. Stops are checked before that, and most holds after it."""
         dispatcher, rides = self._dispatcher, list(self._state.recorded.under_way.values())
-        change = await asyncio.to_thread(SpeedChange, dispatcher.ledger.city, city, rides)
+        change = await asyncio.to_thread(dispatcher.speed_change, city, rides)
         log.warning("moving to another city", old=self._state.city_version, new=city.version)
 
         def switch() -> bool:

@@ -33,7 +33,7 @@ class FleetGauges:
         """Count what an entry has changed."""
         for changes in entry.changes:
             for ride in changes.rides:
-                if ride.attention or self._flagged_as:
+                if ride.flag or self._flagged_as:
                     self._count_ride(ride)
             for taxi in changes.taxis:
                 self._count(taxi.id)
@@ -49,9 +49,9 @@ class FleetGauges:
 
     def _count_ride(self, ride: Ride) -> None:
         self._discount_ride(ride.id)
-        if ride.attention:
-            self._flagged_as[ride.id] = ride.attention
-            _FLAGGED[ride.attention].inc()
+        if flag := ride.flag:
+            self._flagged_as[ride.id] = flag
+            _FLAGGED[flag].inc()
             if ride.state in FINAL_STATES:
                 self._ended.add(ride.id)
 

@@ -79,7 +79,7 @@ class ReadCalls:
                 page.next_page_token = str(ride.number)
                 break
             wanted = ride.state in states and call.taxi_id in ("", ride.taxi_id)
-            if wanted and (ride.attention or not call.needs_attention) and may_see(caller, ride):
+            if wanted and (ride.flag or not call.needs_attention) and may_see(caller, ride):
                 page.rides.append(self._shown(ride, caller, None))
         return page
 

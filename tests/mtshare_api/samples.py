@@ -13,7 +13,7 @@ from mtshare_core.model.rides import Attention, Explanation, Reason, Ride, Rider
 from mtshare_core.model.roster import Dates, Roster, RosterRow, RowKind
 from mtshare_core.model.standing_orders import Occurrence, OrderState, Series, StandingOrder
 from mtshare_core.model.stop_place import Approach, StopPlace
-from mtshare_core.model.tariff import Fare, Meter
+from mtshare_core.model.tariff import Fare, Meter, Turn
 from mtshare_core.model.taxis import Duty, Period, Plan, PlannedStop, Stand, Taxi
 from mtshare_core.model.updates import Actor, ActorRole, UpdateCause, UpdateKind
 
@@ -81,6 +81,9 @@ RIDE = Ride(
     dropped_off_at=Point(-73.97, 40.76),
     no_show_ms=NOW_MS + 10,
     meter_before=Meter(4, 900, 120_000, 700, 50, (("ride-2", 300),)),
+    far_m=(220, 60),
+    turn=Turn(5, Point(0.5, 1.5), 800, 80_000),
+    drafted_map_ms=0,
     kind=UpdateKind.RELEASED,
     cause=UpdateCause.BREAKDOWN,
     actor=Actor(ActorRole.OPERATOR, "ana"),

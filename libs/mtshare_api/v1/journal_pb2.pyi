@@ -383,6 +383,40 @@ class StoredRide(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class Turn(_message.Message):
+        """Where the taxi was when a rider aboard last changed the drop-off."""
+
+        DESCRIPTOR: _descriptor.Descriptor
+
+        VERTEX_FIELD_NUMBER: _builtins.int
+        POINT_FIELD_NUMBER: _builtins.int
+        WAY_M_FIELD_NUMBER: _builtins.int
+        WAY_MS_FIELD_NUMBER: _builtins.int
+        vertex: _builtins.int
+        """The vertex."""
+        way_m: _builtins.int
+        """The length of the way that the rider had asked for so far."""
+        way_ms: _builtins.int
+        """Its time."""
+        @_builtins.property
+        def point(self) -> _point_pb2.Point:
+            """Its place."""
+
+        def __init__(
+            self,
+            *,
+            vertex: _builtins.int = ...,
+            point: _point_pb2.Point | None = ...,
+            way_m: _builtins.int = ...,
+            way_ms: _builtins.int = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["point", b"point"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["point", b"point", "vertex", b"vertex", "way_m", b"way_m", "way_ms", b"way_ms"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     REQUEST_FIELD_NUMBER: _builtins.int
     OWNER_FIELD_NUMBER: _builtins.int
     NUMBER_FIELD_NUMBER: _builtins.int
@@ -430,6 +464,10 @@ class StoredRide(_message.Message):
     DROPPED_OFF_AT_FIELD_NUMBER: _builtins.int
     NO_SHOW_MS_FIELD_NUMBER: _builtins.int
     METER_BEFORE_FIELD_NUMBER: _builtins.int
+    PICKUP_FAR_M_FIELD_NUMBER: _builtins.int
+    DROPOFF_FAR_M_FIELD_NUMBER: _builtins.int
+    TURN_FIELD_NUMBER: _builtins.int
+    DRAFTED_MAP_MS_FIELD_NUMBER: _builtins.int
     owner: _builtins.str
     """Who asked."""
     number: _builtins.int
@@ -498,6 +536,12 @@ class StoredRide(_message.Message):
     """When the rider got out."""
     no_show_ms: _builtins.int
     """When the driver gave up waiting."""
+    pickup_far_m: _builtins.int
+    """From the rider's own point to the pickup, if that is farther than they agreed to walk."""
+    dropoff_far_m: _builtins.int
+    """The same for the drop-off."""
+    drafted_map_ms: _builtins.int
+    """The direct time on the map by which a booking's times were derived."""
     @_builtins.property
     def request(self) -> _ride_pb2.RideRequest:
         """What was asked for."""
@@ -550,6 +594,10 @@ class StoredRide(_message.Message):
     def meter_before(self) -> Global___StoredMeter:
         """The taxi's meter just before the drop-off."""
 
+    @_builtins.property
+    def turn(self) -> Global___StoredRide.Turn:
+        """Set once the drop-off was changed with the rider aboard."""
+
     def __init__(
         self,
         *,
@@ -600,15 +648,21 @@ class StoredRide(_message.Message):
         dropped_off_at: _point_pb2.Point | None = ...,
         no_show_ms: _builtins.int | None = ...,
         meter_before: Global___StoredMeter | None = ...,
+        pickup_far_m: _builtins.int = ...,
+        dropoff_far_m: _builtins.int = ...,
+        turn: Global___StoredRide.Turn | None = ...,
+        drafted_map_ms: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_accept_by_ms", b"_accept_by_ms", "_arrived_ms", b"_arrived_ms", "_dropoff_ms", b"_dropoff_ms", "_dropped_off_ms", b"_dropped_off_ms", "_max_aboard_ms", b"_max_aboard_ms", "_no_show_ms", b"_no_show_ms", "_picked_up_ms", b"_picked_up_ms", "_pickup_ms", b"_pickup_ms", "_promised_pickup_ms", b"_promised_pickup_ms", "accept_by_ms", b"accept_by_ms", "arrived_ms", b"arrived_ms", "disputed_tap", b"disputed_tap", "dropoff_ms", b"dropoff_ms", "dropoff_place", b"dropoff_place", "dropped_off_at", b"dropped_off_at", "dropped_off_ms", b"dropped_off_ms", "explanation", b"explanation", "fare", b"fare", "max_aboard_ms", b"max_aboard_ms", "meter_before", b"meter_before", "no_show_ms", b"no_show_ms", "picked_up_ms", b"picked_up_ms", "pickup_ms", b"pickup_ms", "pickup_place", b"pickup_place", "promised_pickup_ms", b"promised_pickup_ms", "request", b"request", "stranded_at", b"stranded_at", "undone_tap", b"undone_tap"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_accept_by_ms", b"_accept_by_ms", "_arrived_ms", b"_arrived_ms", "_drafted_map_ms", b"_drafted_map_ms", "_dropoff_ms", b"_dropoff_ms", "_dropped_off_ms", b"_dropped_off_ms", "_max_aboard_ms", b"_max_aboard_ms", "_no_show_ms", b"_no_show_ms", "_picked_up_ms", b"_picked_up_ms", "_pickup_ms", b"_pickup_ms", "_promised_pickup_ms", b"_promised_pickup_ms", "accept_by_ms", b"accept_by_ms", "arrived_ms", b"arrived_ms", "disputed_tap", b"disputed_tap", "drafted_map_ms", b"drafted_map_ms", "dropoff_ms", b"dropoff_ms", "dropoff_place", b"dropoff_place", "dropped_off_at", b"dropped_off_at", "dropped_off_ms", b"dropped_off_ms", "explanation", b"explanation", "fare", b"fare", "max_aboard_ms", b"max_aboard_ms", "meter_before", b"meter_before", "no_show_ms", b"no_show_ms", "picked_up_ms", b"picked_up_ms", "pickup_ms", b"pickup_ms", "pickup_place", b"pickup_place", "promised_pickup_ms", b"promised_pickup_ms", "request", b"request", "stranded_at", b"stranded_at", "turn", b"turn", "undone_tap", b"undone_tap"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_accept_by_ms", b"_accept_by_ms", "_arrived_ms", b"_arrived_ms", "_dropoff_ms", b"_dropoff_ms", "_dropped_off_ms", b"_dropped_off_ms", "_max_aboard_ms", b"_max_aboard_ms", "_no_show_ms", b"_no_show_ms", "_picked_up_ms", b"_picked_up_ms", "_pickup_ms", b"_pickup_ms", "_promised_pickup_ms", b"_promised_pickup_ms", "accept_by_ms", b"accept_by_ms", "actor_name", b"actor_name", "actor_role", b"actor_role", "arrived_ms", b"arrived_ms", "at_risk", b"at_risk", "attention", b"attention", "cause", b"cause", "deadline_ms", b"deadline_ms", "declined_by", b"declined_by", "destination", b"destination", "detail", b"detail", "direct_ms", b"direct_ms", "disputed_tap", b"disputed_tap", "dropoff_inferred", b"dropoff_inferred", "dropoff_ms", b"dropoff_ms", "dropoff_place", b"dropoff_place", "dropped_off_at", b"dropped_off_at", "dropped_off_ms", b"dropped_off_ms", "earliest_ms", b"earliest_ms", "explanation", b"explanation", "fare", b"fare", "kind", b"kind", "lost_by", b"lost_by", "max_aboard_ms", b"max_aboard_ms", "meter_before", b"meter_before", "no_show_ms", b"no_show_ms", "number", b"number", "origin", b"origin", "owner", b"owner", "picked_up_ms", b"picked_up_ms", "pickup_by_ms", b"pickup_by_ms", "pickup_inferred", b"pickup_inferred", "pickup_ms", b"pickup_ms", "pickup_place", b"pickup_place", "pinned", b"pinned", "promised_pickup_ms", b"promised_pickup_ms", "reason", b"reason", "release_ms", b"release_ms", "request", b"request", "sequence", b"sequence", "sightings", b"sightings", "state", b"state", "stranded_at", b"stranded_at", "taxi_changes", b"taxi_changes", "taxi_id", b"taxi_id", "undone_tap", b"undone_tap", "updated_ms", b"updated_ms"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_accept_by_ms", b"_accept_by_ms", "_arrived_ms", b"_arrived_ms", "_drafted_map_ms", b"_drafted_map_ms", "_dropoff_ms", b"_dropoff_ms", "_dropped_off_ms", b"_dropped_off_ms", "_max_aboard_ms", b"_max_aboard_ms", "_no_show_ms", b"_no_show_ms", "_picked_up_ms", b"_picked_up_ms", "_pickup_ms", b"_pickup_ms", "_promised_pickup_ms", b"_promised_pickup_ms", "accept_by_ms", b"accept_by_ms", "actor_name", b"actor_name", "actor_role", b"actor_role", "arrived_ms", b"arrived_ms", "at_risk", b"at_risk", "attention", b"attention", "cause", b"cause", "deadline_ms", b"deadline_ms", "declined_by", b"declined_by", "destination", b"destination", "detail", b"detail", "direct_ms", b"direct_ms", "disputed_tap", b"disputed_tap", "drafted_map_ms", b"drafted_map_ms", "dropoff_far_m", b"dropoff_far_m", "dropoff_inferred", b"dropoff_inferred", "dropoff_ms", b"dropoff_ms", "dropoff_place", b"dropoff_place", "dropped_off_at", b"dropped_off_at", "dropped_off_ms", b"dropped_off_ms", "earliest_ms", b"earliest_ms", "explanation", b"explanation", "fare", b"fare", "kind", b"kind", "lost_by", b"lost_by", "max_aboard_ms", b"max_aboard_ms", "meter_before", b"meter_before", "no_show_ms", b"no_show_ms", "number", b"number", "origin", b"origin", "owner", b"owner", "picked_up_ms", b"picked_up_ms", "pickup_by_ms", b"pickup_by_ms", "pickup_far_m", b"pickup_far_m", "pickup_inferred", b"pickup_inferred", "pickup_ms", b"pickup_ms", "pickup_place", b"pickup_place", "pinned", b"pinned", "promised_pickup_ms", b"promised_pickup_ms", "reason", b"reason", "release_ms", b"release_ms", "request", b"request", "sequence", b"sequence", "sightings", b"sightings", "state", b"state", "stranded_at", b"stranded_at", "taxi_changes", b"taxi_changes", "taxi_id", b"taxi_id", "turn", b"turn", "undone_tap", b"undone_tap", "updated_ms", b"updated_ms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__accept_by_ms: _TypeAlias = _typing.Literal["accept_by_ms"]  # noqa: Y015
     _WhichOneofArgType__accept_by_ms: _TypeAlias = _typing.Literal["_accept_by_ms", b"_accept_by_ms"]  # noqa: Y015
     _WhichOneofReturnType__arrived_ms: _TypeAlias = _typing.Literal["arrived_ms"]  # noqa: Y015
     _WhichOneofArgType__arrived_ms: _TypeAlias = _typing.Literal["_arrived_ms", b"_arrived_ms"]  # noqa: Y015
+    _WhichOneofReturnType__drafted_map_ms: _TypeAlias = _typing.Literal["drafted_map_ms"]  # noqa: Y015
+    _WhichOneofArgType__drafted_map_ms: _TypeAlias = _typing.Literal["_drafted_map_ms", b"_drafted_map_ms"]  # noqa: Y015
     _WhichOneofReturnType__dropoff_ms: _TypeAlias = _typing.Literal["dropoff_ms"]  # noqa: Y015
     _WhichOneofArgType__dropoff_ms: _TypeAlias = _typing.Literal["_dropoff_ms", b"_dropoff_ms"]  # noqa: Y015
     _WhichOneofReturnType__dropped_off_ms: _TypeAlias = _typing.Literal["dropped_off_ms"]  # noqa: Y015
@@ -627,6 +681,8 @@ class StoredRide(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__accept_by_ms) -> _WhichOneofReturnType__accept_by_ms | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__arrived_ms) -> _WhichOneofReturnType__arrived_ms | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__drafted_map_ms) -> _WhichOneofReturnType__drafted_map_ms | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__dropoff_ms) -> _WhichOneofReturnType__dropoff_ms | None: ...
     @_typing.overload

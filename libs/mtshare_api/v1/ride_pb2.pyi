@@ -181,6 +181,8 @@ class _AttentionEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Attention.V
     """GPS showed the taxi elsewhere when its driver confirmed a stop. See `disputed_tap`."""
     ATTENTION_CONFLICTING_TAP: _Attention.ValueType  # 21
     """A driver reports a step that the ride's record contradicts, as a drop-off after a no-show. See `disputed_tap`."""
+    ATTENTION_STOP_TOO_FAR: _Attention.ValueType  # 80
+    """A stop is farther from the rider's own point than they agreed to walk. See `StopPlace.too_far`."""
 
 class Attention(_Attention, metaclass=_AttentionEnumTypeWrapper):
     """Why an operator should look at a ride: the dispatcher cannot settle it alone."""
@@ -205,6 +207,8 @@ ATTENTION_TAP_CONTRADICTED: Attention.ValueType  # 20
 """GPS showed the taxi elsewhere when its driver confirmed a stop. See `disputed_tap`."""
 ATTENTION_CONFLICTING_TAP: Attention.ValueType  # 21
 """A driver reports a step that the ride's record contradicts, as a drop-off after a no-show. See `disputed_tap`."""
+ATTENTION_STOP_TOO_FAR: Attention.ValueType  # 80
+"""A stop is farther from the rider's own point than they agreed to walk. See `StopPlace.too_far`."""
 Global___Attention: _TypeAlias = Attention  # noqa: Y015
 
 class _UpdateKind:
@@ -251,6 +255,8 @@ class _UpdateKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_UpdateKind
     """`at_risk` or `attention` was set or cleared, and nothing else happened."""
     UPDATE_KIND_UNDONE: _UpdateKind.ValueType  # 30
     """A step was taken back, and `undone_tap` says which. After COMPLETED or NO_SHOW, the ride is under way again."""
+    UPDATE_KIND_REPRICED: _UpdateKind.ValueType  # 80
+    """Its fare fell, since the map or its speeds changed."""
 
 class UpdateKind(_UpdateKind, metaclass=_UpdateKindEnumTypeWrapper):
     """What happened to a ride in one update."""
@@ -293,6 +299,8 @@ UPDATE_KIND_FLAGS_CHANGED: UpdateKind.ValueType  # 17
 """`at_risk` or `attention` was set or cleared, and nothing else happened."""
 UPDATE_KIND_UNDONE: UpdateKind.ValueType  # 30
 """A step was taken back, and `undone_tap` says which. After COMPLETED or NO_SHOW, the ride is under way again."""
+UPDATE_KIND_REPRICED: UpdateKind.ValueType  # 80
+"""Its fare fell, since the map or its speeds changed."""
 Global___UpdateKind: _TypeAlias = UpdateKind  # noqa: Y015
 
 class _UpdateCause:
@@ -596,12 +604,15 @@ class StopPlace(_message.Message):
     WALK_LON_LAT_FIELD_NUMBER: _builtins.int
     WALK_POLYLINE_FIELD_NUMBER: _builtins.int
     BE_THERE_TIME_FIELD_NUMBER: _builtins.int
+    TOO_FAR_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Such as "Rua de Cedofeita at Rua dos Bragas". Empty if the map has no names."""
     walk_m: _builtins.int
     """The length of the walk, in metres. 0 if there is none."""
     walk_polyline: _builtins.str
     """The same line as an encoded polyline, with five decimals."""
+    too_far: _builtins.bool
+    """`walk_m` is more than the rider agreed to. Without `walk_lon_lat`, it is measured in a straight line."""
     @_builtins.property
     def walk_duration(self) -> _duration_pb2.Duration:
         """How long the walk takes."""
@@ -623,10 +634,11 @@ class StopPlace(_message.Message):
         walk_lon_lat: _abc.Iterable[_builtins.float] | None = ...,
         walk_polyline: _builtins.str = ...,
         be_there_time: _timestamp_pb2.Timestamp | None = ...,
+        too_far: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["be_there_time", b"be_there_time", "walk_duration", b"walk_duration"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["be_there_time", b"be_there_time", "name", b"name", "walk_duration", b"walk_duration", "walk_lon_lat", b"walk_lon_lat", "walk_m", b"walk_m", "walk_polyline", b"walk_polyline"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["be_there_time", b"be_there_time", "name", b"name", "too_far", b"too_far", "walk_duration", b"walk_duration", "walk_lon_lat", b"walk_lon_lat", "walk_m", b"walk_m", "walk_polyline", b"walk_polyline"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -774,7 +786,7 @@ class Ride(_message.Message):
     reason: Global___Reason.ValueType
     """Why the ride was rejected or cancelled, or lost its taxi."""
     advice: _builtins.str
-    """The reason as an English sentence that a person can act on."""
+    """The reason, or that a stop is too far, in English sentences that a person can act on."""
     taxi_changes: _builtins.int
     """How often the ride has moved to another taxi."""
     hail: _builtins.bool
@@ -1038,7 +1050,7 @@ class Quote(_message.Message):
     reason: Global___Reason.ValueType
     """Why the request would be rejected."""
     advice: _builtins.str
-    """The reason as an English sentence that a person can act on."""
+    """The reason, or that a stop is too far, in English sentences that a person can act on."""
     @_builtins.property
     def pickup_time(self) -> _timestamp_pb2.Timestamp:
         """The expected pickup."""

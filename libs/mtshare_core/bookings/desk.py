@@ -26,7 +26,7 @@ from mtshare_core.policies.outcomes import comes_too_early, with_proposal
 _KEPT_FOR_BOOKINGS = "The taxis nearby are kept for rides booked ahead. Try again shortly, or book a later time."
 _MOST_RETRIES, _FAILURES_AT_A_CHANGE, _FAILURES_AT_A_TICK = 256, 64, 4
 """Bounds on the work that one command spends on bookings without cover. The rest have their turn at later ticks."""
-_terms_of_hold = attrgetter("taxi_id", "origin", "destination")
+_terms_of_hold = attrgetter("taxi_id", "origin", "destination", "direct_ms")
 
 
 class Bookings:
@@ -184,7 +184,7 @@ class Bookings:
         return [taxi.number for taxi in taxis if table.set_offer(taxi, ledger.rostered_time(taxi.id))]
 
     def _release_if_stale(self, number: int) -> bool:
-        """Give up the hold of a booking that has ended, has a taxi, is pinned or unpinned, or has a stop moved."""
+        """Give up the hold of a booking that has ended, has a taxi, is pinned or unpinned, or has another trip."""
         if (run := self.held.get(number)) is None:
             return False
         ride, held = self._ledger.under_way.get(number), next(ride for ride in run.rides if ride.number == number)

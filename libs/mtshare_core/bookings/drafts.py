@@ -37,6 +37,7 @@ class BookingDrafts:
             return ride, map_ms
         if ride.max_aboard_ms is not None and ride.direct_ms > ride.max_aboard_ms:
             return ride.rejected(Reason.LIMITS_TOO_TIGHT), map_ms
+        ride = ride._replace(drafted_map_ms=self._context.city.times.between(ride.origin, ride.destination))
         return self._priced(ride), map_ms
 
     def _leaving_at(self, request: RideRequest, number: int, release_ms: int) -> tuple[Ride, int]:

@@ -1,7 +1,6 @@
 """The decision code, as the simulator and the matching service both run it."""
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, cast
 
 from mtshare_core.bookings.desk import Bookings
@@ -15,7 +14,7 @@ from mtshare_core.matching.clock_jumps import ClockJumps
 from mtshare_core.matching.closure_commands import create_closure, end_closure
 from mtshare_core.matching.evidence import Evidence, LastFixes, Trail
 from mtshare_core.matching.ledger import Ledger
-from mtshare_core.matching.map_change import lay_routes_again, with_reachable_stops
+from mtshare_core.matching.map_change import lay_routes_again
 from mtshare_core.matching.plan_editor import PlanEditor
 from mtshare_core.matching.planning_margin import planning_margin
 from mtshare_core.matching.rides.changes import RideChanges
@@ -23,7 +22,9 @@ from mtshare_core.matching.rides.confirmations import Confirmations
 from mtshare_core.matching.rides.endings import RideHandler
 from mtshare_core.matching.rides.fares import Fares
 from mtshare_core.matching.rides.party import PartyCorrections
+from mtshare_core.matching.rides.redrafts import Redrafts
 from mtshare_core.matching.rides.requests import Answer, RequestHandler
+from mtshare_core.matching.rides.stop_finder import StopFinder
 from mtshare_core.matching.rides.taxi_finder import TaxiFinder
 from mtshare_core.matching.rides.undo import Undo
 from mtshare_core.matching.speed_change import SpeedChange
@@ -48,6 +49,7 @@ from mtshare_core.policies.context import PolicyContext
 from mtshare_core.policies.forecast import Forecast
 from mtshare_core.policies.protocols import Router, TaxiIndex
 from mtshare_core.policies.registry import scheme_named
+from mtshare_core.policies.service_places import ServicePlaces
 from mtshare_core.policies.user_policy import OnError
 from mtshare_core.policies.waiting_moves import WaitingMoves
 from mtshare_core.routing.router import CityRouter
@@ -125,6 +127,7 @@ class Dispatcher:
         self._fares = fares = Fares(ledger, self.call, rules.tariff)
         evidence = Evidence(ledger, self._last_fixes, self._trail)
         self._bookings = bookings = Bookings(context, matcher, ledger, editor, fares.priced, bookings_before)
+        self._redrafts = Redrafts(ledger, self.call, bookings.drafts, fares)
         self._requests = RequestHandler(context, matcher, ledger, editor, bookings, fares)
         self._finder = TaxiFinder(context, bookings.matcher, ledger, editor)
         self._rides = RideHandler(ledger, editor, fares)
@@ -217,14 +220,21 @@ class Dispatcher:
         """Route every taxi anew, as on a city whose travel times are not those that the plans were made by."""
         self._set_time(now_ms)
         ledger = self.ledger
-        update_of = partial(with_reachable_stops, city=ledger.city)
+        update_of = StopFinder(ledger.city, self.settings, self._context.places).update_of
         lay_routes_again(ledger, self._editor, range(len(ledger.taxi_ids)), self._unless_later(update_of))
+        self._redrafts.begin()
+        self._redrafts.work(2 * len(ledger.under_way))
         self._bookings.settle()
+
+    def speed_change(self, city: City, rides: Iterable[Ride]) -> SpeedChange:
+        """Get ready for `switch_speeds`. Another thread may do this while the dispatcher decides."""
+        stops = StopFinder(city, self.settings, ServicePlaces(city, self.settings, self._rules))
+        return SpeedChange(self.ledger.city, city, stops, rides)
 
     def switch_speeds(self, change: SpeedChange, now_ms: int) -> None:
         """Decide from now on by other times on the same map, as a router that was passed in must too.
 
-        The routes that they touch are laid again. The holds are not yet: call `retime_holds` until it is done.
+        The routes that they touch are laid again. Bookings and fares are not yet: call `retime_holds` until it is done.
         """
         self._set_time(now_ms)
         ledger = self.ledger
@@ -232,13 +242,16 @@ class Dispatcher:
         ledger.use_times(change.city)
         self._assemble(self._bookings)
         self._recall()
+        self._redrafts.begin()
         lay_routes_again(ledger, self._editor, outdated, self._unless_later(change.update_of))
         self._bookings.settle()
 
     def retime_holds(self, count: int, now_ms: int) -> bool:
-        """After `switch_speeds`, check about so many holds by the new times, and say whether any are left."""
+        """After `switch_speeds`, check about so many rides or holds by the new times, and say if any are left."""
         self._set_time(now_ms)
-        return self._bookings.retime(count)
+        rides_left = self._redrafts.work(count)
+        self._bookings.settle()
+        return rides_left or self._bookings.retime(count)
 
     def create_closure(self, closure: Closure, now_ms: int) -> Closure:
         """Close or slow some roads for a time. Bookings for that time are judged by it from now on."""
@@ -396,7 +409,7 @@ class Dispatcher:
     def _follow_closures(self, open_city: City) -> None:
         ledger = self.ledger
         if closures_key(closures := ledger.calendar.in_force(ledger.now_ms)) != key_of(ledger.city):
-            self.switch_speeds(SpeedChange(ledger.city, city_under(open_city, closures), ()), ledger.now_ms)
+            self.switch_speeds(self.speed_change(city_under(open_city, closures), ()), ledger.now_ms)
             while self.retime_holds(HOLDS_AT_ONCE, ledger.now_ms):
                 pass
 

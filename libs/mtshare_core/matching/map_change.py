@@ -12,7 +12,7 @@ from mtshare_core.model.changes import Changes
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.records import UNKNOWN_WAY
 from mtshare_core.model.rides import Ride, RideState
-from mtshare_core.model.stop_place import StopPlace, approach_at
+from mtshare_core.model.stop_place import approach_at
 from mtshare_core.model.taxis import Plan, PlannedStop
 from mtshare_core.model.updates import UpdateCause
 from mtshare_core.routing.doors import path_to, place_on
@@ -43,7 +43,7 @@ def lay_routes_again(
 ) -> None:
     """Route some taxis anew from the next vertex at which each can turn, and tell their riders their new times.
 
-    First each ride gets its update, if it has one, as from `with_reachable_stops`. Its taxi is then routed too.
+    First each ride gets its update, if it has one, as from a `StopFinder`. Its taxi is then routed too.
     """
     city, moved = ledger.city, set()
     for ride in list(ledger.under_way.values()):
@@ -65,24 +65,6 @@ def lay_routes_again(
             editor.tell_riders(number, UpdateCause.MAP_CHANGE)
 
 
-def with_reachable_stops(ride: Ride, city: City) -> Ride | None:
-    """A ride's update for a city's closures and times; None if the stops still to be made stay as they are.
-
-    A stop that is cut off moves to the nearest place that can be reached. A kerb's approaches change with the times.
-    """
-    pickup, dropoff = old = (ride.origin, ride.pickup_place), (ride.destination, ride.dropoff_place)
-    if ride.state in (RideState.SCHEDULED, RideState.ASSIGNED):
-        pickup = _still_reachable(*pickup, city)
-    dropoff = _still_reachable(*dropoff, city)
-    return None if (pickup, dropoff) == old else ride.stops_moved(pickup, dropoff)
-
-
-def _still_reachable(vertex: int, place: StopPlace | None, city: City) -> tuple[int, StopPlace | None]:
-    if place:
-        return place_on(city, place, vertex)
-    return vertex if city.roads.reachable[vertex] else _vertex(city.roads.point(vertex), city), None
-
-
 def _vertex(point: Point, city: City) -> int:
     return city.snapper.nearest(point, math.inf)
 
@@ -94,8 +76,9 @@ def _snapped(ride: Ride, city: City) -> Ride:
     (origin, pickup), (destination, dropoff) = (
         place_on(city, place, -1) if place else (_vertex(point, city), None) for place, point in ends
     )
+    ride = ride._replace(origin=origin, destination=destination, pickup_place=pickup, dropoff_place=dropoff)
     return ride._replace(
-        origin=origin, destination=destination, pickup_place=pickup, dropoff_place=dropoff, meter_before=None
+        meter_before=None, turn=ride.turn and ride.turn._replace(vertex=_vertex(ride.turn.point, city))
     )
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from mtshare_core.city import City
 from mtshare_core.compiled import Flags, Records
 from mtshare_core.fleet.plan_table import Fleet
-from mtshare_core.matching.map_change import with_reachable_stops
+from mtshare_core.matching.rides.stop_finder import StopFinder
 from mtshare_core.model.rides import Ride
 from mtshare_core.roads.network import RoadNetwork
 from mtshare_core.roads.ragged import ranks
@@ -17,18 +17,18 @@ from mtshare_core.roads.ragged import ranks
 class SpeedChange:
     """Building one is the slow part of a switch. That reads no dispatcher, so it can be done while one decides."""
 
-    def __init__(self, old: City, new: City, rides: Iterable[Ride]) -> None:
-        """`rides` are those that are under way about now."""
-        self.city, self._old = new, old
+    def __init__(self, old: City, new: City, stops: StopFinder, rides: Iterable[Ride]) -> None:
+        """`stops` is for the new city, and `rides` are those that are under way about now."""
+        self.city, self._old, self._stops = new, old, stops
         changed = ~np.isin(_edge_keys(old.roads), _edge_keys(new.roads))
         self._starts_changed_edge = np.bincount(old.roads.source[changed], minlength=len(old.roads)) > 0
         self._ends_changed_edge = np.bincount(old.roads.target[changed], minlength=len(old.roads)) > 0
-        self._checked = {ride.number: (ride, with_reachable_stops(ride, new)) for ride in rides}
+        self._checked = {ride.number: (ride, stops.update_of(ride)) for ride in rides}
 
     def update_of(self, ride: Ride) -> Ride | None:
-        """As `with_reachable_stops`. Only a ride that has changed meanwhile costs any time."""
+        """As `StopFinder.update_of`. Only a ride that has changed meanwhile costs any time."""
         checked, update = self._checked.get(ride.number, (None, None))
-        return update if checked is ride else with_reachable_stops(ride, self.city)
+        return update if checked is ride else self._stops.update_of(ride)
 
     def outdated_taxis(self, fleet: Fleet, now_ms: int) -> list[int]:
         """Those that have yet to drive a street whose time changes, or that get a quicker way to a stop."""

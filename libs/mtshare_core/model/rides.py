@@ -6,7 +6,7 @@ from typing import NamedTuple
 from mtshare_core.model.errors import WrongStateError
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.stop_place import StopPlace
-from mtshare_core.model.tariff import Fare, Meter
+from mtshare_core.model.tariff import Fare, Meter, Turn
 from mtshare_core.model.updates import Actor, UpdateCause, UpdateKind
 
 
@@ -125,6 +125,7 @@ _ADVICE = {
     Reason.NO_STOP_NEARBY: "No stop lies within a walk of the pickup or the drop-off. Allow a longer walk.",
     Reason.MISSED_IN_OUTAGE: "The dispatcher was out of service when the ride was due. Request a new ride.",
 }
+_TOO_FAR_TO_WALK = "If that is too far to walk, change the ride or call the fleet."
 
 
 class Attention(Enum):
@@ -148,6 +149,8 @@ class Attention(Enum):
     """GPS showed the taxi elsewhere when its driver confirmed a stop."""
     CONFLICTING_TAP = "conflicting_tap"
     """A driver reports a step that the ride's record contradicts, as a drop-off after a no-show."""
+    STOP_TOO_FAR = "stop_too_far"
+    """A stop is farther from the rider's own point than they agreed to walk. Only `Ride.flag` has this."""
 
 
 class Explanation(NamedTuple):
@@ -266,6 +269,11 @@ class Ride(NamedTuple):
     no_show_ms: int | None = None
     meter_before: Meter | None = None
     """The taxi's meter just before the drop-off, for an undo to put back. Internal."""
+    far_m: tuple[int, int] = (0, 0)
+    """From each of the rider's own points to its stop, if that is farther than they agreed to walk; otherwise 0."""
+    turn: Turn | None = None
+    drafted_map_ms: int | None = None
+    """The direct time on the map by which a booking's times were derived; None once a stop has moved. Internal."""
 
     @property
     def id(self) -> str:
@@ -273,8 +281,27 @@ class Ride(NamedTuple):
 
     @property
     def advice(self) -> str:
-        """Why the ride was rejected or cancelled, or lost its taxi, as a sentence that a person can act on."""
-        return self.detail or (self.reason.advice if self.reason else "")
+        """Why the ride was rejected or cancelled, or lost its taxi, or that a stop is far, in words to act on."""
+        advice = self.detail or (self.reason.advice if self.reason else "")
+        if self.far_m == (0, 0):
+            return advice
+        ends = zip(("pickup", "drop-off"), self.far_ahead_m, strict=True)
+        far = [f"The taxi will stop {metres} m from the {end} that was asked for." for end, metres in ends if metres]
+        return " ".join([advice, *far, _TOO_FAR_TO_WALK]).strip() if far else advice
+
+    @property
+    def far_ahead_m(self) -> tuple[int, int]:
+        """`far_m` for the stops that are still to be made."""
+        if self.state in FINAL_STATES:
+            return 0, 0
+        return (0, self.far_m[1]) if self.state is RideState.ABOARD or self.stranded_at else self.far_m
+
+    @property
+    def flag(self) -> Attention | None:
+        """What an operator is shown: `attention`, or else a far stop, which outlasts any other trouble."""
+        if self.attention or self.far_m == (0, 0):
+            return self.attention
+        return Attention.STOP_TOO_FAR if any(self.far_ahead_m) else None
 
     @property
     def missed(self) -> bool:
@@ -399,6 +426,7 @@ class Ride(NamedTuple):
             arrived_ms=None,
             picked_up_ms=None,
             disputed_tap=None,
+            turn=None,
         )
 
     def unplanned(self) -> "Ride":
@@ -489,6 +517,28 @@ class Ride(NamedTuple):
         ride = self._replace(kind=UpdateKind.STOP_MOVED, origin=pickup[0], pickup_place=pickup[1])
         return ride._replace(destination=dropoff[0], dropoff_place=dropoff[1])
 
+    def redrafted(self, draft: "Ride") -> "Ride":
+        """The map has changed, and a booking takes the stops and the times of a new draft of its request."""
+        self._require((RideState.SCHEDULED,), "drafted again")
+        moved = (draft.far_m, draft.origin, draft.destination) != (self.far_m, self.origin, self.destination)
+        ride = self.stops_moved((draft.origin, draft.pickup_place), (draft.destination, draft.dropoff_place))
+        return ride._replace(
+            kind=UpdateKind.STOP_MOVED if moved else UpdateKind.RETIMED,
+            far_m=draft.far_m,
+            drafted_map_ms=draft.drafted_map_ms,
+            direct_ms=draft.direct_ms,
+            earliest_ms=draft.earliest_ms,
+            pickup_by_ms=draft.pickup_by_ms,
+            deadline_ms=draft.deadline_ms,
+            pickup_ms=draft.earliest_ms,
+            dropoff_ms=draft.earliest_ms + draft.direct_ms,
+        )
+
+    def repriced(self, fare: Fare | None) -> "Ride":
+        """The map has changed, and the trip costs less."""
+        self._require(WAITING_STATES, "priced again")
+        return self._replace(kind=UpdateKind.REPRICED, fare=fare)
+
     def shifted(self, by_ms: int) -> "Ride":
         """The clock has jumped by this much, and the ride's own times move with it."""
         self._require(_OPEN_STATES, "given new times")
@@ -520,7 +570,7 @@ ENDINGS = {
     RideState.CANCELLED: UpdateKind.CANCELLED,
     RideState.NO_SHOW: UpdateKind.NO_SHOW,
 }
-_DURATIONS = "direct_ms", "max_aboard_ms"
+_DURATIONS = "direct_ms", "max_aboard_ms", "drafted_map_ms"
 _TIMES = [name for name in Ride._fields if name.endswith("_ms") and name not in _DURATIONS]
 _FIELD_INDEX = {name: index for index, name in enumerate(Ride._fields)}
 

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from mtshare_core.model.geometry import Point
+
 
 class Tariff(NamedTuple):
     """What an unshared ride costs. Prices are in minor units, and may have fractions."""
@@ -32,6 +34,17 @@ class Fare(NamedTuple):
     """The ordinary fare of the direct trip, which is the most that the rider pays."""
     final: int | None = None
     """What the rider pays, and the driver who delivered them gets. It is set at the drop-off."""
+
+
+class Turn(NamedTuple):
+    """Where the taxi was when a rider aboard last changed the drop-off, and the way that they had asked for so far."""
+
+    vertex: int
+    point: Point
+    """Of that vertex, by which it is found on another map."""
+    way_m: int
+    """0 without a tariff."""
+    way_ms: int
 
 
 class Meter(NamedTuple):

@@ -28,6 +28,8 @@ class UpdateKind(Enum):
     CHANGED = "changed"
     """Its request changed. If it then needs another taxi or hold, the kind says that, and the cause is CHANGE."""
     STOP_MOVED = "stop_moved"
+    REPRICED = "repriced"
+    """Its fare fell, since the map or its speeds changed."""
     PIN_CHANGED = "pin_changed"
     FLAGS_CHANGED = "flags_changed"
     """`at_risk` or `attention` was set or cleared, and nothing else happened."""

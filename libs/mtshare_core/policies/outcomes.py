@@ -49,7 +49,11 @@ def comes_too_early(ride: Ride, plans: Plans) -> bool:
 
 def _with_ends(ride: Ride, ends: RideEnds, why: Explanation) -> Ride:
     earliest_ms, pickup_by_ms = ends.pickup_window or (ride.earliest_ms, ride.pickup_by_ms)
+    # A meeting point that the router has chosen lies within the rider's walk.
+    pickup_m = ride.far_m[0] if ends.pickup_place is ride.pickup_place else 0
+    dropoff_m = ride.far_m[1] if ends.dropoff_place is ride.dropoff_place else 0
     return ride._replace(
+        far_m=(pickup_m, dropoff_m),
         origin=ends.origin,
         destination=ends.destination,
         pickup_place=ends.pickup_place,

@@ -8,6 +8,7 @@ from mtshare_core.model.records import MAP_PACE
 from mtshare_core.model.rides import Reason, Ride, RideRequest, RideState
 from mtshare_core.model.settings import DAY_S, MAX_ID_LENGTH, MAX_SEATS, MAX_TEXT_LENGTH, MAX_WALK_M, DispatchSettings
 from mtshare_core.model.stop_place import StopPlace
+from mtshare_core.policies.far_stops import with_far_stops
 from mtshare_core.policies.service_places import ServicePlaces
 from mtshare_core.roads.snapping import Grid, nearest_vertex
 from mtshare_core.roads.snapping_lines import IN_JUNCTION_M
@@ -78,6 +79,9 @@ def draft(
     )  # fmt: skip
     if doors and (doors.pickup_place or doors.dropoff_place):
         ride = ride._replace(pickup_place=doors.pickup_place, dropoff_place=doors.dropoff_place)
+    if doors and not (places and places.stops):
+        ride = with_far_stops(ride, city.roads, settings)
+        ride = ride._replace(far_m=(0, ride.far_m[1])) if hail else ride
     if places and places.restricted:
         return _restricted(ride, doors or Trip(origin, destination, map_ms), pace, places, hail)
     return ride, map_ms

@@ -21,6 +21,7 @@ const ATTENTIONS = {
   ATTENTION_DRIVER_UNRESPONSIVE: ["The driver is not moving", "Call the driver, or give a waiting rider to another taxi."],
   ATTENTION_TAXI_SILENT: ["The taxi has stopped reporting", "Call the driver."],
   ATTENTION_STOP_UNCONFIRMED: ["A stop is overdue and unconfirmed", "Ask the driver, and end the ride if it is over."],
+  ATTENTION_STOP_TOO_FAR: ["A stop is farther than the rider agreed to walk", "Ask whether they can get there."],
   ATTENTION_RIDER_STRANDED: ["The rider is stranded by a breakdown", "Ask where they are."],
   ATTENTION_TAP_CONTRADICTED: ["GPS showed the taxi away from a confirmed stop", "Ask the driver, and end the ride as it really ended."],
   ATTENTION_CONFLICTING_TAP: ["A driver reports otherwise", "Ask the driver and the rider, and end the ride as it really ended."],

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from mtshare_core import Dispatcher, Step
-from mtshare_core.matching.speed_change import SpeedChange
 from mtshare_core.model.rides import Attention, RideState
 from mtshare_io.city.speeds import update_city
 from tests.mtshare_core.matching.test_map_change import closed, moved_to
@@ -15,7 +14,7 @@ from tests.mtshare_core.street_scene import Scene, ms, square_town
 
 
 def prepared(scene, city):
-    return SpeedChange(scene.ledger.city, city, scene.ledger.under_way.values())
+    return scene.dispatcher.speed_change(city, scene.ledger.under_way.values())
 
 
 def told(ledger):

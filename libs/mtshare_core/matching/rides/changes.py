@@ -9,15 +9,18 @@ from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.plan_editor import PlanEditor
 from mtshare_core.matching.rides.fares import Fares
 from mtshare_core.matching.rides.refitting import refitted
+from mtshare_core.matching.rides.stop_finder import StopFinder
 from mtshare_core.model.commands import UpdateRide
 from mtshare_core.model.errors import InvalidFieldError, WrongStateError
+from mtshare_core.model.geometry import Point
 from mtshare_core.model.records import MAP_PACE, NO_ORDERS, Plans, copy_of
-from mtshare_core.model.rides import FINAL_STATES, Ride, RideRequest, RideState
+from mtshare_core.model.rides import FINAL_STATES, Reason, Ride, RideRequest, RideState
 from mtshare_core.model.settings import MAX_TEXT_LENGTH
 from mtshare_core.model.updates import RIDER, Actor, UpdateCause
 from mtshare_core.policies.context import PolicyContext, TaxiSearch
 from mtshare_core.policies.outcomes import BOOKING_IDLE_MS, with_proposal
-from mtshare_core.policies.promises import dwell_ms, spare_ms
+from mtshare_core.policies.promises import dwell_ms, off_the_map, spare_ms
+from mtshare_core.routing.doors import kerb_beside
 from mtshare_core.routing.router import CityRouter
 
 _PARTY = "passengers", "wheelchairs", "luggage"
@@ -31,7 +34,7 @@ class RideChanges:
     ) -> None:
         self._context, self._ledger, self._editor = context, ledger, editor
         self._bookings, self._fares = bookings, fares
-        self._router = CityRouter(ledger.city)
+        self._router, self._stops = CityRouter(ledger.city), StopFinder(ledger.city, ledger.settings, context.places)
 
     def update(self, command: UpdateRide) -> Ride:
         """Change a ride, and return its latest update. Raises `WrongStateError`, with the cause, if that cannot be."""
@@ -44,7 +47,10 @@ class RideChanges:
         if request._replace(note=ride.request.note) == ride.request:
             return ledger.record(ride.changed(request), UpdateCause.CHANGE, actor)
         _check_state(ride, request)
-        changed = self._redrafted(ride, request)
+        if ride.state is RideState.ABOARD:
+            changed = self._redirected(ride, request)
+        else:
+            changed = self._stops.measured(self._redrafted(ride, request))
         with self._bookings.tentatively() as change:
             if ride.state is RideState.SCHEDULED:
                 self._bookings.holds.release(ride.number)
@@ -74,24 +80,41 @@ class RideChanges:
             return changed
         if moved:
             changed = changed._replace(destination=new.destination, dropoff_place=new.dropoff_place)
-        changed = changed._replace(direct_ms=new.direct_ms, deadline_ms=new.deadline_ms, fare=new.fare)
+        changed = changed._replace(direct_ms=new.direct_ms, drafted_map_ms=new.drafted_map_ms, fare=new.fare, turn=None)
         if retimed:
-            return changed._replace(earliest_ms=new.earliest_ms, pickup_by_ms=new.pickup_by_ms, promised_pickup_ms=None)
-        return self._with_time_for_the_way(changed)
+            changed = changed._replace(earliest_ms=new.earliest_ms, pickup_by_ms=new.pickup_by_ms)
+            return changed._replace(deadline_ms=new.deadline_ms, promised_pickup_ms=None)
+        # A new drop-off's deadline leaves the pickup all of its window.
+        leave_ms = max(ride.pickup_by_ms, ride.pickup_ms or 0, ledger.now_ms)
+        needed_ms = leave_ms + new.direct_ms + 2 * dwell_ms(ledger.settings)
+        return changed._replace(deadline_ms=request.arrive_by_ms or max(new.deadline_ms, needed_ms))
 
-    def _with_time_for_the_way(self, ride: Ride) -> Ride:
-        """A new drop-off's deadline counts from where the rider is, and leaves the pickup all of its window."""
-        ledger, settings = self._ledger, self._ledger.settings
-        stopping_ms = 2 * dwell_ms(settings)
-        if ride.state is RideState.ABOARD:
-            taxi = self._editor.schedule(ledger.taxis[ride.taxi_id].number).taxis[0]
-            vertex = int(taxi["vertex"])
-            rest_ms = ledger.city.times.between(vertex, ride.destination) * self._context.call.pace // MAP_PACE
-            needed_ms = max(int(taxi["ready_ms"]), ledger.now_ms) + rest_ms + spare_ms(settings, rest_ms) + stopping_ms
-            ride = self._fares.priced(ride, vertex)
-        else:
-            needed_ms = max(ride.pickup_by_ms, ride.pickup_ms or 0, ledger.now_ms) + ride.direct_ms + stopping_ms
-        return ride._replace(deadline_ms=ride.request.arrive_by_ms or max(ride.deadline_ms, needed_ms))
+    def _redirected(self, ride: Ride, request: RideRequest) -> Ride:
+        """A ride aboard, bound from where its taxi is for a new drop-off, which may be the pickup."""
+        ledger, settings, places = self._ledger, self._ledger.settings, self._context.places
+        dropoff = Point(*request.dropoff)
+        if places.area and abs(dropoff.lon) <= 180 and abs(dropoff.lat) <= 90 and dropoff not in places.area:
+            raise _refusal(ride, Reason.OUTSIDE_SERVICE_AREA.advice)
+        if kerb_beside(ledger.city, dropoff, settings.max_snap_m) is None:
+            raise off_the_map("dropoff", dropoff, settings.max_snap_m)
+        taxi = self._editor.schedule(ledger.taxis[ride.taxi_id].number).taxis[0]
+        vertex, ready_ms = int(taxi["vertex"]), max(int(taxi["ready_ms"]), ledger.now_ms)
+        changed = self._fares.turned(ride.changed(request), vertex)
+        destination, place = self._stops.dropoff_from(vertex, changed)
+        changed = self._stops.measured(changed._replace(destination=destination, dropoff_place=place))
+        if places.stops and changed.far_m[1]:
+            raise _refusal(ride, Reason.NO_STOP_NEARBY.advice)
+        rest_ms = ledger.city.times.between(vertex, destination) * self._context.call.pace // MAP_PACE
+        direct_ms = (changed.turn.way_ms if changed.turn else 0) + rest_ms
+        if ride.max_aboard_ms is not None and direct_ms > ride.max_aboard_ms:
+            raise _refusal(ride, Reason.LIMITS_TOO_TIGHT.advice)
+        # The rider has at least the time that a request for this drop-off would have had.
+        fresh_ms = ledger.city.times.between(ride.origin, destination) * self._context.call.pace // MAP_PACE
+        at_door_ms = max(
+            ready_ms + rest_ms + spare_ms(settings, rest_ms), ride.earliest_ms + fresh_ms + spare_ms(settings, fresh_ms)
+        )
+        at_door_ms += 2 * dwell_ms(settings) + (place.walk_ms if place else 0)
+        return self._fares.priced(changed._replace(direct_ms=direct_ms, deadline_ms=request.arrive_by_ms or at_door_ms))
 
     def _change_in_taxi(self, ride: Ride, changed: Ride, actor: Actor) -> None:
         """Keep the ride in its taxi if that can be. One put off until much later goes back to being held."""

@@ -10,14 +10,19 @@ import numpy as np
 
 from mtshare_core.compiled import Floats, Ints, kernel
 from mtshare_core.matching.ledger import Ledger
+from mtshare_core.matching.planning_margin import planning_margin
 from mtshare_core.model.records import MAP_PACE
 from mtshare_core.model.rides import Ride
-from mtshare_core.model.tariff import Fare, Meter, Tariff
+from mtshare_core.model.tariff import Fare, Meter, Tariff, Turn
 from mtshare_core.policies.call_params import CallParams
+from mtshare_core.roads.built_ways import BuiltWays
 from mtshare_core.roads.network import Graph, edge_between
+from mtshare_core.roads.pace import WeeklyPace
 from mtshare_core.roads.travel_times import Times, unpack
 from mtshare_core.routing.doors import door_to_door
 
+TODAYS_TRAFFIC_MS = 2 * 3_600_000
+"""A ride that is booked further ahead than this is priced without today's jams and closures."""
 _BASE_WEIGHT = 0.01
 """Added to each rider's detour rate, so that one without a detour gains something too."""
 
@@ -28,20 +33,24 @@ class Fares:
     def __init__(self, ledger: Ledger, call: CallParams, tariff: Tariff | None) -> None:
         self._ledger, self._call, self._tariff = ledger, call, tariff
         self._path = np.empty((len(ledger.city.roads) if tariff else 0, 2), np.int32)
+        city, settings = ledger.city, ledger.settings
+        self._weekly, self._margin = WeeklyPace(city.facts, settings.hourly_pace), planning_margin(city, settings)
+        self._built_ways = BuiltWays(city.roads) if tariff and city.roads.updates else None
         if tariff:
             self._drive(0, 0)  # Loads the kernel, so that no request waits for it.
 
-    def priced(self, ride: Ride, via: int = -1) -> Ride:
-        """A ride with its solo fare. For a rider aboard who changes the drop-off, `via` is the taxi's vertex."""
+    def priced(self, ride: Ride) -> Ride:
+        """A ride with its solo fare."""
         if (tariff := self._tariff) is None:
             return ride
-        if via < 0:
-            metres, duration_ms = self._direct_trip(ride)
-        else:
-            metres, duration_ms = map(
-                sum, zip(self._drive(ride.origin, via), self._drive(via, ride.destination), strict=True)
-            )
-        return ride._replace(fare=Fare(tariff.currency, tariff.decimals, tariff.fare(metres, duration_ms)))
+        return ride._replace(fare=Fare(tariff.currency, tariff.decimals, tariff.fare(*self._direct_trip(ride))))
+
+    def turned(self, ride: Ride, vertex: int) -> Ride:
+        """A ride aboard whose taxi leaves at a vertex for a new drop-off. The way so far stays part of its trip."""
+        city, last = self._ledger.city, ride.turn or Turn(ride.origin, ride.request.pickup, 0, 0)
+        way_m = self._drive(last.vertex, vertex)[0] if self._tariff else 0
+        way_ms = city.times.between(last.vertex, vertex) * self._call.pace // MAP_PACE
+        return ride._replace(turn=Turn(vertex, city.roads.point(vertex), last.way_m + way_m, last.way_ms + way_ms))
 
     def board(self, ride: Ride) -> None:
         """Start a priced ride on its taxi's meter. A taxi that was empty begins a new shared stretch."""
@@ -65,7 +74,8 @@ class Fares:
         meter = self._driven_to(meter, ride.destination)
         solo = self._solo_in_stretch(ride, tariff)
         alone = len(meter.boarded_m) == 1 and not meter.settled_solo and not _walks(ride)
-        discount = 0 if alone else min(self._discount(ride, meter, tariff), solo)
+        above_minimum = max(solo - int(tariff.minimum + 0.5), 0)
+        discount = 0 if alone else min(self._discount(ride, meter, tariff), above_minimum)
         meter = meter._replace(
             settled_solo=meter.settled_solo + solo, settled_discount=meter.settled_discount + discount
         )
@@ -79,10 +89,30 @@ class Fares:
 
     def _direct_trip(self, ride: Ride) -> tuple[int, int]:
         """Its length and time, from door to door, even if the ride was drafted between licensed stops."""
-        if not _walks(ride):
-            return self._drive(ride.origin, ride.destination)[0], ride.direct_ms
-        doors = door_to_door(self._ledger.city, ride.request.pickup, ride.request.dropoff, math.inf)
-        return self._drive(doors.origin, doors.destination)
+        if ride.turn:
+            return self._way_asked_for(ride)
+        ends = ride.origin, ride.destination
+        if _walks(ride):
+            ends = door_to_door(self._ledger.city, ride.request.pickup, ride.request.dropoff, math.inf)[:2]
+        if ride.earliest_ms > self._ledger.now_ms + TODAYS_TRAFFIC_MS:
+            return self._usual_drive(*ends, ride.earliest_ms)
+        metres, duration_ms = self._drive(*ends)
+        return metres, duration_ms if _walks(ride) else ride.direct_ms
+
+    def _way_asked_for(self, ride: Ride) -> tuple[int, int]:
+        """From stop to stop, through each place at which the rider changed the drop-off."""
+        if (turn := ride.turn) is None:
+            return self._drive(ride.origin, ride.destination)
+        metres, duration_ms = self._drive(turn.vertex, ride.destination)
+        return turn.way_m + metres, turn.way_ms + duration_ms
+
+    def _usual_drive(self, source: int, target: int, at_ms: int) -> tuple[int, int]:
+        """As `_drive`, on the map as it was built and in the usual traffic of that hour."""
+        metres, map_ms = self._measure(source, target)
+        if self._built_ways:
+            metres, map_ms = self._built_ways.measure(source, target, map_ms)
+        factor = self._weekly.at(self._call.second_of_week + (at_ms - self._ledger.now_ms) // 1000)
+        return round(metres), map_ms * round(MAP_PACE * self._margin * factor) // MAP_PACE
 
     def _discount(self, ride: Ride, meter: Meter, tariff: Tariff) -> int:
         """The rider's part of the benefit, with the stretch taken to end when those now aboard are delivered."""
@@ -92,7 +122,7 @@ class Fares:
         weights = []
         for rider in riders:
             meter = self._driven_to(meter, rider.destination)
-            direct_m = max(self._drive(rider.origin, rider.destination)[0], 1)
+            direct_m = max(self._way_asked_for(rider)[0], 1)
             weights.append(_BASE_WEIGHT + max(meter.route_m - boarded_m[rider.id] - direct_m, 0) / direct_m)
         solo_fares = meter.settled_solo + sum(self._solo_in_stretch(rider, tariff) for rider in riders)
         benefit = solo_fares - tariff.fare(meter.route_m, meter.route_ms)
@@ -102,7 +132,7 @@ class Fares:
     def _solo_in_stretch(self, ride: Ride, tariff: Tariff) -> int:
         """A rider who was stranded pays only for the way from there."""
         solo = ride.fare.solo if ride.fare else 0
-        return min(solo, tariff.fare(*self._drive(ride.origin, ride.destination))) if ride.stranded_at else solo
+        return min(solo, tariff.fare(*self._way_asked_for(ride))) if ride.stranded_at else solo
 
     def _driven_to(self, meter: Meter, vertex: int) -> Meter:
         metres, duration_ms = self._drive(meter.vertex, vertex)
@@ -110,11 +140,12 @@ class Fares:
 
     def _drive(self, source: int, target: int) -> tuple[int, int]:
         """The length and the time, in today's traffic, of the quickest way."""
-        city = self._ledger.city
-        metres, map_ms = _measure_way(
-            city.roads.forward, city.roads.length_m, city.times.index, source, target, self._path
-        )
+        metres, map_ms = self._measure(source, target)
         return round(metres), map_ms * self._call.pace // MAP_PACE
+
+    def _measure(self, source: int, target: int) -> tuple[float, int]:
+        city = self._ledger.city
+        return _measure_way(city.roads.forward, city.roads.length_m, city.times.index, source, target, self._path)
 
     def _put(self, ride: Ride, meter: Meter) -> None:
         self._ledger.put_taxi(self._ledger.taxis[ride.taxi_id]._replace(meter=meter if meter.boarded_m else None))

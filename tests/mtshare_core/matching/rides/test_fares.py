@@ -128,6 +128,40 @@ def test_a_changed_drop_off_is_priced_by_way_of_where_the_taxi_was():
     assert street.fares() == [(1000, 1000)]
 
 
+def test_a_fare_follows_the_whole_way_through_every_change_and_back_to_the_pickup():
+    street = Street()
+    ride = street.book(0, 7)
+    street.drive(1)
+    for after_s, corner, blocks in (80, 0, 4 + 4), (60, 3, 4 + 3 + 2), (20, 0, 4 + 3 + 1 + 2):
+        street.now_ms += 1000 * after_s
+        changed = street.say(UpdateRide(ride.id, square_town().roads.point(corner)))
+        assert (changed.fare.solo, changed.direct_ms) == (300 + 100 * blocks, 20_000 * blocks)
+        street.restart()
+    street.drive()
+    assert street.fares() == [(1300, 1300)]
+
+
+def test_a_way_out_and_back_is_no_detour_that_earns_the_discount():
+    street = Street()
+    street.book(0, 4)
+    back = street.book(0, 4)
+    street.drive(2)
+    street.now_ms += 80_000
+    street.say(UpdateRide(back.id, square_town().roads.point(0)))
+    street.drive()
+    # Neither rode farther than they asked, so they split 0.8 × 700 evenly.
+    assert street.fares() == [(700, 420), (1100, 820)]
+
+
+def test_sharing_takes_no_fare_below_the_minimum_and_the_rest_goes_to_the_next_rider():
+    street = Street(tariff=TARIFF._replace(minimum=600))
+    street.book(0, 7)
+    street.book(2, 6)
+    street.drive()
+    # Of 0.8 × 700, the short ride can take only 100, and the long one 400 in place of its half.
+    assert street.fares() == [(1000, 600), (700, 600)]
+
+
 def test_the_way_driven_before_a_drop_off_was_changed_is_no_benefit_to_share():
     street = Street()
     rides = street.book(0, 7), street.book(0, 7)
@@ -156,7 +190,7 @@ TARIFFS = st.builds(Tariff, st.just("EUR"), *[st.floats(0, 900)] * 4, st.just(2)
 
 @settings(deadline=None, derandomize=True, max_examples=60)
 @given(TARIFFS, st.lists(TRIPS, min_size=1, max_size=8), st.sampled_from([0, 250]))
-def test_a_fare_is_whole_never_above_the_quote_nor_below_zero_and_no_restart_changes_it(tariff, trips, walk_m):
+def test_a_fare_is_whole_never_above_the_quote_nor_below_the_minimum_and_no_restart_changes_it(tariff, trips, walk_m):
     steady, restarted = Street(tariff=tariff, walk_m=walk_m), Street(tariff=tariff, walk_m=walk_m)
     for street in steady, restarted:
         for origin, destination, stops in trips:
@@ -168,7 +202,12 @@ def test_a_fare_is_whole_never_above_the_quote_nor_below_zero_and_no_restart_cha
     rides = [ride for ride in steady.dispatcher.ledger.rides.values() if ride.state is RideState.COMPLETED]
     for ride in rides:
         assert type(ride.fare.final) is int
-        assert 0 <= ride.fare.final <= ride.fare.solo == steady.dispatcher.ledger.answers[ride.id].fare.solo
+        assert (
+            round(tariff.minimum)
+            <= ride.fare.final
+            <= ride.fare.solo
+            == steady.dispatcher.ledger.answers[ride.id].fare.solo
+        )
         assert tariff.rider_share or ride.fare.final == ride.fare.solo
         assert restarted.dispatcher.ledger.rides[ride.id].fare == ride.fare
     assert steady.dispatcher.ledger.taxis["t0"].meter is None
