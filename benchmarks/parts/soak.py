@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import dataclasses
 import shutil
+import sqlite3
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -38,6 +39,8 @@ _SETTINGS = dataclasses.replace(SERVICE_DEFAULTS, forget_taxis_s=6 * 3600, silen
 _MATCHING = MatchingSettings(replay_clock=True, snapshot_every=500)
 """Snapshots are also due every 15 minutes, but of the wall's clock, by which a day here takes seconds."""
 _SWITCH_TIMEOUT_S, _MIB = 120, 2**20
+_WRITE_AHEAD = "Its largest write-ahead file, MiB"
+"""Not summed with the topics: each fills to SQLite's 4 MiB and is then used again, which takes a quiet one weeks."""
 
 Usage = dict[str, float]
 
@@ -141,9 +144,18 @@ def _usage(cluster: Cluster) -> Usage:
         **{f"{name}, open files": process.num_fds() for name, process in processes.items()},
         "The city's folder, MiB": _size_mib(folder / "city"),
         "Its copies, MiB": _size_mib(folder / "cities"),
-        "The embedded log, MiB": _size_mib(folder / "log"),
+        "The embedded log's topics, MiB": sum(map(_pages_mib, (folder / "log").rglob("*.sqlite"))),
+        _WRITE_AHEAD: max(path.stat().st_size for path in (folder / "log").rglob("*-wal")) / _MIB,
     }
 
 
 def _size_mib(folder: Path) -> float:
     return sum(path.stat().st_size for path in folder.rglob("*")) / _MIB
+
+
+def _pages_mib(path: Path) -> float:
+    """The size that a topic's file has once its write-ahead file is folded into it."""
+    with contextlib.closing(sqlite3.connect(path)) as file:
+        return float(
+            file.execute("SELECT page_count * page_size FROM pragma_page_count, pragma_page_size").fetchone()[0] / _MIB
+        )
