@@ -61,6 +61,7 @@ def measure(bench: Bench, nights: tuple[str, ...]) -> Iterator[Finding]:
             f"Generated town, {DAYS} days {way}: {_SWITCHES} switches, {DAYS * TAXIS:,} taxi ids, {delivered:,} rides"
         )
         yield Table(title, ["", f"Day {_SETTLED_DAY}", f"Day {DAYS}", "Growth"], rows)
+        del growth[_WRITE_AHEAD]
         most = max(growth, key=growth.__getitem__)
         yield Figure(f"The most growth from day {_SETTLED_DAY} to {DAYS}, {way}", f"{growth[most]:+.1%} ({most})")
 

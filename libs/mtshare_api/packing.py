@@ -28,9 +28,9 @@ def city_of_caller(service: str, cities: Mapping[str, City], callers_key: str) -
     """The loaded city that a call is about. A refusal is `UnavailableError`, so the caller tries another replica."""
     if not cities:
         raise UnavailableError(f"{service} is starting")
-    for version, city in cities.items():
+    for version in cities:  # No variable holds a city, since a refusal's traceback may outlive it.
         if compatibility_key(version) == callers_key:
-            return city
+            return cities[version]
     raise UnavailableError(
         f"{service} has {compatibility_key(version)}, but its caller has {callers_key}. "
         "Run all services on one city and one release."

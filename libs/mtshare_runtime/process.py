@@ -18,7 +18,7 @@ from mtshare_runtime.settings import ServerSettings
 
 log = structlog.get_logger()
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _KEPT_BYTES = 32 * 2**20
 _IS_GLIBC = platform.libc_ver()[0] == "glibc"
 _OPEN_FILES_WANTED, _OPEN_FILES_NEEDED = 65_536, 16_384
@@ -73,6 +73,8 @@ def _keep_freed_memory() -> None:
     if _IS_GLIBC:
         for parameter in _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD:
             ctypes.CDLL(None).mallopt(parameter, _KEPT_BYTES)
+        # Or each thread would keep as much in a heap of its own, whose top `malloc_trim` does not give back.
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 async def _until_signalled(main: Callable[[], Awaitable[None]]) -> None:

@@ -21,7 +21,7 @@ class Departures:
     def number_for_new_taxi(self, state: RecordedState) -> int:
         """The lowest number of a taxi that is due to be forgotten and that no ride names, or else the next."""
         count, after_s = len(state.taxi_ids), state.settings.forget_taxis_s
-        if after_s is None:
+        if after_s is None or not state.trusts_clock:
             return count
         due = np.flatnonzero(self._gone_since_ms[:count] <= state.now_ms - 1000 * after_s)
         if not len(due):

@@ -3,6 +3,7 @@
 import pytest
 
 from mtshare_core import Dispatcher
+from mtshare_core.model.clock import GRACE_MS, LONG_STOP_MS
 from mtshare_core.model.commands import AssignRide, Cancel, RetireTaxi, UpdateTaxi
 from mtshare_core.model.rides import RideState
 from mtshare_core.model.taxis import Duty, Period
@@ -14,6 +15,9 @@ DAY_S = 86_400
 
 
 def join(scene, taxi_id, time_s, corner=0):
+    """After a long gap the clock is doubted for a while, so a tick comes first."""
+    if ms(time_s) > scene.ledger.now_ms + LONG_STOP_MS:
+        scene.tick(time_s - GRACE_MS / 1000 - 1)
     return scene.say(UpdateTaxi(taxi_id, scene.city.roads.point(corner)), time_s)
 
 
@@ -40,6 +44,13 @@ def test_by_default_no_taxi_is_forgotten():
     scene = Scene([0])
     scene.say(RetireTaxi("t0"))
     join(scene, "new", 999 * DAY_S)
+    assert scene.ledger.taxi_ids == ["t0", "new"]
+
+
+def test_no_taxi_is_forgotten_just_after_the_clock_has_jumped():
+    scene = Scene([0], forget_taxis_s=DAY_S)
+    scene.say(UpdateTaxi("t0", duty=Duty.OFF_DUTY))
+    scene.say(UpdateTaxi("new", scene.city.roads.point(0)), 2 * DAY_S)
     assert scene.ledger.taxi_ids == ["t0", "new"]
 
 
