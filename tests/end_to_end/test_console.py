@@ -9,7 +9,8 @@ import pytest
 from playwright.sync_api import expect
 
 from mtshare.cluster.process import ServiceProcess
-from mtshare_api.v1.ride_pb2 import RIDE_STATE_CANCELLED
+from mtshare_api.v1.dispatch_service_pb2 import RIDE_STEP_DROPPED_OFF, RIDE_STEP_PICKED_UP
+from mtshare_api.v1.ride_pb2 import RIDE_STATE_ABOARD, RIDE_STATE_CANCELLED
 from mtshare_api.v1.taxi_pb2 import DUTY_BROKEN_DOWN, TaxiReport
 from mtshare_console.settings import ConsoleSettings
 from mtshare_io.city.store import load_city
@@ -118,6 +119,31 @@ def test_ride_booked_on_the_map_is_assigned_picked_up_and_delivered(browser, rep
         expect(page.locator("#figures")).not_to_contain_text("–")
         expect(page.locator("#health .good")).to_have_count(5)
         eventually(lambda: sum(map(int, page.locator("#loads dd").all_inner_texts())) == 20)
+
+
+def test_drop_off_that_gps_contradicts_is_undone_or_settled(browser, console, client, taxi, name):
+    client.create_ride(trip(name))
+    client.confirm_ride(name, taxi, RIDE_STEP_PICKED_UP)
+
+    def is_flagged_at_its_drop_off():
+        """Not until indexing has read a fix."""
+        report(client, taxi, corner(2, 0))
+        if client.confirm_ride(name, taxi, RIDE_STEP_DROPPED_OFF).attention:
+            return True
+        assert client.confirm_ride(name, taxi, RIDE_STEP_DROPPED_OFF, undo=True).state == RIDE_STATE_ABOARD
+        return False
+
+    eventually(is_flagged_at_its_drop_off)
+    with operators_page(browser, console) as page:
+        find(page, name)
+        expect(page.locator("#detail")).to_contain_text(
+            re.compile(rf"Taxi {taxi} reported the drop-off at .* from the")
+        )
+        press(page, "Settle")
+        page.get_by_label("Reason").fill("The rider never got in.")
+        press(page, "End the ride")
+        expect(page.locator("#detail").get_by_role("status")).to_have_text("Cancelled")
+    assert not client.get_ride(name).attention
 
 
 def test_ride_is_booked_and_cancelled_by_keyboard_alone(browser, console, client, taxi):
