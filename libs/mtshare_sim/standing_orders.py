@@ -13,9 +13,6 @@ from mtshare_core.model.standing_orders import Series
 from mtshare_io.tables import NOT_SET, Trips
 from mtshare_sim.scenario import Scenario
 
-_EMPTY = {"arrive_by_ms": NOT_SET, "max_walk_m": math.nan}
-"""For a trip that sets nothing in an optional column. In the others it is 0."""
-
 
 def with_standing_orders(scenario: Scenario, orders: tuple[Series, ...]) -> Scenario:
     """A scenario whose dispatcher is given these orders, up to the day of the last request."""
@@ -70,6 +67,7 @@ def _joined(trips: Trips, more: dict[str, Any]) -> Trips:
             joined[name] = [values[row] for row in order]
         else:
             shape, dtype = np.asarray(like).shape[1:], np.asarray(like).dtype
-            parts = [side.get(name, np.full((count, *shape), _EMPTY.get(name, 0), dtype)) for side, count in sides]
+            empty = math.nan if dtype.kind == "f" else NOT_SET if name.endswith("_ms") else 0
+            parts = [side.get(name, np.full((count, *shape), empty, dtype)) for side, count in sides]
             joined[name] = np.concatenate(parts).astype(dtype)[order]  # type: ignore[assignment]
     return dataclasses.replace(trips, **joined)  # type: ignore[arg-type]

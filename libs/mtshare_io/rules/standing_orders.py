@@ -33,6 +33,7 @@ _COLUMNS = Vocabulary(
         "passengers": ["passengers?"],
         "wheelchairs": ["wheelchairs?"],
         "luggage": ["luggage"],
+        "private": ["private(?:ride)?"],
         "note": ["notes?"],
     },
     {},
@@ -66,22 +67,19 @@ def _series(row: Row, city: City, limit_m: float) -> Series:
         raise InvalidFieldError("start", "needs the first date too, as in 2026-03-30 08:00")
     if isinstance(back, datetime):
         raise InvalidFieldError("return", "must be a time of day, as in 12:30")
-    if (by_arrival := row.texts.get("arrive_by", "no").lower()) not in cells.YES + cells.NO:
-        raise InvalidFieldError(
-            "arrive_by", "must be yes or no. It says whether the start's time is that of the arrival"
-        )
     request = RideRequest(
         row.texts["id"],
         _on_the_map(row, "pickup", city, limit_m),
         _on_the_map(row, "dropoff", city, limit_m),
         _count(row, "passengers", 1),
+        private=_is_yes(row, "private"),
         wheelchairs=_count(row, "wheelchairs", 0),
         luggage=_count(row, "luggage", 0),
         note=row.texts.get("note", ""),
     )
     leaves = timedelta(hours=start.hour, minutes=start.minute, seconds=start.second)
     after_s = None if back is None else (back - leaves).seconds or DAY_S
-    return Series(request, row.texts["rule"], start, by_arrival in cells.YES, after_s)
+    return Series(request, row.texts["rule"], start, _is_yes(row, "arrive_by"), after_s)
 
 
 def _on_the_map(row: Row, name: str, city: City, limit_m: float) -> Point:
@@ -89,6 +87,12 @@ def _on_the_map(row: Row, name: str, city: City, limit_m: float) -> Point:
     if city.snapper.nearest(point, limit_m) < 0:
         raise off_the_map(name, point, limit_m)
     return point
+
+
+def _is_yes(row: Row, role: str) -> bool:
+    if (word := row.texts.get(role, "no").lower()) not in cells.YES + cells.NO:
+        raise InvalidFieldError(role, f"'{shown(word)}' is not yes or no")
+    return word in cells.YES
 
 
 def _count(row: Row, role: str, least: int) -> int:
