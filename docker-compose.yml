@@ -40,6 +40,11 @@ services:
       KAFKA_OFFSETS_TOPIC_NUM_PARTITIONS: "1"
       KAFKA_GROUP_INITIAL_REBALANCE_DELAY_MS: "0"
 
+  postgres:
+    image: postgres:17
+    restart: unless-stopped
+    environment: {POSTGRES_USER: mtshare, POSTGRES_HOST_AUTH_METHOD: trust}
+
   partitioning:
     <<: *service
     build: .
@@ -62,6 +67,10 @@ services:
     <<: *service
     command: [serve, matching, --port=7400, --http-port=7480]
     ports: ["127.0.0.1:7400:7400", "127.0.0.1:7480:7480"]
+
+  archive:
+    <<: *service
+    command: [serve, archive, --port=7404]
 
   console:
     <<: *service

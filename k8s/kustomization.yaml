@@ -7,6 +7,7 @@ resources:
   - indexing.yaml
   - routing.yaml
   - matching.yaml
+  - archive.yaml
   - console.yaml
   - network-policies.yaml
 

@@ -25,7 +25,7 @@ metadata:
 spec:
   podSelector:
     matchExpressions:
-      - {key: app.kubernetes.io/name, operator: In, values: [matching, indexing, console]}
+      - {key: app.kubernetes.io/name, operator: In, values: [matching, indexing, archive, console]}
   policyTypes: [Egress]
   egress:
     - ports: [{port: 9093}]
@@ -77,3 +77,20 @@ spec:
         - namespaceSelector:
             matchLabels: {mtshare-client: "true"}
       ports: [{port: 7400}, {port: 7480}, {port: 8080}]
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  name: mtshare-archive
+spec:
+  podSelector:
+    matchLabels: {app.kubernetes.io/name: archive}
+  policyTypes: [Ingress, Egress]
+  ingress:
+    - from:
+        - podSelector:
+            matchLabels: {app.kubernetes.io/name: matching}
+      ports: [{port: 7404}]
+  egress:
+    # PostgreSQL, and the receivers of webhooks.
+    - ports: [{port: 5432}, {port: 443}]

@@ -11,7 +11,7 @@ scrape_configs:
   - job_name: mtshare
     # By DNS, so that every replica is scraped.
     dns_sd_configs:
-      - names: [partitioning, indexing, routing, matching, console]
+      - names: [partitioning, indexing, routing, matching, archive, console]
         type: A
         port: 9100
         refresh_interval: 10s

@@ -30,6 +30,7 @@ class Postgres:
 
     def __init__(self) -> None:
         self.port = free_port()
+        self.address = f"127.0.0.1:{self.port}"
         self._programs = programs_folder() or Path()
         self._as_user: dict[str, Any] = {"user": "nobody"} if os.geteuid() == 0 else {}
         """PostgreSQL refuses to run as root."""
@@ -48,20 +49,19 @@ class Postgres:
         self._process.wait()
         shutil.rmtree(self._folder)
 
-    def new_database(self) -> str:
-        """Create an empty database, and return its URL."""
-        name = f"archive_{uuid.uuid4().hex[:8]}"
+    def new_database(self, name: str = "") -> str:
+        """Create an empty database, in place of any of that name, and return its URL."""
+        name = name or f"archive_{uuid.uuid4().hex[:8]}"
         with self._connect() as connection:
+            connection.run(f"DROP DATABASE IF EXISTS {name} WITH (FORCE)")
             connection.run(f"CREATE DATABASE {name}")
-        return f"postgresql://mtshare@127.0.0.1:{self.port}/{name}"
+        return f"postgresql://mtshare@{self.address}/{name}"
 
     def start(self) -> None:
         """Return once it takes connections."""
         command = [str(self._programs / "postgres"), "-D", "data", "-p", str(self.port), "-h", "127.0.0.1", "-k", ""]
         with (log := self._folder / "log").open("ab") as output:
-            self._process = subprocess.Popen(
-                command, cwd=self._folder, stdout=output, stderr=output, start_new_session=True, **self._as_user
-            )
+            self._process = subprocess.Popen(command, cwd=self._folder, stdout=output, stderr=output, **self._as_user)
         give_up = time.monotonic() + _START_TIMEOUT_S
         while self._process.poll() is None and time.monotonic() < give_up:
             with contextlib.suppress(pg8000.native.Error, OSError), self._connect():

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from mtshare.commands import (
+    archive,
     city,
     closures,
     compare,
@@ -73,6 +74,7 @@ app.command()(up.up)
 app.add_typer(fleet.app, name="fleet")
 app.add_typer(closures.app, name="closures")
 app.add_typer(serve.serve, name="serve")
+app.add_typer(archive.app, name="archive")
 app.add_typer(log.app, name="log")
 make_configurable(app)  # After the last command.
 

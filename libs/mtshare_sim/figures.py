@@ -11,10 +11,10 @@ import polars as pl
 from mtshare_core.compiled import Floats, Longs
 from mtshare_core.model.tariff import Tariff
 from mtshare_sim.dispatch import Timings
+from mtshare_sim.played import Played
 from mtshare_sim.promise import promise_in_words
 from mtshare_sim.run_tables import HOUR_MS, SERVED, duty_ms
 from mtshare_sim.scenario import Scenario
-from mtshare_sim.world import World
 
 SUMMARY_FORMAT = 1
 _FOR_WANT_OF_TIME = ("no_taxi_in_range", "deadlines_too_tight")
@@ -23,10 +23,10 @@ _AMPLE_FREE_SHARE = 0.1
 
 
 def summarise(
-    scenario: Scenario, world: World, rides: pl.DataFrame, fleet: pl.DataFrame, timings: Timings
+    scenario: Scenario, world: Played, rides: pl.DataFrame, fleet: pl.DataFrame, timings: Timings
 ) -> dict[str, Any]:
     """The content of summary.json."""
-    served, taxis = rides.filter(SERVED), world.drivers.driving.state.taxis
+    served, taxis = rides.filter(SERVED), world.odometers
     response_us = np.array(timings.response_ns or [0]) / 1000
     aboard_s = served["dropoff_s"] - served["pickup_s"] - scenario.settings.dwell_s
     return {
@@ -92,10 +92,10 @@ def driving_saved(shared: Mapping[str, Any], unshared: Mapping[str, Any]) -> flo
     return round(1 - ours / theirs, 4) if ours and theirs else None
 
 
-def _wrong_records(world: World, served: pl.DataFrame) -> dict[str, int]:
+def _wrong_records(world: Played, served: pl.DataFrame) -> dict[str, int]:
     """Where the dispatcher's record of who was delivered differs from what happened in the street."""
     recorded = set(served["request"])
-    really = world.drivers.really_delivered(recorded).intersection(world.trip_ids)
+    really = set(world.really_delivered(recorded) & world.trip_ids)
     return {"served_in_error": len(recorded - really), "served_unrecorded": len(really - recorded)}
 
 
@@ -114,7 +114,7 @@ def _operator_figures(served: pl.DataFrame, fleet: pl.DataFrame) -> dict[str, fl
     }
 
 
-def _money(world: World, served: pl.DataFrame, fleet: pl.DataFrame, tariff: Tariff) -> dict[str, Any]:
+def _money(world: Played, served: pl.DataFrame, fleet: pl.DataFrame, tariff: Tariff) -> dict[str, Any]:
     paid, solo, income = float(served["fare"].sum()), float(served["solo_fare"].sum()), float(fleet["income"].sum())
     metered = sum(tariff.fare(*stretch) for stretch in world.distances.stretches) / 10**tariff.decimals
     return {

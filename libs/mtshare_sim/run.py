@@ -9,8 +9,9 @@ import numpy as np
 from mtshare_core.compiled import Ints
 from mtshare_core.matching.warm_up import warm_up, warm_up_tracker
 from mtshare_sim.areas import area_table, locate
-from mtshare_sim.dispatch import Dispatch, LocalDispatch
+from mtshare_sim.dispatch import Dispatch, LocalDispatch, Timings
 from mtshare_sim.figures import at_rates, driving_saved, summarise
+from mtshare_sim.played import Played
 from mtshare_sim.run_result import Reporting, Run, Tracks
 from mtshare_sim.run_tables import fleet_table, ride_table
 from mtshare_sim.scenario import Scenario
@@ -56,7 +57,7 @@ def play(
     gc.disable()
     try:
         world.run(progress or (lambda *_: None))
-        return conclude(scenario, world, dispatch, reporting)
+        return conclude(scenario, world, dispatch.timings(), reporting)
     finally:
         if collecting:
             gc.enable()
@@ -73,16 +74,16 @@ def tracked_taxis(scenario: Scenario, reporting: Reporting) -> Ints:
     return np.linspace(0, fleet, count, endpoint=False).astype(np.int32)
 
 
-def conclude(scenario: Scenario, world: World, dispatch: Dispatch, reporting: Reporting = FIGURES_ONLY) -> Run:
+def conclude(scenario: Scenario, world: Played, timings: Timings, reporting: Reporting = FIGURES_ONLY) -> Run:
     """The tables and figures of a world that has been run."""
     events = world.log.table(scenario.city.roads)
     areas, area_of_trip = locate(scenario.city.roads, scenario.trips.pickup, reporting.zones)
     rides = ride_table(scenario, world, events).with_columns(area_of_trip)
     fleet = fleet_table(scenario, world, rides)
-    summary = summarise(scenario, world, rides, fleet, dispatch.timings())
+    summary = summarise(scenario, world, rides, fleet, timings)
     summary |= at_rates(summary, reporting.options.rates)
-    tracked, steps = tracked_taxis(scenario, reporting), world.drivers.driving.track()
-    tracks = Tracks(tracked, world.drivers.starts[tracked], steps.take(np.argsort(steps["taxi"], kind="stable")))
+    tracked, steps = tracked_taxis(scenario, reporting), world.track()
+    tracks = Tracks(tracked, world.starts[tracked], steps.take(np.argsort(steps["taxi"], kind="stable")))
     return Run(scenario, events, rides, summary, fleet, area_table(areas, rides), areas, tracks, reporting)
 
 

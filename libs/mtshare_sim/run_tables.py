@@ -6,15 +6,15 @@ import polars as pl
 from mtshare_core.compiled import Longs
 from mtshare_io.tables import NOT_SET
 from mtshare_sim.distances import direct_m
+from mtshare_sim.played import Played
 from mtshare_sim.scenario import RandomStream, Scenario
-from mtshare_sim.world import World
 
 SERVED = pl.col("state") == "completed"
 HOUR_MS = 3_600_000
 _FIRST_COLUMNS = "request", "state", "taxi", "wait_s", "direct_km", "ridden_km", "walk_m", "detour_s", "pooled"
 
 
-def ride_table(scenario: Scenario, world: World, events: pl.DataFrame) -> pl.DataFrame:
+def ride_table(scenario: Scenario, world: Played, events: pl.DataFrame) -> pl.DataFrame:
     """One row for each trip. A hail that no taxi met has the state "unseen"."""
     promised = world.log.outcomes().rename({"deadline_ms": "deadline_s", "promised_pickup_ms": "promised_pickup_s"})
     promised = promised.with_columns(((pl.col("deadline_s", "promised_pickup_s") - world.start_ms) / 1000).round(3))
@@ -37,9 +37,9 @@ def ride_table(scenario: Scenario, world: World, events: pl.DataFrame) -> pl.Dat
     return table.select(*_FIRST_COLUMNS, pl.exclude(_FIRST_COLUMNS))
 
 
-def fleet_table(scenario: Scenario, world: World, rides: pl.DataFrame) -> pl.DataFrame:
+def fleet_table(scenario: Scenario, world: Played, rides: pl.DataFrame) -> pl.DataFrame:
     """One row for each taxi. It is on duty within its shifts, until the last request or else its own last drop-off."""
-    taxis, ids = world.drivers.driving.state.taxis, pl.DataFrame({"taxi": scenario.taxis.ids}, {"taxi": pl.String})
+    taxis, ids = world.odometers, pl.DataFrame({"taxi": scenario.taxis.ids}, {"taxi": pl.String})
     sums = {"rides": pl.len().cast(pl.Int64), "end_s": pl.col("dropoff_s").max()}
     if tariff := scenario.rules.tariff:
         sums["income"] = pl.col("fare").sum().round(tariff.decimals)
@@ -70,7 +70,7 @@ def duty_ms(scenario: Scenario) -> Longs:
     return np.array([rows, from_ms, np.maximum(np.minimum(until_ms, broken_ms[rows]), from_ms)])
 
 
-def _requests(scenario: Scenario, world: World) -> pl.DataFrame:
+def _requests(scenario: Scenario, world: Played) -> pl.DataFrame:
     trips, riders, ridden_m = scenario.trips, world.riders, world.distances.ridden_m
     return pl.DataFrame(
         {
@@ -93,7 +93,7 @@ def _requests(scenario: Scenario, world: World) -> pl.DataFrame:
     )
 
 
-def _fares(scenario: Scenario, world: World) -> dict[str, pl.Series]:
+def _fares(scenario: Scenario, world: Played) -> dict[str, pl.Series]:
     """With a tariff: the columns of fares, in the currency's main unit."""
     if (tariff := scenario.rules.tariff) is None:
         return {}

@@ -1,10 +1,12 @@
 """All that a run is made from."""
 
 import dataclasses
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +22,7 @@ from mtshare_core.model.settings import DispatchSettings
 from mtshare_core.model.standing_orders import Series
 from mtshare_core.model.taxis import Period, Taxi
 from mtshare_core.roads.pace import WeeklyPace, second_of_week
-from mtshare_io.tables import NOT_SET, Taxis, Trips
+from mtshare_io.tables import NOT_SET, TaxiDetails, Taxis, Trips
 from mtshare_sim.troubles import Troubles
 
 
@@ -28,6 +30,7 @@ class RandomStream(IntEnum):
     """Each kind of chance has its own stream, so that one trouble does not reshuffle another."""
 
     STARTS = 1
+    ADDED_STARTS = 50
     HAILS = 2
     RIDERS = 3
     GPS = 4
@@ -142,6 +145,27 @@ def first_taxis(taxis: Taxis, count: int) -> Taxis:
         raise InvalidFieldError("fleet", f"{count} taxis are asked for, but the file has only {len(taxis)}")
     columns = {name: value for name, value in vars(taxis).items() if isinstance(value, list | np.ndarray)}
     return dataclasses.replace(taxis, **{name: column[:count] for name, column in columns.items()})  # type: ignore[arg-type]
+
+
+def with_more_taxis(taxis: Taxis, count: int, trips: Trips, seed: int) -> Taxis:
+    """The fleet and some more of its commonest size, on duty throughout. They start at seeded pickups."""
+    free_ids = (name for number in itertools.count(1) if (name := f"added-{number}") not in taxis.ids)
+    starts = (np.random.default_rng([seed, RandomStream.ADDED_STARTS]).random(count) * len(trips)).astype(np.int64)
+
+    def extended(column: Any, value: int) -> Any:
+        return None if column is None else np.append(column, np.full(count, value, column.dtype))
+
+    return dataclasses.replace(
+        taxis,
+        ids=[*taxis.ids, *itertools.islice(free_ids, count)],
+        points=np.vstack([taxis.points, trips.pickup[starts]]),
+        seats=extended(taxis.seats, int(np.bincount(taxis.seats).argmax())),
+        shift_start_ms=extended(taxis.shift_start_ms, NOT_SET),
+        shift_end_ms=extended(taxis.shift_end_ms, NOT_SET),
+        wheelchair_places=extended(taxis.wheelchair_places, -1),
+        luggage_places=extended(taxis.luggage_places, -1),
+        details=taxis.details and [*taxis.details, *[TaxiDetails()] * count],
+    )
 
 
 def with_hails(trips: Trips, share: float, seed: int) -> Trips:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 from mtshare_core.bookings.drafts import is_booking
 from mtshare_core.closures.cities import city_under
+from mtshare_core.compiled import Ints, Records
 from mtshare_core.model.changes import Changes
 from mtshare_core.model.closures import Closure, ClosureCalendar
 from mtshare_core.model.commands import TICK_MS, Cancel, Command, CreateStandingOrder, ReportHail, RequestRide, Tick
@@ -75,6 +76,24 @@ class World:
     def speed_factor(self) -> float:
         """The multiple of the map's times that the dispatcher now expects."""
         return journalled_pace(self._learned) / MAP_PACE
+
+    @property
+    def starts(self) -> Ints:
+        """The vertex at which each taxi began."""
+        return self.drivers.starts
+
+    @property
+    def odometers(self) -> Records:
+        """What each taxi has driven."""
+        return self.drivers.driving.state.taxis
+
+    def track(self) -> Records:
+        """The edges that the tracked taxis drove."""
+        return self.drivers.driving.track()
+
+    def really_delivered(self, recorded: set[str]) -> set[str]:
+        """The rides that reached their drop-off in the street, given those that the dispatcher says did."""
+        return self.drivers.really_delivered(recorded)
 
     def run(self, progress: Callable[[str, float], None]) -> None:
         """Play until the last rider is delivered."""

@@ -67,8 +67,7 @@ class Recorder:
             batch = Batch(connection, self._receivers)
             items: list[tuple[HistoryItem, int]] = []
             for record in records:
-                if record.offset >= batch.progress.next_offset and not record.unreadable:
-                    history = read_history_record(record.value)
+                if record.offset >= batch.progress.next_offset and (history := read_history_record(record.value)):
                     _advance(connection, batch.progress, record, history)
                     items += [(item, record.time_ms) for item in history.items]
             if items:

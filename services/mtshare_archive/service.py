@@ -45,7 +45,7 @@ async def serve(settings: ArchiveSettings, server_settings: ServerSettings, bus_
         follower = Follower(database, recorder, bus_settings.city_name)
         server.add(archive_service_pb2.DESCRIPTOR.services_by_name["ArchiveService"], ArchiveCalls(database, follower))
         async with server:
-            bus = await open_bus(bus_settings)
+            bus = await open_bus(bus_settings, needs_history=True)
             try:
                 await until_first_ends(
                     fixes.follow(bus),

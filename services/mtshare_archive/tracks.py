@@ -1,8 +1,12 @@
 """The taxis' recent fixes, from which a ride's track is cut when it ends."""
 
 import asyncio
+import contextlib
 from array import array
 from bisect import bisect_left, bisect_right
+
+from google.protobuf.json_format import ParseError
+from google.protobuf.message import DecodeError
 
 from mtshare_api.polyline import decode_polyline, encode_polyline
 from mtshare_api.times import to_ms
@@ -34,7 +38,9 @@ class RecentFixes:
                 if not reader.lag:
                     self.caught_up.set()
                 for record in await reader.read(10):
-                    self.add(parse_outgoing(record.value, TaxiPositions))
+                    with contextlib.suppress(DecodeError, ParseError):
+                        if not record.unreadable:
+                            self.add(parse_outgoing(record.value, TaxiPositions))
         finally:
             await reader.close()
 

@@ -132,7 +132,11 @@ class Leader:
             parts.append(consumer.run(self.state.handled_ends, self.decider, self.writer, self.order))
         parts.append(self._switch.follow(self.decider, self.writer, self.tracking.forget_news))
         if not self.clock.replayed:
-            parts += [self.tracking.run(), self.tracking.send_idle_taxis()]
+            parts += [
+                self.tracking.run(),
+                self.tracking.send_idle_taxis(),
+                self._snapshots.keep_due(self.decider, self.writer),
+            ]
         try:
             await until_first_ends(*parts)
         finally:

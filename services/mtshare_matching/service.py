@@ -159,7 +159,7 @@ async def serve(
         links = exits.enter_context(
             contextlib.closing(Links(peers, credentials, cities.newest.version, settings.call_timeout_s))
         )
-        bus = await open_bus(bus_settings)
+        bus = await open_bus(bus_settings, needs_history=bool(peers.archive))
         exits.push_async_callback(bus.close)
         outcomes = AnswerMetrics()
         consumers = (

@@ -12,6 +12,8 @@ from mtshare_api.changes import write_changes
 from mtshare_api.entries import Entry, entry_message
 from mtshare_api.v1.journal_pb2 import JournalEntry
 from mtshare_core.model.changes import Changes
+from mtshare_matching.decider import Decider
+from mtshare_matching.journal_writer import JournalWriter
 from mtshare_matching.state import State
 from mtshare_runtime.errors import DeposedError, UnavailableError
 from mtshare_runtime.journal.framing import Position
@@ -25,6 +27,7 @@ T = TypeVar("T")
 _AT_ONCE = 20
 _FEWEST_UPDATES = 20_000
 _LONGEST_S = 900
+_LOOK_EVERY_S = 30.0
 _WAIT_FOR_OUTBOX_S = 0.05
 _FIRST_RETRY_S = 0.5
 _LONGEST_RETRY_S = 60.0
@@ -62,6 +65,14 @@ class Snapshots:
             await self._save(data, position)
             log.info("snapshot saved", entry=snapshot.number, bytes=len(data))
             self._busy = False
+
+    async def keep_due(self, decider: Decider, writer: JournalWriter) -> None:
+        """Write an empty entry when a snapshot is overdue, or an idle fleet would never forget its last rides."""
+        while True:
+            await asyncio.sleep(_LOOK_EVERY_S)
+            if not self._busy and self._is_time():
+                now_ms = await decider.decide(lambda dispatcher, _: dispatcher.ledger.now_ms)
+                writer.add(Changes(now_ms, [], [], [], {}))
 
     async def _save(self, data: bytes, position: Position) -> None:
         """Rides go on meanwhile, since the journal holds all. The same bytes again make a half-written one whole."""

@@ -57,6 +57,8 @@ def kubernetes_containers():
         (source,) = container["envFrom"]
         variables = resources("ConfigMap")[source["configMapRef"]["name"]]["data"]
         for variable in container.get("env", ()):
+            if variable["valueFrom"].get("secretKeyRef", {}).get("optional"):
+                continue
             assert variable["valueFrom"] == {"fieldRef": {"fieldPath": "status.podIP"}}
             variables[variable["name"]] = "127.0.0.1"
         folder, _, file = variables["MTSHARE_CONFIG"].rpartition("/")

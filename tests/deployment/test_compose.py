@@ -50,12 +50,14 @@ async def lose_a_request(bus):
 
 
 @pytest.fixture
-def demo(image_home):
+def demo(image_home, postgres):
     need(not missing_tools(), missing_tools())
     need(shutil.which("prometheus"), "needs prometheus")
     containers = compose_containers()
     fleet = containers.pop("fleet")
     with Host(image_home, {"/var/cache/mtshare": image_home / "cache"}) as host:
+        postgres.new_database("mtshare")
+        host.place("postgres", 5432, postgres.address)
         matching = containers.pop("matching")
         for container in containers.values():
             host.start(container)
@@ -79,6 +81,7 @@ def test_demo_fleet_is_served_and_every_dashboard_query_has_data(demo):
     panels = json.loads((ROOT / "monitoring/grafana/dashboards/mtshare.json").read_text())["panels"]
     assert panels[0]["title"] == "Response latency"
     demo.until(lambda: query(demo, 'mtshare_outcomes_total{outcome="assigned"} > 0'))
+    demo.until(lambda: query(demo, "mtshare_archived_updates_total > 0"))
     expressions = [target["expr"] for panel in panels for target in panel["targets"]]
 
     def empty():

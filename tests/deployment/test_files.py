@@ -136,6 +136,7 @@ def test_network_policies_open_only_the_public_services_to_other_namespaces():
         ("partitioning", 7401): everyone,
         ("indexing", 7402): {"matching", "console"},
         ("routing", 7403): {"matching", "console"},
+        ("archive", 7404): {"matching"},
         ("matching", 7400): everyone | {"outside"},
         ("matching", 7480): everyone | {"outside"},
         ("console", 8080): everyone | {"outside"},

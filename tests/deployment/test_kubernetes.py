@@ -10,6 +10,7 @@ import grpc
 import pytest
 
 from mtshare_api.v1 import dispatch_service_pb2 as calls
+from mtshare_api.v1.archive_pb2 import SearchRidesRequest
 from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
 from mtshare_api.v1.ride_pb2 import RideRequest
 from mtshare_io.city.store import load_city
@@ -36,9 +37,11 @@ def make_volumes(folder, image_home, kafka):
 
 
 @pytest.fixture
-def cluster(tmp_path, image_home, secured_kafka):
+def cluster(tmp_path, image_home, secured_kafka, postgres):
     with Host(tmp_path, make_volumes(tmp_path, image_home, secured_kafka.settings)) as host:
         host.place("kafka", 9093, secured_kafka.settings.kafka)
+        postgres.new_database("mtshare")
+        host.place("postgres", 5432, postgres.address)
         containers = kubernetes_containers()
         for container in containers.values():
             host.start(container)
@@ -91,6 +94,8 @@ def test_standby_forwards_then_takes_over_and_no_secret_or_place_is_logged(clust
         stopped.terminate()
         assert stopped.wait() == 0
         assert (ride.taxi_id, answered(cluster, stub.CreateRide, booking, operator)) == ("t", ride)
+        search = SearchRidesRequest(query="r")
+        cluster.until(lambda: answered(cluster, stub.SearchRides, search, operator).rides)
     logs = "".join(cluster.log(name) for name in cluster.metrics)
     assert '"leading"' in logs
     assert [secret for secret in (*TOKENS.values(), PASSWORD, str(pickup["lon"])[:7]) if secret in logs] == []

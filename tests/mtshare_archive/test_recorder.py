@@ -111,7 +111,7 @@ def test_a_new_archive_learns_of_the_taxis_and_bookings_that_were_there_before_i
     assert (fleet.rows(tables.taxis, "plate"), fleet.rows(tables.gaps)) == ([("AA-01-BB",)], [])
 
 
-@pytest.mark.parametrize("lost", ["records expired", "entries never published"])
+@pytest.mark.parametrize("lost", ["records expired", "a record damaged", "entries never published"])
 def test_a_gap_is_recorded_and_the_archive_goes_on(fleet, lost):
     fleet.archive()
     kept = len(fleet.topic)
@@ -120,7 +120,8 @@ def test_a_gap_is_recorded_and_the_archive_goes_on(fleet, lost):
     if lost == "entries never published":
         del fleet.topic[kept:]
     fleet.book("after", 6, 1)
-    fleet.recorder.record(fleet.publish()[-1:])
+    damaged = [fleet.topic[kept]._replace(value=b"\xff")] if lost == "a record damaged" else []
+    fleet.recorder.record([*damaged, fleet.publish()[-1]])
     assert fleet.rows(tables.gaps, "from_ms", "to_ms") == [(START_MS, START_MS + 120_000)]
     assert fleet.rows(tables.rides, "ride_id") == [("after",)]
 

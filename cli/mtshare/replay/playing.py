@@ -151,7 +151,7 @@ def _play(
         world.run(progress)
     if dispatch.lost_s > 1:
         print(f"This machine could not keep up with --speed, and lost {dispatch.lost_s:.0f} s.", file=sys.stderr)
-    run = with_baseline(conclude(scenario, world, dispatch, reporting))
+    run = with_baseline(conclude(scenario, world, dispatch.timings(), reporting))
     write_run(run, out, command_line())
     print_summary(run, out)
     if options.stay or (options.demo and sys.stdin.isatty() and sys.stdout.isatty()):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 from mtshare.settings.keywords import with_keywords
 from mtshare.settings.promises import PromiseSet
 from mtshare.terminal.notes import tell
-from mtshare_core.model.errors import InvalidFieldError
+from mtshare_core.model.errors import InvalidFieldError, check_range
 from mtshare_core.model.local_time import LocalTime
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_io.options import TripOptions
@@ -42,6 +42,7 @@ class FleetOptions:
 
     taxis: Path | None = field(default=None, metadata={"help": "A file of the taxis' starts. Default: random."})
     fleet: int | None = _option(None, f"How many taxis: {DEFAULT_FLEET}, or all of a shorter file.")
+    add_taxis: int = _option(0, "Add so many taxis to the fleet, of its commonest size and on duty throughout.")
     hail_share: float | None = _option(
         None, "Make this seeded share of the trips, and no others, street hails.", panel="Random draws"
     )
@@ -57,6 +58,7 @@ class FleetOptions:
         if self.fleet is not None and self.fleet < 1:
             raise InvalidFieldError("fleet", "must be at least 1")
         check_fleet(self.fleet or 0)
+        check_range("add_taxis", self.add_taxis, 0, MAX_TAXIS)
         if self.seed < 0:
             raise InvalidFieldError("seed", "must not be negative")
 
@@ -110,7 +112,7 @@ class RunSetup:
         from mtshare_io.trips import read_trips
         from mtshare_io.trips.zone_shapes import read_zones
         from mtshare_sim.run_result import Reporting
-        from mtshare_sim.scenario import Scenario, with_hails
+        from mtshare_sim.scenario import Scenario, with_hails, with_more_taxis
 
         rules = read_rules(self.rule_files, lambda path, note: self.tell(path, [note]))
         city, reading = opened_city(self.city), self.reading
@@ -123,6 +125,9 @@ class RunSetup:
         if self.fleet.hail_share is not None:
             trips = with_hails(trips, self.fleet.hail_share, self.fleet.seed)
         taxis, taxi_ids = self._taxis(city, trips, ample_fleet)
+        if self.fleet.add_taxis:
+            check_fleet(len(taxis) + self.fleet.add_taxis)
+            taxis = with_more_taxis(taxis, self.fleet.add_taxis, trips, self.fleet.seed)
         zones = read_zones(reading.zones, reading.zone_field) if reading.zones else ()
         report = self.report
         if report.baseline is None:

@@ -11,8 +11,11 @@ from mtshare_runtime.settings import BusSettings
 from mtshare_runtime.topics import Topic
 
 
-async def open_bus(settings: BusSettings) -> Bus:
-    """Wait for the broker, however long, and create the city's topics if they are missing."""
+async def open_bus(settings: BusSettings, needs_history: bool = False) -> Bus:
+    """Wait for the broker, however long, and create the city's topics if they are missing.
+
+    Only a fleet with an archive needs `history`, which a cluster that was set up for an earlier release may refuse.
+    """
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9-]{0,63}", settings.city_name):
         raise SettingsError(f"--city-name {settings.city_name!r}: use up to 64 letters, digits and hyphens.")
     if settings.outgoing_format not in ("protobuf", "json"):
@@ -21,7 +24,7 @@ async def open_bus(settings: BusSettings) -> Bus:
         raise SettingsError(f"--election-timeout-s {settings.election_timeout_s}: choose above 0 and up to 3600.")
     _check_fleet_topics(settings)
     if settings.kafka:
-        return await KafkaBus.open(settings)
+        return await KafkaBus.open(settings, needs_history)
     return EmbeddedBus(Path(settings.log_dir) / settings.city_name, settings.outgoing_format == "json")
 
 

@@ -34,7 +34,9 @@ def write_report(run: Run, folder: Path, command: str) -> Path:
     served = run.rides.filter(SERVED)
     return write_page(
         folder,
-        subject(f"Run of {run.scenario.settings.policy}", run.scenario),
+        subject(
+            "From the archive" if summary.get("recorded") else f"Run of {run.scenario.settings.policy}", run.scenario
+        ),
         f"{wording.counted(summary['fleet'], 'taxi')} served {wording.count(summary['served'])} of "
         f"{wording.counted(summary['requests'], 'request')}",
         _in_words(summary),

@@ -37,7 +37,7 @@ def admin_client(cluster: Cluster) -> Iterator[LazyClient]:
         admin.discard()
 
 
-async def prepare_topics(cluster: Cluster, settings: BusSettings) -> None:
+async def prepare_topics(cluster: Cluster, settings: BusSettings, needs_history: bool) -> None:
     """Raise `SettingsError`, with the remedy, if a topic cannot be created or is set so that it would lose data."""
     with admin_client(cluster) as admin:
         described = await cluster.call("list the brokers", admin, lambda client: client.describe_cluster())
@@ -47,7 +47,12 @@ async def prepare_topics(cluster: Cluster, settings: BusSettings) -> None:
     found = await find_topics(cluster, topics)
     if missing := {name: topic for name, topic in topics.items() if name not in found}:
         with admin_client(cluster) as admin:
-            await _create(partial(_request, cluster, admin), missing, min(_REPLICAS, brokers), broker)
+            try:
+                await _create(partial(_request, cluster, admin), missing, min(_REPLICAS, brokers), broker)
+            except SettingsError:
+                if needs_history or list(missing.values()) != [Topic.HISTORY]:
+                    raise
+                del topics[Topic.HISTORY.name_in(settings.city_name)]
         found = await find_topics(cluster, topics, must_exist=True)
     for state in await _with_settings(cluster, found):
         for problem in problems(topics[state.name], state, brokers, broker):

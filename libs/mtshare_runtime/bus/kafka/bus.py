@@ -41,7 +41,7 @@ class KafkaBus:
         }
 
     @classmethod
-    async def open(cls, settings: BusSettings) -> Self:
+    async def open(cls, settings: BusSettings, needs_history: bool = False) -> Self:
         """Wait for the brokers, however long, and create and check the topics."""
         bus = cls(settings)
         try:
@@ -49,7 +49,7 @@ class KafkaBus:
                 try:
                     if not await bus._cluster.any_answers():
                         raise UnavailableError(bus._cluster.silence)
-                    await prepare_topics(bus._cluster, settings)
+                    await prepare_topics(bus._cluster, settings, needs_history)
                     return bus
                 except UnavailableError as error:
                     log.warning("waiting for Kafka", brokers=settings.kafka, error=str(error))

@@ -26,6 +26,7 @@ log = structlog.get_logger()
 T = TypeVar("T")
 
 _EXPIRE_EVERY_S = 1.0
+_TIDY_EVERY_S = 600.0
 _EXPIRE_AT_MOST = 20_000
 
 
@@ -39,6 +40,7 @@ class EmbeddedBus:
         self._bells = {topic: folder / "readers" / topic for topic in Topic}
         self._files: dict[Topic, TopicFile] = {}
         self._next_expiry = dict.fromkeys(Topic, 0.0)
+        self._next_tidying = 0.0
         self._turns = {topic: asyncio.Lock() for topic in Topic}
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -84,6 +86,8 @@ class EmbeddedBus:
 
     async def trim(self, topic: Topic, before: int) -> None:
         await self._use(topic, lambda file: file.trim(before))
+        if topic is Topic.JOURNAL:
+            await self._tidy()
 
     async def election(self) -> Election:
         return FileLockElection(self._folder / "journal.lock")
@@ -97,6 +101,20 @@ class EmbeddedBus:
             return
         self._next_expiry[topic] = time.monotonic() + _EXPIRE_EVERY_S
         await self._use(topic, lambda file: file.expire(now_ms - retention_ms, _EXPIRE_AT_MOST))
+
+    async def _tidy(self) -> None:
+        """A write expires only its own topic. So after each snapshot, those that nobody writes to get their turn."""
+        if time.monotonic() < self._next_tidying:
+            return
+        self._next_tidying, now_ms = time.monotonic() + _TIDY_EVERY_S, time.time_ns() // 1_000_000
+        for topic in (topic for topic in Topic if self._paths[topic].exists()):
+            with contextlib.suppress(UnavailableError):
+                if (retention_ms := topic.retention_ms) is not None:
+                    expire = partial(TopicFile.expire, before_ms=now_ms - retention_ms, limit=_EXPIRE_AT_MOST // 10)
+                    while await self._use(topic, expire):
+                        await asyncio.sleep(0)
+                await self._use(topic, TopicFile.empty_wal)
+            await asyncio.sleep(0)
 
     async def _use(self, topic: Topic, action: Callable[[TopicFile], T]) -> T:
         return await patiently(self._paths[topic], lambda: self._use_now(topic, action))

@@ -91,6 +91,7 @@ class TopicFile:
         # On macOS a plain sync leaves the data in the drive's cache. Elsewhere this changes nothing.
         self._db.execute(f"PRAGMA fullfsync = {'ON' if synced else 'OFF'}")
         self._db.execute("PRAGMA journal_size_limit = 16000000")
+        self._db.execute(f"PRAGMA secure_delete = {'ON' if synced else 'FAST'}")  # Riders' names are in these.
         if version == 0:
             self._db.executescript(_SCHEMA)
         if (span := _span(self._db)).start == span.end < self._least_end:
@@ -123,13 +124,18 @@ class TopicFile:
             self._db.execute("DELETE FROM records WHERE position < ?", (before,))
             self._db.execute("UPDATE trimmed SET start = max(start, ?)", (before,))
 
-    def expire(self, before_ms: int, limit: int) -> None:
-        """Trim at most `limit` records that were stored before a time."""
+    def expire(self, before_ms: int, limit: int) -> bool:
+        """Trim at most `limit` records that were stored before a time. True if there may be more."""
         start, end = self.span()
         query = "SELECT position FROM records WHERE position < ? AND time_ms >= ? ORDER BY position LIMIT 1"
         (kept,) = self._db.execute(query, (start + limit, before_ms)).fetchone() or (min(end, start + limit),)
         if kept > start:
             self.trim(kept)
+        return kept - start == limit
+
+    def empty_wal(self) -> None:
+        """Its old pages would keep what was trimmed. If another process is busy with the file, this does nothing."""
+        self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
     def close(self) -> None:
         if self._acknowledged:
