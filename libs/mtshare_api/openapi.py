@@ -20,6 +20,7 @@ _OPEN_MESSAGES = {"SendReportsRequest", "TaxiReport", "Point"}
 """Those that may stand in such a call."""
 _NOT_ALWAYS_REQUIRED = {"mtshare.v1.RideRequest.id"}
 """A quote needs no id."""
+_ANSWERED_ONE_BY_ONE = "mtshare.v1.CreateRidesRequest.requests"
 _SERVICE = dispatch_service_pb2.DESCRIPTOR.services_by_name["DispatchService"]
 _SCALARS: dict[int, Json] = {
     FieldDescriptor.TYPE_STRING: {"type": "string"},
@@ -133,6 +134,8 @@ def _field(field: FieldDescriptor, schemas: Json, is_input: bool) -> Json:
         schema = _enum(field.enum_type, schemas)
         if is_input:
             schema = {"anyOf": [schema, {"type": "integer", "enum": list(field.enum_type.values_by_number)}]}
+    if field.full_name == _ANSWERED_ONE_BY_ONE:
+        schema = {"anyOf": [schema, {"type": "object", "description": "An invalid request, whose answer is an error."}]}
     if field.is_repeated:
         schema = {"type": "array", "items": schema}
     if is_input:
