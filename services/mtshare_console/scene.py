@@ -75,6 +75,7 @@ class Scene:
         return {
             "city": self.atlas.version,
             "nowMs": now_ms,
+            "timezone": self.status.timezone or "UTC",
             "policy": self.status.policy,
             "taxis": self._taxis(aboard, now_ms),
             "riders": self._riders(now_ms),

@@ -19,8 +19,8 @@ const ENGINE = [
 /** A name, the states of the taxis that it counts, and a colour. */
 const LOADS = [["Empty", [1, 2], "#d3dae1"], ...[3, 4, 5].map((state) => [TAXIS[state].name, [state], TAXIS[state].fill])];
 
-export function showFrame({ nowMs, policy, taxis, figures, health, fleetIsEmpty }) {
-  words.setClock(nowMs);
+export function showFrame({ nowMs, timezone, policy, taxis, figures, health, fleetIsEmpty }) {
+  words.setClock(nowMs, timezone);
   show(byId("clock"), words.time(nowMs));
   show(byId("fleet"), words.counted(taxis.id.length, "taxi"));
   show(byId("figures"), terms(FIGURES, figures));

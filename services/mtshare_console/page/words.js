@@ -42,14 +42,15 @@ const forms = (timeZone) => ({
   day: new Intl.DateTimeFormat("en-GB", { day: "numeric", month: "short", timeZone }),
   // Swedish writes a date as an input element wants it.
   input: new Intl.DateTimeFormat("sv", { dateStyle: "short", timeStyle: "short", timeZone }),
-  suffix: timeZone ? "Z" : "",
+  timeZone,
 });
-const [ownZone, asGiven] = [forms(undefined), forms("UTC")];
+const ownZone = forms(undefined);
 let [clock, clockMs] = [ownZone, Date.now()];
 
-/** A replay's clock holds the trips' local time as if it were UTC. A live one is shown in the viewer's zone. */
-export function setClock(nowMs) {
-  clock = Math.abs(nowMs - Date.now()) < LIVE_WITHIN_MS ? ownZone : asGiven;
+/** A replay's clock is shown in the city's zone, and a live one in the viewer's. */
+export function setClock(nowMs, timeZone) {
+  if (Math.abs(nowMs - Date.now()) < LIVE_WITHIN_MS) clock = ownZone;
+  else if (clock.timeZone !== timeZone) clock = forms(timeZone);
   clockMs = nowMs;
 }
 
@@ -62,7 +63,12 @@ export function time(moment) {
 
 /** A time for a `datetime-local` input, by default an hour from now; and such an input's value for the API. */
 export const toInput = (moment = clockMs + 3_600_000) => clock.input.format(new Date(moment)).replace(" ", "T");
-export const fromInput = (value) => new Date(value + clock.suffix).toISOString();
+export function fromInput(value) {
+  const asUtc = (text) => Date.parse(`${text.slice(0, 16)}Z`);
+  // The second step is for a change of the clock between the first guess and the time itself.
+  const closer = (ms) => ms + asUtc(value) - asUtc(toInput(ms));
+  return new Date(closer(closer(asUtc(value)))).toISOString();
+}
 
 export const money = ({ currency, decimals = 0 }, minorUnits = 0) =>
   (Number(minorUnits) / 10 ** decimals).toLocaleString("en", { style: "currency", currency, minimumFractionDigits: decimals });

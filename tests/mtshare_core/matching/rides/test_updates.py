@@ -60,7 +60,8 @@ def test_only_the_transitions_set_a_state():
         if isinstance(node, ast.Call) and getattr(node.func, "attr", "") == "_replace"
         if any(keyword.arg == "state" for keyword in node.keywords)
     }
-    assert setting == {"rides.py"}
+    # The states of a snapshot and of a standing order are no ride's, and a report only draws a finished ride's past.
+    assert setting == {"rides.py", "follower.py", "standing_orders.py", "recorded.py"}
 
 
 def test_a_ride_s_steps_say_who_took_them_and_keep_their_times():
