@@ -32,6 +32,7 @@ from mtshare_core.model.commands import (
 )
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.rides import RideState, Sighting
+from mtshare_core.model.updates import OPERATOR
 
 _STEP_NUMBERS = {step: calls.RideStep.Value(f"RIDE_STEP_{step.name}") for step in Step}
 _STEPS = {number: step for step, number in _STEP_NUMBERS.items()}
@@ -70,11 +71,14 @@ def confirm_message(command: Confirm) -> calls.ConfirmRideRequest:
 
 
 def read_cancel(message: calls.CancelRideRequest) -> Cancel:
-    return Cancel(checked_id("ride_id", message.ride_id), message.taxi_id and checked_id("taxi_id", message.taxi_id))
+    taxi_id = message.taxi_id and checked_id("taxi_id", message.taxi_id)
+    return Cancel(checked_id("ride_id", message.ride_id), taxi_id, actor=OPERATOR if message.by_operator else None)
 
 
 def cancel_message(command: Cancel) -> calls.CancelRideRequest:
-    return calls.CancelRideRequest(ride_id=command.ride_id, taxi_id=command.taxi_id)
+    return calls.CancelRideRequest(
+        ride_id=command.ride_id, taxi_id=command.taxi_id, by_operator=command.actor == OPERATOR
+    )
 
 
 def read_update(message: calls.UpdateTaxiRequest) -> UpdateTaxi:

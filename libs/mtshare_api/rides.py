@@ -18,6 +18,7 @@ from mtshare_api.fares import write_fare
 from mtshare_api.stop_places import show_places
 from mtshare_api.times import set_duration, set_time, to_ms
 from mtshare_api.v1 import ride_pb2
+from mtshare_core.model.obstacles import Obstacle
 from mtshare_core.model.rides import Attention, Explanation, Reason, Ride, Rider, RideRequest, RideState, Tap
 from mtshare_core.model.settings import MAX_WALK_M
 from mtshare_core.model.updates import ActorRole, UpdateCause, UpdateKind
@@ -37,6 +38,7 @@ STATE_NUMBERS = {state: ride_pb2.RideState.Value(f"RIDE_STATE_{state.name}") for
 STATES = {number: state for state, number in STATE_NUMBERS.items()}
 REASON_NUMBERS, REASONS = _numbered(Reason, "REASON")
 ATTENTION_NUMBERS, ATTENTIONS = _numbered(Attention, "ATTENTION")
+OBSTACLE_NUMBERS, OBSTACLES = _numbered(Obstacle, "OBSTACLE")
 KIND_NUMBERS, KINDS = _numbered(UpdateKind, "UPDATE_KIND")
 CAUSE_NUMBERS, CAUSES = _numbered(UpdateCause, "UPDATE_CAUSE")
 ROLE_NUMBERS, ROLES = _numbered(ActorRole, "ACTOR_ROLE")
@@ -108,6 +110,7 @@ def ride_message(ride: Ride, roads: RoadNetwork | None) -> ride_pb2.Ride:
         taxi_id=ride.taxi_id,
         reason=REASON_NUMBERS[ride.reason],
         advice=ride.advice,
+        obstacle=OBSTACLE_NUMBERS[ride.explanation.main_obstacle],
         taxi_changes=ride.taxi_changes,
         hail=bool(ride.sightings),
         update_kind=KIND_NUMBERS[ride.kind],
@@ -166,6 +169,7 @@ def quote_message(ride: Ride, roads: RoadNetwork) -> ride_pb2.Quote:
         available=ride.state is not RideState.REJECTED,
         reason=REASON_NUMBERS[ride.reason],
         advice=ride.advice,
+        obstacle=OBSTACLE_NUMBERS[ride.explanation.main_obstacle],
     )
     show_places(message, ride, roads)
     if ride.fare is not None:
@@ -188,6 +192,9 @@ def read_explanation(message: ride_pb2.Explanation) -> Explanation:
         outbid=message.outbid,
         feasible=message.feasible,
         added_ms=to_ms(message.added_driving),
+        out_of_range=message.out_of_range,
+        obstacles=tuple([(known, each.taxis) for each in message.obstacles if (known := OBSTACLES[each.obstacle])]),
+        main_obstacle=OBSTACLES[message.main_obstacle],
     )
 
 
@@ -201,3 +208,6 @@ def write_explanation(message: ride_pb2.Explanation, explanation: Explanation) -
     message.outbid = explanation.outbid
     message.feasible = explanation.feasible
     set_duration(message.added_driving, explanation.added_ms)
+    message.out_of_range, message.main_obstacle = explanation.out_of_range, OBSTACLE_NUMBERS[explanation.main_obstacle]
+    for obstacle, taxis in explanation.obstacles:
+        message.obstacles.add(obstacle=OBSTACLE_NUMBERS[obstacle], taxis=taxis)

@@ -36,6 +36,7 @@ _OUTCOMES = {
     "deadline_ms": pl.Int64,
     "promised_pickup_ms": pl.Int64,
     "taxi_changes": pl.Int32,
+    "obstacle": pl.String,
 }
 _ROWS_PER_CHUNK = 20_000
 _INFERRED, _UNDO = "inferred", "undo"
@@ -135,7 +136,8 @@ class EventLog:
 
     def _note_outcome(self, ride: Ride, state: str, reason: str | None) -> None:
         promises = ride.earliest_ms, ride.deadline_ms, ride.promised_pickup_ms, ride.taxi_changes
-        self._outcomes.append((ride.id, state, reason, ride.taxi_id or None, *promises))
+        obstacle = ride.explanation.main_obstacle
+        self._outcomes.append((ride.id, state, reason, ride.taxi_id or None, *promises, obstacle and obstacle.value))
 
     def outcomes(self) -> pl.DataFrame:
         """How each ride ended, and what it had been promised. A hail may have been rejected before it was served."""

@@ -41,6 +41,7 @@ def summarise(
         "left_open": len(rides.filter(state="open")),
         **_wrong_records(world, served),
         "rejections": dict(Counter(rides.filter(state="rejected")["reason"].to_list()).most_common()),
+        "obstacles": dict(Counter(rides.filter(state="rejected")["obstacle"].drop_nulls().to_list()).most_common()),
         "mean_wait_s": _mean(served["pickup_s"] - served["earliest_s"]),
         "mean_detour_s": _mean(aboard_s - served["direct_s"]),
         "direct_hours_served": round(float(served["direct_s"].sum()) / 3600, 2),

@@ -34,7 +34,7 @@ def ride_table(scenario: Scenario, world: Played, events: pl.DataFrame) -> pl.Da
         walk_m=pl.when(SERVED).then(pl.col("walk_m").fill_null(0)),
     )
     table = table.join(_pooled(table), on="request", how="left", maintain_order="left")
-    return table.select(*_FIRST_COLUMNS, pl.exclude(_FIRST_COLUMNS))
+    return table.select(*_FIRST_COLUMNS, pl.exclude(*_FIRST_COLUMNS, "obstacle"), "obstacle")
 
 
 def fleet_table(scenario: Scenario, world: Played, rides: pl.DataFrame) -> pl.DataFrame:

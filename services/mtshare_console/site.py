@@ -119,6 +119,8 @@ class _Calls:
 
     async def command(self, name: str, request: web.Request) -> web.Response:
         wanted = read_json(await request.read(), getattr(pb, f"{name}Request"))
+        if name == "CancelRide":
+            wanted.by_operator = True
         answer = await _call(request, getattr(self._api, name), wanted)
         if name in ("UpdateTaxi", "RetireTaxi"):
             await self._taxi(request, wanted.taxi_id)

@@ -15,7 +15,7 @@ from mtshare_api.v1 import dispatch_service_pb2 as calls
 from mtshare_api.v1 import ride_pb2, taxi_pb2
 from mtshare_core.closures.cities import open_version_of
 from mtshare_core.model.errors import NotFoundError
-from mtshare_core.model.rides import FINAL_STATES, Ride
+from mtshare_core.model.rides import FINAL_STATES, Ride, RideState
 from mtshare_matching.access import check_ride, check_taxi, hide_private_fields, may_follow_taxi, may_see, ride_key
 from mtshare_matching.clock import wall_ms
 from mtshare_matching.leader import Leader
@@ -66,7 +66,10 @@ class ReadCalls:
 
     async def ExplainRide(self, call: calls.ExplainRideRequest, caller: Caller) -> ride_pb2.Explanation:
         await self._confirm_ride(call.ride_id)
-        write_explanation(message := ride_pb2.Explanation(), self._ride(call.ride_id, caller).explanation)
+        explanation = (ride := self._ride(call.ride_id, caller)).explanation
+        if ride.state is RideState.SCHEDULED:
+            explanation = await self._leader.decider.answer(lambda it, now_ms: it.explain(ride.id, now_ms))
+        write_explanation(message := ride_pb2.Explanation(), explanation)
         return message
 
     async def ListRides(self, call: calls.ListRidesRequest, caller: Caller) -> calls.ListRidesResponse:

@@ -152,7 +152,7 @@ class WriteCalls:
         return taxi_message(await self._decider.answer(work))
 
     async def _change_ride(self, command: commands.RideCommand, caller: Caller) -> ride_pb2.Ride:
-        command.actor = actor_of(caller)
+        command.actor = actor_of(caller) or command.actor
 
         def work(dispatcher: Dispatcher, now_ms: int) -> Ride:
             # In its turn, since the ride may be made, or change taxis, while this waits.

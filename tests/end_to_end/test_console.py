@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 from mtshare.cluster.process import ServiceProcess
 from mtshare_api.v1.dispatch_service_pb2 import RIDE_STEP_DROPPED_OFF, RIDE_STEP_PICKED_UP
-from mtshare_api.v1.ride_pb2 import RIDE_STATE_ABOARD, RIDE_STATE_CANCELLED
+from mtshare_api.v1.ride_pb2 import REASON_ENDED_BY_OPERATOR, RIDE_STATE_ABOARD, RIDE_STATE_CANCELLED
 from mtshare_api.v1.taxi_pb2 import DUTY_BROKEN_DOWN, TaxiReport
 from mtshare_console.settings import ConsoleSettings
 from mtshare_io.city.store import load_city
@@ -166,7 +166,7 @@ def test_ride_is_booked_and_cancelled_by_keyboard_alone(browser, console, client
             page.keyboard.press(key)
         expect(page.locator("#detail").get_by_role("status")).to_have_text("Cancelled")
         ride = client.get_ride(page.locator("#detail h2").inner_text().removeprefix("Ride "))
-    assert ride.state == RIDE_STATE_CANCELLED
+    assert (ride.state, ride.reason) == (RIDE_STATE_CANCELLED, REASON_ENDED_BY_OPERATOR)
     assert ride.dropoff_point.lon > ride.pickup_point.lon
 
 

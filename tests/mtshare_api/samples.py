@@ -9,6 +9,7 @@ from mtshare_core.model.clock import ClockJump
 from mtshare_core.model.closures import Closure
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.local_time import WeeklyHours
+from mtshare_core.model.obstacles import Obstacle
 from mtshare_core.model.rides import Attention, Explanation, Reason, Ride, Rider, RideRequest, RideState, Sighting, Tap
 from mtshare_core.model.roster import Dates, Roster, RosterRow, RowKind
 from mtshare_core.model.standing_orders import Occurrence, OrderState, Series, StandingOrder
@@ -57,7 +58,7 @@ RIDE = Ride(
     dropoff_ms=NOW_MS + 4,
     promised_pickup_ms=NOW_MS + 5,
     reason=Reason.TAXI_LOST,
-    explanation=Explanation(*range(1, 9), -1001),
+    explanation=Explanation(*range(1, 9), -1001, 10, ((Obstacle.SILENT, 2),), Obstacle.TOO_LATE),
     taxi_changes=2,
     declined_by=("u",),
     sightings=(Sighting("v", 1500),),

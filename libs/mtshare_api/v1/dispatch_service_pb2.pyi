@@ -381,19 +381,23 @@ class CancelRideRequest(_message.Message):
 
     RIDE_ID_FIELD_NUMBER: _builtins.int
     TAXI_ID_FIELD_NUMBER: _builtins.int
+    BY_OPERATOR_FIELD_NUMBER: _builtins.int
     ride_id: _builtins.str
     """Required. The ride."""
     taxi_id: _builtins.str
     """Empty when the rider cancels. When a driver does, the driver's taxi; another is then sought."""
+    by_operator: _builtins.bool
+    """The fleet cancels, and not the rider. It counts only for a service's token, or none: other tokens say who calls."""
     def __init__(
         self,
         *,
         ride_id: _builtins.str = ...,
         taxi_id: _builtins.str = ...,
+        by_operator: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["ride_id", b"ride_id", "taxi_id", b"taxi_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["by_operator", b"by_operator", "ride_id", b"ride_id", "taxi_id", b"taxi_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

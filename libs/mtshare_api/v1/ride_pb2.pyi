@@ -96,7 +96,7 @@ class _ReasonEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Reason.ValueTy
     REASON_DRIVER_CANCELLED: _Reason.ValueType  # 8
     """The driver cancelled."""
     REASON_TAXI_LOST: _Reason.ValueType  # 9
-    """The taxi broke down or went silent."""
+    """The taxi broke down, went silent or was retired. `advice` says which."""
     REASON_REFUSED_BY_POLICY: _Reason.ValueType  # 10
     """A taxi could have taken the ride, and the fleet's own policy refused it."""
     REASON_INVALID_REQUEST: _Reason.ValueType  # 11
@@ -104,7 +104,7 @@ class _ReasonEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Reason.ValueTy
     REASON_DRIVER_UNRESPONSIVE: _Reason.ValueType  # 12
     """The driver did not accept the ride, or did not come."""
     REASON_ENDED_BY_OPERATOR: _Reason.ValueType  # 13
-    """An operator ended the ride. `advice` has their words."""
+    """An operator ended or cancelled the ride. `advice` has their words, if they gave any."""
     REASON_FULLY_BOOKED: _Reason.ValueType  # 14
     """The roster and the bookings so far leave no taxi free at that time."""
     REASON_OUTSIDE_SERVICE_AREA: _Reason.ValueType  # 15
@@ -136,7 +136,7 @@ REASON_RIDER_CANCELLED: Reason.ValueType  # 7
 REASON_DRIVER_CANCELLED: Reason.ValueType  # 8
 """The driver cancelled."""
 REASON_TAXI_LOST: Reason.ValueType  # 9
-"""The taxi broke down or went silent."""
+"""The taxi broke down, went silent or was retired. `advice` says which."""
 REASON_REFUSED_BY_POLICY: Reason.ValueType  # 10
 """A taxi could have taken the ride, and the fleet's own policy refused it."""
 REASON_INVALID_REQUEST: Reason.ValueType  # 11
@@ -144,7 +144,7 @@ REASON_INVALID_REQUEST: Reason.ValueType  # 11
 REASON_DRIVER_UNRESPONSIVE: Reason.ValueType  # 12
 """The driver did not accept the ride, or did not come."""
 REASON_ENDED_BY_OPERATOR: Reason.ValueType  # 13
-"""An operator ended the ride. `advice` has their words."""
+"""An operator ended or cancelled the ride. `advice` has their words, if they gave any."""
 REASON_FULLY_BOOKED: Reason.ValueType  # 14
 """The roster and the bookings so far leave no taxi free at that time."""
 REASON_OUTSIDE_SERVICE_AREA: Reason.ValueType  # 15
@@ -154,6 +154,118 @@ REASON_NO_STOP_NEARBY: Reason.ValueType  # 16
 REASON_MISSED_IN_OUTAGE: Reason.ValueType  # 17
 """The dispatcher was out of service when the ride was due, and no operator took it up afterwards."""
 Global___Reason: _TypeAlias = Reason  # noqa: Y015
+
+class _Obstacle:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _ObstacleEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Obstacle.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    OBSTACLE_UNSPECIFIED: _Obstacle.ValueType  # 0
+    """None."""
+    OBSTACLE_RETIRED: _Obstacle.ValueType  # 1
+    """Taken out of the fleet."""
+    OBSTACLE_BROKEN_DOWN: _Obstacle.ValueType  # 2
+    """Broken down."""
+    OBSTACLE_OFF_DUTY: _Obstacle.ValueType  # 3
+    """Set off duty."""
+    OBSTACLE_OFF_SHIFT: _Obstacle.ValueType  # 4
+    """Outside its shift or its roster's hours."""
+    OBSTACLE_ON_BREAK: _Obstacle.ValueType  # 5
+    """On a break."""
+    OBSTACLE_SILENT: _Obstacle.ValueType  # 6
+    """Its tracker has stopped reporting, or reports from off the map."""
+    OBSTACLE_UNRESPONSIVE: _Obstacle.ValueType  # 7
+    """Its driver has let a ride down, and given no sign of life since."""
+    OBSTACLE_HAD_THE_RIDE: _Obstacle.ValueType  # 8
+    """It gave the ride back, or did not come for it, or is the taxi that the ride is to leave."""
+    OBSTACLE_LACKS_FEATURES: _Obstacle.ValueType  # 9
+    """It lacks a feature. This and the next three count taxis near or far, so some are among the `unsuitable`."""
+    OBSTACLE_TOO_FEW_SEATS: _Obstacle.ValueType  # 10
+    """It has too few seats, even when empty."""
+    OBSTACLE_TOO_FEW_WHEELCHAIR_PLACES: _Obstacle.ValueType  # 11
+    """The same for wheelchair places."""
+    OBSTACLE_TOO_FEW_LUGGAGE_PLACES: _Obstacle.ValueType  # 12
+    """The same for luggage places."""
+    OBSTACLE_SEATS_TAKEN: _Obstacle.ValueType  # 13
+    """Other riders have its seats. This and the next three count taxis in reach, and only when a private ride, or one
+    with a wheelchair or luggage, finds none.
+    """
+    OBSTACLE_WHEELCHAIR_PLACES_TAKEN: _Obstacle.ValueType  # 14
+    """Other riders have its wheelchair places."""
+    OBSTACLE_LUGGAGE_PLACES_TAKEN: _Obstacle.ValueType  # 15
+    """Other riders have its luggage places."""
+    OBSTACLE_PRIVATE_RIDE: _Obstacle.ValueType  # 16
+    """It has another party at that time, and one of the two does not share."""
+    OBSTACLE_KEPT_FOR_BOOKINGS: _Obstacle.ValueType  # 17
+    """It could take the ride but for rides booked ahead. It is among the `too_late`."""
+    OBSTACLE_NO_FLEET: _Obstacle.ValueType  # 18
+    """The fleet has no taxis. This and those below are only ever a main obstacle, and are not counted."""
+    OBSTACLE_OUT_OF_RANGE: _Obstacle.ValueType  # 19
+    """No taxi can reach the pickup in time."""
+    OBSTACLE_SHIFT_ENDS: _Obstacle.ValueType  # 20
+    """The taxis nearby stop working before the ride would end."""
+    OBSTACLE_NO_ROOM: _Obstacle.ValueType  # 21
+    """The taxis nearby are full, and not all for one cause."""
+    OBSTACLE_TOO_LATE: _Obstacle.ValueType  # 22
+    """The taxis nearby would make this rider or another late."""
+    OBSTACLE_POLICY: _Obstacle.ValueType  # 23
+    """The fleet's own policy refused the ride."""
+
+class Obstacle(_Obstacle, metaclass=_ObstacleEnumTypeWrapper):
+    """What keeps a taxi from a ride. It is finer than a `Reason`."""
+
+OBSTACLE_UNSPECIFIED: Obstacle.ValueType  # 0
+"""None."""
+OBSTACLE_RETIRED: Obstacle.ValueType  # 1
+"""Taken out of the fleet."""
+OBSTACLE_BROKEN_DOWN: Obstacle.ValueType  # 2
+"""Broken down."""
+OBSTACLE_OFF_DUTY: Obstacle.ValueType  # 3
+"""Set off duty."""
+OBSTACLE_OFF_SHIFT: Obstacle.ValueType  # 4
+"""Outside its shift or its roster's hours."""
+OBSTACLE_ON_BREAK: Obstacle.ValueType  # 5
+"""On a break."""
+OBSTACLE_SILENT: Obstacle.ValueType  # 6
+"""Its tracker has stopped reporting, or reports from off the map."""
+OBSTACLE_UNRESPONSIVE: Obstacle.ValueType  # 7
+"""Its driver has let a ride down, and given no sign of life since."""
+OBSTACLE_HAD_THE_RIDE: Obstacle.ValueType  # 8
+"""It gave the ride back, or did not come for it, or is the taxi that the ride is to leave."""
+OBSTACLE_LACKS_FEATURES: Obstacle.ValueType  # 9
+"""It lacks a feature. This and the next three count taxis near or far, so some are among the `unsuitable`."""
+OBSTACLE_TOO_FEW_SEATS: Obstacle.ValueType  # 10
+"""It has too few seats, even when empty."""
+OBSTACLE_TOO_FEW_WHEELCHAIR_PLACES: Obstacle.ValueType  # 11
+"""The same for wheelchair places."""
+OBSTACLE_TOO_FEW_LUGGAGE_PLACES: Obstacle.ValueType  # 12
+"""The same for luggage places."""
+OBSTACLE_SEATS_TAKEN: Obstacle.ValueType  # 13
+"""Other riders have its seats. This and the next three count taxis in reach, and only when a private ride, or one
+with a wheelchair or luggage, finds none.
+"""
+OBSTACLE_WHEELCHAIR_PLACES_TAKEN: Obstacle.ValueType  # 14
+"""Other riders have its wheelchair places."""
+OBSTACLE_LUGGAGE_PLACES_TAKEN: Obstacle.ValueType  # 15
+"""Other riders have its luggage places."""
+OBSTACLE_PRIVATE_RIDE: Obstacle.ValueType  # 16
+"""It has another party at that time, and one of the two does not share."""
+OBSTACLE_KEPT_FOR_BOOKINGS: Obstacle.ValueType  # 17
+"""It could take the ride but for rides booked ahead. It is among the `too_late`."""
+OBSTACLE_NO_FLEET: Obstacle.ValueType  # 18
+"""The fleet has no taxis. This and those below are only ever a main obstacle, and are not counted."""
+OBSTACLE_OUT_OF_RANGE: Obstacle.ValueType  # 19
+"""No taxi can reach the pickup in time."""
+OBSTACLE_SHIFT_ENDS: Obstacle.ValueType  # 20
+"""The taxis nearby stop working before the ride would end."""
+OBSTACLE_NO_ROOM: Obstacle.ValueType  # 21
+"""The taxis nearby are full, and not all for one cause."""
+OBSTACLE_TOO_LATE: Obstacle.ValueType  # 22
+"""The taxis nearby would make this rider or another late."""
+OBSTACLE_POLICY: Obstacle.ValueType  # 23
+"""The fleet's own policy refused the ride."""
+Global___Obstacle: _TypeAlias = Obstacle  # noqa: Y015
 
 class _Attention:
     ValueType = _typing.NewType("ValueType", _builtins.int)
@@ -748,6 +860,7 @@ class Ride(_message.Message):
     DIRECT_DURATION_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
     ADVICE_FIELD_NUMBER: _builtins.int
+    OBSTACLE_FIELD_NUMBER: _builtins.int
     TAXI_CHANGES_FIELD_NUMBER: _builtins.int
     HAIL_FIELD_NUMBER: _builtins.int
     AT_RISK_FIELD_NUMBER: _builtins.int
@@ -787,6 +900,8 @@ class Ride(_message.Message):
     """Why the ride was rejected or cancelled, or lost its taxi."""
     advice: _builtins.str
     """The reason, or that a stop is too far, in English sentences that a person can act on."""
+    obstacle: Global___Obstacle.ValueType
+    """Why no taxi was found, if the ride was rejected or cancelled for that."""
     taxi_changes: _builtins.int
     """How often the ride has moved to another taxi."""
     hail: _builtins.bool
@@ -933,6 +1048,7 @@ class Ride(_message.Message):
         direct_duration: _duration_pb2.Duration | None = ...,
         reason: Global___Reason.ValueType = ...,
         advice: _builtins.str = ...,
+        obstacle: Global___Obstacle.ValueType = ...,
         taxi_changes: _builtins.int = ...,
         hail: _builtins.bool = ...,
         at_risk: _builtins.bool = ...,
@@ -963,7 +1079,7 @@ class Ride(_message.Message):
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["accept_deadline", b"accept_deadline", "actor", b"actor", "arrived_time", b"arrived_time", "create_time", b"create_time", "direct_duration", b"direct_duration", "disputed_tap", b"disputed_tap", "dropoff_deadline", b"dropoff_deadline", "dropoff_place", b"dropoff_place", "dropoff_point", b"dropoff_point", "dropoff_time", b"dropoff_time", "dropoff_time_p90", b"dropoff_time_p90", "dropped_off_point", b"dropped_off_point", "dropped_off_time", b"dropped_off_time", "fare", b"fare", "picked_up_time", b"picked_up_time", "pickup_deadline", b"pickup_deadline", "pickup_place", b"pickup_place", "pickup_point", b"pickup_point", "pickup_time", b"pickup_time", "pickup_time_p90", b"pickup_time_p90", "promised_pickup_time", b"promised_pickup_time", "request", b"request", "taxi_position", b"taxi_position", "undone_tap", b"undone_tap", "update_time", b"update_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["accept_deadline", b"accept_deadline", "actor", b"actor", "advice", b"advice", "archive_key", b"archive_key", "arrived_time", b"arrived_time", "at_risk", b"at_risk", "attention", b"attention", "create_time", b"create_time", "direct_duration", b"direct_duration", "disputed_tap", b"disputed_tap", "driver_id", b"driver_id", "dropoff_deadline", b"dropoff_deadline", "dropoff_inferred", b"dropoff_inferred", "dropoff_place", b"dropoff_place", "dropoff_point", b"dropoff_point", "dropoff_time", b"dropoff_time", "dropoff_time_p90", b"dropoff_time_p90", "dropped_off_point", b"dropped_off_point", "dropped_off_time", b"dropped_off_time", "fare", b"fare", "hail", b"hail", "id", b"id", "picked_up_time", b"picked_up_time", "pickup_deadline", b"pickup_deadline", "pickup_inferred", b"pickup_inferred", "pickup_place", b"pickup_place", "pickup_point", b"pickup_point", "pickup_time", b"pickup_time", "pickup_time_p90", b"pickup_time_p90", "pinned", b"pinned", "promised_pickup_time", b"promised_pickup_time", "reason", b"reason", "request", b"request", "sequence", b"sequence", "state", b"state", "taxi_changes", b"taxi_changes", "taxi_description", b"taxi_description", "taxi_id", b"taxi_id", "taxi_plate", b"taxi_plate", "taxi_position", b"taxi_position", "undone_tap", b"undone_tap", "update_cause", b"update_cause", "update_kind", b"update_kind", "update_time", b"update_time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accept_deadline", b"accept_deadline", "actor", b"actor", "advice", b"advice", "archive_key", b"archive_key", "arrived_time", b"arrived_time", "at_risk", b"at_risk", "attention", b"attention", "create_time", b"create_time", "direct_duration", b"direct_duration", "disputed_tap", b"disputed_tap", "driver_id", b"driver_id", "dropoff_deadline", b"dropoff_deadline", "dropoff_inferred", b"dropoff_inferred", "dropoff_place", b"dropoff_place", "dropoff_point", b"dropoff_point", "dropoff_time", b"dropoff_time", "dropoff_time_p90", b"dropoff_time_p90", "dropped_off_point", b"dropped_off_point", "dropped_off_time", b"dropped_off_time", "fare", b"fare", "hail", b"hail", "id", b"id", "obstacle", b"obstacle", "picked_up_time", b"picked_up_time", "pickup_deadline", b"pickup_deadline", "pickup_inferred", b"pickup_inferred", "pickup_place", b"pickup_place", "pickup_point", b"pickup_point", "pickup_time", b"pickup_time", "pickup_time_p90", b"pickup_time_p90", "pinned", b"pinned", "promised_pickup_time", b"promised_pickup_time", "reason", b"reason", "request", b"request", "sequence", b"sequence", "state", b"state", "taxi_changes", b"taxi_changes", "taxi_description", b"taxi_description", "taxi_id", b"taxi_id", "taxi_plate", b"taxi_plate", "taxi_position", b"taxi_position", "undone_tap", b"undone_tap", "update_cause", b"update_cause", "update_kind", b"update_kind", "update_time", b"update_time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -975,6 +1091,30 @@ class Explanation(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class Count(_message.Message):
+        """How many taxis one obstacle held back."""
+
+        DESCRIPTOR: _descriptor.Descriptor
+
+        OBSTACLE_FIELD_NUMBER: _builtins.int
+        TAXIS_FIELD_NUMBER: _builtins.int
+        obstacle: Global___Obstacle.ValueType
+        """The obstacle."""
+        taxis: _builtins.int
+        """At least 1."""
+        def __init__(
+            self,
+            *,
+            obstacle: Global___Obstacle.ValueType = ...,
+            taxis: _builtins.int = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["obstacle", b"obstacle", "taxis", b"taxis"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     FLEET_FIELD_NUMBER: _builtins.int
     CANDIDATES_FIELD_NUMBER: _builtins.int
     UNSUITABLE_FIELD_NUMBER: _builtins.int
@@ -984,8 +1124,11 @@ class Explanation(_message.Message):
     OUTBID_FIELD_NUMBER: _builtins.int
     FEASIBLE_FIELD_NUMBER: _builtins.int
     ADDED_DRIVING_FIELD_NUMBER: _builtins.int
+    OUT_OF_RANGE_FIELD_NUMBER: _builtins.int
+    OBSTACLES_FIELD_NUMBER: _builtins.int
+    MAIN_OBSTACLE_FIELD_NUMBER: _builtins.int
     fleet: _builtins.int
-    """All the taxis known. Those that are not candidates were off duty, too far away or heading elsewhere."""
+    """All the taxis known: the candidates, those `out_of_range`, and the `obstacles` from RETIRED to HAD_THE_RIDE."""
     candidates: _builtins.int
     """The taxis that were considered."""
     unsuitable: _builtins.int
@@ -1000,9 +1143,17 @@ class Explanation(_message.Message):
     """Could have cost no less than a taxi already found, so not looked at further."""
     feasible: _builtins.int
     """Found able to take the ride, the chosen taxi among them."""
+    out_of_range: _builtins.int
+    """At work, and no candidate: too far away, or bound elsewhere."""
+    main_obstacle: Global___Obstacle.ValueType
+    """Set if no taxi was found."""
     @_builtins.property
     def added_driving(self) -> _duration_pb2.Duration:
         """The driving that the ride added to the chosen taxi."""
+
+    @_builtins.property
+    def obstacles(self) -> _containers.RepeatedCompositeFieldContainer[Global___Explanation.Count]:
+        """The taxis that each obstacle held back."""
 
     def __init__(
         self,
@@ -1016,10 +1167,13 @@ class Explanation(_message.Message):
         outbid: _builtins.int = ...,
         feasible: _builtins.int = ...,
         added_driving: _duration_pb2.Duration | None = ...,
+        out_of_range: _builtins.int = ...,
+        obstacles: _abc.Iterable[Global___Explanation.Count] | None = ...,
+        main_obstacle: Global___Obstacle.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["added_driving", b"added_driving"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["added_driving", b"added_driving", "candidates", b"candidates", "feasible", b"feasible", "fleet", b"fleet", "full", b"full", "outbid", b"outbid", "too_far", b"too_far", "too_late", b"too_late", "unsuitable", b"unsuitable"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["added_driving", b"added_driving", "candidates", b"candidates", "feasible", b"feasible", "fleet", b"fleet", "full", b"full", "main_obstacle", b"main_obstacle", "obstacles", b"obstacles", "out_of_range", b"out_of_range", "outbid", b"outbid", "too_far", b"too_far", "too_late", b"too_late", "unsuitable", b"unsuitable"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1038,6 +1192,7 @@ class Quote(_message.Message):
     DIRECT_DURATION_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
     ADVICE_FIELD_NUMBER: _builtins.int
+    OBSTACLE_FIELD_NUMBER: _builtins.int
     PICKUP_POINT_FIELD_NUMBER: _builtins.int
     DROPOFF_POINT_FIELD_NUMBER: _builtins.int
     PICKUP_PLACE_FIELD_NUMBER: _builtins.int
@@ -1051,6 +1206,8 @@ class Quote(_message.Message):
     """Why the request would be rejected."""
     advice: _builtins.str
     """The reason, or that a stop is too far, in English sentences that a person can act on."""
+    obstacle: Global___Obstacle.ValueType
+    """Why no taxi would be found."""
     @_builtins.property
     def pickup_time(self) -> _timestamp_pb2.Timestamp:
         """The expected pickup."""
@@ -1105,6 +1262,7 @@ class Quote(_message.Message):
         direct_duration: _duration_pb2.Duration | None = ...,
         reason: Global___Reason.ValueType = ...,
         advice: _builtins.str = ...,
+        obstacle: Global___Obstacle.ValueType = ...,
         pickup_point: _point_pb2.Point | None = ...,
         dropoff_point: _point_pb2.Point | None = ...,
         pickup_place: Global___StopPlace | None = ...,
@@ -1115,7 +1273,7 @@ class Quote(_message.Message):
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["direct_duration", b"direct_duration", "dropoff_deadline", b"dropoff_deadline", "dropoff_place", b"dropoff_place", "dropoff_point", b"dropoff_point", "dropoff_time", b"dropoff_time", "dropoff_time_p90", b"dropoff_time_p90", "fare", b"fare", "pickup_place", b"pickup_place", "pickup_point", b"pickup_point", "pickup_time", b"pickup_time", "pickup_time_p90", b"pickup_time_p90"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["advice", b"advice", "available", b"available", "direct_duration", b"direct_duration", "dropoff_deadline", b"dropoff_deadline", "dropoff_place", b"dropoff_place", "dropoff_point", b"dropoff_point", "dropoff_time", b"dropoff_time", "dropoff_time_p90", b"dropoff_time_p90", "fare", b"fare", "pickup_place", b"pickup_place", "pickup_point", b"pickup_point", "pickup_time", b"pickup_time", "pickup_time_p90", b"pickup_time_p90", "reason", b"reason"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["advice", b"advice", "available", b"available", "direct_duration", b"direct_duration", "dropoff_deadline", b"dropoff_deadline", "dropoff_place", b"dropoff_place", "dropoff_point", b"dropoff_point", "dropoff_time", b"dropoff_time", "dropoff_time_p90", b"dropoff_time_p90", "fare", b"fare", "obstacle", b"obstacle", "pickup_place", b"pickup_place", "pickup_point", b"pickup_point", "pickup_time", b"pickup_time", "pickup_time_p90", b"pickup_time_p90", "reason", b"reason"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

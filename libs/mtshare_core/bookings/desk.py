@@ -7,16 +7,17 @@ from contextlib import AbstractContextManager
 from operator import attrgetter
 
 from mtshare_core.bookings.drafts import BookingDrafts, is_booking
+from mtshare_core.bookings.explaining import explain_booking, refused
 from mtshare_core.bookings.guard import HoldGuard
 from mtshare_core.bookings.holds import Holds
-from mtshare_core.bookings.offers import why_unserved
 from mtshare_core.bookings.protocols import BookingEditor, BookingLedger
 from mtshare_core.bookings.runs import Run, TentativeRuns
 from mtshare_core.bookings.sender import RunSender
 from mtshare_core.bookings.stops import order_of
 from mtshare_core.fleet.working_time import WorkingTime
-from mtshare_core.model.records import Plans, Proposal
-from mtshare_core.model.rides import Attention, Reason, Ride, RideState
+from mtshare_core.model.obstacles import Obstacle
+from mtshare_core.model.records import FEASIBLE, OUTBID, Plans, Proposal
+from mtshare_core.model.rides import Attention, Explanation, Reason, Ride, RideState
 from mtshare_core.model.taxis import Taxi
 from mtshare_core.model.updates import UpdateCause
 from mtshare_core.policies.context import PolicyContext, TaxiSearch
@@ -71,18 +72,22 @@ class Bookings:
             return ride.scheduled(), None
         if answer is not None and (plans is not None or ride.earliest_ms <= ledger.now_ms):
             return answer, plans
-        reason, detail = Reason.FULLY_BOOKED, ""
-        if not len(self.holds.able_taxis(ride)):
-            reason, detail = why_unserved(ride, ledger)
-        return (answer or ride).rejected(reason, detail), None
+        return refused(answer or ride, explain_booking(ride, ledger, self.holds)), None
 
     def decide_around(self, search: TaxiSearch, proposal: Proposal) -> tuple[Ride, Plans | None]:
         """As `with_proposal`, for a proposal that was made without regard to the holds."""
-        had_a_taxi = len(proposal.plans.taxis) > 0
-        ride, plans = with_proposal(search.ride, self.matcher.checked(search, proposal), len(self._ledger.taxi_ids))
-        if had_a_taxi and plans is None:
-            ride = ride.rejected(Reason.FULLY_BOOKED, _KEPT_FOR_BOOKINGS)
+        able = proposal.tally.item(OUTBID) + proposal.tally.item(FEASIBLE) if len(proposal.plans.taxis) else 0
+        ride, plans = with_proposal(search.ride, self.matcher.checked(search, proposal), self._ledger, search.barred)
+        if able and plans is None:
+            kept, why = Obstacle.KEPT_FOR_BOOKINGS, ride.explanation
+            why = why._replace(obstacles=(*why.obstacles, (kept, able)), main_obstacle=kept)
+            ride = ride._replace(explanation=why).rejected(Reason.FULLY_BOOKED, _KEPT_FOR_BOOKINGS)
         return ride, plans
+
+    def explain(self, ride: Ride) -> Explanation:
+        """How the last search for a ride's taxi went; or for a booking that waits, how the roster now stands."""
+        waits = ride.number in self.held or (ride.number in self._uncovered and _awaits_a_taxi(ride))
+        return explain_booking(ride, self._ledger, self.holds) if waits else ride.explanation
 
     def tentatively(self) -> AbstractContextManager[TentativeRuns]:
         """Within the block, changes to the holds are tentative."""

@@ -1,16 +1,17 @@
 """What each taxi offers to bookings: its places, its features and its working time."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from mtshare_core.bookings.protocols import BookingLedger
 from mtshare_core.bookings.records import PERIOD, ROSTER
-from mtshare_core.fleet.places import PLACE_KINDS, PlaceKind, places_of_taxi
+from mtshare_core.fleet.census import Equipment
+from mtshare_core.fleet.places import places_of_taxi
 from mtshare_core.fleet.working_time import WorkingTime, working_time
+from mtshare_core.model.obstacles import Obstacle
 from mtshare_core.model.records import with_room
-from mtshare_core.model.rides import Reason, Ride
+from mtshare_core.model.rides import Ride
 from mtshare_core.model.taxis import Duty, Taxi
 
 
@@ -46,9 +47,9 @@ class Offers:
         return True
 
 
-def why_unserved(ride: Ride, ledger: BookingLedger) -> tuple[Reason, str]:
-    """Why no taxi could serve a booking even if there were no other: the first test that leaves none."""
-    request, unsuitable, busy = ride.request, Reason.NO_SUITABLE_TAXI, Reason.FULLY_BOOKED
+def obstacle_to_booking(taxi: Taxi, ride: Ride, ledger: BookingLedger) -> Obstacle:
+    """The first thing that keeps a taxi from a booking, given that it could not serve it even with no other."""
+    rostered = ledger.rostered_time(taxi.id)
 
     def has_time(taxi: Taxi, rostered: WorkingTime | None) -> bool:
         return any(
@@ -56,44 +57,22 @@ def why_unserved(ride: Ride, ledger: BookingLedger) -> tuple[Reason, str]:
             for start_ms, end_ms, *_ in _bookable_time(taxi, rostered)
         )
 
-    def is_on_shift(taxi: Taxi) -> bool:
-        """As `has_time`, if it took no break."""
-        rostered = ledger.rostered_time(taxi.id)
+    if taxi.retired:
+        return Obstacle.RETIRED
+    if lack := Equipment.of(taxi).lack(ride.request):
+        return lack
+    if not _in_service(taxi, rostered):
+        return Obstacle.BROKEN_DOWN if taxi.duty is Duty.BROKEN_DOWN else Obstacle.OFF_DUTY
+    if not has_time(taxi, rostered):
         shifts = rostered and list(
             {each.shift_start_ms: each._replace(start_ms=each.shift_start_ms) for each in rostered}.values()
         )
-        return has_time(taxi._replace(rest=None), shifts)
-
-    def has_places(kind: PlaceKind) -> tuple[Callable[[Taxi], bool], Reason, str]:
-        needed = kind.of_party(request)
-        lacking = f"{needed} {kind.name}. Split the party" if needed > 1 else kind.name
-        detail = f"No taxi that suits the ride has {lacking}."
-        return lambda taxi: (amount := kind.of_taxi(taxi)) is None or needed <= amount, unsuitable, detail
-
-    needs = f"No taxi of the fleet has {' and '.join(request.features)}"
-    off_shift = "No taxi that suits the ride is on shift for the whole of it. Choose another time."
-    tests: list[tuple[Callable[[Taxi], bool], Reason, str]] = [
-        (lambda taxi: not taxi.retired, unsuitable, "The fleet has no taxis yet. Book again once it has."),
-        (lambda taxi: set(request.features) <= set(taxi.features), unsuitable, f"{needs}. Ask for less."),
-        *map(has_places, PLACE_KINDS),
-        (
-            lambda taxi: _in_service(taxi, ledger.rostered_time(taxi.id)),
-            busy,
-            "Every taxi that suits the ride is off duty or broken down. Try again later.",
-        ),
-        (is_on_shift, busy, off_shift),
-        (
-            lambda taxi: has_time(taxi, ledger.rostered_time(taxi.id)),
-            busy,
-            "Every taxi that suits the ride has a break then. Choose another time.",
-        ),
-    ]
-    taxis = list(ledger.taxis.values())
-    for passes, reason, detail in tests:
-        if not (taxis := list(filter(passes, taxis))):
-            return reason, detail
-    detail = "No taxi that suits the ride can get to it and finish it in time. Choose another time."
-    return Reason.NO_TAXI_IN_RANGE, detail
+        return Obstacle.ON_BREAK if has_time(taxi._replace(rest=None), shifts) else Obstacle.OFF_SHIFT
+    if taxi.id in ride.declined_by:
+        return Obstacle.HAD_THE_RIDE
+    if taxi.silent or taxi.unresponsive:
+        return Obstacle.SILENT if taxi.silent else Obstacle.UNRESPONSIVE
+    return Obstacle.OUT_OF_RANGE
 
 
 def _in_service(taxi: Taxi, rostered: WorkingTime | None) -> bool:

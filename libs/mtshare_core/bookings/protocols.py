@@ -5,6 +5,7 @@ from typing import Protocol
 
 from mtshare_core.city import City
 from mtshare_core.compiled import Records
+from mtshare_core.fleet.census import Census
 from mtshare_core.fleet.encoding import Encoder
 from mtshare_core.fleet.plan_table import Fleet
 from mtshare_core.fleet.working_time import WorkingTime
@@ -27,6 +28,7 @@ class BookingLedger(Protocol):
     settings: DispatchSettings
     fleet: Fleet
     encoder: Encoder
+    census: Census
     local_time: LocalTime
     now_ms: int
     next_ride: int

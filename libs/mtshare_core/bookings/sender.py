@@ -53,7 +53,7 @@ class RunSender:
         with table.tentatively() as change:
             table.remove(run)
             (proposal,) = self._matcher.decide([TaxiSearch(ride, order_of(ledger, ride), barred, accepted=True)])
-            found, plans = with_proposal(ride, proposal, len(ledger.taxi_ids))
+            found, plans = with_proposal(ride, proposal, ledger, barred)
             if plans is not None and not comes_too_early(ride, plans):
                 change.kept = True
                 self._editor.assign(plans, found, UpdateCause.TIMETABLE)

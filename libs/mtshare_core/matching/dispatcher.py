@@ -39,7 +39,7 @@ from mtshare_core.model.errors import MtShareError, PolicyError
 from mtshare_core.model.news import PaceSeen, StopMade, TaxiMoving, TaxiSeen, TaxiSilent, TaxiStalled
 from mtshare_core.model.records import Plans
 from mtshare_core.model.reports import LastFix, Reports, Whereabouts
-from mtshare_core.model.rides import Ride, RideRequest, RideState
+from mtshare_core.model.rides import Explanation, Ride, RideRequest, RideState
 from mtshare_core.model.service_rules import NO_RULES, ServiceRules
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_core.model.taxis import Taxi
@@ -185,6 +185,11 @@ class Dispatcher:
         """The answer that a request would get now. Nothing is booked."""
         self._set_time(now_ms)
         return self._requests.quote(request)
+
+    def explain(self, ride_id: str, now_ms: int) -> Explanation:
+        """Why a ride got its taxi or its hold, or none."""
+        self._set_time(now_ms)
+        return self._bookings.explain(self.ledger.ride(ride_id))
 
     def request_rides(self, requests: Sequence[commands.RequestRide], now_ms: int) -> list[Answer]:
         """Decide requests together, so that they share their calls to the index and the router.

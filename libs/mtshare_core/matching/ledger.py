@@ -4,6 +4,7 @@ import heapq
 from collections.abc import Callable, Iterable, Set
 
 from mtshare_core.city import City
+from mtshare_core.fleet.census import Census
 from mtshare_core.fleet.encoding import Encoder
 from mtshare_core.fleet.plan_table import Fleet
 from mtshare_core.fleet.working_time import RosterCalendar, WorkingTime, next_change_ms
@@ -42,7 +43,7 @@ class Ledger(RecordedState):
         self.city = city
         self.fleet = Fleet(city.times)
         self.encoder = Encoder(city, settings)
-        self.departures = Departures()
+        self.departures, self.census = Departures(), Census()
         self._without_taxi: set[int] = set()
         self.unsettled = False
         """Whether `take_unsettled` has something."""
@@ -209,6 +210,7 @@ class Ledger(RecordedState):
             if self._next_change.get(number) == time_ms:
                 taxi = self.taxis[self.taxi_ids[number]]
                 changed.append(taxi)
+                self.census.note(taxi, self.now_ms)
                 self._schedule_shift_change(taxi)
                 self.fleet.set_fields(number, **self.encoder.taxi_fields(taxi, self.now_ms))
         self._forget_old_rides()
@@ -272,6 +274,7 @@ class Ledger(RecordedState):
             self.encoder.features.replace(old, taxi.features)
         super()._keep_taxi(taxi)
         self.departures.note(taxi)
+        self.census.note(taxi, self.now_ms)
         self._schedule_shift_change(taxi)
         self.unsettle_taxi(taxi.number)
 

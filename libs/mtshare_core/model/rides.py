@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from mtshare_core.model.errors import WrongStateError
 from mtshare_core.model.geometry import Point
+from mtshare_core.model.obstacles import Obstacle, ObstacleCounts
 from mtshare_core.model.stop_place import StopPlace
 from mtshare_core.model.tariff import Fare, Meter, Turn
 from mtshare_core.model.updates import Actor, UpdateCause, UpdateKind
@@ -154,10 +155,10 @@ class Attention(Enum):
 
 
 class Explanation(NamedTuple):
-    """How the last search for a ride's taxi went. The counts after `candidates` add up to it."""
+    """How the last search for a ride's taxi went. The six counts after `candidates` add up to it."""
 
     fleet: int = 0
-    """All the taxis known. Those that are not candidates were off duty, too far away or heading elsewhere."""
+    """All the taxis known. `obstacles` and `out_of_range` say why some are not candidates."""
     candidates: int = 0
     unsuitable: int = 0
     """Too small, without a feature, or with a shift that ends too soon."""
@@ -173,6 +174,11 @@ class Explanation(NamedTuple):
     """Found able to take the ride, the chosen taxi among them."""
     added_ms: int = 0
     """The driving that the ride added to the chosen taxi."""
+    out_of_range: int = 0
+    """At work, and no candidate: too far away, or bound elsewhere."""
+    obstacles: ObstacleCounts = ()
+    main_obstacle: Obstacle | None = None
+    """Set if no taxi was found."""
 
 
 class Sighting(NamedTuple):

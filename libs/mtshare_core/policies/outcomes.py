@@ -1,45 +1,68 @@
 """What a router's proposal means for a ride."""
 
-from mtshare_core.fleet.places import PLACE_KINDS, SEATS
+from collections import Counter
+from collections.abc import Sequence
+
+from mtshare_core.fleet.census import FleetCount
+from mtshare_core.model.obstacles import Obstacle, in_order
 from mtshare_core.model.records import Cause, Plans, Proposal
 from mtshare_core.model.rides import Explanation, Reason, Ride
 from mtshare_core.model.stop_place import RideEnds
+from mtshare_core.policies.rejections import FleetState, count_taken, why_all_are_busy, why_none_is_sent, why_none_suits
 
 BOOKING_IDLE_MS = 120_000
 """A booking takes no taxi that would stand waiting for longer than this: that one can as well come later."""
 _REFUSED, _TOO_TIGHT, _FULL = Reason.REFUSED_BY_POLICY, Reason.DEADLINES_TOO_TIGHT, Reason.NO_FREE_SEATS
 _UNSUITED, _FAR = Reason.NO_SUITABLE_TAXI, Reason.NO_TAXI_IN_RANGE
-_OTHER_KINDS = [(number, kind.name) for number, kind in enumerate(PLACE_KINDS) if number != SEATS]
-_SUITABLE_BUT_BUSY = {
-    Cause.PLACES_TAKEN + number: f"The {name} of the taxis nearby are taken. Try again shortly."
-    for number, name in _OTHER_KINDS
-}
-_DETAILS = _SUITABLE_BUT_BUSY | {
-    **{
-        Cause.TOO_FEW_PLACES + number: f"No taxi nearby has enough {name}. Book ahead, or try again later."
-        for number, name in _OTHER_KINDS
-    },
-    Cause.NOBODY_ON_DUTY: "No taxi is on duty just now. Book ahead, or try again later.",
-    Cause.SHIFT: "The taxis nearby go off duty, or on a break, before this ride would end. Try again later.",
-}
-_EMPTY_FLEET = "The fleet has no taxis yet. A taxi joins it with UpdateTaxi, or with its first GPS report."
+_LATE, _NO_SEATS, _OUT_OF_RANGE = (Obstacle.TOO_LATE, ""), (Obstacle.SEATS_TAKEN, ""), (Obstacle.OUT_OF_RANGE, "")
+_SHIFT_ENDS = "The taxis nearby that suit the ride go off duty, or on a break, before it would end. Try again later."
+_HAD_THE_RIDE = "Every taxi at work has had this ride already. Try again later."
 
 
-def with_proposal(ride: Ride, proposal: Proposal, fleet_size: int) -> tuple[Ride, Plans | None]:
-    """The ride with the search's explanation and the ends chosen, and its plans; or rejected, if there are none."""
+def with_proposal(
+    ride: Ride, proposal: Proposal, state: FleetState, barred: Sequence[int] = ()
+) -> tuple[Ride, Plans | None]:
+    """The ride with the search's explanation and the ends chosen, and its plans; or rejected, if there are none.
+
+    `barred` are the taxis that the search left out.
+    """
     unsuitable, too_far, full, too_late, outbid, feasible, added_ms, cause, _, _ = proposal.tally.tolist()
-    candidates = unsuitable + too_far + full + too_late + outbid + feasible
-    counts = fleet_size, candidates, unsuitable, too_far, full, too_late, outbid, feasible, added_ms
-    why = tuple.__new__(Explanation, counts)
+    candidates, request = unsuitable + too_far + full + too_late + outbid + feasible, ride.request
+    size, at_work, obstacles, _ = count = state.census.count(request)
+    if barred and (had_it := int(state.fleet.table.taxis["available"][list(set(barred))].sum())):
+        at_work, obstacles = at_work - had_it, in_order(Counter({**dict(obstacles), Obstacle.HAD_THE_RIDE: had_it}))
+    out_of_range = at_work - candidates if at_work > candidates else 0
+    counts = size, candidates, unsuitable, too_far, full, too_late, outbid, feasible, added_ms, out_of_range
     if len(proposal.plans.taxis):
+        why = tuple.__new__(Explanation, (*counts, obstacles, None))
         if proposal.ends is None:
             return ride._replace(explanation=why), proposal.plans
         return _with_ends(ride, proposal.ends, why), proposal.plans
-    detail = "" if fleet_size else _EMPTY_FLEET
-    if cause and fleet_size and not feasible:
-        detail = (_SUITABLE_BUT_BUSY if full or too_late else _DETAILS).get(cause, "")
+
+    if feasible:
+        main, detail = Obstacle.POLICY, ""
+    elif not (full or too_late):
+        main, detail = _why_none_could_come(ride, count, at_work, unsuitable, cause)
+    elif request.wheelchairs or request.luggage or request.private:
+        taken = count_taken(ride, state)
+        (main, detail), obstacles = why_all_are_busy(taken, full, too_late), obstacles + in_order(taken)
+    else:
+        main, detail = _LATE if too_late else _NO_SEATS
     reason = _REFUSED if feasible else _TOO_TIGHT if too_late else _FULL if full else _UNSUITED if unsuitable else _FAR
+    why = tuple.__new__(Explanation, (*counts, obstacles, main))
     return ride._replace(explanation=why).rejected(reason, detail), None
+
+
+def _why_none_could_come(
+    ride: Ride, count: FleetCount, unbarred: int, unsuitable: int, cause: int
+) -> tuple[Obstacle, str]:
+    if absence := why_none_is_sent(count):
+        return absence
+    if not unbarred:
+        return Obstacle.HAD_THE_RIDE, _HAD_THE_RIDE
+    if not unsuitable:
+        return _OUT_OF_RANGE
+    return (Obstacle.SHIFT_ENDS, _SHIFT_ENDS) if cause == Cause.SHIFT else why_none_suits(ride.request, count)
 
 
 def comes_too_early(ride: Ride, plans: Plans) -> bool:

@@ -21,7 +21,7 @@ from mtshare_sim.scenario import Scenario
 _FORMAT = 1
 _NOT_FIGURES = ("format", "settings", "troubles", "seed")
 _MEANS_OF_SERVED = ("mean_wait_s", "mean_detour_s", "mean_walk_m")
-_COUNTED_BY_REASON = ("rejections_", "skipped_rows_")
+_COUNTED_BY_REASON = ("rejections_", "obstacles_", "skipped_rows_")
 
 
 class Spread(NamedTuple):

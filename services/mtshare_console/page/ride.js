@@ -15,11 +15,36 @@ const STEPS = {
 const VERDICTS = [
   ["unsuitable", "Too small, unequipped or ending its shift"],
   ["tooFar", "Too far to arrive in time"],
-  ["full", "No seat free in time"],
+  ["full", "No room in time"],
   ["tooLate", "Would make a rider late"],
   ["outbid", "No better placed than the one chosen"],
   ["feasible", "Able to take it"],
 ];
+
+/** Why taxis were not considered. */
+const ABSENCES = {
+  OBSTACLE_RETIRED: "Retired",
+  OBSTACLE_BROKEN_DOWN: "Broken down",
+  OBSTACLE_OFF_DUTY: "Off duty",
+  OBSTACLE_OFF_SHIFT: "Off shift",
+  OBSTACLE_ON_BREAK: "On a break",
+  OBSTACLE_SILENT: "No GPS",
+  OBSTACLE_UNRESPONSIVE: "Not responding",
+  OBSTACLE_HAD_THE_RIDE: "Had this ride already",
+};
+
+/** Counts that overlap with the others. */
+const SHORTAGES = {
+  OBSTACLE_LACKS_FEATURES: "Without a feature asked for",
+  OBSTACLE_TOO_FEW_SEATS: "With too few seats",
+  OBSTACLE_TOO_FEW_WHEELCHAIR_PLACES: "With too few wheelchair places",
+  OBSTACLE_TOO_FEW_LUGGAGE_PLACES: "With too few luggage places",
+  OBSTACLE_SEATS_TAKEN: "Nearby, with their seats taken",
+  OBSTACLE_WHEELCHAIR_PLACES_TAKEN: "Nearby, with their wheelchair places taken",
+  OBSTACLE_LUGGAGE_PLACES_TAKEN: "Nearby, with their luggage places taken",
+  OBSTACLE_PRIVATE_RIDE: "Nearby, and barred by a private ride",
+  OBSTACLE_KEPT_FOR_BOOKINGS: "Kept for rides booked ahead",
+};
 
 export function describeRide({ ride, story, explanation, plan }, city) {
   const waiting = WAITING.includes(ride.state);
@@ -112,12 +137,18 @@ function future(ride) {
 }
 
 function why(ride, explanation) {
-  const { fleet, candidates = 0, addedDriving } = explanation;
-  const considered = `${words.count(candidates)} of ${words.counted(fleet, "taxi")} could be considered`;
-  const rest = candidates < fleet ? "; the rest were off duty, too far away or heading elsewhere." : ".";
+  const { fleet, candidates = 0, feasible, outOfRange, addedDriving, obstacles = [] } = explanation;
+  const held = ride.state === "RIDE_STATE_SCHEDULED" && feasible && !parseFloat(addedDriving);
+  const considered = `${words.count(candidates)} of ${words.counted(fleet, "taxi")} could be considered.`;
+  const counts = (names) => obstacles.filter(({ obstacle }) => obstacle in names).map(({ obstacle, taxis }) => row(names[obstacle], words.count(taxis)));
+  const list = (lead, rows) => rows.length > 0 && [element("p", {}, lead), element("ul", { class: "rows" }, rows)];
+  const heading = ride.taxiId ? "Why this taxi" : ride.state === "RIDE_STATE_REJECTED" ? "Why no taxi" : held ? "Why a taxi is held" : "Last search";
+  const label = (key, text) => (held && key === "outbid" ? "Also suitable, and on shift then" : text);
   return [
-    element("h3", {}, ride.taxiId ? "Why this taxi" : ride.state === "RIDE_STATE_REJECTED" ? "Why no taxi" : "Last search"),
-    element("p", {}, considered, rest, ride.taxiId && ` The ride added ${words.duration(addedDriving)} of driving.`),
-    element("ul", { class: "rows" }, VERDICTS.map(([key, text]) => explanation[key] && row(text, words.count(explanation[key])))),
+    element("h3", {}, heading),
+    element("p", {}, considered, ride.taxiId && ` The ride added ${words.duration(addedDriving)} of driving.`),
+    element("ul", { class: "rows" }, VERDICTS.map(([key, text]) => explanation[key] && row(label(key, text), words.count(explanation[key])))),
+    list("The rest were:", [...counts(ABSENCES), ...(outOfRange ? [row("Too far away, or bound elsewhere", words.count(outOfRange))] : [])]),
+    list("In the whole fleet:", counts(SHORTAGES)),
   ];
 }

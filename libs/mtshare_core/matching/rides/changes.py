@@ -170,7 +170,7 @@ class RideChanges:
         if is_booking(free.request) and free.stranded_at is None:
             answer, plans = bookings.decide(free, search)
         else:
-            answer, plans = with_proposal(free, bookings.matcher.decide([search])[0], len(ledger.taxi_ids))
+            answer, plans = with_proposal(free, bookings.matcher.decide([search])[0], ledger, barred)
         if answer.state is RideState.REJECTED:
             raise _refusal(ride, f"{why_not_own}No other taxi can, in time." if why_not_own else answer.advice)
         plans = plans and Plans(*map(copy_of, plans))

@@ -8,7 +8,14 @@ from mtshare_core.model.errors import InvalidFieldError, WrongStateError
 from mtshare_core.model.rides import ENDINGS, FINAL_STATES, Attention, Reason, Ride, RideState
 from mtshare_core.model.settings import MAX_TEXT_LENGTH
 from mtshare_core.model.taxis import Duty
-from mtshare_core.model.updates import DISPATCHER, OPERATOR, RIDER, Actor, UpdateCause, driver_of
+from mtshare_core.model.updates import DISPATCHER, OPERATOR, RIDER, Actor, ActorRole, UpdateCause, driver_of
+
+_HOW_LOST = {
+    UpdateCause.BREAKDOWN: "The taxi broke down.",
+    UpdateCause.TAXI_SILENT: "The taxi stopped reporting its position, or left the map.",
+    UpdateCause.TAXI_RETIRED: "The taxi was taken out of the fleet.",
+}
+_IF_NO_OTHER = "If no other taxi is found, request a new ride."
 
 
 class RideHandler:
@@ -29,11 +36,17 @@ class RideHandler:
         is_doubtful = ride.pickup_inferred or ride.attention is Attention.TAP_CONTRADICTED
         if ride.state in FINAL_STATES or (ride.state is RideState.ABOARD and not is_doubtful):
             raise WrongStateError(f"Ride {ride.id!r} is {ride.state.value}, so it can no longer be cancelled.")
+        actor, now_ms = command.actor or (driver_of(taxi_id) if taxi_id else RIDER), self._ledger.now_ms
         if taxi_id:
             update = ride.released(Reason.DRIVER_CANCELLED)._replace(declined_by=with_taxi(ride.declined_by, taxi_id))
-            return self.take_out(ride, update, UpdateCause.CANCELLATION, command.actor or driver_of(taxi_id))
-        update = ride.ended(RideState.CANCELLED, self._ledger.now_ms, Reason.RIDER_CANCELLED)
-        return self.take_out(ride, update, UpdateCause.CANCELLATION, command.actor or RIDER)
+            if actor.role is ActorRole.OPERATOR:
+                update = update._replace(detail=f"The fleet's operator took the ride from its taxi. {_IF_NO_OTHER}")
+        elif actor.role is ActorRole.OPERATOR:
+            detail = "The fleet's operator cancelled the ride."
+            update = ride.ended(RideState.CANCELLED, now_ms, Reason.ENDED_BY_OPERATOR, detail)
+        else:
+            update = ride.ended(RideState.CANCELLED, now_ms, Reason.RIDER_CANCELLED)
+        return self.take_out(ride, update, UpdateCause.CANCELLATION, actor)
 
     def end_by_operator(self, command: EndRide) -> Ride:
         """End a ride that has not ended, whatever its state, or settle a disputed one that has."""
@@ -82,6 +95,8 @@ class RideHandler:
             update = self.with_final_fare(ride, update)
         else:
             self._fares.leave(ride)
+        if update.reason is Reason.TAXI_LOST and cause in _HOW_LOST:
+            update = update._replace(detail=f"{_HOW_LOST[cause]} {_IF_NO_OTHER}")
         self._editor.drop(ride)
         return self._ledger.record(update, cause, actor)
 

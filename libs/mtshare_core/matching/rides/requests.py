@@ -142,11 +142,14 @@ class RequestHandler:
 
         search = self._search_for(self._priced(ride) if self._priced else ride, map_ms, 0)
         proposal = self._take_on_the_spot(search, taxi.number)
-        if not len(proposal.plans.taxis) and context.settings.hand_off:
+        if handed_off := not len(proposal.plans.taxis) and context.settings.hand_off:
             proposal = self._bookings.matcher.decide([search])[0]
         if known is None:
             context.forecast.observe(ride.origin, True, ride.pickup_by_ms - ride.earliest_ms)
-        return self._record(*with_proposal(search.ride, proposal, len(ledger.taxi_ids)), UpdateCause.HAIL, actor)
+        ride, plans = with_proposal(search.ride, proposal, ledger)
+        if not handed_off:  # No other taxi was looked for.
+            ride = ride._replace(explanation=ride.explanation._replace(out_of_range=0))
+        return self._record(ride, plans, UpdateCause.HAIL, actor)
 
     def refuse(self, command: RefuseRequest) -> Ride:
         """Reject a request that could not be read, unless its id is that of a ride."""
@@ -201,7 +204,7 @@ class RequestHandler:
         if isinstance(drafted, TaxiSearch):
             if self._holds.binding:
                 return self._bookings.decide_around(drafted, proposal)
-            return with_proposal(drafted.ride, proposal, len(self._ledger.taxi_ids))
+            return with_proposal(drafted.ride, proposal, self._ledger)
         return self._bookings.decide(drafted) if drafted.state is RideState.SCHEDULED else (drafted, None)
 
     def _repeated(self, request: RideRequest, hail: bool) -> Ride | MtShareError:

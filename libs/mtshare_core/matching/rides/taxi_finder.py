@@ -51,7 +51,7 @@ class TaxiFinder:
             proposal = self._matcher.decide([self._search_for(ride, extra_ms)])[0]
         if not len(proposal.plans.taxis) and ride.state is not RideState.SCHEDULED:
             return False
-        found, plans = with_proposal(ride, proposal, len(ledger.taxi_ids))
+        found, plans = with_proposal(ride, proposal, ledger, self._barred(ride))
         if plans is not None and not comes_too_early(ride, plans):
             self._move(found, as_promised(plans, ride, extra_ms), cause)
             return True
@@ -80,7 +80,7 @@ class TaxiFinder:
         schedules = context.fleet.schedules(context.candidates([search])[0], context.call.params)
         proposal = self._matcher.decide_among(search, schedules) if len(schedules.taxis) else NOTHING_FOUND
         if len(proposal.plans.taxis):
-            found, _ = with_proposal(ride, proposal, len(ledger.taxi_ids))
+            found, _ = with_proposal(ride, proposal, ledger, search.barred)
             self._move(found, as_promised(proposal.plans, ride, extra_ms), cause)
         return len(proposal.plans.taxis) > 0
 
@@ -102,7 +102,9 @@ class TaxiFinder:
         now_ms = self._ledger.now_ms
         attention = ride.attention or (Attention.NO_TAXI if now_ms >= ride.earliest_ms else None)
         if now_ms > max(ride.pickup_by_ms, ride.updated_ms) + GIVE_UP_MS and self._ledger.trusts_clock:
-            update = ride.ended(RideState.CANCELLED, now_ms, ride.reason or rejected.reason)
+            update = ride.ended(
+                RideState.CANCELLED, now_ms, ride.reason or rejected.reason, _why_given_up(ride, rejected)
+            )
             self._ledger.record(update._replace(explanation=rejected.explanation), UpdateCause.SEARCH)
         elif attention is not ride.attention or (ride.reason and not ride.at_risk):
             self._ledger.record(ride.flagged(attention, at_risk=True), UpdateCause.SEARCH)
@@ -111,8 +113,17 @@ class TaxiFinder:
         """A search among the taxis other than the ride's own, with this much added to its deadlines."""
         ledger, map_ms = self._ledger, self._context.city.times.between(ride.origin, ride.destination)
         own = [ledger.taxis[ride.taxi_id].number] if ride.state is not RideState.SCHEDULED else []
-        # A driver who did not come gets another chance only once the promise is broken anyway.
-        failed = ride.declined_by + (ride.lost_by if ledger.now_ms <= ride.pickup_by_ms else ())
-        barred = own + [ledger.taxis[taxi_id].number for taxi_id in failed]
-        ride = with_more_time(ride, extra_ms)
+        barred, ride = self._barred(ride), with_more_time(ride, extra_ms)
         return TaxiSearch(ride, np.array([ledger.encoder.order(ride, map_ms, *own)], ORDER), barred, accepted=True)
+
+    def _barred(self, ride: Ride) -> list[int]:
+        """A driver who did not come gets another chance only once the promise is broken anyway."""
+        own = (ride.taxi_id,) if ride.state is not RideState.SCHEDULED else ()
+        failed = ride.declined_by + (ride.lost_by if self._ledger.now_ms <= ride.pickup_by_ms else ())
+        return [self._ledger.taxis[taxi_id].number for taxi_id in own + failed]
+
+
+def _why_given_up(ride: Ride, rejected: Ride) -> str:
+    """The first sentence of a reason's advice is its cause, and the rest is what to do."""
+    cause = (ride if ride.reason else rejected).advice.partition(". ")[0]
+    return f"{cause}. No {'other ' if ride.reason else ''}taxi was found for the ride. Request a new one."
