@@ -245,6 +245,8 @@ class Dispatcher:
         ledger = self.ledger
         outdated = change.outdated_taxis(ledger.fleet, ledger.now_ms)
         ledger.use_times(change.city)
+        if self._open_city and not key_of(change.city):
+            self._open_city = change.city
         self._assemble(self._bookings)
         self._recall()
         self._redrafts.begin()
