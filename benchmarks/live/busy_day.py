@@ -42,9 +42,7 @@ class BusyDays:
 
     def take_rides(self) -> None:
         """Every taxi reports where its plan has it, and some riders ask for a ride."""
-        points = np.array([self._plans[taxi_id].start for taxi_id in self._fleet])
-        reports = Reports(self._fleet, points, np.full(TAXIS, np.nan), np.full(TAXIS, self._now_ms))
-        self._hear(self._dispatch.report(reports, self._now_ms))
+        self._report()
         self._say([self._request() for _ in range(_RIDES_AT_A_TIME)])
 
     def deliver(self) -> None:
@@ -57,12 +55,18 @@ class BusyDays:
 
     def end(self) -> None:
         """A third of the taxis are retired, a third go off duty, and the rest are just not heard again."""
+        self._report()  # A switch starts the tracker afresh, and it misses only a fleet that it has heard.
         for taxi_id in self._fleet[::3]:
             self._client.retire_taxi(taxi_id)
         self._say([UpdateTaxi(taxi_id, duty=Duty.OFF_DUTY) for taxi_id in self._fleet[1::3]])
         while (self._now_ms - _FIRST_MORNING_MS) % _DAY_MS < _DAY_MS - _NIGHT_TICK_MS:
             self._now_ms += _NIGHT_TICK_MS
             self._say([Tick()])
+
+    def _report(self) -> None:
+        points = np.array([self._plans[taxi_id].start for taxi_id in self._fleet])
+        reports = Reports(self._fleet, points, np.full(TAXIS, np.nan), np.full(TAXIS, self._now_ms))
+        self._hear(self._dispatch.report(reports, self._now_ms))
 
     def _stops_due(self) -> list[Confirm]:
         return [
