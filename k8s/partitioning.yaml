@@ -21,6 +21,9 @@ spec:
       containers:
         - name: service
           args: [serve, partitioning, --port=7401, --city=/cities/current]
+          env:
+            # The cities under timed closures are built in a temporary folder, and /tmp is too small for one.
+            - {name: TMPDIR, value: /var/cache/mtshare}
           ports:
             - {name: grpc, containerPort: 7401}
           resources:

@@ -56,11 +56,13 @@ def up(
     from mtshare.cluster import Cluster, ClusterSettings, usual_console_port
     from mtshare_api.warm_up import warm_up_service
     from mtshare_archive.service import check_settings
+    from mtshare_core.closures.cities import check_listed
     from mtshare_io.city.served import load_served_city
     from mtshare_runtime.exposure import check_exposure
 
     check_exposure(server)
-    read_rules(rule_files)  # A bad file is to be named before any service starts.
+    if closures := read_rules(rule_files).closures:  # A bad file is to be named before any service starts.
+        check_listed(load_served_city(city), closures)
     if fleet_files != FleetFiles():
         read_fleet(fleet_files, load_served_city(city), time.time_ns() // 1_000_000, matching.timezone)
     stop_on_sigterm()

@@ -4,7 +4,7 @@ import difflib
 
 import numpy as np
 
-from mtshare_core.compiled import Flags, Floats, Ints, Longs
+from mtshare_core.compiled import Flags, Ints, Longs
 from mtshare_core.model.closures import Closure
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.geometry import Point
@@ -12,7 +12,7 @@ from mtshare_core.places.listing import STREET_GAP_M, nearby_groups
 from mtshare_core.places.search import words_of
 from mtshare_core.roads.lines import lines_between
 from mtshare_core.roads.network import RoadNetwork
-from mtshare_core.roads.ragged import take_lists
+from mtshare_core.roads.ragged import ranks, take_lists
 from mtshare_core.routing.service_area import ServiceArea
 
 _ROUNDABOUT_M = 60.0
@@ -104,16 +104,14 @@ def _in_area(roads: RoadNetwork, stretches: Flags, corners: tuple[Point, ...]) -
     lines = lines_between(*ends_m, first, roads.projection.metres(roads.shape[bends]))
     low_m, high_m = (bound.reduceat(lines.xy_m, lines.first[:-1]) for bound in (np.minimum, np.maximum))
     corners_m = roads.projection.metres(np.array(corners))
-    near = ((low_m <= corners_m.max(axis=0)) & (high_m >= corners_m.min(axis=0))).all(axis=1)
-
-    def samples(line: int) -> Floats:
-        rows = slice(lines.first[line], lines.first[line + 1])
-        along_m = lines.along_m[rows]
-        steps_m = np.linspace(0, along_m[-1], int(along_m[-1] / _STEP_M) + 2)
-        xy_m = np.column_stack([np.interp(steps_m, along_m, axis) for axis in lines.xy_m[rows].T])
-        return roads.projection.degrees(xy_m)
-
-    inside = [line for line in np.flatnonzero(near).tolist() if any(point in area for point in samples(line).tolist())]
+    near = np.flatnonzero(((low_m <= corners_m.max(axis=0)) & (high_m >= corners_m.min(axis=0))).all(axis=1))
+    # The straight pieces of those lines, each by the row at which it starts; then points along each piece.
+    line, piece = ranks(np.diff(lines.first)[near] - 1)
+    rows = lines.first[near][line] + piece
+    counts = ((lines.along_m[rows + 1] - lines.along_m[rows]) / _STEP_M).astype(np.int64) + 2
+    piece, step = ranks(counts)
+    share = (step / (counts[piece] - 1))[:, None]
+    xy_m = lines.xy_m[rows[piece]] * (1 - share) + lines.xy_m[rows[piece] + 1] * share
     covered = np.zeros(len(stretches), np.bool_)
-    covered[np.flatnonzero(stretches)[inside]] = True
+    covered[np.flatnonzero(stretches)[near[line[piece[area.holds(roads.projection.degrees(xy_m))]]]]] = True
     return covered

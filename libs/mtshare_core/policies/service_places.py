@@ -3,7 +3,6 @@
 import math
 from functools import cached_property
 from itertools import product
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,15 +17,15 @@ from mtshare_core.model.settings import DispatchSettings
 from mtshare_core.model.stop_place import StopPlace
 from mtshare_core.roads.kerbs import SITE, WALK_MS
 from mtshare_core.roads.walking import WALK_MS_PER_M, Walker, Walking, add_walks, trace_walk, walking_on
-from mtshare_core.roads.walking_sites import Paths, junction_sites, paths_of, stop_sites
+from mtshare_core.roads.walking_sites import junction_sites, stop_sites
 from mtshare_core.routing.doors import Trip, kerb_beside, quickest_pair
+from mtshare_core.routing.footway_exits import paths_in
 from mtshare_core.routing.service_area import ServiceArea
 
 _AT_THE_STOP_M = 25.0
 """A rider who does not walk may be this far from a licensed stop's kerb."""
 _STOP_TO_ROAD_M = 100.0
 """A licensed stop that is farther from every road is left out: a feed often covers more than the map."""
-_PATHS = WeakKeyDictionary[City, Paths]()
 
 
 class ServicePlaces:
@@ -108,9 +107,7 @@ class ServicePlaces:
 
     @cached_property
     def _walking(self) -> Walking:
-        city = self._city
-        if (paths := _PATHS.get(city)) is None:
-            paths = _PATHS[city] = paths_of(city.walkways, city.roads.projection)
+        city, paths = self._city, paths_in(self._city)
         return walking_on(
             paths, stop_sites(city.roads, paths, self.stops) if self.stops else junction_sites(city.roads, paths)
         )

@@ -26,6 +26,7 @@ from mtshare_core.roads.kerbs import (
 )
 from mtshare_core.roads.snapping_lines import IN_JUNCTION_M
 from mtshare_core.roads.travel_times import FAR_MS, Times, between
+from mtshare_core.routing.footway_exits import footway_exit
 
 _KERBS = WeakKeyDictionary[City, Kerbs]()
 
@@ -50,6 +51,8 @@ def kerbs_of(city: City) -> Kerbs:
 
 def door_to_door(city: City, pickup: Point, dropoff: Point, limit_m: float, hail: bool = False) -> Trip:
     """The trip between two points. A hail counts as standing at the nearest junction, where taxis meet it."""
+    if city.mapped_walkways:
+        pickup, dropoff = (footway_exit(city, kerbs_of(city), point, limit_m) for point in (pickup, dropoff))
     tables, points = np.empty((2, MAX_APPROACHES, SITE + 1), np.int32), np.empty((2, 2))
     origin, destination, map_ms, pickups, dropoffs = _locate_trip(
         kerbs_of(city), city.times.index, *pickup, *dropoff, limit_m, hail, tables, points

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mtshare_core.compiled import Floats, kernel
+from mtshare_core.compiled import Flags, Floats, kernel
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.service_rules import Polygon
 
@@ -25,6 +25,18 @@ class ServiceArea:
 
     def __contains__(self, point: Point) -> bool:
         return _is_inside(self._sides, float(point[0]), float(point[1]))
+
+    def holds(self, points: Floats) -> Flags:
+        """Which of some rows of lon, lat lie in it."""
+        inside = np.empty(len(points), np.bool_)
+        _are_inside(self._sides, np.array(points, np.float64, order="C"), inside)
+        return inside
+
+
+@kernel
+def _are_inside(sides: Floats, points: Floats, inside: Flags) -> None:
+    for row in range(len(points)):
+        inside[row] = _is_inside(sides, points[row, 0], points[row, 1])
 
 
 @kernel

@@ -105,7 +105,7 @@ def _from_shapes(path: Path) -> tuple[pl.DataFrame, str]:
 
 def _speeds(path: Path, rows: pl.DataFrame, unit_kmh: float) -> list[float]:
     numbers = cells.numbers(rows["speed"])
-    closed = ~cells.is_given(rows["speed"]) | (rows["speed"].cast(pl.String).str.to_lowercase() == "closed")
+    closed = rows["speed"].cast(pl.String).str.to_lowercase().fill_null("closed") == "closed"
     for line, text in rows.filter(numbers.is_null() & ~closed).select("line", "speed").iter_rows():
         raise FileError(
             path, f"'{shown(str(text))}' is no speed. Give km/h for a jam, or nothing to close the road.", line

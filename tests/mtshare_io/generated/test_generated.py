@@ -1,4 +1,5 @@
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,6 +7,8 @@ import pytest
 from mtshare_core.city_building import build_city
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.partitioning.settings import PartitionSettings
+from mtshare_core.places.directory import PlaceDirectory
+from mtshare_core.places.listing import gazetteer_for
 from mtshare_io.coordinates import distances_m
 from mtshare_io.generated.demand import generate_trips
 from mtshare_io.generated.town import demo_roads
@@ -59,3 +62,9 @@ def test_nights_are_quieter_than_evenings(city):
 def test_an_impossible_wish_is_refused(city, wish):
     with pytest.raises(InvalidFieldError, match=next(iter(wish))):
         generate_trips(city, **{"count": 5} | wish)
+
+
+def test_the_demo_town_has_streets_and_places_to_find(town):
+    directory = PlaceDirectory(replace(town, gazetteer=gazetteer_for(town, demo_roads().places, 100)))
+    found = [directory.search(typed)[0] for typed in ("north q", "7 market", "cafe atlantico", "hospital")]
+    assert [place.name for place in found] == ["North Quay", "Market Avenue 7", "Café Atlântico", "General Hospital"]

@@ -45,6 +45,7 @@ def test_a_drawn_area_has_the_same_attributes(tmp_path):
         ("a,Cais,06:00,,", "line 3: start '06:00' is no date and time"),
         ("a,Cais,01/02/2026 06:00,,", "line 3: .* may have the day or the month first.* Write the dates as"),
         ("a,Cais,,,slow", "line 3: 'slow' is no speed"),
+        ("a,Cais,,,N/A", "line 3: 'N/A' is no speed"),
         ("a,,,,5", "line 3: street is missing"),
         ("first,Cais,,,", "line 3: the id first is used twice"),
     ],

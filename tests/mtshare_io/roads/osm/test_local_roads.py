@@ -5,7 +5,7 @@ import pytest
 
 from mtshare_core.model.geometry import Point
 from mtshare_core.roads.direct_routes import DirectRouter
-from mtshare_core.routing.doors import kerb_beside
+from mtshare_core.routing.doors import door_to_door, kerb_beside
 from mtshare_io.city.making import Recipe, make_city
 from mtshare_io.city.speeds import update_city
 from mtshare_io.roads.osm.car_profile import blocks_cars, forbids_stopping, road_for_cars
@@ -116,3 +116,14 @@ def test_nobody_gets_on_between_two_tunnels_where_no_footway_leads(tmp_path):
     assert kerb_beside(city_from(tmp_path, ways), beside, 250).point == pytest.approx(place(11))
     with_steps = city_from(tmp_path, ways | {(21, 22): {"highway": "steps"}})
     assert kerb_beside(with_steps, beside, 250).point == pytest.approx(beside, abs=1e-6)
+
+
+def test_a_rider_on_a_footway_is_met_where_it_comes_out_and_not_across_the_river(tmp_path):
+    # The footway runs from 11 to 31. The road through 41 is 100 m from its end, and 1,300 m on foot.
+    rider, goal, footway = Point(2.95 * STEP, STEP), Point(*place(15)), {"highway": "footway"}
+
+    def met_at(ways):
+        city = city_from(tmp_path, MAIN | ways)
+        return city.roads.ids[door_to_door(city, rider, goal, 250).origin]
+
+    assert (met_at({(11, 21, 31): footway}), met_at({ACROSS: footway})) == (11, 41)
