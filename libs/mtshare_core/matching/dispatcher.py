@@ -261,14 +261,20 @@ class Dispatcher:
         return rides_left or self._bookings.retime(count)
 
     def create_closure(self, closure: Closure, now_ms: int) -> Closure:
-        """Close or slow some roads for a time. Bookings for that time are judged by it from now on."""
+        """Close or slow some roads for a time. Bookings for that time, old and new, are judged by it."""
         self._set_time(now_ms)
-        return create_closure(self.ledger, closure)
+        self._redrafts.follow_closure(closure := create_closure(self.ledger, closure))
+        self._bookings.settle()
+        return closure
 
     def end_closure(self, closure_id: str, now_ms: int) -> Closure:
         """End a closure now, or call it off."""
         self._set_time(now_ms)
-        return end_closure(self.ledger, closure_id)
+        before = self.ledger.calendar.by_id().get(closure_id)
+        ended = end_closure(self.ledger, closure_id)
+        self._redrafts.follow_closure(before or ended)
+        self._bookings.settle()
+        return ended
 
     def drain(self) -> Changes:
         """What has changed since the last call."""

@@ -113,6 +113,15 @@ def test_a_booking_is_judged_by_the_closures_of_its_own_time(city):
     assert open_ms < 45_000 < during.direct_ms == pytest.approx(60_000, abs=5)  # Six blocks in place of four.
 
 
+def test_a_booking_is_told_as_soon_as_a_closure_is_planned_for_its_time_or_called_off(city):
+    scene = scene_with_taxi(city)
+    booked = ask(scene, "r", pickup_at_ms=ms(20 * HOUR_S))
+    scene.dispatcher.create_closure(MIDDLE._replace(start_ms=ms(19 * HOUR_S)), ms(0))
+    assert scene.now(booked).direct_ms == pytest.approx(60_000, abs=5)
+    scene.dispatcher.end_closure("middle", ms(1))
+    assert (scene.now(booked).direct_ms, scene.now(booked).attention) == (booked.direct_ms, None)
+
+
 def test_todays_closure_neither_moves_nor_refuses_tomorrows_pickup(city):
     scene, inside = scene_with_taxi(city), (2.5, 2)
     before = ask(scene, "before", pickup=inside, pickup_at_ms=ms(20 * HOUR_S))

@@ -1,10 +1,16 @@
 """Deriving the times and the fares of accepted rides again, after the map or its speeds have changed."""
 
+import contextlib
 from collections import deque
+from itertools import islice
+
+import numpy as np
 
 from mtshare_core.bookings.drafts import BookingDrafts, is_booking
+from mtshare_core.closures.stretches import stretches_of
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.rides.fares import TODAYS_TRAFFIC_MS, Fares
+from mtshare_core.model.closures import Closure
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.records import MAP_PACE
 from mtshare_core.model.rides import WAITING_STATES, Ride, RideState
@@ -14,6 +20,8 @@ from mtshare_core.policies.call_params import CallParams
 
 _LOOKS_FOR_A_DRAFT = 20
 """Seeing that a ride needs no new draft takes about this much less time than making one."""
+_MOST_FOR_A_CLOSURE = 50
+"""Each of these drafts is a search of the roads. Any other bookings are derived again when the closure begins."""
 
 
 class Redrafts:
@@ -36,6 +44,22 @@ class Redrafts:
                 self.derive(ride)
                 looks -= _LOOKS_FOR_A_DRAFT
         return bool(self._to_look_at)
+
+    def follow_closure(self, closure: Closure) -> None:
+        """Derive the soonest bookings again that meet a closure which has just been planned, or ended."""
+        ledger, roads = self._ledger, self._ledger.city.roads
+        during = (ride for ride in ledger.under_way.values() if closure.holds_at(ride.earliest_ms))
+        if not (
+            rides := sorted(filter(self._is_booked_ahead, during), key=lambda ride: (ride.earliest_ms, ride.number))
+        ):
+            return
+        on_it = np.zeros(len(roads), np.bool_)
+        with contextlib.suppress(InvalidFieldError):  # A newer map may lack its street.
+            on_it[roads.target[stretches_of(roads, closure)[roads.stretch_of]]] = True
+        path = ledger.city.times.path
+        meeting = (ride for ride in rides if any(ride.far_m) or on_it[path(ride.origin, ride.destination)[0]].any())
+        for ride in islice(meeting, _MOST_FOR_A_CLOSURE):
+            self.derive(ride)
 
     def derive(self, ride: Ride) -> None:
         """Give a ride whose rider has yet to get in an update, if its times or its fare are others now."""
