@@ -272,7 +272,7 @@ class Dispatcher:
         self._set_time(now_ms)
         before = self.ledger.calendar.by_id().get(closure_id)
         ended = end_closure(self.ledger, closure_id)
-        self._redrafts.follow_closure(before or ended)
+        self._redrafts.follow_closure(before or ended, ended=True)
         self._bookings.settle()
         return ended
 

@@ -45,8 +45,8 @@ class Redrafts:
                 looks -= _LOOKS_FOR_A_DRAFT
         return bool(self._to_look_at)
 
-    def follow_closure(self, closure: Closure) -> None:
-        """Derive the soonest bookings again that meet a closure which has just been planned, or ended."""
+    def follow_closure(self, closure: Closure, ended: bool = False) -> None:
+        """Derive again the soonest bookings that meet a new closure, or are for the time of one that has `ended`."""
         ledger, roads = self._ledger, self._ledger.city.roads
         during = (ride for ride in ledger.under_way.values() if closure.holds_at(ride.earliest_ms))
         if not (
@@ -57,7 +57,7 @@ class Redrafts:
         with contextlib.suppress(InvalidFieldError):  # A newer map may lack its street.
             on_it[roads.target[stretches_of(roads, closure)[roads.stretch_of]]] = True
         path = ledger.city.times.path
-        meeting = (ride for ride in rides if any(ride.far_m) or on_it[path(ride.origin, ride.destination)[0]].any())
+        meeting = (ride for ride in rides if ended or on_it[path(ride.origin, ride.destination)[0]].any())
         for ride in islice(meeting, _MOST_FOR_A_CLOSURE):
             self.derive(ride)
 
