@@ -16,6 +16,7 @@ from mtshare_core.city import City
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.service_rules import NamedStop
 from mtshare_core.places.directory import PlaceDirectory
+from mtshare_core.places.search import MOST_PLACES
 from mtshare_core.roads.gazetteer import Place, PlaceKind
 from mtshare_runtime.errors import OverloadedError, UnavailableError
 
@@ -23,7 +24,7 @@ log = structlog.get_logger()
 
 T = TypeVar("T")
 
-_DEFAULT_LIMIT, _MOST_PLACES = 10, 50
+_DEFAULT_LIMIT = 10
 _MOST_WAITING = 200
 
 
@@ -47,7 +48,7 @@ class PlaceCalls:
         self._thread.shutdown(wait=False, cancel_futures=True)
 
     async def SearchPlaces(self, call: calls.SearchPlacesRequest) -> calls.SearchPlacesResponse:
-        query, limit = checked_text("query", call.query), checked_count("limit", call.limit, _MOST_PLACES)
+        query, limit = checked_text("query", call.query), checked_count("limit", call.limit, MOST_PLACES)
 
         def search(city: City) -> calls.SearchPlacesResponse:
             places = self._directory_of(city).search(query, limit or _DEFAULT_LIMIT)

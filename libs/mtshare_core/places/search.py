@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 
 from tantivy import Document, Filter, Index, Occur, Query, SchemaBuilder, TextAnalyzerBuilder, Tokenizer
@@ -10,9 +11,15 @@ from mtshare_core.roads.gazetteer import Place, PlaceKind
 
 _NAME, _MORE, _WHOLE = "name", "more", "whole"
 """The fields: the words of a name; those of its detail and other names; and the name with no spaces."""
+_LEADING, _FIRST = "leading", "first"
+"""A name's words, and its first word, but only in the first `MOST_PLACES` places that have them. One word is looked up
+in these, so that "street" costs no more than a rare word."""
+MOST_PLACES = 50
 _WORDS = TextAnalyzerBuilder(Tokenizer.simple()).filter(Filter.ascii_fold()).build()
 _ACCENTS = re.compile("[\u0300-\u036f]")
 _MOST_WORDS = 16
+_COMMON = 1000
+"""A word that is in more names than this, such as "street"."""
 _SLIP_FROM_LETTERS = 4
 _JOINING_LETTERS = 4
 """A word of up to this length, such as "at", "near" or "com", may stand between two streets without being in either."""
@@ -31,14 +38,15 @@ class PlaceSearch:
         # Tantivy breaks a tie by the order of the documents.
         self._places = sorted(places, key=lambda place: (place.kind, place.name.count(" ")))
         fields = SchemaBuilder()
-        for field in (_NAME, _MORE, _WHOLE):
+        for field in (_NAME, _MORE, _WHOLE, _LEADING, _FIRST):
             fields.add_text_field(field, tokenizer_name="whitespace", index_option="basic")
         self._schema = fields.add_unsigned_field("row", fast=True).build()
         index = Index(self._schema)
         index.config_reader("manual")
         writer = index.writer(_HEAP_BYTES, num_threads=1)
+        uses = Counter[tuple[str, str]]()
         for row, place in enumerate(self._places):
-            writer.add_document(_document(place, row))
+            writer.add_document(_document(place, row, uses))
         writer.commit()
         writer.wait_merging_threads()
         index.reload()
@@ -57,12 +65,18 @@ class PlaceSearch:
         return []
 
     def _query(self, words: Sequence[str], required: Sequence[str], slips: bool) -> Query:
+        field = _NAME if len(words) > 1 else _LEADING
         by_word = Query.boolean_query(
-            [(Occur.Must if word in required else Occur.Should, self._word(word, slips)) for word in words]
+            [
+                (Occur.Must if word in required else Occur.Should, self._word(field, word, slips, word != words[-1]))
+                for word in words
+            ]
         )
         # The whole name ranks "Rua Nova" above "Nova Rua", and forgives a space too many or too few.
         whole = "".join(words)
-        by_name = [self._scored(_WHOLE, whole, 3), self._scored(_WHOLE, whole, 1, begins=True)]
+        by_name = [self._scored(_WHOLE, whole, 3)]
+        if len(words) == 1:
+            by_name.append(self._scored(_FIRST, whole, 1, begins=True))
         if slips and len(whole) >= _SLIP_FROM_LETTERS and not any(word[0].isdigit() for word in words):
             by_name.append(self._scored(_WHOLE, whole, 2, slip=True))
             by_name.append(self._scored(_WHOLE, whole, 1, begins=True, slip=True))
@@ -71,14 +85,17 @@ class PlaceSearch:
             return Query.boolean_query([(Occur.Must, by_word), (Occur.Should, bonus)])
         return by_word.or_should_match(Query.boost_query(bonus, 2 * len(words)))
 
-    def _word(self, word: str, slips: bool) -> Query:
-        ways = [self._scored(_NAME, word, 6), self._scored(_NAME, word, 5, begins=True)]
+    def _word(self, field: str, word: str, slips: bool, finished: bool) -> Query:
+        """A common word with more typed after it is taken as it stands, so that its many places need not be listed."""
+        if finished and len(word) > 1 and self._searcher.doc_freq(field, word) > _COMMON:
+            return Query.disjunction_max_query([self._scored(field, word, 6), self._scored(_MORE, word, 3)])
+        ways = [self._scored(field, word, 6), self._scored(field, word, 5, begins=True)]
         if not word[0].isdigit():
             ways.append(self._scored(_MORE, word, 3, begins=True))
             if slips and len(word) >= _SLIP_FROM_LETTERS - 1:
-                ways.append(self._scored(_NAME, word, 4, slip=True))
+                ways.append(self._scored(field, word, 4, slip=True))
             if slips and len(word) >= _SLIP_FROM_LETTERS:
-                ways.append(self._scored(_NAME, word, 2, begins=True, slip=True))
+                ways.append(self._scored(field, word, 2, begins=True, slip=True))
                 ways.append(self._scored(_MORE, word, 1, slip=True))
         return Query.disjunction_max_query(ways)
 
@@ -90,10 +107,14 @@ class PlaceSearch:
         return Query.const_score_query(query, score)
 
 
-def _document(place: Place, row: int) -> Document:
+def _document(place: Place, row: int, uses: Counter[tuple[str, str]]) -> Document:
+    """`uses` counts the places so far that have each word in a field."""
     document, words = Document(), words_of(place.name)
     document.add_unsigned("row", row)
     document.add_text(_NAME, " ".join(words))
+    for field, some in ((_LEADING, words), (_FIRST, words[:1])):
+        uses.update((field, word) for word in some)
+        document.add_text(field, " ".join(word for word in some if uses[field, word] <= MOST_PLACES))
     document.add_text(_MORE, " ".join(words_of(f"{place.detail} {place.other_names}")))
     if place.kind is not PlaceKind.CROSSING:
         document.add_text(_WHOLE, "".join(words))
