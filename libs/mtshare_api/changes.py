@@ -3,7 +3,7 @@
 import numpy as np
 
 from mtshare_api.closures import closure_message, read_closure
-from mtshare_api.fares import read_fare, read_meter, read_turn, write_fare, write_meter, write_turn
+from mtshare_api.fares import read_meter, read_stored_fare, read_turn, write_meter, write_stored_fare, write_turn
 from mtshare_api.rides import (
     ATTENTION_NUMBERS,
     ATTENTIONS,
@@ -33,6 +33,7 @@ from mtshare_core.model.changes import Changes, Hold
 from mtshare_core.model.clock import ClockJump
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.rides import Ride, Sighting
+from mtshare_core.model.takings import Takings
 from mtshare_core.model.taxis import Plan, PlannedStop, Stand, Taxi
 from mtshare_core.model.updates import Actor
 
@@ -61,6 +62,8 @@ def write_changes(message: journal_pb2.Changes, changes: Changes) -> None:
     if changes.rosters or changes.standing_orders:
         message.rosters.extend(map(stored_roster, changes.rosters))
         message.standing_orders.extend(map(stored_order, changes.standing_orders))
+    for takings in changes.takings:
+        message.takings.add(**takings._asdict())
 
 
 def read_changes(message: journal_pb2.Changes) -> Changes:
@@ -81,6 +84,7 @@ def read_changes(message: journal_pb2.Changes) -> Changes:
         rosters=[read_stored_roster(roster) for roster in message.rosters],
         standing_orders=[read_stored_order(order) for order in message.standing_orders],
         closures=tuple(map(read_closure, message.closures)),
+        takings=[Takings(*(getattr(takings, name) for name in Takings._fields)) for takings in message.takings],
     )
 
 
@@ -134,7 +138,7 @@ def _write_ride(message: journal_pb2.Changes, ride: Ride) -> None:
     if ride.dropoff_place is not None:
         write_stored_place(stored.dropoff_place, ride.dropoff_place)
     if ride.fare is not None:
-        write_fare(stored.fare, ride.fare)
+        write_stored_fare(stored, ride.fare)
     write_request(stored.request, ride.request)
     write_explanation(stored.explanation, ride.explanation)
     if ride.stranded_at is not None:
@@ -192,7 +196,7 @@ def _read_ride(stored: journal_pb2.StoredRide) -> Ride:
         dropoff_inferred=stored.dropoff_inferred,
         pickup_place=read_stored_place(stored.pickup_place) if has("pickup_place") else None,
         dropoff_place=read_stored_place(stored.dropoff_place) if has("dropoff_place") else None,
-        fare=read_fare(stored.fare) if has("fare") else None,
+        fare=read_stored_fare(stored) if has("fare") else None,
         arrived_ms=stored.arrived_ms if has("arrived_ms") else None,
         picked_up_ms=stored.picked_up_ms if has("picked_up_ms") else None,
         dropped_off_ms=stored.dropped_off_ms if has("dropped_off_ms") else None,

@@ -11,6 +11,7 @@ from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.rides import RideState
 from mtshare_core.model.settings import DAY_S, MAX_ID_LENGTH, MAX_SEATS, MAX_TEXT_LENGTH
+from mtshare_core.model.tariff import MAX_FARE
 
 MAX_FEATURES = 16
 DEFAULT_PAGE = 100
@@ -78,6 +79,11 @@ def checked_count(field: str, count: int, most: int = MAX_SEATS) -> int:
     if not 0 <= count <= most:
         raise InvalidFieldError(field, f"must be between 0 and {most}")
     return count
+
+
+def checked_fare(field: str, minor_units: int) -> int:
+    """An amount of money."""
+    return checked_count(field, minor_units, MAX_FARE)
 
 
 def checked_text(field: str, text: str) -> str:

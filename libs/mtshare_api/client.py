@@ -55,6 +55,7 @@ def ride_request(
     rider_name: str = "",
     rider_phone: str = "",
     account_id: str = "",
+    agreed_fare_minor_units: int | None = None,
 ) -> RideRequest:
     """Build a request to book or quote. A time without a zone is taken as UTC."""
     return RideRequest(
@@ -74,6 +75,7 @@ def ride_request(
         note=note,
         rider=Rider(id=rider_id, name=rider_name, phone=rider_phone) if rider_id or rider_name or rider_phone else None,
         account_id=account_id,
+        agreed_fare_minor_units=agreed_fare_minor_units,
     )
 
 
@@ -176,6 +178,7 @@ class Client:
         pickup_at: datetime | None = None,
         arrive_by: datetime | None = None,
         note: str | None = None,
+        agreed_fare_minor_units: int | None = None,
     ) -> Ride:
         """Change what is given. If that cannot be done, this raises, and the ride stays as it was."""
         request = calls.UpdateRideRequest(
@@ -187,6 +190,7 @@ class Client:
             earliest_pickup_time=_time(pickup_at),
             arrive_by_time=_time(arrive_by),
             note=note,
+            agreed_fare_minor_units=agreed_fare_minor_units,
         )
         return self._call(self._stub.UpdateRide, request)
 

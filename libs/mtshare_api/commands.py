@@ -5,6 +5,7 @@ from collections import Counter
 from mtshare_api.checks import (
     checked_count,
     checked_duration,
+    checked_fare,
     checked_features,
     checked_id,
     checked_name,
@@ -158,6 +159,9 @@ def read_ride_update(message: calls.UpdateRideRequest) -> UpdateRide:
         pickup_at_ms=checked_time("earliest_pickup_time", message.earliest_pickup_time, has("earliest_pickup_time")),
         arrive_by_ms=checked_time("arrive_by_time", message.arrive_by_time, has("arrive_by_time")),
         note=checked_text("note", message.note) if has("note") else None,
+        agreed_fare=checked_fare("agreed_fare_minor_units", message.agreed_fare_minor_units)
+        if has("agreed_fare_minor_units")
+        else None,
     )
 
 

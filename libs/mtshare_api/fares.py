@@ -1,8 +1,12 @@
 """Fares and meters as messages."""
 
+from mtshare_api.times import set_duration, to_ms
 from mtshare_api.v1 import journal_pb2, ride_pb2
 from mtshare_core.model.geometry import Point
-from mtshare_core.model.tariff import Fare, Meter, Turn
+from mtshare_core.model.tariff import Fare, FareParts, Meter, Tariff, Turn
+
+_PART_KINDS = [ride_pb2.FarePartKind.Value(f"FARE_PART_KIND_{name.upper()}") for name in FareParts._fields]
+_STORED_PRICES = [field.name for field in journal_pb2.StoredPrices.DESCRIPTOR.fields]
 
 
 def write_fare(message: ride_pb2.Fare, fare: Fare) -> None:
@@ -10,12 +14,47 @@ def write_fare(message: ride_pb2.Fare, fare: Fare) -> None:
     message.currency, message.decimals, message.solo_minor_units = fare.currency, fare.decimals, fare.solo
     if fare.final is not None:
         message.final_minor_units = fare.final
+        message.waiting_minor_units, message.discount_minor_units = fare.waiting, fare.discount
+    if fare.prices is not None:
+        message.distance_m = fare.distance_m
+        set_duration(message.duration, fare.duration_ms)
+    for kind, amount in zip(_PART_KINDS, fare.parts, strict=True):
+        if amount:
+            message.parts.add(kind=kind, minor_units=amount)
 
 
-def read_fare(message: ride_pb2.Fare) -> Fare:
-    """The reverse of `write_fare`."""
-    final = message.final_minor_units if message.HasField("final_minor_units") else None
-    return Fare(message.currency, message.decimals, message.solo_minor_units, final)
+def write_stored_fare(stored: journal_pb2.StoredRide, fare: Fare) -> None:
+    """Fill in a ride's fare for the journal, with the prices that it was quoted at."""
+    write_fare(stored.fare, fare)
+    if fare.prices is not None:
+        stored.prices.CopyFrom(
+            journal_pb2.StoredPrices(**{name: getattr(fare.prices, name) for name in _STORED_PRICES})
+        )
+
+
+def read_stored_fare(stored: journal_pb2.StoredRide) -> Fare:
+    """The reverse of `write_stored_fare`."""
+    if not stored.HasField("prices"):
+        return read_fare(stored.fare)
+    values = {name: getattr(stored.prices, name) for name in _STORED_PRICES}
+    return read_fare(stored.fare, Tariff(stored.fare.currency, decimals=stored.fare.decimals, **values))
+
+
+def read_fare(message: ride_pb2.Fare, prices: Tariff | None = None) -> Fare:
+    """The reverse of `write_fare`. Only the journal has the prices."""
+    amounts = {part.kind: part.minor_units for part in message.parts}
+    return Fare(
+        currency=message.currency,
+        decimals=message.decimals,
+        solo=message.solo_minor_units,
+        final=message.final_minor_units if message.HasField("final_minor_units") else None,
+        parts=FareParts(*(amounts.get(kind, 0) for kind in _PART_KINDS)),
+        prices=prices,
+        distance_m=message.distance_m,
+        duration_ms=to_ms(message.duration),
+        waiting=message.waiting_minor_units,
+        discount=message.discount_minor_units,
+    )
 
 
 def write_turn(message: journal_pb2.StoredRide.Turn, turn: Turn) -> None:

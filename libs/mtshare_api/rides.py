@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 from mtshare_api.checks import (
     checked_count,
     checked_duration,
+    checked_fare,
     checked_features,
     checked_id,
     checked_name,
@@ -64,6 +65,9 @@ def read_request(message: ride_pb2.RideRequest, owner: str = "") -> RideRequest:
         message.note and checked_text("note", message.note),
         _read_rider(message.rider) if has("rider") else None,
         message.account_id and checked_id("account_id", message.account_id),
+        checked_fare("agreed_fare_minor_units", message.agreed_fare_minor_units)
+        if has("agreed_fare_minor_units")
+        else None,
     )
 
 
@@ -98,6 +102,8 @@ def write_request(message: ride_pb2.RideRequest, request: RideRequest) -> None:
         message.rider.id, message.rider.name, message.rider.phone = request.rider
     if request.account_id:
         message.account_id = request.account_id
+    if request.agreed_fare is not None:
+        message.agreed_fare_minor_units = request.agreed_fare
 
 
 def ride_message(ride: Ride, roads: RoadNetwork | None) -> ride_pb2.Ride:
@@ -195,6 +201,8 @@ def read_explanation(message: ride_pb2.Explanation) -> Explanation:
         out_of_range=message.out_of_range,
         obstacles=tuple([(known, each.taxis) for each in message.obstacles if (known := OBSTACLES[each.obstacle])]),
         main_obstacle=OBSTACLES[message.main_obstacle],
+        by_reserve=message.by_reserve,
+        by_fairness=message.by_fairness,
     )
 
 
@@ -211,3 +219,5 @@ def write_explanation(message: ride_pb2.Explanation, explanation: Explanation) -
     message.out_of_range, message.main_obstacle = explanation.out_of_range, OBSTACLE_NUMBERS[explanation.main_obstacle]
     for obstacle, taxis in explanation.obstacles:
         message.obstacles.add(obstacle=OBSTACLE_NUMBERS[obstacle], taxis=taxis)
+    if explanation.by_reserve or explanation.by_fairness:
+        message.by_reserve, message.by_fairness = explanation.by_reserve, explanation.by_fairness

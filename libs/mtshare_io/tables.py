@@ -52,6 +52,8 @@ class Trips:
     given_dropoff: Floats | None = None
     booked_by_order: Flags | None = None
     """The rides of standing orders, which the dispatcher books by itself."""
+    agreed_fare: Floats | None = None
+    """In the currency's main unit, and NaN where none was given; or None, if no trip has one."""
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -53,7 +53,7 @@ def trips_frame(trips: Trips) -> pl.DataFrame:
     columns |= _times_in_use(trips.start, pickup_at=trips.pickup_at_ms, cancel_at=trips.cancel_at_ms)
     if trips.arrive_by_ms is not None:
         columns |= _times_in_use(trips.start, arrive_by=trips.arrive_by_ms)
-    for name in "wheelchairs", "luggage", "max_walk_m":
+    for name in "wheelchairs", "luggage", "max_walk_m", "agreed_fare":
         if (values := getattr(trips, name)) is not None:
             columns[name] = pl.Series(values, nan_to_null=True)
     return pl.DataFrame(columns)

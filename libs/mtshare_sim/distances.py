@@ -7,7 +7,7 @@ import numpy as np
 from mtshare_core.city import City
 from mtshare_core.compiled import Floats, Ints, kernel
 from mtshare_core.model.rides import Ride, RideState
-from mtshare_core.model.tariff import Fare
+from mtshare_core.model.tariff import Fare, Tariff
 from mtshare_core.model.updates import UpdateKind
 from mtshare_core.roads.network import Graph, edge_between
 from mtshare_core.roads.travel_times import Times, unpack
@@ -22,8 +22,8 @@ class RideDistances:
         self.walk_m: dict[str, int] = {}
         """For those delivered who had a place to walk to or from."""
         self.fares: dict[str, Fare] = {}
-        self.stretches: list[tuple[float, int]] = []
-        """The metres and the milliseconds of each drive with priced rides, from empty to empty."""
+        self.stretches: list[tuple[float, int, Tariff | None]] = []
+        """Each drive with priced rides, from empty to empty: its metres, its milliseconds, its last prices."""
         self._odometer_m = odometer_m
         self._occupied: dict[str, tuple[float, int, set[str]]] = {}
         """For each taxi on such a drive: its odometer and the time at the start, and the rides aboard."""
@@ -54,7 +54,8 @@ class RideDistances:
         aboard.discard(ride.id)
         if not aboard:
             del self._occupied[taxi_id]
-            self.stretches.append((self._odometer_m(taxi_id) - start_m, ride.updated_ms - start_ms))
+            prices = ride.fare.prices if ride.fare else None
+            self.stretches.append((self._odometer_m(taxi_id) - start_m, ride.updated_ms - start_ms, prices))
 
 
 def direct_m(city: City, origins: Ints, destinations: Ints) -> Floats:

@@ -117,7 +117,12 @@ def _operator_figures(served: pl.DataFrame, fleet: pl.DataFrame) -> dict[str, fl
 
 def _money(world: Played, served: pl.DataFrame, fleet: pl.DataFrame, tariff: Tariff) -> dict[str, Any]:
     paid, solo, income = float(served["fare"].sum()), float(served["solo_fare"].sum()), float(fleet["income"].sum())
-    metered = sum(tariff.fare(*stretch) for stretch in world.distances.stretches) / 10**tariff.decimals
+    settled, unit = [fare for fare in world.distances.fares.values() if fare.final is not None], 10**tariff.decimals
+    # Fees and waiting are the same with sharing and without.
+    solo -= sum(fare.parts.waiting - fare.waiting for fare in settled) / unit
+    fees = sum(fare.parts.booking_fee + fare.parts.private_fee + fare.waiting for fare in settled)
+    drives = sum((prices or tariff).fare(metres, time_ms) for metres, time_ms, prices in world.distances.stretches)
+    metered = (drives + fees) / unit
     return {
         "currency": tariff.currency,
         "fares": round(paid, tariff.decimals),

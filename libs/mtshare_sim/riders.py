@@ -10,6 +10,7 @@ from mtshare_core.compiled import Ints
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.records import NEVER_MS
 from mtshare_core.model.rides import Ride, RideRequest, RideState
+from mtshare_core.model.tariff import MAX_FARE
 from mtshare_core.policies.promises import wait_limit_ms
 from mtshare_core.routing.doors import door_to_door
 from mtshare_io.tables import NOT_SET, Trips
@@ -33,6 +34,8 @@ class Riders:
         self.hail: list[bool] = trips.hail.tolist()
         self._ends = np.hstack([trips.pickup, trips.dropoff])
         needs = {"wheelchairs": trips.wheelchairs, "luggage": trips.luggage, "max_walk_m": trips.max_walk_m}
+        if trips.agreed_fare is not None and (tariff := scenario.rules.tariff):
+            needs["agreed_fare"] = np.rint(trips.agreed_fare * 10**tariff.decimals).clip(max=MAX_FARE)
         self._needs = {name: column for name, column in needs.items() if column is not None}
 
         cancels, cancel_after, stays_away = scenario.rng(RandomStream.RIDERS).random((len(trips), 3)).T

@@ -99,6 +99,9 @@ def _fares(scenario: Scenario, world: Played) -> dict[str, pl.Series]:
         return {}
     fares = list(map(world.distances.fares.get, scenario.trips.ids))
     minor = {"solo_fare": [fare and fare.solo for fare in fares], "fare": [fare and fare.final for fare in fares]}
+    if any(fare and fare.parts.waiting for fare in fares):
+        minor["max_waiting_fare"] = [fare and fare.parts.waiting for fare in fares]
+        minor["waiting_fare"] = [fare and fare.waiting for fare in fares]
     return {
         name: (pl.Series(amounts, dtype=pl.Float64) / 10**tariff.decimals).round(tariff.decimals)
         for name, amounts in minor.items()

@@ -140,6 +140,12 @@ def check_change(caller: Caller, command: UpdateRide, ride: Ride) -> None:
             raise ForbiddenError("a driver can change only the passengers, wheelchairs and luggage of their own ride")
 
 
+def check_agreed_fare(caller: Caller, agreed_fare: int | None) -> None:
+    """Only an operator agrees on a price."""
+    if agreed_fare is not None and caller.role not in (Role.OPERATOR, Role.SERVICE):
+        raise ForbiddenError("agreed_fare_minor_units: only an operator can agree on a price")
+
+
 def check_not_retired(caller: Caller, taxi: Taxi) -> None:
     """Only an operator brings a retired taxi back."""
     if taxi.retired and caller.role is Role.DRIVER:

@@ -31,6 +31,7 @@ from mtshare_matching.request_consumer import RequestConsumer
 from mtshare_matching.settings import MatchingSettings
 from mtshare_matching.snapshots import Snapshots
 from mtshare_matching.state import State
+from mtshare_matching.tariff_file import TariffFile
 from mtshare_matching.watches import Watches
 from mtshare_runtime.bus.contract import Bus
 from mtshare_runtime.errors import SettingsError
@@ -55,6 +56,7 @@ class ProcessResources:
     fleet: UpdateFleet | None
     """What the files given at start-up say."""
     archive: ArchiveLink
+    tariff_file: TariffFile | None = None
 
     async def check_map(self, state: State) -> None:
         """Refuse a journal of another map, unless an operator has asked for the move."""
@@ -113,6 +115,8 @@ class Leader:
         """Rebuild the dispatcher, on the newest city, and write the term's first entry."""
         resources = self.resources
         await resources.check_map(self.state)
+        if resources.tariff_file:
+            await asyncio.to_thread(resources.tariff_file.read)  # It may have changed while this replica stood by.
         dispatcher, move = await self._switch.recover()
         if resources.fleet:
             await asyncio.to_thread(self._load_fleet, dispatcher, resources.fleet)
@@ -131,6 +135,8 @@ class Leader:
         for consumer in self.resources.consumers:
             parts.append(consumer.run(self.state.handled_ends, self.decider, self.writer, self.order))
         parts.append(self._switch.follow(self.decider, self.writer, self.tracking.forget_news))
+        if self.resources.tariff_file:
+            parts.append(self.resources.tariff_file.follow(self.decider))
         if not self.clock.replayed:
             parts += [
                 self.tracking.run(),
@@ -163,7 +169,9 @@ class Leader:
             index=lambda fleet: RemoteIndex(links, fleet),
             router=RemoteRouter(links),
             on_policy_error=_log_policy_error,
-            rules=resources.rules,
+            rules=resources.rules._replace(tariff=resources.tariff_file.tariff)
+            if resources.tariff_file
+            else resources.rules,
             last_fixes=links.last_fixes,
             trail=links.trail,
             moves_wait=not self.clock.replayed,

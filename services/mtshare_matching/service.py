@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import sys
 from collections.abc import AsyncIterator, Callable
+from pathlib import Path
 
 import structlog
 
@@ -29,6 +30,7 @@ from mtshare_matching.remote import Links
 from mtshare_matching.request_consumer import RequestConsumer
 from mtshare_matching.settings import MatchingSettings, Peers
 from mtshare_matching.state import State
+from mtshare_matching.tariff_file import TariffFile
 from mtshare_runtime.bus.connect import open_bus
 from mtshare_runtime.errors import TrimmedError, UnavailableError
 from mtshare_runtime.journal.follower import Journal
@@ -139,6 +141,7 @@ async def serve(
     bus_settings: BusSettings,
     rules: ServiceRules = NO_RULES,
     read_fleet: Callable[[City], UpdateFleet] | None = None,
+    tariff_path: Path | None = None,
 ) -> None:
     """Run the matching service until it is cancelled."""
     credentials, own = Credentials.of_service(server_settings), own_places(settings.places_file, rules.stops)
@@ -167,6 +170,9 @@ async def serve(
             RequestConsumer(bus, Topic.HAIL_REPORTS, outcomes),
         )
         archive = ArchiveLink(peers.archive, credentials)
+        tariff_file = TariffFile(tariff_path, rules.tariff) if tariff_path and rules.tariff else None
         await matching.run(
-            ProcessResources(cities, dispatching, settings, bus, links, outcomes, consumers, rules, fleet, archive)
+            ProcessResources(
+                cities, dispatching, settings, bus, links, outcomes, consumers, rules, fleet, archive, tariff_file
+            )
         )

@@ -109,6 +109,7 @@ async def _encoded(snapshot: Entry) -> bytes:
         (nothing._replace(holds=some) for some in _slices(list(holds))),
         (nothing._replace(rosters=[roster]) for roster in whole.rosters),
         (nothing._replace(standing_orders=some) for some in _slices(list(whole.standing_orders))),
+        (nothing._replace(takings=some) for some in _slices(list(whole.takings))),
         (nothing._replace(plans=some) for some in _slices(plans)),  # Last, since they refer to the others.
     ):
         piece = JournalEntry()

@@ -21,10 +21,11 @@ from mtshare_api.v1 import ride_pb2, taxi_pb2
 from mtshare_core.matching.dispatcher import Dispatcher
 from mtshare_core.model import commands
 from mtshare_core.model.errors import InvalidFieldError, MtShareError
-from mtshare_core.model.rides import FINAL_STATES, Ride, RideState
+from mtshare_core.model.rides import FINAL_STATES, Ride, RideRequest, RideState
 from mtshare_core.model.taxis import Taxi
 from mtshare_matching.access import (
     actor_of,
+    check_agreed_fare,
     check_change,
     check_not_retired,
     check_ride,
@@ -56,7 +57,7 @@ class WriteCalls:
         self._outcomes = leader.resources.outcomes
 
     async def CreateRide(self, call: calls.CreateRideRequest, caller: Caller) -> ride_pb2.Ride:
-        command = commands.RequestRide(read_request(call.request, owner_of(caller)), actor=actor_of(caller))
+        command = commands.RequestRide(_read_request(call.request, caller), actor=actor_of(caller))
         return self._leader.presenter.shared_ride(await self._request(command.request.id, command))
 
     async def CreateRides(self, call: calls.CreateRidesRequest, caller: Caller) -> calls.CreateRidesResponse:
@@ -83,7 +84,7 @@ class WriteCalls:
 
     async def QuoteRide(self, call: calls.QuoteRideRequest, caller: Caller) -> ride_pb2.Quote:
         call.request.id = "quote"
-        request = read_request(call.request, owner_of(caller))
+        request = _read_request(call.request, caller)
         ride = await self._decider.answer(lambda it, now_ms: it.quote(request, now_ms), sheddable=True)
         return self._leader.presenter.quote(ride)
 
@@ -91,6 +92,7 @@ class WriteCalls:
         command = read_hail(call.hail)
         command.actor = actor_of(caller)
         check_taxi(caller, command.sighting.taxi_id)
+        check_agreed_fare(caller, command.request.agreed_fare)
         ride = await self._request(command.request.id, ride_after(command))
         outcome = _hail_outcome(ride, command.sighting.taxi_id)
         return calls.ReportHailResponse(
@@ -106,7 +108,8 @@ class WriteCalls:
         return await self._change_ride(command, caller)
 
     async def UpdateRide(self, call: calls.UpdateRideRequest, caller: Caller) -> ride_pb2.Ride:
-        return await self._change_ride(read_ride_update(call), caller)
+        check_agreed_fare(caller, (command := read_ride_update(call)).agreed_fare)
+        return await self._change_ride(command, caller)
 
     async def AssignRide(self, call: calls.AssignRideRequest, caller: Caller) -> ride_pb2.Ride:
         return await self._change_ride(read_assign(call), caller)
@@ -169,9 +172,14 @@ class WriteCalls:
         return self._leader.presenter.shared_ride(ride)
 
 
+def _read_request(message: ride_pb2.RideRequest, caller: Caller) -> RideRequest:
+    check_agreed_fare(caller, (request := read_request(message, owner_of(caller))).agreed_fare)
+    return request
+
+
 def _command_or_error(request: ride_pb2.RideRequest, caller: Caller) -> commands.RequestRide | MtShareError:
     try:
-        return commands.RequestRide(read_request(request, owner_of(caller)), actor=actor_of(caller))
+        return commands.RequestRide(_read_request(request, caller), actor=actor_of(caller))
     except MtShareError as error:
         return error
 

@@ -5,7 +5,7 @@ import pytest
 from google.protobuf.message_factory import GetMessageClass
 from grpc import StatusCode
 
-from mtshare import Client
+from mtshare import Client, ride_request
 from mtshare_api.v1 import dispatch_service_pb2 as calls
 from mtshare_api.v1 import indexing_service_pb2, partitioning_service_pb2, routing_service_pb2
 from mtshare_api.v1.ride_pb2 import (
@@ -151,3 +151,11 @@ def test_an_update_names_the_holder_of_the_token_that_made_it(callers, name):
     assert (created.actor.role, created.actor.name) == (ACTOR_ROLE_RIDER, CALLERS["app"][1])
     assert (cancelled.actor.role, cancelled.update_cause) == (ACTOR_ROLE_OPERATOR, UPDATE_CAUSE_CANCELLATION)
     assert cancelled.actor.name == CALLERS["operator"][1]
+
+
+def test_only_an_operator_agrees_on_a_price(guarded, name):
+    request = ride_request(name, corner(0, 0), corner(3, 3), agreed_fare_minor_units=1)
+    with Client(guarded.address, token=TOKENS["app"]) as app:
+        for call in lambda: app.create_ride(request), lambda: app.update_ride(name, agreed_fare_minor_units=1):
+            with pytest.raises(ForbiddenError, match="only an operator can agree"):
+                call()

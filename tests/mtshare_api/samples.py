@@ -14,7 +14,8 @@ from mtshare_core.model.rides import Attention, Explanation, Reason, Ride, Rider
 from mtshare_core.model.roster import Dates, Roster, RosterRow, RowKind
 from mtshare_core.model.standing_orders import Occurrence, OrderState, Series, StandingOrder
 from mtshare_core.model.stop_place import Approach, StopPlace
-from mtshare_core.model.tariff import Fare, Meter, Turn
+from mtshare_core.model.takings import Takings
+from mtshare_core.model.tariff import Fare, FareParts, Meter, Tariff, Turn
 from mtshare_core.model.taxis import Duty, Period, Plan, PlannedStop, Stand, Taxi
 from mtshare_core.model.updates import Actor, ActorRole, UpdateCause, UpdateKind
 
@@ -37,8 +38,10 @@ REQUEST = RideRequest(
     "Ring twice",
     Rider("p-7", "Inês", "+351 912 345 678"),
     "clinic",
+    0,
 )
 PLACE = StopPlace(Point(1.0, 2.0), 80, 64_000, (Approach(3, 2, 9000, 4000), Approach(2)), (1.0, 2.1, 1.0, 2.0), "Pier")
+PRICES = Tariff("USD", 250, 155, 12.5, 500, 2, 0.5, 80, 200, 25, 60_000, 120_000)
 RIDE = Ride(
     REQUEST,
     number=7,
@@ -58,7 +61,7 @@ RIDE = Ride(
     dropoff_ms=NOW_MS + 4,
     promised_pickup_ms=NOW_MS + 5,
     reason=Reason.TAXI_LOST,
-    explanation=Explanation(*range(1, 9), -1001, 10, ((Obstacle.SILENT, 2),), Obstacle.TOO_LATE),
+    explanation=Explanation(*range(1, 9), -1001, 10, ((Obstacle.SILENT, 2),), Obstacle.TOO_LATE, True, True),
     taxi_changes=2,
     declined_by=("u",),
     sightings=(Sighting("v", 1500),),
@@ -73,7 +76,7 @@ RIDE = Ride(
     dropoff_inferred=True,
     pickup_place=PLACE,
     dropoff_place=PLACE._replace(walk_m=0),
-    fare=Fare("USD", 2, 950, 0),
+    fare=Fare("USD", 2, 950, 0, FareParts(*range(1, 10)), PRICES, 1200, 90_001, 40, 55),
     arrived_ms=0,
     picked_up_ms=NOW_MS + 6,
     dropped_off_ms=NOW_MS + 7,
@@ -127,3 +130,4 @@ SERIES = Series(REQUEST._replace(owner=""), "FREQ=DAILY", datetime(2026, 3, 30, 
 DAY = date(2026, 3, 30)
 ORDER = StandingOrder(SERIES, OrderState.PAUSED, (DAY,), (Occurrence(DAY, True, "r@"),), 2, "Off the map.", True)
 CHANGES = CHANGES._replace(rosters=[ROSTER, Roster("u"), Roster("v", ())], standing_orders=[ORDER])
+CHANGES = CHANGES._replace(takings=[Takings("d7", 950.5, 90_000.5, 60_000.5, 1500, NOW_MS, True)])

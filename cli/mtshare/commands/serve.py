@@ -112,7 +112,11 @@ def matching(
         return dataclasses.replace(command, from_files=True)
 
     given = None if fleet_files == FleetFiles() else fleet
-    _run("matching", server, lambda: service.serve(source, peers, settings, dispatching, server, bus, rules, given))
+    _run(
+        "matching",
+        server,
+        lambda: service.serve(source, peers, settings, dispatching, server, bus, rules, given, rule_files.tariff),
+    )
 
 
 @serve.command()

@@ -957,6 +957,7 @@ class UpdateRideRequest(_message.Message):
     EARLIEST_PICKUP_TIME_FIELD_NUMBER: _builtins.int
     ARRIVE_BY_TIME_FIELD_NUMBER: _builtins.int
     NOTE_FIELD_NUMBER: _builtins.int
+    AGREED_FARE_MINOR_UNITS_FIELD_NUMBER: _builtins.int
     ride_id: _builtins.str
     """Required. The ride."""
     passengers: _builtins.int
@@ -967,6 +968,8 @@ class UpdateRideRequest(_message.Message):
     """The luggage places that the party needs."""
     note: _builtins.str
     """For the driver."""
+    agreed_fare_minor_units: _builtins.int
+    """A price agreed by an operator. It may be above the promised fare only together with a new drop-off or time."""
     @_builtins.property
     def dropoff(self) -> _point_pb2.Point:
         """Where the rider is going."""
@@ -990,11 +993,14 @@ class UpdateRideRequest(_message.Message):
         earliest_pickup_time: _timestamp_pb2.Timestamp | None = ...,
         arrive_by_time: _timestamp_pb2.Timestamp | None = ...,
         note: _builtins.str | None = ...,
+        agreed_fare_minor_units: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_luggage", b"_luggage", "_note", b"_note", "_passengers", b"_passengers", "_wheelchairs", b"_wheelchairs", "arrive_by_time", b"arrive_by_time", "dropoff", b"dropoff", "earliest_pickup_time", b"earliest_pickup_time", "luggage", b"luggage", "note", b"note", "passengers", b"passengers", "wheelchairs", b"wheelchairs"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_agreed_fare_minor_units", b"_agreed_fare_minor_units", "_luggage", b"_luggage", "_note", b"_note", "_passengers", b"_passengers", "_wheelchairs", b"_wheelchairs", "agreed_fare_minor_units", b"agreed_fare_minor_units", "arrive_by_time", b"arrive_by_time", "dropoff", b"dropoff", "earliest_pickup_time", b"earliest_pickup_time", "luggage", b"luggage", "note", b"note", "passengers", b"passengers", "wheelchairs", b"wheelchairs"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_luggage", b"_luggage", "_note", b"_note", "_passengers", b"_passengers", "_wheelchairs", b"_wheelchairs", "arrive_by_time", b"arrive_by_time", "dropoff", b"dropoff", "earliest_pickup_time", b"earliest_pickup_time", "luggage", b"luggage", "note", b"note", "passengers", b"passengers", "ride_id", b"ride_id", "wheelchairs", b"wheelchairs"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_agreed_fare_minor_units", b"_agreed_fare_minor_units", "_luggage", b"_luggage", "_note", b"_note", "_passengers", b"_passengers", "_wheelchairs", b"_wheelchairs", "agreed_fare_minor_units", b"agreed_fare_minor_units", "arrive_by_time", b"arrive_by_time", "dropoff", b"dropoff", "earliest_pickup_time", b"earliest_pickup_time", "luggage", b"luggage", "note", b"note", "passengers", b"passengers", "ride_id", b"ride_id", "wheelchairs", b"wheelchairs"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__agreed_fare_minor_units: _TypeAlias = _typing.Literal["agreed_fare_minor_units"]  # noqa: Y015
+    _WhichOneofArgType__agreed_fare_minor_units: _TypeAlias = _typing.Literal["_agreed_fare_minor_units", b"_agreed_fare_minor_units"]  # noqa: Y015
     _WhichOneofReturnType__luggage: _TypeAlias = _typing.Literal["luggage"]  # noqa: Y015
     _WhichOneofArgType__luggage: _TypeAlias = _typing.Literal["_luggage", b"_luggage"]  # noqa: Y015
     _WhichOneofReturnType__note: _TypeAlias = _typing.Literal["note"]  # noqa: Y015
@@ -1003,6 +1009,8 @@ class UpdateRideRequest(_message.Message):
     _WhichOneofArgType__passengers: _TypeAlias = _typing.Literal["_passengers", b"_passengers"]  # noqa: Y015
     _WhichOneofReturnType__wheelchairs: _TypeAlias = _typing.Literal["wheelchairs"]  # noqa: Y015
     _WhichOneofArgType__wheelchairs: _TypeAlias = _typing.Literal["_wheelchairs", b"_wheelchairs"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__agreed_fare_minor_units) -> _WhichOneofReturnType__agreed_fare_minor_units | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__luggage) -> _WhichOneofReturnType__luggage | None: ...
     @_typing.overload

@@ -143,6 +143,7 @@ class Changes(_message.Message):
     ROSTERS_FIELD_NUMBER: _builtins.int
     STANDING_ORDERS_FIELD_NUMBER: _builtins.int
     CLOSURES_FIELD_NUMBER: _builtins.int
+    TAKINGS_FIELD_NUMBER: _builtins.int
     now_ms: _builtins.int
     """The clock's stamp."""
     @_builtins.property
@@ -181,6 +182,10 @@ class Changes(_message.Message):
     def closures(self) -> _containers.RepeatedCompositeFieldContainer[_closure_pb2.Closure]:
         """The closures that were created or ended."""
 
+    @_builtins.property
+    def takings(self) -> _containers.RepeatedCompositeFieldContainer[Global___StoredTakings]:
+        """Under `--fairness`, the drivers whose takings changed, in order."""
+
     def __init__(
         self,
         *,
@@ -194,10 +199,11 @@ class Changes(_message.Message):
         rosters: _abc.Iterable[Global___StoredRoster] | None = ...,
         standing_orders: _abc.Iterable[Global___StoredStandingOrder] | None = ...,
         closures: _abc.Iterable[_closure_pb2.Closure] | None = ...,
+        takings: _abc.Iterable[Global___StoredTakings] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["clock_jump", b"clock_jump"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["clock_jump", b"clock_jump", "closures", b"closures", "holds", b"holds", "learned", b"learned", "now_ms", b"now_ms", "plans", b"plans", "rides", b"rides", "rosters", b"rosters", "standing_orders", b"standing_orders", "taxis", b"taxis"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["clock_jump", b"clock_jump", "closures", b"closures", "holds", b"holds", "learned", b"learned", "now_ms", b"now_ms", "plans", b"plans", "rides", b"rides", "rosters", b"rosters", "standing_orders", b"standing_orders", "takings", b"takings", "taxis", b"taxis"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -468,6 +474,7 @@ class StoredRide(_message.Message):
     DROPOFF_FAR_M_FIELD_NUMBER: _builtins.int
     TURN_FIELD_NUMBER: _builtins.int
     DRAFTED_MAP_MS_FIELD_NUMBER: _builtins.int
+    PRICES_FIELD_NUMBER: _builtins.int
     owner: _builtins.str
     """Who asked."""
     number: _builtins.int
@@ -598,6 +605,10 @@ class StoredRide(_message.Message):
     def turn(self) -> Global___StoredRide.Turn:
         """Set once the drop-off was changed with the rider aboard."""
 
+    @_builtins.property
+    def prices(self) -> Global___StoredPrices:
+        """Those at which `fare` was quoted."""
+
     def __init__(
         self,
         *,
@@ -652,10 +663,11 @@ class StoredRide(_message.Message):
         dropoff_far_m: _builtins.int = ...,
         turn: Global___StoredRide.Turn | None = ...,
         drafted_map_ms: _builtins.int | None = ...,
+        prices: Global___StoredPrices | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_accept_by_ms", b"_accept_by_ms", "_arrived_ms", b"_arrived_ms", "_drafted_map_ms", b"_drafted_map_ms", "_dropoff_ms", b"_dropoff_ms", "_dropped_off_ms", b"_dropped_off_ms", "_max_aboard_ms", b"_max_aboard_ms", "_no_show_ms", b"_no_show_ms", "_picked_up_ms", b"_picked_up_ms", "_pickup_ms", b"_pickup_ms", "_promised_pickup_ms", b"_promised_pickup_ms", "accept_by_ms", b"accept_by_ms", "arrived_ms", b"arrived_ms", "disputed_tap", b"disputed_tap", "drafted_map_ms", b"drafted_map_ms", "dropoff_ms", b"dropoff_ms", "dropoff_place", b"dropoff_place", "dropped_off_at", b"dropped_off_at", "dropped_off_ms", b"dropped_off_ms", "explanation", b"explanation", "fare", b"fare", "max_aboard_ms", b"max_aboard_ms", "meter_before", b"meter_before", "no_show_ms", b"no_show_ms", "picked_up_ms", b"picked_up_ms", "pickup_ms", b"pickup_ms", "pickup_place", b"pickup_place", "promised_pickup_ms", b"promised_pickup_ms", "request", b"request", "stranded_at", b"stranded_at", "turn", b"turn", "undone_tap", b"undone_tap"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_accept_by_ms", b"_accept_by_ms", "_arrived_ms", b"_arrived_ms", "_drafted_map_ms", b"_drafted_map_ms", "_dropoff_ms", b"_dropoff_ms", "_dropped_off_ms", b"_dropped_off_ms", "_max_aboard_ms", b"_max_aboard_ms", "_no_show_ms", b"_no_show_ms", "_picked_up_ms", b"_picked_up_ms", "_pickup_ms", b"_pickup_ms", "_promised_pickup_ms", b"_promised_pickup_ms", "accept_by_ms", b"accept_by_ms", "arrived_ms", b"arrived_ms", "disputed_tap", b"disputed_tap", "drafted_map_ms", b"drafted_map_ms", "dropoff_ms", b"dropoff_ms", "dropoff_place", b"dropoff_place", "dropped_off_at", b"dropped_off_at", "dropped_off_ms", b"dropped_off_ms", "explanation", b"explanation", "fare", b"fare", "max_aboard_ms", b"max_aboard_ms", "meter_before", b"meter_before", "no_show_ms", b"no_show_ms", "picked_up_ms", b"picked_up_ms", "pickup_ms", b"pickup_ms", "pickup_place", b"pickup_place", "prices", b"prices", "promised_pickup_ms", b"promised_pickup_ms", "request", b"request", "stranded_at", b"stranded_at", "turn", b"turn", "undone_tap", b"undone_tap"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_accept_by_ms", b"_accept_by_ms", "_arrived_ms", b"_arrived_ms", "_drafted_map_ms", b"_drafted_map_ms", "_dropoff_ms", b"_dropoff_ms", "_dropped_off_ms", b"_dropped_off_ms", "_max_aboard_ms", b"_max_aboard_ms", "_no_show_ms", b"_no_show_ms", "_picked_up_ms", b"_picked_up_ms", "_pickup_ms", b"_pickup_ms", "_promised_pickup_ms", b"_promised_pickup_ms", "accept_by_ms", b"accept_by_ms", "actor_name", b"actor_name", "actor_role", b"actor_role", "arrived_ms", b"arrived_ms", "at_risk", b"at_risk", "attention", b"attention", "cause", b"cause", "deadline_ms", b"deadline_ms", "declined_by", b"declined_by", "destination", b"destination", "detail", b"detail", "direct_ms", b"direct_ms", "disputed_tap", b"disputed_tap", "drafted_map_ms", b"drafted_map_ms", "dropoff_far_m", b"dropoff_far_m", "dropoff_inferred", b"dropoff_inferred", "dropoff_ms", b"dropoff_ms", "dropoff_place", b"dropoff_place", "dropped_off_at", b"dropped_off_at", "dropped_off_ms", b"dropped_off_ms", "earliest_ms", b"earliest_ms", "explanation", b"explanation", "fare", b"fare", "kind", b"kind", "lost_by", b"lost_by", "max_aboard_ms", b"max_aboard_ms", "meter_before", b"meter_before", "no_show_ms", b"no_show_ms", "number", b"number", "origin", b"origin", "owner", b"owner", "picked_up_ms", b"picked_up_ms", "pickup_by_ms", b"pickup_by_ms", "pickup_far_m", b"pickup_far_m", "pickup_inferred", b"pickup_inferred", "pickup_ms", b"pickup_ms", "pickup_place", b"pickup_place", "pinned", b"pinned", "promised_pickup_ms", b"promised_pickup_ms", "reason", b"reason", "release_ms", b"release_ms", "request", b"request", "sequence", b"sequence", "sightings", b"sightings", "state", b"state", "stranded_at", b"stranded_at", "taxi_changes", b"taxi_changes", "taxi_id", b"taxi_id", "turn", b"turn", "undone_tap", b"undone_tap", "updated_ms", b"updated_ms"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_accept_by_ms", b"_accept_by_ms", "_arrived_ms", b"_arrived_ms", "_drafted_map_ms", b"_drafted_map_ms", "_dropoff_ms", b"_dropoff_ms", "_dropped_off_ms", b"_dropped_off_ms", "_max_aboard_ms", b"_max_aboard_ms", "_no_show_ms", b"_no_show_ms", "_picked_up_ms", b"_picked_up_ms", "_pickup_ms", b"_pickup_ms", "_promised_pickup_ms", b"_promised_pickup_ms", "accept_by_ms", b"accept_by_ms", "actor_name", b"actor_name", "actor_role", b"actor_role", "arrived_ms", b"arrived_ms", "at_risk", b"at_risk", "attention", b"attention", "cause", b"cause", "deadline_ms", b"deadline_ms", "declined_by", b"declined_by", "destination", b"destination", "detail", b"detail", "direct_ms", b"direct_ms", "disputed_tap", b"disputed_tap", "drafted_map_ms", b"drafted_map_ms", "dropoff_far_m", b"dropoff_far_m", "dropoff_inferred", b"dropoff_inferred", "dropoff_ms", b"dropoff_ms", "dropoff_place", b"dropoff_place", "dropped_off_at", b"dropped_off_at", "dropped_off_ms", b"dropped_off_ms", "earliest_ms", b"earliest_ms", "explanation", b"explanation", "fare", b"fare", "kind", b"kind", "lost_by", b"lost_by", "max_aboard_ms", b"max_aboard_ms", "meter_before", b"meter_before", "no_show_ms", b"no_show_ms", "number", b"number", "origin", b"origin", "owner", b"owner", "picked_up_ms", b"picked_up_ms", "pickup_by_ms", b"pickup_by_ms", "pickup_far_m", b"pickup_far_m", "pickup_inferred", b"pickup_inferred", "pickup_ms", b"pickup_ms", "pickup_place", b"pickup_place", "pinned", b"pinned", "prices", b"prices", "promised_pickup_ms", b"promised_pickup_ms", "reason", b"reason", "release_ms", b"release_ms", "request", b"request", "sequence", b"sequence", "sightings", b"sightings", "state", b"state", "stranded_at", b"stranded_at", "taxi_changes", b"taxi_changes", "taxi_id", b"taxi_id", "turn", b"turn", "undone_tap", b"undone_tap", "updated_ms", b"updated_ms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__accept_by_ms: _TypeAlias = _typing.Literal["accept_by_ms"]  # noqa: Y015
     _WhichOneofArgType__accept_by_ms: _TypeAlias = _typing.Literal["_accept_by_ms", b"_accept_by_ms"]  # noqa: Y015
@@ -787,6 +799,110 @@ class StoredTaxi(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___StoredTaxi: _TypeAlias = StoredTaxi  # noqa: Y015
+
+@_typing.final
+class StoredPrices(_message.Message):
+    """A tariff's prices at one time, in minor units."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BASE_FIELD_NUMBER: _builtins.int
+    PER_KM_FIELD_NUMBER: _builtins.int
+    PER_MINUTE_FIELD_NUMBER: _builtins.int
+    MINIMUM_FIELD_NUMBER: _builtins.int
+    RIDER_SHARE_FIELD_NUMBER: _builtins.int
+    BOOKING_FEE_FIELD_NUMBER: _builtins.int
+    PRIVATE_FEE_FIELD_NUMBER: _builtins.int
+    WAITING_PER_MINUTE_FIELD_NUMBER: _builtins.int
+    FREE_WAITING_MS_FIELD_NUMBER: _builtins.int
+    MAX_WAITING_MS_FIELD_NUMBER: _builtins.int
+    base: _builtins.float
+    """The flag fall."""
+    per_km: _builtins.float
+    """For the distance."""
+    per_minute: _builtins.float
+    """For the time driven."""
+    minimum: _builtins.float
+    """Of the three above together."""
+    rider_share: _builtins.float
+    """The riders' part of the benefit of sharing."""
+    booking_fee: _builtins.float
+    """For a ride that is booked ahead."""
+    private_fee: _builtins.float
+    """For a ride that is not to be shared."""
+    waiting_per_minute: _builtins.float
+    """While the taxi stands at the pickup and the rider is due."""
+    free_waiting_ms: _builtins.int
+    """The waiting that costs nothing."""
+    max_waiting_ms: _builtins.int
+    """The most that is charged for after that."""
+    def __init__(
+        self,
+        *,
+        base: _builtins.float = ...,
+        per_km: _builtins.float = ...,
+        per_minute: _builtins.float = ...,
+        minimum: _builtins.float = ...,
+        rider_share: _builtins.float = ...,
+        booking_fee: _builtins.float = ...,
+        private_fee: _builtins.float = ...,
+        waiting_per_minute: _builtins.float = ...,
+        free_waiting_ms: _builtins.int = ...,
+        max_waiting_ms: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["base", b"base", "booking_fee", b"booking_fee", "free_waiting_ms", b"free_waiting_ms", "max_waiting_ms", b"max_waiting_ms", "minimum", b"minimum", "per_km", b"per_km", "per_minute", b"per_minute", "private_fee", b"private_fee", "rider_share", b"rider_share", "waiting_per_minute", b"waiting_per_minute"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StoredPrices: _TypeAlias = StoredPrices  # noqa: Y015
+
+@_typing.final
+class StoredTakings(_message.Message):
+    """A driver's recent work. The three sums fade together while the driver is on duty."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DRIVER_ID_FIELD_NUMBER: _builtins.int
+    FARES_FIELD_NUMBER: _builtins.int
+    DIRECT_MS_FIELD_NUMBER: _builtins.int
+    DUTY_MS_FIELD_NUMBER: _builtins.int
+    SURCHARGE_MS_FIELD_NUMBER: _builtins.int
+    REVIEWED_MS_FIELD_NUMBER: _builtins.int
+    FORGOTTEN_FIELD_NUMBER: _builtins.int
+    driver_id: _builtins.str
+    """The driver, or the taxi if it names none."""
+    fares: _builtins.float
+    """In minor units."""
+    direct_ms: _builtins.float
+    """The direct times of the rides delivered."""
+    duty_ms: _builtins.float
+    """The time on duty."""
+    surcharge_ms: _builtins.int
+    """What is added to the driver's bids."""
+    reviewed_ms: _builtins.int
+    """When that was last worked out."""
+    forgotten: _builtins.bool
+    """The driver has not worked for long, and is dropped."""
+    def __init__(
+        self,
+        *,
+        driver_id: _builtins.str = ...,
+        fares: _builtins.float = ...,
+        direct_ms: _builtins.float = ...,
+        duty_ms: _builtins.float = ...,
+        surcharge_ms: _builtins.int = ...,
+        reviewed_ms: _builtins.int = ...,
+        forgotten: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["direct_ms", b"direct_ms", "driver_id", b"driver_id", "duty_ms", b"duty_ms", "fares", b"fares", "forgotten", b"forgotten", "reviewed_ms", b"reviewed_ms", "surcharge_ms", b"surcharge_ms"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StoredTakings: _TypeAlias = StoredTakings  # noqa: Y015
 
 @_typing.final
 class StoredMeter(_message.Message):

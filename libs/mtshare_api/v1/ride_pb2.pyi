@@ -539,6 +539,58 @@ ACTOR_ROLE_OPERATOR: ActorRole.ValueType  # 4
 """An operator."""
 Global___ActorRole: _TypeAlias = ActorRole  # noqa: Y015
 
+class _FarePartKind:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _FarePartKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_FarePartKind.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    FARE_PART_KIND_UNSPECIFIED: _FarePartKind.ValueType  # 0
+    """Never sent."""
+    FARE_PART_KIND_BASE: _FarePartKind.ValueType  # 1
+    """The flag fall."""
+    FARE_PART_KIND_DISTANCE: _FarePartKind.ValueType  # 2
+    """The length of the direct trip."""
+    FARE_PART_KIND_TIME: _FarePartKind.ValueType  # 3
+    """Its duration."""
+    FARE_PART_KIND_MINIMUM: _FarePartKind.ValueType  # 4
+    """What raises the three above to the minimum."""
+    FARE_PART_KIND_FLAT: _FarePartKind.ValueType  # 5
+    """A flat price between two zones, in place of the four above."""
+    FARE_PART_KIND_AGREED: _FarePartKind.ValueType  # 6
+    """A price agreed by an operator, in place of all the others."""
+    FARE_PART_KIND_BOOKING_FEE: _FarePartKind.ValueType  # 7
+    """Booking ahead."""
+    FARE_PART_KIND_PRIVATE_FEE: _FarePartKind.ValueType  # 8
+    """Not sharing."""
+    FARE_PART_KIND_WAITING: _FarePartKind.ValueType  # 9
+    """The most that keeping the taxi waiting can cost. Only the time that it does wait is charged."""
+
+class FarePartKind(_FarePartKind, metaclass=_FarePartKindEnumTypeWrapper):
+    """What a part of a fare is for."""
+
+FARE_PART_KIND_UNSPECIFIED: FarePartKind.ValueType  # 0
+"""Never sent."""
+FARE_PART_KIND_BASE: FarePartKind.ValueType  # 1
+"""The flag fall."""
+FARE_PART_KIND_DISTANCE: FarePartKind.ValueType  # 2
+"""The length of the direct trip."""
+FARE_PART_KIND_TIME: FarePartKind.ValueType  # 3
+"""Its duration."""
+FARE_PART_KIND_MINIMUM: FarePartKind.ValueType  # 4
+"""What raises the three above to the minimum."""
+FARE_PART_KIND_FLAT: FarePartKind.ValueType  # 5
+"""A flat price between two zones, in place of the four above."""
+FARE_PART_KIND_AGREED: FarePartKind.ValueType  # 6
+"""A price agreed by an operator, in place of all the others."""
+FARE_PART_KIND_BOOKING_FEE: FarePartKind.ValueType  # 7
+"""Booking ahead."""
+FARE_PART_KIND_PRIVATE_FEE: FarePartKind.ValueType  # 8
+"""Not sharing."""
+FARE_PART_KIND_WAITING: FarePartKind.ValueType  # 9
+"""The most that keeping the taxi waiting can cost. Only the time that it does wait is charged."""
+Global___FarePartKind: _TypeAlias = FarePartKind  # noqa: Y015
+
 @_typing.final
 class Rider(_message.Message):
     """Who rides. Any field may be empty, and none is over 128 characters."""
@@ -591,6 +643,7 @@ class RideRequest(_message.Message):
     NOTE_FIELD_NUMBER: _builtins.int
     RIDER_FIELD_NUMBER: _builtins.int
     ACCOUNT_ID_FIELD_NUMBER: _builtins.int
+    AGREED_FARE_MINOR_UNITS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Required. Chosen by the caller, so that a retry is safe: the same request again returns the same ride, and the
     same id with other content is refused.
@@ -609,6 +662,8 @@ class RideRequest(_message.Message):
     """For the driver: at most 280 characters."""
     account_id: _builtins.str
     """Who is billed, such as a clinic. Drivers and tracking links are not shown it."""
+    agreed_fare_minor_units: _builtins.int
+    """The price that an operator has agreed with the rider, in place of the tariff's and its fees. Only operators set it."""
     @_builtins.property
     def pickup(self) -> _point_pb2.Point:
         """Required. Where the rider waits."""
@@ -660,15 +715,20 @@ class RideRequest(_message.Message):
         note: _builtins.str = ...,
         rider: Global___Rider | None = ...,
         account_id: _builtins.str = ...,
+        agreed_fare_minor_units: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_walk_m", b"_max_walk_m", "_passengers", b"_passengers", "arrive_by_time", b"arrive_by_time", "dropoff", b"dropoff", "earliest_pickup_time", b"earliest_pickup_time", "max_aboard", b"max_aboard", "max_wait", b"max_wait", "max_walk_m", b"max_walk_m", "passengers", b"passengers", "pickup", b"pickup", "rider", b"rider"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_agreed_fare_minor_units", b"_agreed_fare_minor_units", "_max_walk_m", b"_max_walk_m", "_passengers", b"_passengers", "agreed_fare_minor_units", b"agreed_fare_minor_units", "arrive_by_time", b"arrive_by_time", "dropoff", b"dropoff", "earliest_pickup_time", b"earliest_pickup_time", "max_aboard", b"max_aboard", "max_wait", b"max_wait", "max_walk_m", b"max_walk_m", "passengers", b"passengers", "pickup", b"pickup", "rider", b"rider"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_walk_m", b"_max_walk_m", "_passengers", b"_passengers", "account_id", b"account_id", "arrive_by_time", b"arrive_by_time", "dropoff", b"dropoff", "earliest_pickup_time", b"earliest_pickup_time", "features", b"features", "id", b"id", "luggage", b"luggage", "max_aboard", b"max_aboard", "max_wait", b"max_wait", "max_walk_m", b"max_walk_m", "note", b"note", "passengers", b"passengers", "pickup", b"pickup", "private_ride", b"private_ride", "rider", b"rider", "wheelchairs", b"wheelchairs"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_agreed_fare_minor_units", b"_agreed_fare_minor_units", "_max_walk_m", b"_max_walk_m", "_passengers", b"_passengers", "account_id", b"account_id", "agreed_fare_minor_units", b"agreed_fare_minor_units", "arrive_by_time", b"arrive_by_time", "dropoff", b"dropoff", "earliest_pickup_time", b"earliest_pickup_time", "features", b"features", "id", b"id", "luggage", b"luggage", "max_aboard", b"max_aboard", "max_wait", b"max_wait", "max_walk_m", b"max_walk_m", "note", b"note", "passengers", b"passengers", "pickup", b"pickup", "private_ride", b"private_ride", "rider", b"rider", "wheelchairs", b"wheelchairs"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__agreed_fare_minor_units: _TypeAlias = _typing.Literal["agreed_fare_minor_units"]  # noqa: Y015
+    _WhichOneofArgType__agreed_fare_minor_units: _TypeAlias = _typing.Literal["_agreed_fare_minor_units", b"_agreed_fare_minor_units"]  # noqa: Y015
     _WhichOneofReturnType__max_walk_m: _TypeAlias = _typing.Literal["max_walk_m"]  # noqa: Y015
     _WhichOneofArgType__max_walk_m: _TypeAlias = _typing.Literal["_max_walk_m", b"_max_walk_m"]  # noqa: Y015
     _WhichOneofReturnType__passengers: _TypeAlias = _typing.Literal["passengers"]  # noqa: Y015
     _WhichOneofArgType__passengers: _TypeAlias = _typing.Literal["_passengers", b"_passengers"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__agreed_fare_minor_units) -> _WhichOneofReturnType__agreed_fare_minor_units | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_walk_m) -> _WhichOneofReturnType__max_walk_m | None: ...
     @_typing.overload
@@ -767,16 +827,35 @@ class Fare(_message.Message):
     SOLO_MINOR_UNITS_FIELD_NUMBER: _builtins.int
     FINAL_MINOR_UNITS_FIELD_NUMBER: _builtins.int
     UNCORRECTED_MINOR_UNITS_FIELD_NUMBER: _builtins.int
+    PARTS_FIELD_NUMBER: _builtins.int
+    DISTANCE_M_FIELD_NUMBER: _builtins.int
+    DURATION_FIELD_NUMBER: _builtins.int
+    WAITING_MINOR_UNITS_FIELD_NUMBER: _builtins.int
+    DISCOUNT_MINOR_UNITS_FIELD_NUMBER: _builtins.int
     currency: _builtins.str
     """An ISO 4217 code, such as "USD"."""
     decimals: _builtins.int
     """How many digits the minor unit has: 2 for dollars, 0 for yen."""
     solo_minor_units: _builtins.int
-    """The ordinary fare of the direct trip, which is the most that the rider pays."""
+    """The fare of the direct trip alone, which is the most that the rider pays."""
     final_minor_units: _builtins.int
     """What the rider pays, and the driver who delivered them gets. It is set at the drop-off."""
     uncorrected_minor_units: _builtins.int
     """If an operator has corrected `final_minor_units`: what it was at first. Only the archive knows of corrections."""
+    distance_m: _builtins.int
+    """The length of the trip that was priced, in metres."""
+    waiting_minor_units: _builtins.int
+    """What the final fare has for waiting, in place of the part WAITING."""
+    discount_minor_units: _builtins.int
+    """What sharing took off the final fare."""
+    @_builtins.property
+    def parts(self) -> _containers.RepeatedCompositeFieldContainer[Global___FarePart]:
+        """What `solo_minor_units` is the sum of. A part that is 0 is left out."""
+
+    @_builtins.property
+    def duration(self) -> _duration_pb2.Duration:
+        """Its duration."""
+
     def __init__(
         self,
         *,
@@ -785,10 +864,15 @@ class Fare(_message.Message):
         solo_minor_units: _builtins.int = ...,
         final_minor_units: _builtins.int | None = ...,
         uncorrected_minor_units: _builtins.int | None = ...,
+        parts: _abc.Iterable[Global___FarePart] | None = ...,
+        distance_m: _builtins.int = ...,
+        duration: _duration_pb2.Duration | None = ...,
+        waiting_minor_units: _builtins.int = ...,
+        discount_minor_units: _builtins.int = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_final_minor_units", b"_final_minor_units", "_uncorrected_minor_units", b"_uncorrected_minor_units", "final_minor_units", b"final_minor_units", "uncorrected_minor_units", b"uncorrected_minor_units"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_final_minor_units", b"_final_minor_units", "_uncorrected_minor_units", b"_uncorrected_minor_units", "duration", b"duration", "final_minor_units", b"final_minor_units", "uncorrected_minor_units", b"uncorrected_minor_units"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_final_minor_units", b"_final_minor_units", "_uncorrected_minor_units", b"_uncorrected_minor_units", "currency", b"currency", "decimals", b"decimals", "final_minor_units", b"final_minor_units", "solo_minor_units", b"solo_minor_units", "uncorrected_minor_units", b"uncorrected_minor_units"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_final_minor_units", b"_final_minor_units", "_uncorrected_minor_units", b"_uncorrected_minor_units", "currency", b"currency", "decimals", b"decimals", "discount_minor_units", b"discount_minor_units", "distance_m", b"distance_m", "duration", b"duration", "final_minor_units", b"final_minor_units", "parts", b"parts", "solo_minor_units", b"solo_minor_units", "uncorrected_minor_units", b"uncorrected_minor_units", "waiting_minor_units", b"waiting_minor_units"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__final_minor_units: _TypeAlias = _typing.Literal["final_minor_units"]  # noqa: Y015
     _WhichOneofArgType__final_minor_units: _TypeAlias = _typing.Literal["_final_minor_units", b"_final_minor_units"]  # noqa: Y015
@@ -800,6 +884,32 @@ class Fare(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__uncorrected_minor_units) -> _WhichOneofReturnType__uncorrected_minor_units | None: ...
 
 Global___Fare: _TypeAlias = Fare  # noqa: Y015
+
+@_typing.final
+class FarePart(_message.Message):
+    """One line of a quote."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    KIND_FIELD_NUMBER: _builtins.int
+    MINOR_UNITS_FIELD_NUMBER: _builtins.int
+    kind: Global___FarePartKind.ValueType
+    """What it is for."""
+    minor_units: _builtins.int
+    """The amount."""
+    def __init__(
+        self,
+        *,
+        kind: Global___FarePartKind.ValueType = ...,
+        minor_units: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["kind", b"kind", "minor_units", b"minor_units"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FarePart: _TypeAlias = FarePart  # noqa: Y015
 
 @_typing.final
 class Tap(_message.Message):
@@ -1127,6 +1237,8 @@ class Explanation(_message.Message):
     OUT_OF_RANGE_FIELD_NUMBER: _builtins.int
     OBSTACLES_FIELD_NUMBER: _builtins.int
     MAIN_OBSTACLE_FIELD_NUMBER: _builtins.int
+    BY_RESERVE_FIELD_NUMBER: _builtins.int
+    BY_FAIRNESS_FIELD_NUMBER: _builtins.int
     fleet: _builtins.int
     """All the taxis known: the candidates, those `out_of_range`, and the `obstacles` from RETIRED to HAD_THE_RIDE."""
     candidates: _builtins.int
@@ -1147,6 +1259,10 @@ class Explanation(_message.Message):
     """At work, and no candidate: too far away, or bound elsewhere."""
     main_obstacle: Global___Obstacle.ValueType
     """Set if no taxi was found."""
+    by_reserve: _builtins.bool
+    """A better placed taxi was kept for riders who need what it has, such as a wheelchair place."""
+    by_fairness: _builtins.bool
+    """Under `--fairness`, a better placed taxi was passed over, since its driver's takings are ahead."""
     @_builtins.property
     def added_driving(self) -> _duration_pb2.Duration:
         """The driving that the ride added to the chosen taxi."""
@@ -1170,10 +1286,12 @@ class Explanation(_message.Message):
         out_of_range: _builtins.int = ...,
         obstacles: _abc.Iterable[Global___Explanation.Count] | None = ...,
         main_obstacle: Global___Obstacle.ValueType = ...,
+        by_reserve: _builtins.bool = ...,
+        by_fairness: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["added_driving", b"added_driving"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["added_driving", b"added_driving", "candidates", b"candidates", "feasible", b"feasible", "fleet", b"fleet", "full", b"full", "main_obstacle", b"main_obstacle", "obstacles", b"obstacles", "out_of_range", b"out_of_range", "outbid", b"outbid", "too_far", b"too_far", "too_late", b"too_late", "unsuitable", b"unsuitable"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["added_driving", b"added_driving", "by_fairness", b"by_fairness", "by_reserve", b"by_reserve", "candidates", b"candidates", "feasible", b"feasible", "fleet", b"fleet", "full", b"full", "main_obstacle", b"main_obstacle", "obstacles", b"obstacles", "out_of_range", b"out_of_range", "outbid", b"outbid", "too_far", b"too_far", "too_late", b"too_late", "unsuitable", b"unsuitable"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -8,6 +8,7 @@ from mtshare_core.bookings.holds import Holds
 from mtshare_core.bookings.protocols import BookingLedger
 from mtshare_core.model.records import (
     ADDED_MS,
+    DECIDED_BY,
     FEASIBLE,
     NO_PLANS,
     OUTBID,
@@ -79,5 +80,5 @@ def _withdrawn(proposal: Proposal) -> Proposal:
     """The taxis that could have taken the ride count as making another rider late."""
     tally = proposal.tally.copy()
     tally[TOO_LATE] += tally[OUTBID] + tally[FEASIBLE]
-    tally[[OUTBID, FEASIBLE, ADDED_MS]] = 0
+    tally[[OUTBID, FEASIBLE, ADDED_MS, DECIDED_BY]] = 0
     return proposal._replace(plans=NO_PLANS, tally=tally)

@@ -30,6 +30,7 @@ from mtshare_core.matching.rides.undo import Undo
 from mtshare_core.matching.speed_change import SpeedChange
 from mtshare_core.matching.taxis.duty import TaxiHandler
 from mtshare_core.matching.taxis.roster import RosterHandler
+from mtshare_core.matching.taxis.surcharges import Fairness, Reserve
 from mtshare_core.matching.taxis.watchdog import Watchdog
 from mtshare_core.model import commands
 from mtshare_core.model.changes import Changes
@@ -42,6 +43,7 @@ from mtshare_core.model.reports import LastFix, Reports, Whereabouts
 from mtshare_core.model.rides import Explanation, Ride, RideRequest, RideState
 from mtshare_core.model.service_rules import NO_RULES, ServiceRules
 from mtshare_core.model.settings import DispatchSettings
+from mtshare_core.model.tariff import Tariff
 from mtshare_core.model.taxis import Taxi
 from mtshare_core.model.updates import UpdateCause
 from mtshare_core.policies.call_params import CallParams
@@ -97,6 +99,8 @@ class Dispatcher:
         self._make_index, self._given_router, self._rules = index, router, rules
         self._last_fixes, self._moves_wait = last_fixes or self._own_last_fixes, moves_wait
         self._trail = trail or self._own_trail
+        self._reserve = Reserve(self.ledger, self.call)
+        self._fairness = Fairness(self.ledger) if settings.fairness else None
         self._assemble()
 
     def _assemble(self, bookings_before: Bookings | None = None) -> None:
@@ -276,6 +280,11 @@ class Dispatcher:
         self._bookings.settle()
         return ended
 
+    def use_tariff(self, tariff: Tariff) -> None:
+        """Replace the fleet's tariff. Each accepted ride keeps the prices that it was quoted at."""
+        self._rules = self._rules._replace(tariff=tariff)
+        self._fares.use(tariff)
+
     def drain(self) -> Changes:
         """What has changed since the last call."""
         return self.ledger.drain()
@@ -293,6 +302,8 @@ class Dispatcher:
             self.call.set_time(ledger.now_ms)
             self.call.set_pace(journalled_pace(ledger.learned))
             self._bookings.restore()
+        if ledger.changed_taxis:
+            self._update_surcharges()
         if now_ms == ledger.now_ms:
             return
         if is_jump(ledger.now_ms, now_ms):
@@ -304,6 +315,14 @@ class Dispatcher:
             self.call.set_time(now_ms)
             if is_first and self._margin != 1:
                 self._set_pace()
+
+    def _update_surcharges(self) -> None:
+        ledger = self.ledger
+        taxis = [ledger.taxis[ledger.taxi_ids[number]] for number in ledger.changed_taxis]
+        ledger.changed_taxis.clear()
+        self._reserve.recount(taxis)
+        if self._fairness:
+            self._fairness.apply_to(taxis)
 
     def _jump_to(self, now_ms: int) -> None:
         """The parts that keep timers of their own start afresh."""
@@ -402,6 +421,10 @@ class Dispatcher:
         self.call.set_time(now_ms)
         for taxi in self.ledger.advance_time():
             self._taxis.stop_if_unavailable(taxi)
+        if self.ledger.changed_taxis:
+            self._update_surcharges()
+        if self._fairness:
+            self._fairness.tick()
         self._set_pace()
         if now_ms >= self._next_forecast_ms:
             self._next_forecast_ms = now_ms + self._forecast_every_ms

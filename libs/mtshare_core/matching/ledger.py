@@ -19,6 +19,7 @@ from mtshare_core.model.rides import Ride, RideState
 from mtshare_core.model.roster import Roster
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_core.model.standing_orders import StandingOrder
+from mtshare_core.model.takings import Takings
 from mtshare_core.model.taxis import Plan, PlannedStop, Taxi
 from mtshare_core.model.updates import DISPATCHER, Actor, UpdateCause
 
@@ -47,6 +48,10 @@ class Ledger(RecordedState):
         self._without_taxi: set[int] = set()
         self.unsettled = False
         """Whether `take_unsettled` has something."""
+        self.changed_taxis: set[int] = set()
+        """The numbers of the taxis whose surcharges are to be looked at again."""
+        self.on_record: Callable[[Ride], None] | None = None
+        """Hears of each update of a ride, while the ledger still has the one before."""
         self._scheduled: set[int] = set()
         self._unsettled_rides: set[int] = set()
         self._unsettled_taxis: set[int] = set()
@@ -60,6 +65,7 @@ class Ledger(RecordedState):
         self._new_rosters: list[Roster] = []
         self._new_orders: list[StandingOrder] = []
         self._new_closures: tuple[Closure, ...] = ()
+        self._new_takings: list[Takings] = []
         self._newly_learned: dict[str, list[float]] = {}
         self._replanned = self.fleet.watch()
         self._drained: dict[str, tuple[int, int]] = {}
@@ -68,6 +74,8 @@ class Ledger(RecordedState):
     def record(self, ride: Ride, cause: UpdateCause, actor: Actor = DISPATCHER) -> Ride:
         """Make what a transition returned the ride's next numbered update."""
         ride = ride._replace(sequence=ride.sequence + 1, updated_ms=self.now_ms, cause=cause, actor=actor)
+        if self.on_record:
+            self.on_record(ride)
         self._new_rides.append(ride)
         self._keep_ride(ride)
         return ride
@@ -180,6 +188,11 @@ class Ledger(RecordedState):
         self._new_closures += (closure,)
         return closure
 
+    def put_takings(self, takings: Takings) -> None:
+        """Record a driver's takings."""
+        self._keep_takings(takings)
+        self._new_takings.append(takings)
+
     def learn(self, name: str, values: list[float]) -> None:
         """Record something that was learned live."""
         self.learned[name] = self._newly_learned[name] = values
@@ -211,6 +224,7 @@ class Ledger(RecordedState):
                 taxi = self.taxis[self.taxi_ids[number]]
                 changed.append(taxi)
                 self.census.note(taxi, self.now_ms)
+                self.changed_taxis.add(number)
                 self._schedule_shift_change(taxi)
                 self.fleet.set_fields(number, **self.encoder.taxi_fields(taxi, self.now_ms))
         self._forget_old_rides()
@@ -236,11 +250,12 @@ class Ledger(RecordedState):
                 self._new_rosters,
                 self._new_orders,
                 self._new_closures,
+                self._new_takings,
             ),
         )
         self._new_rides, self._new_taxis, self._newly_learned, self._new_holds = [], [], {}, []
         self._new_jump, self._new_closures = None, ()
-        self._new_rosters, self._new_orders = [], []
+        self._new_rosters, self._new_orders, self._new_takings = [], [], []
         return changes
 
     def apply(self, changes: Changes) -> None:
@@ -275,6 +290,7 @@ class Ledger(RecordedState):
         super()._keep_taxi(taxi)
         self.departures.note(taxi)
         self.census.note(taxi, self.now_ms)
+        self.changed_taxis.add(taxi.number)
         self._schedule_shift_change(taxi)
         self.unsettle_taxi(taxi.number)
 
@@ -290,6 +306,7 @@ class Ledger(RecordedState):
     def _keep_plans(self, plans: list[Plan]) -> None:
         for plan in plans:
             self._drained[plan.taxi_id] = plan.version, plan.undrained_versions
+            self.changed_taxis.add(self.taxis[plan.taxi_id].number)
         self.fleet.adopt(self.encoder.plans(plans, self.taxis, self.rides, self.now_ms))
 
     def _features_of(self, taxi_id: str) -> tuple[str, ...]:

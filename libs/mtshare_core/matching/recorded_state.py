@@ -10,6 +10,7 @@ from mtshare_core.model.rides import FINAL_STATES, Ride, RideState
 from mtshare_core.model.roster import Roster
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_core.model.standing_orders import StandingOrder
+from mtshare_core.model.takings import Takings
 from mtshare_core.model.taxis import Plan, Taxi
 
 _RIDES_NUMBERED = "rides_numbered"
@@ -45,6 +46,8 @@ class RecordedState(ABC):
         self.standing_orders: dict[str, StandingOrder] = {}
         self.closures: dict[str, Closure] = {}
         """By id. It is always the same dict."""
+        self.takings: dict[str, Takings] = {}
+        """By driver."""
         self.learned: dict[str, list[float]] = {}
         self._remember_ms = int(settings.remember_s * 1000)
         self._ended: deque[tuple[int, Ride]] = deque()
@@ -82,6 +85,8 @@ class RecordedState(ABC):
             self._keep_standing_order(order)
         for closure in changes.closures:
             self._keep_closure(closure)
+        for takings in changes.takings:
+            self._keep_takings(takings)
         if changes.learned:
             self.learned.update(changes.learned)
             self.next_ride = max(self.next_ride, int(self.learned.pop(_RIDES_NUMBERED, [0])[0]))
@@ -99,6 +104,7 @@ class RecordedState(ABC):
             rosters=list(self.rosters.values()),
             standing_orders=list(self.standing_orders.values()),
             closures=list(self.closures.values()),
+            takings=list(self.takings.values()),
         )
 
     def forget_ride(self, ride: Ride) -> None:
@@ -165,6 +171,12 @@ class RecordedState(ABC):
         for old in list(self.closures.values()):
             if old.end_ms is not None and old.end_ms + _CLOSURE_KEPT_MS < self.now_ms and not old.from_file:
                 del self.closures[old.id]
+
+    def _keep_takings(self, takings: Takings) -> None:
+        if takings.forgotten:
+            self.takings.pop(takings.driver_id, None)
+        else:
+            self.takings[takings.driver_id] = takings
 
     def _updates_to_keep(self, ride: Ride) -> list[Ride]:
         """The first answer, which a repeated request gets again, and the latest update."""

@@ -8,6 +8,7 @@ from mtshare_core.model.closures import Closure
 from mtshare_core.model.rides import Ride
 from mtshare_core.model.roster import Roster
 from mtshare_core.model.standing_orders import StandingOrder
+from mtshare_core.model.takings import Takings
 from mtshare_core.model.taxis import Plan, Taxi
 
 
@@ -44,6 +45,8 @@ class Changes(NamedTuple):
     rosters: Sequence[Roster] = ()
     standing_orders: Sequence[StandingOrder] = ()
     closures: Sequence[Closure] = ()
+    takings: Sequence[Takings] = ()
+    """In order."""
 
     def __bool__(self) -> bool:
         return any(self[1:])

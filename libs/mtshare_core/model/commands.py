@@ -142,6 +142,8 @@ class UpdateRide(Attributed):
     pickup_at_ms: int | None = None
     arrive_by_ms: int | None = None
     note: str | None = None
+    agreed_fare: int | None = None
+    """Only an operator gives it."""
 
 
 @dataclass(slots=True)

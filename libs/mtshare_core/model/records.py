@@ -49,6 +49,7 @@ TAXI = _record(
     points="i4",
     cursor="i4",  # `vertex` is this point of its route
     came_from="i4",  # the point of its route before that, or UNKNOWN_WAY
+    fairness_ms="i4",  # added to its bids, by how far its driver's takings are ahead. Never below 0
     available="?",  # takes new rides
     held="?",  # stands at its first stop, so nothing can be put before that
     detours="?",  # its route is not the shortest
@@ -196,6 +197,7 @@ class Planner(IntEnum):
 
 CALL_PARAMS = _record(
     now_ms="i8",
+    scarce_features="i8",  # the bits of those that few of the taxis on duty have
     second_of_day="i4",
     pace="i4",
     search="i4",
@@ -216,6 +218,8 @@ CALL_PARAMS = _record(
     last_walk_weight="f8",  # added for the walk from the drop-off, which uses up the ride's slack
     vacant_ms="i4",  # the price of using up a vacant taxi, which could take any request near it
     least_gain_ms="i4",  # what a walk must save, beyond its weight, to be asked for at all
+    reserve_ms="i4",  # added to the bid of a taxi with something scarce that the order does not need
+    scarce_equipment="?",  # few of the taxis on duty have equipment, as fleet/places.py calls it
     shares="?",  # these two are as in a `Scheme`
     takes_first="?",
 )
@@ -275,10 +279,15 @@ NO_COMMITMENTS = np.empty(0, np.int64)
 """*Commitments* are the `committed_ms` of each taxi, by its number; or empty, if no taxi has a booking ahead."""
 NO_PLANS = Plans(np.empty(0, TAXI), np.empty(0, STOP), np.empty(0, POINT))
 _OUTCOMES = "unsuitable", "too_far", "full", "too_late", "outbid", "feasible"
-TALLY_PLACES = *_OUTCOMES, "added_ms", "cause", "pickup", "dropoff"
-UNSUITABLE, TOO_FAR, FULL, TOO_LATE, OUTBID, FEASIBLE, ADDED_MS, CAUSE, PICKUP, DROPOFF = range(len(TALLY_PLACES))
+TALLY_PLACES = *_OUTCOMES, "added_ms", "cause", "decided_by", "pickup", "dropoff"
+UNSUITABLE, TOO_FAR, FULL, TOO_LATE, OUTBID, FEASIBLE, ADDED_MS, CAUSE, DECIDED_BY, PICKUP, DROPOFF = range(
+    len(TALLY_PLACES)
+)
 """The places in a tally: how many candidates met each outcome, the driving that the winner adds, the highest `Cause`
-among the others, and which of the order's meeting points the winner takes."""
+among the others, the surcharges without which another would have won, and which of the order's meeting points the
+winner takes."""
+BY_RESERVE, BY_FAIRNESS = 1, 2
+"""The bits of `DECIDED_BY`."""
 NOTHING_FOUND = Proposal(NO_PLANS, np.zeros(len(TALLY_PLACES), np.int64), NO_ORDERS, NO_BIDS)
 NOBODY_ON_DUTY = NOTHING_FOUND._replace(tally=NOTHING_FOUND.tally.copy())
 NOBODY_ON_DUTY.tally[CAUSE] = Cause.NOBODY_ON_DUTY

@@ -52,6 +52,8 @@ class RideRequest(NamedTuple):
     rider: Rider | None = None
     account_id: str = ""
     """Who is billed."""
+    agreed_fare: int | None = None
+    """The price that an operator has agreed with the rider, in minor units, in place of the tariff's."""
 
 
 class RideState(Enum):
@@ -179,6 +181,10 @@ class Explanation(NamedTuple):
     obstacles: ObstacleCounts = ()
     main_obstacle: Obstacle | None = None
     """Set if no taxi was found."""
+    by_reserve: bool = False
+    """A better placed taxi was kept for riders who need what it has."""
+    by_fairness: bool = False
+    """A better placed taxi was passed over, since its driver's takings are ahead."""
 
 
 class Sighting(NamedTuple):
@@ -472,7 +478,7 @@ class Ride(NamedTuple):
             detail="",
             attention=None,
             disputed_tap=None,
-            fare=self.fare and self.fare._replace(final=None),
+            fare=self.fare and self.fare.unsettled(),
             meter_before=None,
             no_show_ms=None,
             dropped_off_ms=None,
@@ -509,7 +515,7 @@ class Ride(NamedTuple):
             dropoff_ms=tap.time_ms if delivered else self.dropoff_ms,
             dropped_off_ms=tap.time_ms if delivered and tap.kind is UpdateKind.COMPLETED else None,
             no_show_ms=tap.time_ms if state is RideState.NO_SHOW else None,
-            fare=fare and fare._replace(final=fare.solo if delivered else None),
+            fare=fare and (fare.settled() if delivered else fare.unsettled()),
         )
 
     def changed(self, request: RideRequest) -> "Ride":

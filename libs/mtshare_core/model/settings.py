@@ -98,6 +98,13 @@ class DispatchSettings:
         "Forget a taxi that has been out of service this long, when a new one joins. For fleets whose ids change.",
         within=(3600, 3660 * DAY_S),
     )
+    reserve_s: float = _setting(
+        300.0,
+        _FLEET,
+        "Drive up to this much more to keep a scarce taxi, such as a wheelchair van, for those who need it.",
+        within=(0, 3600),
+    )
+    fairness: bool = _setting(False, _FLEET, "Even out the drivers' takings for each hour on duty.")
 
     def __post_init__(self) -> None:
         if not isinstance(self.policy, str):

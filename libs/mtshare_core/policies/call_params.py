@@ -32,6 +32,7 @@ class CallParams:
         self.params["horizon_ms"], self.params["freeze_ms"] = settings.horizon_s * 1000, settings.freeze_s * 1000
         self.params["min_cosine"], self.params["spare_cost"] = settings.min_cosine, settings.spare_cost
         self.params["range_m"] = settings.range_m or 0
+        self.params["reserve_ms"] = settings.reserve_s * 1000
         self.set_weights(WITH_WALKING if settings.walk_m else DOOR_TO_DOOR)
         self._now_ms, self._second_of_day = self.params["now_ms"], self.params["second_of_day"]
         self.now_ms = 0

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from mtshare_core.fleet.census import FleetCount
 from mtshare_core.model.obstacles import Obstacle, in_order
-from mtshare_core.model.records import Cause, Plans, Proposal
+from mtshare_core.model.records import BY_FAIRNESS, BY_RESERVE, Cause, Plans, Proposal
 from mtshare_core.model.rides import Explanation, Reason, Ride
 from mtshare_core.model.stop_place import RideEnds
 from mtshare_core.policies.rejections import FleetState, count_taken, why_all_are_busy, why_none_is_sent, why_none_suits
@@ -26,7 +26,7 @@ def with_proposal(
 
     `barred` are the taxis that the search left out.
     """
-    unsuitable, too_far, full, too_late, outbid, feasible, added_ms, cause, _, _ = proposal.tally.tolist()
+    unsuitable, too_far, full, too_late, outbid, feasible, added_ms, cause, by, _, _ = proposal.tally.tolist()
     candidates, request = unsuitable + too_far + full + too_late + outbid + feasible, ride.request
     size, at_work, obstacles, _ = count = state.census.count(request)
     if barred and (had_it := int(state.fleet.table.taxis["available"][list(set(barred))].sum())):
@@ -34,7 +34,7 @@ def with_proposal(
     out_of_range = at_work - candidates if at_work > candidates else 0
     counts = size, candidates, unsuitable, too_far, full, too_late, outbid, feasible, added_ms, out_of_range
     if len(proposal.plans.taxis):
-        why = tuple.__new__(Explanation, (*counts, obstacles, None))
+        why = tuple.__new__(Explanation, (*counts, obstacles, None, by & BY_RESERVE > 0, by & BY_FAIRNESS > 0))
         if proposal.ends is None:
             return ride._replace(explanation=why), proposal.plans
         return _with_ends(ride, proposal.ends, why), proposal.plans
@@ -49,7 +49,7 @@ def with_proposal(
     else:
         main, detail = _LATE if too_late else _NO_SEATS
     reason = _REFUSED if feasible else _TOO_TIGHT if too_late else _FULL if full else _UNSUITED if unsuitable else _FAR
-    why = tuple.__new__(Explanation, (*counts, obstacles, main))
+    why = tuple.__new__(Explanation, (*counts, obstacles, main, False, False))
     return ride._replace(explanation=why).rejected(reason, detail), None
 
 

@@ -2,12 +2,13 @@
 
 from mtshare_core.city import City
 from mtshare_core.compiled import entry_kernel
-from mtshare_core.model.errors import InvalidFieldError, plain_number
+from mtshare_core.model.errors import InvalidFieldError, check_range, plain_number
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.records import MAP_PACE
 from mtshare_core.model.rides import Reason, Ride, RideRequest, RideState
 from mtshare_core.model.settings import DAY_S, MAX_ID_LENGTH, MAX_SEATS, MAX_TEXT_LENGTH, MAX_WALK_M, DispatchSettings
 from mtshare_core.model.stop_place import StopPlace
+from mtshare_core.model.tariff import MAX_FARE
 from mtshare_core.policies.far_stops import with_far_stops
 from mtshare_core.policies.service_places import ServicePlaces
 from mtshare_core.roads.snapping import Grid, nearest_vertex
@@ -163,6 +164,7 @@ def _check(request: RideRequest, release_ms: int) -> None:
     check_party(request)
     if not 0 <= (request.max_walk_m or 0) <= MAX_WALK_M:
         raise InvalidFieldError("max_walk_m", f"must be from 0 to {MAX_WALK_M}")
+    check_range("agreed_fare", request.agreed_fare or 0, 0, MAX_FARE)
     if len(request.note) > MAX_TEXT_LENGTH:
         raise InvalidFieldError("note", f"must be at most {MAX_TEXT_LENGTH} characters")
     for feature in request.features:

@@ -17,7 +17,9 @@ def _flag(text: str) -> dict[str, str]:
 class RuleFiles:
     """Where the tariff, the stops and the service area are. Each is optional."""
 
-    tariff: Path | None = field(default=None, metadata=_flag("A TOML file of prices. With none, rides have no fare."))
+    tariff: Path | None = field(
+        default=None, metadata=_flag("A TOML file of prices, which a service reads again when it changes.")
+    )
     stops: Path | None = field(
         default=None, metadata=_flag("The only places to get on and off: CSV, GeoJSON, or GTFS's stops.txt or zip.")
     )

@@ -56,6 +56,7 @@ TRIP_COLUMNS = {
     "wheelchairs": ["wheelchairs?"],
     "luggage": ["luggage"],
     "max_walk_m": ["maxwalk(?:distance)?"],
+    "agreed_fare": ["agreed(?:fare|price)"],
     "pickup_time": [
         f"actual(?:pickup|departure)(?:{_WHEN})?|pickedup(?:at|{_WHEN})|board(?:ing|ed)(?:at|{_WHEN})",
         f"{_TRIP}(?:pickup|pu){_WHEN}|pickup_",

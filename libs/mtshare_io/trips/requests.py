@@ -51,6 +51,7 @@ def read_trips(path: TableSource, city: City, options: TripOptions | None = None
         wheelchairs=values_if_set(rows["wheelchairs"].replace(0, None), 0),
         luggage=values_if_set(rows["luggage"].replace(0, None), 0),
         max_walk_m=values_if_set(rows["max_walk_m"].replace(NO_LIMIT_GIVEN, None), math.nan),
+        agreed_fare=values_if_set(rows["agreed_fare"].replace(NO_LIMIT_GIVEN, None), math.nan),
         given_pickup=rows.select(GIVEN_POINTS[:2]).to_numpy(order="c", writable=True),
         given_dropoff=rows.select(GIVEN_POINTS[2:]).to_numpy(order="c", writable=True),
     )

@@ -1,4 +1,4 @@
-"""Reads a party's wheelchairs, luggage and longest walk, and a taxi's places for the first two."""
+"""Reads a party's wheelchairs, luggage, longest walk and agreed fare, and a taxi's places for the first two."""
 
 from typing import Any
 
@@ -24,6 +24,11 @@ def item_counts(column: pl.Series, empty: int) -> pl.Series:
 
 def walk_limits_m(column: pl.Series, name: str, marks: pl.DataFrame) -> pl.Series:
     """Distances from 0 in the unit of the column's name. An empty cell is `NO_LIMIT_GIVEN`, and any other is null."""
+    return amounts_from_zero(column, marks, units.factor(name, units.METRES))
+
+
+def amounts_from_zero(column: pl.Series, marks: pl.DataFrame, factor: float = 1.0) -> pl.Series:
+    """Amounts from 0, times a factor. An empty cell is `NO_LIMIT_GIVEN`, and any other is null."""
     amounts = cells.amounts(column, marks)
-    metres = (cells.numbers(column) if amounts is None else amounts) * units.factor(name, units.METRES)
-    return metres.set((metres < 0).fill_null(False), None).set(~cells.is_given(column), NO_LIMIT_GIVEN)
+    scaled = (cells.numbers(column) if amounts is None else amounts) * factor
+    return scaled.set((scaled < 0).fill_null(False), None).set(~cells.is_given(column), NO_LIMIT_GIVEN)

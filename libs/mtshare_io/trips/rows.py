@@ -22,12 +22,12 @@ from mtshare_io.trips.durations import check_speeds, durations_ms
 from mtshare_io.trips.ends import End, TripEnds
 from mtshare_io.trips.layouts import LATER_ROLES, POINTS, TRIP_COLUMNS, is_didi, trip_places, vocabulary_of
 from mtshare_io.trips.points import PLACE_REASONS
-from mtshare_io.trips.requirements import NO_LIMIT_GIVEN, item_counts, walk_limits_m
+from mtshare_io.trips.requirements import NO_LIMIT_GIVEN, amounts_from_zero, item_counts, walk_limits_m
 from mtshare_io.trips.skipped_rows import GIVEN_POINTS, SkippedRows, first_reason, row_text
 from mtshare_io.trips.timing import NOMINAL_DAY, TimeColumns
 from mtshare_io.trips.window import Window
 
-_RIDE_VALUES = ("passengers", "hail", "wheelchairs", "luggage", "max_walk_m")
+_RIDE_VALUES = ("passengers", "hail", "wheelchairs", "luggage", "max_walk_m", "agreed_fare")
 _RUN_ONLY = ("id", "cancel_at", "arrive_by", *_RIDE_VALUES)
 _HISTORY_ONLY = ("duration", "pickup_time", "dropoff_time")
 _POLYLINE_STEP_MS = 15_000
@@ -172,7 +172,10 @@ class TripRows:
             "hail": self._hails(batch["hail"]) if "hail" in batch.columns else pl.lit(False),
             "passengers": self._parties(batch["passengers"]) if "passengers" in batch.columns else pl.lit(1),
             "max_walk_m": pl.lit(NO_LIMIT_GIVEN),
+            "agreed_fare": pl.lit(NO_LIMIT_GIVEN),
         }
+        if "agreed_fare" in batch.columns:
+            details["agreed_fare"] = amounts_from_zero(batch["agreed_fare"], _marks(batch))
         if "max_walk_m" in batch.columns:
             details["max_walk_m"] = walk_limits_m(batch["max_walk_m"], self._names["max_walk_m"], _marks(batch))
         for role in ("wheelchairs", "luggage"):

@@ -127,5 +127,5 @@ export class Booking {
 function offer({ pickupTime, dropoffTime, dropoffDeadline, fare }) {
   const times = [["Pickup", pickupTime], ["Drop-off", dropoffTime], ["Promised by", dropoffDeadline]];
   const parts = times.filter(([, time]) => time).map(([name, time]) => `${name} ${words.time(time)}.`);
-  return [...parts, fare ? `At most ${words.money(fare, fare.soloMinorUnits)}.` : ""].join(" ").trim();
+  return [...parts, fare ? `At most ${words.money(fare, fare.soloMinorUnits)}${fare.parts ? ` (${words.fareParts(fare)})` : ""}.` : ""].join(" ").trim();
 }

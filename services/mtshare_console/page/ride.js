@@ -114,8 +114,8 @@ function place(label, otherwise, { name, walkM, beThereTime } = {}, waiting = fa
 }
 
 function fare({ fare: price }, open) {
-  if (price?.finalMinorUnits === undefined) return open && price && row("Fare, at most", words.money(price, price.soloMinorUnits));
-  const saved = Number(price.soloMinorUnits ?? 0) - Number(price.finalMinorUnits);
+  if (price?.finalMinorUnits === undefined) return open && price && row(["Fare, at most", price.parts && element("small", {}, words.fareParts(price))], words.money(price, price.soloMinorUnits));
+  const saved = price.parts ? Number(price.discountMinorUnits ?? 0) : Number(price.soloMinorUnits ?? 0) - Number(price.finalMinorUnits);
   return row(["Fare", saved > 0 && element("small", {}, `${words.money(price, saved)} less than alone`)], words.money(price, price.finalMinorUnits));
 }
 
@@ -147,6 +147,8 @@ function why(ride, explanation) {
   return [
     element("h3", {}, heading),
     element("p", {}, considered, ride.taxiId && ` The ride added ${words.duration(addedDriving)} of driving.`),
+    explanation.byReserve && element("p", {}, "A better placed taxi was kept free for riders who need what it has."),
+    explanation.byFairness && element("p", {}, "Fairness decided: the driver of a better placed taxi has taken more for each hour on duty."),
     element("ul", { class: "rows" }, VERDICTS.map(([key, text]) => explanation[key] && row(label(key, text), words.count(explanation[key])))),
     list("The rest were:", [...counts(ABSENCES), ...(outOfRange ? [row("Too far away, or bound elsewhere", words.count(outOfRange))] : [])]),
     list("In the whole fleet:", counts(SHORTAGES)),

@@ -73,6 +73,12 @@ export function fromInput(value) {
 export const money = ({ currency, decimals = 0 }, minorUnits = 0) =>
   (Number(minorUnits) / 10 ** decimals).toLocaleString("en", { style: "currency", currency, minimumFractionDigits: decimals });
 
+const FARE_PARTS = { MINIMUM: "up to the minimum", FLAT: "flat price", AGREED: "agreed price", WAITING: "waiting, at most" };
+export function fareParts(fare) {
+  const name = (kind) => FARE_PARTS[kind] ?? kind.toLowerCase().replace("_", " ");
+  return (fare.parts ?? []).map(({ kind, minorUnits }) => `${name(kind.replace("FARE_PART_KIND_", ""))} ${money(fare, minorUnits)}`).join("; ");
+}
+
 export const distance = (metres) => (metres < 1000 ? `${Math.round(metres / 10) * 10} m` : `${(metres / 1000).toFixed(1)} km`);
 export const attention = (name) => ATTENTIONS[name] ?? ["Needs attention", ""];
 export const condition = (name) => CONDITIONS[name];

@@ -11,11 +11,12 @@ from mtshare_core.matching.rides.fares import Fares
 from mtshare_core.matching.rides.refitting import refitted
 from mtshare_core.matching.rides.stop_finder import StopFinder
 from mtshare_core.model.commands import UpdateRide
-from mtshare_core.model.errors import InvalidFieldError, WrongStateError
+from mtshare_core.model.errors import InvalidFieldError, WrongStateError, check_range
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.records import MAP_PACE, NO_ORDERS, Plans, copy_of
 from mtshare_core.model.rides import FINAL_STATES, Reason, Ride, RideRequest, RideState
 from mtshare_core.model.settings import MAX_TEXT_LENGTH
+from mtshare_core.model.tariff import MAX_FARE
 from mtshare_core.model.updates import RIDER, Actor, UpdateCause
 from mtshare_core.policies.context import PolicyContext, TaxiSearch
 from mtshare_core.policies.outcomes import BOOKING_IDLE_MS, with_proposal
@@ -44,8 +45,8 @@ class RideChanges:
             return ride
         if ride.state in FINAL_STATES:
             raise WrongStateError(f"Ride {ride.id!r} is {ride.state.value}, so it can no longer be changed.")
-        if request._replace(note=ride.request.note) == ride.request:
-            return ledger.record(ride.changed(request), UpdateCause.CHANGE, actor)
+        if request._replace(note=ride.request.note, agreed_fare=ride.request.agreed_fare) == ride.request:
+            return ledger.record(self._with_same_trip(ride, request), UpdateCause.CHANGE, actor)
         _check_state(ride, request)
         if ride.state is RideState.ABOARD:
             changed = self._redirected(ride, request)
@@ -75,19 +76,29 @@ class RideChanges:
             new, _ = self._bookings.drafts.draft(leaving, ride.number, min(ride.earliest_ms, ledger.now_ms))
         if new.state is RideState.REJECTED:
             raise _refusal(ride, new.advice)
-        changed = ride.changed(request)
         if not (moved or retimed):
-            return changed
+            return self._with_same_trip(ride, request)
+        changed = ride.changed(request)
         if moved:
             changed = changed._replace(destination=new.destination, dropoff_place=new.dropoff_place)
         changed = changed._replace(direct_ms=new.direct_ms, drafted_map_ms=new.drafted_map_ms, fare=new.fare, turn=None)
         if retimed:
             changed = changed._replace(earliest_ms=new.earliest_ms, pickup_by_ms=new.pickup_by_ms)
-            return changed._replace(deadline_ms=new.deadline_ms, promised_pickup_ms=None)
+            return self._fares.quoted_again(changed._replace(deadline_ms=new.deadline_ms, promised_pickup_ms=None))
         # A new drop-off's deadline leaves the pickup all of its window.
         leave_ms = max(ride.pickup_by_ms, ride.pickup_ms or 0, ledger.now_ms)
         needed_ms = leave_ms + new.direct_ms + 2 * dwell_ms(ledger.settings)
-        return changed._replace(deadline_ms=request.arrive_by_ms or max(new.deadline_ms, needed_ms))
+        changed = changed._replace(deadline_ms=request.arrive_by_ms or max(new.deadline_ms, needed_ms))
+        # The draft was that of a booking, whatever the ride is.
+        return self._fares.quoted_again(changed)
+
+    def _with_same_trip(self, ride: Ride, request: RideRequest) -> Ride:
+        """The fare stays, unless an operator agrees on a lower one."""
+        if request.agreed_fare is None or request.agreed_fare == ride.request.agreed_fare:
+            return ride.changed(request)
+        if ride.fare and request.agreed_fare > ride.fare.solo:
+            raise _refusal(ride, "The agreed fare is above the one that its rider was promised.")
+        return self._fares.quoted_again(ride.changed(request))
 
     def _redirected(self, ride: Ride, request: RideRequest) -> Ride:
         """A ride aboard, bound from where its taxi is for a new drop-off, which may be the pickup."""
@@ -189,6 +200,10 @@ def _changed_request(request: RideRequest, command: UpdateRide) -> RideRequest:
     given = {name: value for name in ("dropoff", "note", *_PARTY) if (value := getattr(command, name)) is not None}
     if command.pickup_at_ms is not None or command.arrive_by_ms is not None:
         given |= {"pickup_at_ms": command.pickup_at_ms, "arrive_by_ms": command.arrive_by_ms}
+    # A price is agreed for one trip.
+    if command.agreed_fare is not None or command.dropoff not in (None, request.dropoff):
+        check_range("agreed_fare", command.agreed_fare or 0, 0, MAX_FARE)
+        given["agreed_fare"] = command.agreed_fare
     return request._replace(**given)
 
 

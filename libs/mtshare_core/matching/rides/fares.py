@@ -8,12 +8,15 @@ import math
 
 import numpy as np
 
+from mtshare_core.bookings.drafts import is_booking
 from mtshare_core.compiled import Floats, Ints, kernel
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.planning_margin import planning_margin
-from mtshare_core.model.records import MAP_PACE
+from mtshare_core.matching.rides.price_list import PriceList
+from mtshare_core.model.errors import InvalidFieldError
+from mtshare_core.model.records import MAP_PACE, Plans
 from mtshare_core.model.rides import Ride
-from mtshare_core.model.tariff import Fare, Meter, Tariff, Turn
+from mtshare_core.model.tariff import Fare, Meter, Tariff, Turn, whole
 from mtshare_core.policies.call_params import CallParams
 from mtshare_core.roads.built_ways import BuiltWays
 from mtshare_core.roads.network import Graph, edge_between
@@ -31,56 +34,79 @@ class Fares:
     """Prices rides, and keeps each taxi's meter. Without a tariff it prices none."""
 
     def __init__(self, ledger: Ledger, call: CallParams, tariff: Tariff | None) -> None:
-        self._ledger, self._call, self._tariff = ledger, call, tariff
-        self._path = np.empty((len(ledger.city.roads) if tariff else 0, 2), np.int32)
+        self._ledger, self._call = ledger, call
         city, settings = ledger.city, ledger.settings
         self._weekly, self._margin = WeeklyPace(city.facts, settings.hourly_pace), planning_margin(city, settings)
+        self._path = np.empty((len(city.roads) if tariff else 0, 2), np.int32)
         self._built_ways = BuiltWays(city.roads) if tariff and city.roads.updates else None
+        self._list: PriceList | None = None
         if tariff:
+            self.use(tariff)
             self._drive(0, 0)  # Loads the kernel, so that no request waits for it.
+
+    def use(self, tariff: Tariff) -> None:
+        """Quote by this tariff from now on, in place of the one before."""
+        self._list = PriceList(tariff, self._ledger.local_time)
 
     def priced(self, ride: Ride) -> Ride:
         """A ride with its solo fare."""
-        if (tariff := self._tariff) is None:
+        if self._list is None:
+            if ride.request.agreed_fare is not None:
+                raise InvalidFieldError("agreed_fare", "needs a currency, and the fleet has no tariff. Give it one")
             return ride
-        return ride._replace(fare=Fare(tariff.currency, tariff.decimals, tariff.fare(*self._direct_trip(ride))))
+        return ride._replace(fare=self._list.fare(ride, _priced_at_ms(ride), *self._direct_trip(ride)))
 
     def turned(self, ride: Ride, vertex: int) -> Ride:
         """A ride aboard whose taxi leaves at a vertex for a new drop-off. The way so far stays part of its trip."""
         city, last = self._ledger.city, ride.turn or Turn(ride.origin, ride.request.pickup, 0, 0)
-        way_m = self._drive(last.vertex, vertex)[0] if self._tariff else 0
+        way_m = self._drive(last.vertex, vertex)[0] if self._list else 0
         way_ms = city.times.between(last.vertex, vertex) * self._call.pace // MAP_PACE
         return ride._replace(turn=Turn(vertex, city.roads.point(vertex), last.way_m + way_m, last.way_ms + way_ms))
 
+    def quoted_again(self, ride: Ride, pickup_ms: int | None = None) -> Ride:
+        """A ride with the fare for the same trip, but its present request or another pickup time."""
+        if self._list is None or (fare := ride.fare) is None or fare.prices is None:
+            return self.priced(ride)
+        pickup_ms = _priced_at_ms(ride) if pickup_ms is None else pickup_ms
+        return ride._replace(fare=self._list.fare(ride, pickup_ms, fare.distance_m, fare.duration_ms))
+
+    def at_its_pickup(self, ride: Ride, plans: Plans) -> Ride:
+        """A new ride, in the tariff's period of the pickup that these plans give it, unless it is a booking."""
+        if self._list is None or not self._list.tariff.periods or is_booking(ride.request):
+            return ride
+        arrival_ms = plans.stops["arrival_ms"][plans.stops["ride"] == ride.number].item(0)
+        return self.quoted_again(ride, max(arrival_ms, ride.earliest_ms))
+
     def board(self, ride: Ride) -> None:
         """Start a priced ride on its taxi's meter. A taxi that was empty begins a new shared stretch."""
-        if self._tariff is not None:
+        if self._list is not None:
             taxi = self._ledger.taxis[ride.taxi_id]
             meter = self._driven_to(taxi.meter or Meter(ride.origin, 0, 0, 0, 0, ()), ride.origin)
             self._put(ride, meter._replace(boarded_m=(*meter.boarded_m, (ride.id, meter.route_m))))
 
     def turn_at(self, ride: Ride, vertex: int) -> None:
         """Put the way so far on the meter of a taxi that turns toward a ride's new drop-off."""
-        if self._tariff is not None and (meter := self._ledger.taxis[ride.taxi_id].meter):
+        if self._list is not None and (meter := self._ledger.taxis[ride.taxi_id].meter):
             self._put(ride, self._driven_to(meter, vertex))
 
     def alight(self, ride: Ride) -> Fare | None:
         """Settle a priced ride at its drop-off. One that is on no meter pays its solo fare."""
-        fare, tariff = ride.fare, self._tariff
+        fare = ride.fare
         meter = self._ledger.taxis[ride.taxi_id].meter if ride.taxi_id else None
-        if fare is None or tariff is None or meter is None or ride.id not in dict(meter.boarded_m):
+        if fare is None or self._list is None or meter is None or ride.id not in dict(meter.boarded_m):
             self.leave(ride)
-            return fare and fare._replace(final=fare.solo)
+            return fare and fare.settled(waited_ms=_waited_ms(ride))
+        tariff = fare.prices or self._list.tariff
         meter = self._driven_to(meter, ride.destination)
         solo = self._solo_in_stretch(ride, tariff)
         alone = len(meter.boarded_m) == 1 and not meter.settled_solo and not _walks(ride)
-        above_minimum = max(solo - int(tariff.minimum + 0.5), 0)
+        above_minimum = max(solo - whole(tariff.minimum), 0)
         discount = 0 if alone else min(self._discount(ride, meter, tariff), above_minimum)
         meter = meter._replace(
             settled_solo=meter.settled_solo + solo, settled_discount=meter.settled_discount + discount
         )
         self._put(ride, _without(meter, ride))
-        return fare._replace(final=solo - discount)
+        return fare.settled(solo if ride.stranded_at else None, discount, _waited_ms(ride))
 
     def leave(self, ride: Ride) -> None:
         """Take a ride off its taxi's meter without a fare, as after a breakdown."""
@@ -131,7 +157,7 @@ class Fares:
 
     def _solo_in_stretch(self, ride: Ride, tariff: Tariff) -> int:
         """A rider who was stranded pays only for the way from there."""
-        solo = ride.fare.solo if ride.fare else 0
+        solo = ride.fare.in_stretch if ride.fare else 0
         return min(solo, tariff.fare(*self._way_asked_for(ride))) if ride.stranded_at else solo
 
     def _driven_to(self, meter: Meter, vertex: int) -> Meter:
@@ -153,6 +179,18 @@ class Fares:
 
 def _without(meter: Meter, ride: Ride) -> Meter:
     return meter._replace(boarded_m=tuple(boarding for boarding in meter.boarded_m if boarding[0] != ride.id))
+
+
+def _priced_at_ms(ride: Ride) -> int:
+    """The time whose prices apply: the booked one, or else the pickup that the rider was first told."""
+    return ride.earliest_ms if is_booking(ride.request) else ride.promised_pickup_ms or ride.earliest_ms
+
+
+def _waited_ms(ride: Ride) -> int:
+    """How long the taxi stood at the pickup after the rider was due. Nobody is due after a breakdown."""
+    if ride.arrived_ms is None or ride.picked_up_ms is None or ride.stranded_at:
+        return 0
+    return ride.picked_up_ms - max(ride.arrived_ms, ride.earliest_ms, ride.promised_pickup_ms or 0)
 
 
 def _walks(ride: Ride) -> bool:

@@ -10,6 +10,7 @@ from mtshare_core.bookings.drafts import BookingDrafts, is_booking
 from mtshare_core.closures.stretches import stretches_of
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.rides.fares import TODAYS_TRAFFIC_MS, Fares
+from mtshare_core.matching.rides.price_list import for_other_trip
 from mtshare_core.model.closures import Closure
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.records import MAP_PACE
@@ -105,4 +106,8 @@ class Redrafts:
 
 
 def _lower(promised: Fare | None, new: Fare | None) -> Fare | None:
-    return new if promised and new and new.currency == promised.currency and new.solo < promised.solo else promised
+    """The new trip at the promised prices, whatever the tariff is by now, if that costs less."""
+    if promised is None or new is None:
+        return promised
+    again = for_other_trip(promised, new.distance_m, new.duration_ms) if promised.prices else new
+    return again if again.currency == promised.currency and again.solo < promised.solo else promised

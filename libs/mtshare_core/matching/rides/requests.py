@@ -51,7 +51,7 @@ class RequestHandler:
     ) -> None:
         self._context, self._matcher, self._ledger, self._editor = context, matcher, ledger, editor
         self._bookings, self._holds = bookings, bookings.holds
-        self._priced = fares.priced if context.rules.tariff else None
+        self._fares = fares
         self._places = context.places if context.places.restricted else None
         self._orders: list[tuple[bytearray, Records]] = []
         """An order for each search of a list, with its bytes, which the next list overwrites."""
@@ -109,7 +109,9 @@ class RequestHandler:
             row = np.flatnonzero((first <= pickup) & (pickup < first + count))[0]
             pickup_ms, dropoff_ms = plans.stops["arrival_ms"][[pickup, dropoff]].tolist()
             taxi_id = self._ledger.taxi_ids[plans.taxis["number"][row]]
-            ride = ride.assigned(taxi_id, max(pickup_ms, ride.earliest_ms), ride.earliest_ms, dropoff_ms)
+            ride = self._fares.at_its_pickup(ride, plans).assigned(
+                taxi_id, max(pickup_ms, ride.earliest_ms), ride.earliest_ms, dropoff_ms
+            )
         return ride
 
     def hail(self, command: ReportHail, sign_of_life: Callable[[str], None]) -> Ride:
@@ -140,7 +142,7 @@ class RequestHandler:
         if ride.state is _REJECTED:
             return self._record(ride, None, UpdateCause.HAIL, actor)
 
-        search = self._search_for(self._priced(ride) if self._priced else ride, map_ms, 0)
+        search = self._search_for(self._fares.priced(ride), map_ms, 0)
         proposal = self._take_on_the_spot(search, taxi.number)
         if handed_off := not len(proposal.plans.taxis) and context.settings.hand_off:
             proposal = self._bookings.matcher.decide([search])[0]
@@ -189,7 +191,7 @@ class RequestHandler:
             return ride.rejected(Reason.EXPIRED)
         if ride.max_aboard_ms is not None and ride.direct_ms > ride.max_aboard_ms:
             return ride.rejected(Reason.LIMITS_TOO_TIGHT)
-        searches.append(search := self._search_for(self._priced(ride) if self._priced else ride, map_ms, len(searches)))
+        searches.append(search := self._search_for(self._fares.priced(ride), map_ms, len(searches)))
         return search
 
     def _search_for(self, ride: Ride, map_ms: int, place: int) -> TaxiSearch:
@@ -217,7 +219,9 @@ class RequestHandler:
 
     def _record(self, ride: Ride, plans: Plans | None, cause: UpdateCause, actor: Actor) -> Ride:
         if plans is not None:
-            return self._editor.assign(plans, ride, cause, actor)
+            return self._editor.assign(
+                plans, self._fares.at_its_pickup(ride, plans) if ride.fare else ride, cause, actor
+            )
         ride = self._ledger.record(ride, cause, actor)
         if self._ledger.unsettled:
             self._bookings.settle()

@@ -179,8 +179,8 @@ class Undo:
             meter = before
         elif meter and ride.id in boarded and boarded.keys() & now.keys():
             meter = meter._replace(
-                settled_solo=meter.settled_solo - ride.fare.solo,
-                settled_discount=meter.settled_discount - (ride.fare.solo - (ride.fare.final or 0)),
+                settled_solo=meter.settled_solo - ride.fare.in_stretch,
+                settled_discount=meter.settled_discount - ride.fare.discount,
                 boarded_m=(*meter.boarded_m, (ride.id, boarded[ride.id])),
             )
         else:

@@ -2,12 +2,30 @@
 
 from mtshare_core.compiled import Longs, Record, Records, inlined_kernel, kernel
 from mtshare_core.fleet.timing import paced
-from mtshare_core.model.records import ADDED_MS, DROPOFF, FEASIBLE, OUTBID, PICKUP, TOO_FAR
+from mtshare_core.model.records import (
+    ADDED_MS,
+    BY_FAIRNESS,
+    BY_RESERVE,
+    DECIDED_BY,
+    DROPOFF,
+    FEASIBLE,
+    OUTBID,
+    PICKUP,
+    TOO_FAR,
+)
 from mtshare_core.roads.travel_times import lower_bound_ms
 from mtshare_core.roads.walking import WALK_MS_PER_M
 from mtshare_core.routing.insertion.meeting_points import combine, meeting_points_of
 from mtshare_core.routing.insertion.plain import bid, load_labels
-from mtshare_core.routing.insertion.pricing import NO_BID, BidContext, PricedInsertion, is_driving_alone, no_insertion
+from mtshare_core.routing.insertion.pricing import (
+    NO_BID,
+    BidContext,
+    PricedInsertion,
+    is_driving_alone,
+    no_insertion,
+    reserve_price,
+    surcharged,
+)
 from mtshare_core.routing.insertion.screening import count_outcome, prefetch_screening, screen
 from mtshare_core.routing.insertion.walking import (
     WalkSearch,
@@ -27,7 +45,8 @@ def auction(
 
     If `bids` has room, no taxi is passed over as outbid, and a `BID` is written for each that can take the order.
     """
-    winner, best, order, pace = -1, no_insertion(TOO_FAR), orders[0], context.params[0].pace
+    winner, best, order, params = -1, no_insertion(TOO_FAR), orders[0], context.params[0]
+    least_without_reserve = least_without_fairness = NO_BID
     for place in range(len(tally)):
         tally[place] = 0
     prefetch_screening(context.times, taxis, stops)
@@ -41,18 +60,25 @@ def auction(
             continue
         offer = screened_bid(context, walks, orders, taxi, stops, best.cost if len(bids) == 0 else NO_BID)
         if offer.outcome == FEASIBLE:
+            least_without_reserve = min(least_without_reserve, offer.cost + taxi.fairness_ms)
+            offer = surcharged(offer, params, order, taxi)
+            least_without_fairness = min(least_without_fairness, offer.cost - taxi.fairness_ms)
             if tally[FEASIBLE] < len(bids):
-                _write_bid(bids[tally[FEASIBLE]], offer, orders, taxi, stops, pace)
+                _write_bid(bids[tally[FEASIBLE]], offer, orders, taxi, stops, params.pace)
             if offer.cost < best.cost or (offer.cost == best.cost and taxi.number < taxis[winner].number):
                 winner, best = row, offer
         count_outcome(tally, offer.outcome, order, taxi, stops)
     load_order(context, walks, orders, False)
     if len(bids) == 0:
         tally[ADDED_MS], tally[PICKUP], tally[DROPOFF] = (
-            paced(best.added_ms, pace),
+            paced(best.added_ms, params.pace),
             best.pickup_point,
             best.dropoff_point,
         )
+        if winner >= 0 and least_without_reserve < best.cost - reserve_price(params, order, taxis[winner]):
+            tally[DECIDED_BY] |= BY_RESERVE
+        if winner >= 0 and least_without_fairness < best.cost - taxis[winner].fairness_ms:
+            tally[DECIDED_BY] |= BY_FAIRNESS
     return winner, best
 
 
@@ -71,7 +97,7 @@ def load_order(context: BidContext, walks: WalkSearch, orders: Records, keep: bo
 def screened_bid(
     context: BidContext, walks: WalkSearch, orders: Records, taxi: Record, stops: Records, to_beat: int
 ) -> PricedInsertion:
-    """The bid of any taxi for an order that is loaded."""
+    """The bid of any taxi for an order that is loaded, before its surcharges."""
     if orders[0].pickups == 0:
         outcome = screen(context.times, context.params, orders[0], taxi, stops)
         return bid(context, orders[0], taxi, stops, to_beat) if outcome == FEASIBLE else no_insertion(outcome)

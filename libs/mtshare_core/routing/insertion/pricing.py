@@ -6,9 +6,9 @@ Prices are in milliseconds of driving. The weights come with each call.
 from typing import NamedTuple
 
 from mtshare_core.compiled import Floats, Ints, Record, Records, inlined_kernel, kernel
-from mtshare_core.fleet.places import seats_in
+from mtshare_core.fleet.places import has_spare_equipment, seats_in
 from mtshare_core.fleet.timing import paced
-from mtshare_core.model.records import END_VALUE, SEAT_DEMAND, Pricing
+from mtshare_core.model.records import END_VALUE, FEASIBLE, SEAT_DEMAND, Pricing
 from mtshare_core.roads.travel_times import Times
 
 NO_BID = 2**50
@@ -85,6 +85,24 @@ def price(context: BidContext, order: Record, taxi: Record, stops: Records, inse
         return int(insertion.alighted_ms - params.now_ms + order.direct_ms)
     around = PartitionValues(context.partition_of, context.values, context.params)
     return insertion.added_ms + _look_ahead(around, order, taxi, stops, insertion)
+
+
+@inlined_kernel
+def reserve_price(params: Record, order: Record, taxi: Record) -> int:
+    """The price of using a scarce taxi for a rider who does not need it."""
+    spare_features = taxi.features & params.scarce_features & ~order.features
+    if spare_features != 0 or (params.scarce_equipment and has_spare_equipment(taxi.places, order.places)):
+        return int(params.reserve_ms)
+    return 0
+
+
+@inlined_kernel
+def surcharged(offer: PricedInsertion, params: Record, order: Record, taxi: Record) -> PricedInsertion:
+    """A bid as it is compared with other taxis'. No surcharge is below 0, so a bound on `price` holds for this too."""
+    outcome, cost, added_ms, pickup, dropoff, boarded_ms, alighted_ms, start, end = offer
+    if outcome == FEASIBLE:
+        cost += reserve_price(params, order, taxi) + taxi.fairness_ms
+    return PricedInsertion(outcome, cost, added_ms, pickup, dropoff, boarded_ms, alighted_ms, start, end)
 
 
 @inlined_kernel

@@ -13,7 +13,7 @@ from mtshare_core.model.records import ADDED_MS, DROPOFF, FEASIBLE, PICKUP
 from mtshare_core.roads.travel_times import Times
 from mtshare_core.routing.insertion.auction import auction, load_order, screened_bid, take_points
 from mtshare_core.routing.insertion.plain import bid, load_labels
-from mtshare_core.routing.insertion.pricing import NO_BID, BidContext, PricedInsertion
+from mtshare_core.routing.insertion.pricing import NO_BID, BidContext, PricedInsertion, surcharged
 from mtshare_core.routing.insertion.walking import WalkSearch, bid_walking
 
 _WORTH_A_CHANGE_MS = 50_000
@@ -114,7 +114,7 @@ def make_room(context: BidContext, orders: Records, draft: Draft, used: int, tal
         before = _lone_bid(context, orders[rider], giving, stops)
         saved = before.cost if before.outcome == FEASIBLE else saved_ms
         if has_points:
-            entry = bid_walking(context, draft.walks, orders, giving, stops)
+            entry = surcharged(bid_walking(context, draft.walks, orders, giving, stops), params[0], orders[0], giving)
         else:
             entry = _lone_bid(context, orders[0], giving, stops)
         if entry.outcome != FEASIBLE or entry.cost - saved >= best_cost:
@@ -186,7 +186,7 @@ def _lone_bid(context: BidContext, order: Record, taxi: Record, stops: Records) 
     load_labels(context, order, True)
     offer = bid(context, order, taxi, stops, NO_BID)
     load_labels(context, order, False)
-    return offer
+    return surcharged(offer, context.params[0], order, taxi)
 
 
 @kernel

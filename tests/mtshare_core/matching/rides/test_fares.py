@@ -44,7 +44,7 @@ class Street:
 
 def test_a_quote_gives_the_solo_fare_which_a_lone_rider_a_party_and_a_private_ride_all_pay():
     street = Street()
-    assert street.dispatcher.quote(trip(street.dispatcher, 0, 5), NOON_MS).fare[2:] == (800, None)
+    assert street.dispatcher.quote(trip(street.dispatcher, 0, 5), NOON_MS).fare[2:4] == (800, None)
     for more in {}, {"passengers": 3}, {"private": True}:
         street.book(0, 5, **more)
         street.drive()
@@ -185,7 +185,9 @@ def test_a_ride_that_an_operator_cancels_has_no_fare_and_one_that_they_complete_
 
 CORNERS = st.integers(0, 63)
 TRIPS = st.tuples(CORNERS, CORNERS, st.integers(0, 2)).filter(lambda trip: trip[0] != trip[1])
-TARIFFS = st.builds(Tariff, st.just("EUR"), *[st.floats(0, 900)] * 4, st.just(2), st.sampled_from([0, 0.8, 1]))
+TARIFFS = st.builds(
+    lambda *prices: Tariff("EUR", *prices), *[st.floats(0, 900)] * 4, st.just(2), st.sampled_from([0, 0.8, 1])
+)
 
 
 @settings(deadline=None, derandomize=True, max_examples=60)
