@@ -1201,30 +1201,6 @@ class Explanation(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
-    @_typing.final
-    class Count(_message.Message):
-        """How many taxis one obstacle held back."""
-
-        DESCRIPTOR: _descriptor.Descriptor
-
-        OBSTACLE_FIELD_NUMBER: _builtins.int
-        TAXIS_FIELD_NUMBER: _builtins.int
-        obstacle: Global___Obstacle.ValueType
-        """The obstacle."""
-        taxis: _builtins.int
-        """At least 1."""
-        def __init__(
-            self,
-            *,
-            obstacle: Global___Obstacle.ValueType = ...,
-            taxis: _builtins.int = ...,
-        ) -> None: ...
-        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
-        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-        _ClearFieldArgType: _TypeAlias = _typing.Literal["obstacle", b"obstacle", "taxis", b"taxis"]  # noqa: Y015
-        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-        def WhichOneof(self, oneof_group: _Never) -> None: ...
-
     FLEET_FIELD_NUMBER: _builtins.int
     CANDIDATES_FIELD_NUMBER: _builtins.int
     UNSUITABLE_FIELD_NUMBER: _builtins.int
@@ -1268,7 +1244,7 @@ class Explanation(_message.Message):
         """The driving that the ride added to the chosen taxi."""
 
     @_builtins.property
-    def obstacles(self) -> _containers.RepeatedCompositeFieldContainer[Global___Explanation.Count]:
+    def obstacles(self) -> _containers.RepeatedCompositeFieldContainer[Global___ObstacleCount]:
         """The taxis that each obstacle held back."""
 
     def __init__(
@@ -1284,7 +1260,7 @@ class Explanation(_message.Message):
         feasible: _builtins.int = ...,
         added_driving: _duration_pb2.Duration | None = ...,
         out_of_range: _builtins.int = ...,
-        obstacles: _abc.Iterable[Global___Explanation.Count] | None = ...,
+        obstacles: _abc.Iterable[Global___ObstacleCount] | None = ...,
         main_obstacle: Global___Obstacle.ValueType = ...,
         by_reserve: _builtins.bool = ...,
         by_fairness: _builtins.bool = ...,
@@ -1296,6 +1272,32 @@ class Explanation(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Explanation: _TypeAlias = Explanation  # noqa: Y015
+
+@_typing.final
+class ObstacleCount(_message.Message):
+    """How many taxis one obstacle held back."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    OBSTACLE_FIELD_NUMBER: _builtins.int
+    TAXIS_FIELD_NUMBER: _builtins.int
+    obstacle: Global___Obstacle.ValueType
+    """The obstacle."""
+    taxis: _builtins.int
+    """At least 1."""
+    def __init__(
+        self,
+        *,
+        obstacle: Global___Obstacle.ValueType = ...,
+        taxis: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["obstacle", b"obstacle", "taxis", b"taxis"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ObstacleCount: _TypeAlias = ObstacleCount  # noqa: Y015
 
 @_typing.final
 class Quote(_message.Message):
