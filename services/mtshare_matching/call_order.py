@@ -12,6 +12,10 @@ class CallOrder:
         self._open: dict[str, list[asyncio.Future[None]]] = {}
         """For each ride, the end of each call that is under way or waits, oldest first."""
 
+    def __contains__(self, ride_id: str) -> bool:
+        """Whether a call about this ride is under way."""
+        return ride_id in self._open
+
     @contextlib.asynccontextmanager
     async def turn(self, ride_ids: Iterable[str]) -> AsyncIterator[None]:
         """Enter once the earlier calls about any of these rides have ended. Later ones wait until this is left."""

@@ -1,5 +1,6 @@
 """The public calls that do more than read."""
 
+import asyncio
 import time
 from typing import cast
 
@@ -44,6 +45,7 @@ from mtshare_runtime.topics import Topic
 
 MAX_REQUESTS = 1000
 """In one call of CreateRides."""
+_REQUEST_MAY_FOLLOW_S = 0.1
 
 
 class WriteCalls:
@@ -101,6 +103,7 @@ class WriteCalls:
 
     async def CancelRide(self, call: calls.CancelRideRequest, caller: Caller) -> ride_pb2.Ride:
         check_taxi(caller, (command := read_cancel(call)).taxi_id)
+        await self._let_request_in(command.ride_id)
         return await self._change_ride(command, caller)
 
     async def ConfirmRide(self, call: calls.ConfirmRideRequest, caller: Caller) -> ride_pb2.Ride:
@@ -109,6 +112,7 @@ class WriteCalls:
 
     async def UpdateRide(self, call: calls.UpdateRideRequest, caller: Caller) -> ride_pb2.Ride:
         check_agreed_fare(caller, (command := read_ride_update(call)).agreed_fare)
+        await self._let_request_in(command.ride_id)
         return await self._change_ride(command, caller)
 
     async def AssignRide(self, call: calls.AssignRideRequest, caller: Caller) -> ride_pb2.Ride:
@@ -153,6 +157,11 @@ class WriteCalls:
             return cast(Taxi, dispatcher.handle(command, now_ms))
 
         return taxi_message(await self._decider.answer(work))
+
+    async def _let_request_in(self, ride_id: str) -> None:
+        """gRPC may hand over two calls that were sent together in either order. The ride's request goes first."""
+        if ride_id not in self._leader.state.rides and ride_id not in self._order:
+            await asyncio.sleep(_REQUEST_MAY_FOLLOW_S)
 
     async def _change_ride(self, command: commands.RideCommand, caller: Caller) -> ride_pb2.Ride:
         command.actor = actor_of(caller) or command.actor

@@ -38,7 +38,7 @@ SHARED |= {"SearchPlaces", "DescribePoint"}
 DRIVERS = {"ConfirmRide", "ReportHail", "UpdateTaxi", "SendReports", "GetTaxi", "GetTaxiPlan", "WatchTaxiPlan"}
 ALLOWED = {
     "app": SHARED | {"CreateRide", "CreateRides", "QuoteRide", "UpdateRide", "CreateRideToken"},
-    "cab": SHARED | DRIVERS | {"GetDemand", "ListClosures", "GetStatement"},
+    "cab": SHARED | DRIVERS | {"GetDemand", "UpdateRide", "ListClosures", "GetStatement"},
     "operator": set(calls.DESCRIPTOR.services_by_name["DispatchService"].methods_by_name),
 }
 

@@ -6,9 +6,11 @@ import numpy as np
 import polars as pl
 import pytest
 
+from mtshare_core.matching.ledger import Ledger
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.settings import POLICIES
 from mtshare_core.model.taxis import Duty
+from mtshare_core.model.updates import UpdateCause, UpdateKind
 from mtshare_core.tracking.tracker import Tracker
 from mtshare_io.tables import NOT_SET
 from mtshare_sim.dispatch import LocalDispatch
@@ -115,11 +117,20 @@ def test_shares_of_riders_cancel_or_stay_away(trouble, state):
 
 
 @pytest.mark.parametrize("trouble", ["dropout_share", "breakdown_share"])
-def test_taxis_that_drop_out_or_break_down_lose_riders_to_others(trouble):
+def test_taxis_that_drop_out_or_break_down_lose_riders_to_others(trouble, monkeypatch):
+    def record(ledger, *arguments):
+        updates.append(update := recorded(ledger, *arguments))
+        return update
+
+    updates, recorded = [], Ledger.record
+    monkeypatch.setattr(Ledger, "record", record)
     scenario = scenario_of(Troubles(**{trouble: 0.6}))
     dispatch = LocalDispatch(scenario.city, scenario.settings)
     run = play(scenario, dispatch)
-    assert len(run.events.filter(reason="taxi_lost")) > 0
+    if trouble == "breakdown_share":
+        assert len(run.events.filter(reason="taxi_lost")) > 0
+    else:  # A silent taxi keeps its rider until a better one is found, so the ride is never without a taxi.
+        assert any((ride.kind, ride.cause) == (UpdateKind.ASSIGNED, UpdateCause.TAXI_SILENT) for ride in updates)
     assert run.summary["taxi_changes"] > 0
     broken = [taxi for taxi in dispatch.dispatcher.ledger.taxis.values() if taxi.duty is Duty.BROKEN_DOWN]
     assert bool(broken) == (trouble == "breakdown_share")
