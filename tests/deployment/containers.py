@@ -57,6 +57,9 @@ def kubernetes_containers():
         (source,) = container["envFrom"]
         variables = resources("ConfigMap")[source["configMapRef"]["name"]]["data"]
         for variable in container.get("env", ()):
+            if "value" in variable:
+                variables[variable["name"]] = variable["value"]
+                continue
             if variable["valueFrom"].get("secretKeyRef", {}).get("optional"):
                 continue
             assert variable["valueFrom"] == {"fieldRef": {"fieldPath": "status.podIP"}}

@@ -75,7 +75,7 @@ def test_images_carry_this_release():
 @pytest.mark.parametrize("containers", [compose_containers, kubernetes_containers])
 def test_every_variable_is_read_by_some_service(containers):
     commands = typer.main.get_command(app).commands["serve"].commands.values()
-    known = {parameter.envvar for command in commands for parameter in command.params}
+    known = {parameter.envvar for command in commands for parameter in command.params} | {"TMPDIR"}
     assert {name for container in containers().values() for name in container.variables} <= known
 
 
