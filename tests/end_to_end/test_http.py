@@ -225,8 +225,9 @@ def test_example_pages_carry_a_ride_from_its_quote_to_its_fare(url, client):
 
         expect(driver.locator("#note")).to_have_text("<b>Red</b> door")
         press(driver, "Accept the new ride")
-        driver.context.set_geolocation({"longitude": corner(1.2, 9)[0], "latitude": corner(1.2, 9)[1]})
-        expect(rider.locator("#distance")).to_have_text("160 m away.")
+        for column, distance in (1.2, "160 m away."), (1.6, "80 m away."):  # An arrival counts only near the door.
+            driver.context.set_geolocation({"longitude": corner(column, 9)[0], "latitude": corner(column, 9)[1]})
+            expect(rider.locator("#distance")).to_have_text(distance)
         for step, headline in (
             ("Arrived", "Taxi web-cab is here"),
             ("Picked up", "On the way"),
