@@ -1,10 +1,13 @@
+import contextlib
 import uuid
 
 import pytest
 
 from mtshare import Client
+from mtshare_api.v1.ride_pb2 import RIDE_STATE_ARRIVED, RIDE_STATE_ASSIGNED, RIDE_STATE_SCHEDULED
 from mtshare_api.v1.taxi_pb2 import DUTY_OFF_DUTY
 from mtshare_api.warm_up import warm_up_service
+from mtshare_core.model.errors import WrongStateError
 from mtshare_io.city.store import load_city
 from mtshare_runtime.settings import BusSettings, ServerSettings
 from tests.end_to_end.town import SETTINGS, cluster_of, corner, save_town
@@ -41,6 +44,10 @@ def guarded(town, tmp_path_factory):
 def client(guarded):
     with Client(guarded.address, token=TOKENS["operator"]) as client:
         yield client
+        # A ride that is left open would be moved to the next test's taxi, and take its seats.
+        for ride in client.list_rides(states=[RIDE_STATE_SCHEDULED, RIDE_STATE_ASSIGNED, RIDE_STATE_ARRIVED]):
+            with contextlib.suppress(WrongStateError):
+                client.end_ride(ride.id, "The test is over.")
         for taxi in client.list_taxis():
             client.update_taxi(taxi.id, duty=DUTY_OFF_DUTY)
 
