@@ -50,8 +50,10 @@ lint: install lint-protos
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The chaos trials run last and alone: three brokers that give each other up after 2.5 s need both cores.
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --ignore tests/tools/chaos/test_trial.py
+	$(BIN)/pytest tests/tools/chaos/test_trial.py
 
 .PHONY: kafka chaos
 PORT = 9092

@@ -3,6 +3,7 @@
 import sys
 
 from mtshare.app import main
+from mtshare_matching import service
 from mtshare_runtime.journal.term import Term
 
 
@@ -18,6 +19,10 @@ async def hear_no_election(self, election):
     """The election's news races the first answers of a leader that wakes. Here it always comes too late."""
 
 
+async def notice_no_loss(bus, state):
+    """A new leader would refuse to start on a journal that lacks a published update, and leave nothing to judge."""
+
+
 SAFEGUARDS = {
     "journal": {"append": write_nothing},
     "fence": {"_check_for_claims": see_no_claim, "_watch_election": hear_no_election},
@@ -27,4 +32,6 @@ if __name__ == "__main__":
     for name, replacement in SAFEGUARDS[sys.argv.pop(1)].items():
         assert hasattr(Term, name)
         setattr(Term, name, replacement)
+    assert hasattr(service, "refuse_if_behind")
+    service.refuse_if_behind = notice_no_loss
     main()
