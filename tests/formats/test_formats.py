@@ -92,7 +92,7 @@ async def test_a_dispatcher_carries_on_from_a_snapshot_and_a_journal_of_format_2
     assert (delivered.state, delivered.fare.final) == (RideState.COMPLETED, delivered.fare.solo)
 
 
-@pytest.mark.parametrize("name", ["2-holds"])
+@pytest.mark.parametrize("name", ["2-holds", "3"])
 async def test_each_booking_stays_held_on_its_taxi(name, tmp_path):
     # write_log.py tells what was booked. Release ad15ff3 ran it for 2-holds.
     log = shutil.copytree(Path(__file__).parent / name / "log", tmp_path / "log")
