@@ -80,3 +80,9 @@ bench: install
 # ARGS are those of `.venv/bin/python -m tools.paper --help`.
 paper: install
 	@$(BIN)/python -m tools.paper $(if $(DATA),"$(DATA)") $(ARGS)
+
+.PHONY: week
+
+# ARGS are those of `.venv/bin/python -m tools.week --help`.
+week: install
+	@$(BIN)/python -m tools.week "$(ROADS)" $(ARGS)

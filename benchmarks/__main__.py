@@ -48,6 +48,7 @@ class Part(StrEnum):
     PROCESS = "process"
     WALKING = "walking"
     BOOKINGS = "bookings"
+    ROSTER = "roster"
     RIDEPY = "ridepy"
     FLEET_GROWTH = "fleet-growth"
     ROAD_GROWTH = "road-growth"
@@ -143,6 +144,7 @@ def _measures(bench: Bench, choices: Choices) -> dict[Part, Callable[[], Iterabl
         Part.PROCESS: lambda: decisions.measure(bench, karri, ["manhattan"], ["pgreedydp"]),
         Part.WALKING: lambda: walking.measure(bench, karri, choices.city),
         Part.BOOKINGS: lambda: bookings.measure(bench),
+        Part.ROSTER: lambda: bookings.measure_rosters(bench),
         **({Part.RIDEPY: lambda: python_peer.measure(bench, ridepy)} if ridepy else {}),
         Part.FLEET_GROWTH: lambda: growth.of_fleet(bench, seconds or live.FULL_S, policies or growth.POLICIES),
         Part.ROAD_GROWTH: lambda: growth.of_roads(bench, choices.vertices),

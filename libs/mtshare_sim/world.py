@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
+import numpy as np
+
 from mtshare_core.bookings.drafts import is_booking
 from mtshare_core.closures.cities import city_under
 from mtshare_core.compiled import Ints, Records
@@ -62,6 +64,7 @@ class World:
         self._closures: dict[str, Closure] = {}
         """Those that an operator makes while a replay runs."""
         self._calendar = ClosureCalendar(self._closures, scenario.rules.closures, scenario.rules.local_time)
+        self._in_force: list[Closure] | None = None
         self._booked: set[str] = set()
         """The trips' bookings, of which some may have ended."""
         self.trip_ids = frozenset(scenario.trips.ids)
@@ -139,6 +142,31 @@ class World:
         if self.now_ms >= self.riders.next_cancel_ms:
             self._cancel()
 
+    def quiet_until_ms(self) -> int:
+        """On the dispatcher's clock, a time before which the world will only tick, unless a tick changes something."""
+        if self._hails or self._gps:
+            return self.start_ms + self.now_ms
+        releases, may_pause = self.riders.release_ms, self.skips_idle_time and not self._acts_unasked
+        until_ms = min(
+            releases[self._released] if self._released < len(releases) else NEVER_MS,
+            self.drivers.next_confirmation_ms,
+            self.riders.next_cancel_ms,
+            self._next_arrival_ms(),
+        )
+        # Past its idle time, the clock pauses at the first tick at which nothing but bookings is left.
+        if may_pause and len(self.log.rides) <= len(self._booked):
+            until_ms = min(until_ms, self._last_demand_ms + _IDLE_AFTER_MS)
+        return self.start_ms + until_ms
+
+    def _next_arrival_ms(self) -> int:
+        """No taxi reaches a stop sooner. Each edge's time is rounded, which may gain it a millisecond."""
+        taxis, legs = self.drivers.driving.state[:2]
+        rows = np.flatnonzero(taxis["to_stop"] & (taxis["next_ms"] != NEVER_MS))
+        cursor, last = taxis["cursor"][rows], taxis["last"][rows]
+        map_ms = self._scenario.city.times.between_many(legs[rows, cursor + 1], legs[rows, last])
+        rest_ms = np.maximum(map_ms * self._scenario.troubles.slowdown - (last - cursor), 0).astype(np.int64)
+        return int((taxis["next_ms"][rows] + rest_ms).min(initial=NEVER_MS))
+
     def _rides_to_finish(self) -> bool:
         """A ride from outside counts only while a simulated taxi has it: one booked for tomorrow holds nothing up."""
         given_up_ms = self.start_ms + self.now_ms - _LEFT_OPEN_AFTER_MS
@@ -183,8 +211,8 @@ class World:
                 self._pause_ticks()
 
     def _follow_closures(self) -> None:
-        city = city_under(self._scenario.city, self._calendar.in_force(self.start_ms + self.now_ms))
-        if city is not self._city:
+        before, self._in_force = self._in_force, self._calendar.in_force(self.start_ms + self.now_ms)
+        if self._in_force != before and (city := city_under(self._scenario.city, self._in_force)) is not self._city:
             self._city = city
             self.drivers.driving.use_city(city, self.now_ms)
             if self._gps:

@@ -8,8 +8,9 @@ from mtshare_api.commands import read_cancel, read_confirm, read_fleet_update, r
 from mtshare_api.entries import Entry, settings_json
 from mtshare_api.standing_orders import read_series
 from mtshare_api.v1 import replay_service_pb2 as wire
+from mtshare_core.matching.dispatcher import Dispatcher
 from mtshare_core.model.changes import Changes
-from mtshare_core.model.commands import Command, CreateStandingOrder, Tick
+from mtshare_core.model.commands import TICK_MS, Command, CreateStandingOrder, Tick
 from mtshare_core.model.errors import WrongStateError
 from mtshare_matching.leader import Leader
 from mtshare_runtime.errors import UnavailableError
@@ -47,7 +48,7 @@ class Replay:
             await _take(step, leader)
         if request.steps:
             await leader.writer.durable()
-        answer = wire.AdvanceResponse()
+        answer = wire.AdvanceResponse(now_ms=leader.clock.now_ms())
         while self._untold:
             write_changes(answer.changes.add(), self._untold.popleft())
         return answer
@@ -68,9 +69,26 @@ async def _take(step: wire.ReplayStep, leader: Leader) -> None:
         await leader.follow_closures()
         await leader.tracking.track(sweep=True)
         await leader.decider.handle(Tick(step.tick_utc_offset_s))
+    elif step.HasField("quiet_ticks_until_ms"):
+        await _tick_while_quiet(leader, step.quiet_ticks_until_ms)
     else:
         with contextlib.suppress(WrongStateError):
             await leader.decider.handle(_command(step))
+
+
+async def _tick_while_quiet(leader: Leader, until_ms: int) -> None:
+    """Stop at the first tick that changes anything on which the replayed fleet may act, and before a closure does."""
+    city, clock = leader.city, leader.clock
+    await leader.follow_closures()
+    end_ms = min(until_ms, leader.calendar.next_change_ms(clock.now_ms())) if leader.city is city else 0
+
+    def tick(dispatcher: Dispatcher, now_ms: int) -> None:
+        dispatcher.handle(Tick(), now_ms)
+        while not dispatcher.ledger.has_news and (now_ms := now_ms + TICK_MS) < end_ms:
+            clock.advance(now_ms)
+            dispatcher.handle(Tick(), now_ms)
+
+    await leader.decider.decide(tick)
 
 
 def _command(step: wire.ReplayStep) -> Command:

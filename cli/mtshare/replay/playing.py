@@ -39,6 +39,7 @@ from mtshare_sim.scenario import Scenario
 from mtshare_sim.world import World
 
 _REPORT_EVERY_MS = 15_000
+_LONG_RUN_MS = 86_400_000
 _KAFKA_TIMEOUT_S = 30
 _RETRY_S = 5
 # On a busy machine a replay is to be slow, not shed.
@@ -55,7 +56,7 @@ def replay_scenario(setup: RunSetup, out: Path, options: ReplayOptions, bus: Bus
             usual = BusSettings()
             address, bus = options.matching, _filled_in(bus, usual.log_dir, usual.city_name)
         else:
-            cluster = exits.enter_context(_services(scenario, setup, options, bus))
+            cluster = exits.enter_context(running_services(scenario, setup, options, bus))
             address, bus, credentials = cluster.address, cluster.settings.bus, Credentials()
             addresses = _addresses(cluster)
         remote = exits.enter_context(RemoteDispatch(address, credentials, bus))
@@ -65,7 +66,10 @@ def replay_scenario(setup: RunSetup, out: Path, options: ReplayOptions, bus: Bus
 
 
 @contextlib.contextmanager
-def _services(scenario: Scenario, setup: RunSetup, options: ReplayOptions, bus: BusSettings) -> Iterator[Cluster]:
+def running_services(
+    scenario: Scenario, setup: RunSetup, options: ReplayOptions, bus: BusSettings
+) -> Iterator[Cluster]:
+    """The services, on a replay's clock. Where the bus names no folder or city, they get ones of their own."""
     console_port = None
     if options.console or options.demo:
         console_port = usual_console_port() if options.console_port is None else options.console_port
@@ -144,8 +148,11 @@ def _play(
 ) -> None:
     show = functools.partial(print_answer, scenario.rules.local_time) if options.demo else None
     dispatch = PacedDispatch(remote, options.speed, show)
-    world = World(scenario, dispatch, _report_every_ms(options), tracked_taxis(scenario, reporting).tolist())
+    report_every_ms = _report_every_ms(scenario, options)
+    world = World(scenario, dispatch, report_every_ms, tracked_taxis(scenario, reporting).tolist())
     world.skips_idle_time = not _watched(options)
+    if not (report_every_ms or scenario.needs_gps):
+        remote.quiet_until_ms = world.quiet_until_ms
     gc.freeze()  # Or the collector would walk through the trips in the middle of a timed request.
     with contextlib.nullcontext(lambda *_: None) if options.demo else progress_bars() as progress:
         world.run(progress)
@@ -168,8 +175,11 @@ def _watched(options: ReplayOptions) -> bool:
     return bool(options.speed and (options.console or options.demo or options.matching))
 
 
-def _report_every_ms(options: ReplayOptions) -> int:
-    """A fleet that is watched reports about once a second of the wall's."""
+def _report_every_ms(scenario: Scenario, options: ReplayOptions) -> int:
+    """A fleet that is watched reports about once a second of the wall's. One that plays for days unseen need not."""
+    is_seen = options.speed or options.console or options.demo or options.matching or options.database or options.stay
+    if not is_seen and scenario.trips.release_ms.max(initial=0) > _LONG_RUN_MS:
+        return 0
     if options.speed and _watched(options):
         return round(min(max(options.speed * 1000, 1000), _REPORT_EVERY_MS))
     return _REPORT_EVERY_MS

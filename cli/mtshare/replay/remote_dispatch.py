@@ -22,6 +22,7 @@ from mtshare_api.v1.replay_service_pb2 import AdvanceRequest, BeginRequest, Repl
 from mtshare_api.v1.replay_service_pb2_grpc import ReplayServiceStub
 from mtshare_core.model.changes import Changes
 from mtshare_core.model.commands import (
+    TICK_MS,
     Cancel,
     Command,
     Confirm,
@@ -64,6 +65,10 @@ class RemoteDispatch:
         self._taxi_numbers: dict[str, int] = {}
         self._response_ns: list[int] = []
         self._total_ns = 0
+        self.quiet_until_ms: Callable[[], int] | None = None
+        """For a fleet that sends no reports: the soonest that it may next say anything, unless a tick has news."""
+        self._services_ms = self._ticked_ms = 0
+        """The services' clock, and their last tick. With `quiet_until_ms` they tick ahead, which saves many calls."""
 
     def __enter__(self) -> Self:
         return self
@@ -75,17 +80,18 @@ class RemoteDispatch:
 
     def begin(self, city_version: str) -> DispatchSettings:
         """Wait for the services, and learn their settings."""
-        deadline = time.monotonic() + CALL_TIMEOUT_S
-        while True:
-            try:
-                answer = self._call(self._replay.Begin, BeginRequest(city_version=city_version), self._metadata)
-                return read_settings(answer.settings_json)
-            except UnavailableError:
-                if time.monotonic() > deadline:
-                    raise
-                time.sleep(_RETRY_S)
+        answer = self._once_ready(self._replay.Begin, BeginRequest(city_version=city_version))
+        return read_settings(answer.settings_json)
+
+    def resume(self) -> None:
+        """Wait for services that have been started again, and give them back their clock."""
+        self._once_ready(self._replay.Advance, AdvanceRequest(now_ms=self._services_ms))
 
     def submit(self, commands: Sequence[Command], now_ms: int) -> Changes:
+        if self.quiet_until_ms and commands == [Tick()]:
+            return self._tick_ahead(now_ms, self.quiet_until_ms)
+        if now_ms < self._services_ms and self.quiet_until_ms:
+            raise RuntimeError(f"the fleet was taken to be quiet, and now says {commands[0]}")
         began_ns = time.perf_counter_ns()
         steps: list[ReplayStep] = []
         for command in commands:
@@ -124,6 +130,16 @@ class RemoteDispatch:
         """Move the services' clock on, carry out steps, and collect what has changed."""
         answer = self._call(self._replay.Advance, AdvanceRequest(now_ms=now_ms, steps=steps), self._metadata)
         self._received += map(read_changes, answer.changes)
+        self._services_ms = answer.now_ms
+
+    def _tick_ahead(self, now_ms: int, quiet_until_ms: Callable[[], int]) -> Changes:
+        """Only the last of the ticks that the services make at once has news, which is kept until its time."""
+        if now_ms > self._ticked_ms:
+            began_ns, until_ms = time.perf_counter_ns(), min(quiet_until_ms(), now_ms + _STEPS_AT_ONCE * TICK_MS)
+            self.advance(now_ms, [ReplayStep(quiet_ticks_until_ms=until_ms)])
+            self._ticked_ms = self._services_ms
+            self._total_ns += time.perf_counter_ns() - began_ns
+        return self._drain(now_ms) if now_ms == self._ticked_ms else Changes(now_ms, [], [], [], {})
 
     def _request_ride(self, command: RequestRide | ReportHail, now_ms: int) -> None:
         began_ns = time.perf_counter_ns()
@@ -135,6 +151,16 @@ class RemoteDispatch:
             write_hail((report := ReportHailRequest()).hail, command)
             self._call(self._api.ReportHail, report, metadata)
         self._response_ns.append(time.perf_counter_ns() - began_ns)
+
+    def _once_ready(self, method: Callable[..., T], request: object) -> T:
+        deadline = time.monotonic() + CALL_TIMEOUT_S
+        while True:
+            try:
+                return self._call(method, request, self._metadata)
+            except UnavailableError:
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(_RETRY_S)
 
     def _call(self, method: Callable[..., T], request: object, metadata: object) -> T:
         try:

@@ -106,10 +106,15 @@ class ReplayStep(_message.Message):
     TICK_UTC_OFFSET_S_FIELD_NUMBER: _builtins.int
     UPDATE_FLEET_FIELD_NUMBER: _builtins.int
     STANDING_ORDER_FIELD_NUMBER: _builtins.int
+    QUIET_TICKS_UNTIL_MS_FIELD_NUMBER: _builtins.int
     track_reports_end: _builtins.int
     """Handle the news in `taxi-reports`, once indexing has read up to this offset, exclusive."""
     tick_utc_offset_s: _builtins.int
     """Sweep for silent taxis and tick, with this offset of the local time from the clock."""
+    quiet_ticks_until_ms: _builtins.int
+    """For a fleet that sends no reports: tick now, and again at each tick's time before this one, until a tick
+    changes a ride, a taxi or a plan. The clock stays at the last.
+    """
     @_builtins.property
     def confirm(self) -> _dispatch_service_pb2.ConfirmRideRequest:
         """A driver confirms."""
@@ -140,12 +145,13 @@ class ReplayStep(_message.Message):
         tick_utc_offset_s: _builtins.int = ...,
         update_fleet: _dispatch_service_pb2.UpdateFleetRequest | None = ...,
         standing_order: _standing_order_pb2.StandingOrder | None = ...,
+        quiet_ticks_until_ms: _builtins.int = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["cancel", b"cancel", "confirm", b"confirm", "kind", b"kind", "standing_order", b"standing_order", "tick_utc_offset_s", b"tick_utc_offset_s", "track_reports_end", b"track_reports_end", "update_fleet", b"update_fleet", "update_taxi", b"update_taxi"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["cancel", b"cancel", "confirm", b"confirm", "kind", b"kind", "quiet_ticks_until_ms", b"quiet_ticks_until_ms", "standing_order", b"standing_order", "tick_utc_offset_s", b"tick_utc_offset_s", "track_reports_end", b"track_reports_end", "update_fleet", b"update_fleet", "update_taxi", b"update_taxi"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cancel", b"cancel", "confirm", b"confirm", "kind", b"kind", "standing_order", b"standing_order", "tick_utc_offset_s", b"tick_utc_offset_s", "track_reports_end", b"track_reports_end", "update_fleet", b"update_fleet", "update_taxi", b"update_taxi"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cancel", b"cancel", "confirm", b"confirm", "kind", b"kind", "quiet_ticks_until_ms", b"quiet_ticks_until_ms", "standing_order", b"standing_order", "tick_utc_offset_s", b"tick_utc_offset_s", "track_reports_end", b"track_reports_end", "update_fleet", b"update_fleet", "update_taxi", b"update_taxi"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["confirm", "cancel", "update_taxi", "track_reports_end", "tick_utc_offset_s", "update_fleet", "standing_order"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["confirm", "cancel", "update_taxi", "track_reports_end", "tick_utc_offset_s", "update_fleet", "standing_order", "quiet_ticks_until_ms"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -158,6 +164,9 @@ class AdvanceResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     CHANGES_FIELD_NUMBER: _builtins.int
+    NOW_MS_FIELD_NUMBER: _builtins.int
+    now_ms: _builtins.int
+    """The clock, after the steps."""
     @_builtins.property
     def changes(self) -> _containers.RepeatedCompositeFieldContainer[_journal_pb2.Changes]:
         """As they stand in the journal."""
@@ -166,10 +175,11 @@ class AdvanceResponse(_message.Message):
         self,
         *,
         changes: _abc.Iterable[_journal_pb2.Changes] | None = ...,
+        now_ms: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "now_ms", b"now_ms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -47,7 +47,7 @@ from mtshare_core.model.tariff import Tariff
 from mtshare_core.model.taxis import Taxi
 from mtshare_core.model.updates import UpdateCause
 from mtshare_core.policies.call_params import CallParams
-from mtshare_core.policies.context import PolicyContext
+from mtshare_core.policies.context import PolicyContext, RememberingTask
 from mtshare_core.policies.forecast import Forecast
 from mtshare_core.policies.protocols import Router, TaxiIndex
 from mtshare_core.policies.registry import scheme_named
@@ -340,10 +340,15 @@ class Dispatcher:
 
     def _start_tasks(self) -> None:
         self._tasks = [task for build in self._task_builders if (task := build(self._context)).enabled]
+        self._remembering = [task for task in self._tasks if isinstance(task, RememberingTask)]
 
     def _recall(self) -> None:
         """Give new parts their working copies of what the ledger holds."""
         self._forecast.load(self.ledger.learned)
+        if 0 < self._forecast.updated_ms <= self.ledger.now_ms:
+            self._next_forecast_ms = self._forecast.updated_ms + self._forecast_every_ms
+        for task in self._remembering:
+            task.load(self.ledger.learned, self.ledger.now_ms)
         self._pace.load(self.ledger.learned)
         self._watchdog.restore()
         self._confirmations.disputes.restore()
@@ -440,7 +445,9 @@ class Dispatcher:
         if self._waiting_moves:  # Or the tasks would send other taxis to the same places.
             self._commit_all(self._routed_moves(len(self._waiting_moves)))
         for task in self._tasks:
-            self._commit_all(task.run(self._bookings.holds.commitments()))
+            self._commit_all(task.run(self._bookings.holds.commitments))
+        for remembering in self._remembering:
+            self._remember(remembering.save())
 
     def _follow_closures(self, open_city: City) -> None:
         ledger = self.ledger

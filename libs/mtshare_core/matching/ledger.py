@@ -230,6 +230,11 @@ class Ledger(RecordedState):
         self._forget_old_rides()
         return changed
 
+    @property
+    def has_news(self) -> bool:
+        """Whether `drain` has a ride, a taxi or a plan."""
+        return bool(self._new_rides or self._new_taxis or self._replanned.changed)
+
     def drain(self) -> Changes:
         """What has changed since the last call."""
         plans, changed = [], self._replanned.changed

@@ -1,10 +1,10 @@
 """What the parts of a scheme work with."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -31,6 +31,8 @@ from mtshare_core.policies.protocols import Router, TaxiIndex
 from mtshare_core.policies.service_places import ServicePlaces
 from mtshare_core.policies.waiting_moves import WaitingMoves
 
+Commitments = Callable[[], Longs]
+"""Gives the time by which each taxi must be free. That takes a while, and most ticks have no use for it."""
 _order_of = attrgetter("order")
 
 
@@ -53,8 +55,19 @@ class PeriodicTask(Protocol):
 
     enabled: bool
 
-    def run(self, commitments: Longs) -> Iterator[Plans]:
+    def run(self, commitments: Commitments) -> Iterator[Plans]:
         """Called at each tick. Each set of plans is committed before the next is asked for."""
+
+
+@runtime_checkable
+class RememberingTask(Protocol):
+    """A periodic task whose state outlasts a restart."""
+
+    def save(self) -> dict[str, list[float]]:
+        """What is new since the last tick, by name."""
+
+    def load(self, learned: Mapping[str, list[float]], now_ms: int) -> None:
+        """Take up what was saved."""
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from mtshare_core.compiled import Floats, Ints, Longs, kernel
 from mtshare_core.model.records import Planner, Plans
-from mtshare_core.policies.context import PolicyContext
+from mtshare_core.policies.context import Commitments, PolicyContext
 from mtshare_core.policies.pickup_sampler import PickupSampler
 
 _EVERY_MS = 30_000
@@ -30,7 +30,7 @@ class Cruising:
         self._sampler = PickupSampler(context.city)
         self._round = -1
 
-    def run(self, commitments: Longs) -> Iterator[Plans]:
+    def run(self, commitments: Commitments) -> Iterator[Plans]:
         context, now_ms = self._context, self._context.call.now_ms
         hails = context.forecast.per_hour * context.forecast.hail_share
         if now_ms // _EVERY_MS == self._round or hails.max() <= _LEAST_HAILS_PER_HOUR:

@@ -35,6 +35,11 @@ class Forecast:
         self.per_hour: Floats = np.zeros(size)
 
     @property
+    def updated_ms(self) -> int:
+        """When it was last updated, or 0."""
+        return self._updated_ms
+
+    @property
     def hail_share(self) -> float:
         return float(self._level[1] / max(self._level[0], 1.0))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mtshare_core.compiled import Floats, Ints, Longs, kernel
 from mtshare_core.model.records import END_VALUE, Planner, Plans
-from mtshare_core.policies.context import PolicyContext
+from mtshare_core.policies.context import Commitments, PolicyContext
 from mtshare_core.policies.pickup_sampler import PickupSampler
 from mtshare_core.policies.rebalance_timer import MOST_MOVES, RebalanceTimer
 from mtshare_core.roads.heap import pop, push
@@ -52,7 +52,7 @@ class HailPatrols:
         )  # fmt: skip
         self._timer = RebalanceTimer(context)
 
-    def run(self, commitments: Longs) -> Iterator[Plans]:
+    def run(self, commitments: Commitments) -> Iterator[Plans]:
         context, forecast, now_ms = self._context, self._context.forecast, self._context.call.now_ms
         if forecast.hail_share < 1e-3 or not self._timer.begin():
             return

@@ -13,7 +13,7 @@ class RebalanceTimer:
 
     def __init__(self, context: PolicyContext) -> None:
         self._call, self._forecast = context.call, context.forecast
-        self._last_ms = -_LONGEST_MS
+        self.last_ms = -_LONGEST_MS
 
     @property
     def number(self) -> int:
@@ -21,15 +21,15 @@ class RebalanceTimer:
 
     def begin(self) -> bool:
         """Whether a round is due, which then counts as held."""
-        since_ms = self._call.now_ms - self._last_ms
+        since_ms = self._call.now_ms - self.last_ms
         if since_ms < _SHORTEST_MS:
             return False
         expected = self._forecast.per_hour.sum() * since_ms / _HOUR_MS
         if expected <= 0 or (expected < 1 and since_ms < _LONGEST_MS):
             return False
-        self._last_ms = self._call.now_ms
+        self.last_ms = self._call.now_ms
         return True
 
     def repeat_at_next_tick(self) -> None:
         """Hold the next round at the next tick."""
-        self._last_ms = -_LONGEST_MS
+        self.last_ms = -_LONGEST_MS

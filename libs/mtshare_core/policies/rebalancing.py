@@ -1,19 +1,20 @@
 """Sending idle taxis toward expected demand, and telling the router what each partition promises."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from mtshare_core.compiled import Ints, Longs, Records, kernel
 from mtshare_core.model.records import END_VALUE, SEAT_DEMAND, Plans
-from mtshare_core.policies.context import PolicyContext
+from mtshare_core.policies.context import Commitments, PolicyContext
 from mtshare_core.policies.pickup_sampler import PickupSampler
 from mtshare_core.policies.rebalance_timer import MOST_MOVES, RebalanceTimer
 from mtshare_core.policies.supply_demand import PartitionReach, SupplyDemand, count_supply, flow
 from mtshare_core.roads.travel_times import bound_ms
 
 _HOUR_MS = 3_600_000
+_LAST_ROUND = "demand_values"
 _QUITTING_SHARE = 0.25
 """A taxi gives up a move that no longer gains this share of its price."""
 _NEARLY_THERE_MS = 200_000
@@ -55,13 +56,13 @@ class Rebalancing:
         self._partition_of = np.array(context.city.partitions.of_vertex, np.int32)
         self._timer = RebalanceTimer(context)
 
-    def run(self, commitments: Longs) -> Iterator[Plans]:
+    def run(self, commitments: Commitments) -> Iterator[Plans]:
         context, forecast, now_ms = self._context, self._context.forecast, self._context.call.now_ms
         if not self._timer.begin():
             return
         taxis = context.fleet.located(now_ms)
         supply, homes = np.zeros(len(forecast.per_hour)), np.empty(len(taxis), np.int32)
-        count_supply(context.fleet.table, commitments, self._partition_of, now_ms, supply, homes)
+        count_supply(context.fleet.table, commitments(), self._partition_of, now_ms, supply, homes)
         per_taxi = forecast.per_hour.sum() / max(taxis["available"].sum(), 1)
         load = float(np.clip(per_taxi / self._fit.usual_load, 0.65, 1.4))
         balance = self._reach.balance(forecast.per_hour, forecast.wait_limit_ms, context.call.pace, supply, load)
@@ -72,6 +73,18 @@ class Rebalancing:
             if len(numbers) >= MOST_MOVES:
                 self._timer.repeat_at_next_tick()
         self._set_partition_values(balance, load)
+
+    def save(self) -> dict[str, list[float]]:
+        """The time of a round that has just been held, and the values that it set, so that a restart loses neither."""
+        if self._timer.last_ms != self._context.call.now_ms:
+            return {}
+        return {_LAST_ROUND: [float(self._timer.last_ms), *self._context.call.inputs.values.tolist()]}
+
+    def load(self, learned: Mapping[str, list[float]], now_ms: int) -> None:
+        """Take up what `save` gave, unless that was for other partitions or the clock has since been set back."""
+        call, (last_ms, *values) = self._context.call, learned.get(_LAST_ROUND, [0.0])
+        if len(values) == len(call.inputs.values) and last_ms <= now_ms:
+            self._timer.last_ms, call.inputs.values[:] = int(last_ms), values
 
     def _moves(self, balance: SupplyDemand, taxis: Records, homes: Ints, price: float) -> tuple[Ints, Ints]:
         """Taxis and their new targets; -1 for one that is to stop."""

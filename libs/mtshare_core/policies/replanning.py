@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mtshare_core.compiled import Longs, Records, entry_kernel
+from mtshare_core.compiled import Records, entry_kernel
 from mtshare_core.fleet.timing import paced
 from mtshare_core.intrinsics import prefetch
 from mtshare_core.model.commands import TICK_MS
@@ -22,7 +22,7 @@ from mtshare_core.model.records import (
     Task,
     with_room,
 )
-from mtshare_core.policies.context import PolicyContext, TaxiSearch
+from mtshare_core.policies.context import Commitments, PolicyContext, TaxiSearch
 from mtshare_core.policies.matchers import Matcher, kept
 from mtshare_core.roads.travel_times import Times, lower_bound_ms
 from mtshare_core.routing.insertion.screening import ROUNDING_MS, screen
@@ -79,7 +79,7 @@ class ScheduleImprover:
         self._offered = np.zeros(0, np.int64)
         """The version of each taxi's route that was last looked at."""
 
-    def run(self, commitments: Longs) -> Iterator[Plans]:
+    def run(self, commitments: Commitments) -> Iterator[Plans]:
         context, fleet, params = self._context, self._context.fleet, self._context.call.params
         if not self._watch.changed:
             return
@@ -93,12 +93,13 @@ class ScheduleImprover:
         turn = context.call.now_ms // TICK_MS * _ROTATION_STEP
         first = len(hosts) - turn % len(hosts)
         hosts = np.concatenate((hosts[first:], hosts[:first]))[: self._hosts]
-        times, stops, offered = context.city.times.index, fleet.table.stops, fleet.schedules(hosts, params, commitments)
+        times, stops, committed_ms = context.city.times.index, fleet.table.stops, commitments()
+        offered = fleet.schedules(hosts, params, committed_ms)
         count = _transferable_riders(times, params, taxis, stops, offered, turn % len(taxis), self._orders)
         if count:
             orders = self._orders[:count]
             numbers = sorted({*hosts.tolist(), *orders["taxi"].tolist()})
-            schedules = fleet.schedules(np.array(numbers, np.int32), params, commitments)
+            schedules = fleet.schedules(np.array(numbers, np.int32), params, committed_ms)
             yield context.solve_one(Task.IMPROVE, orders, schedules).plans
 
 

@@ -6,12 +6,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from mtshare_core.compiled import Longs, Records
+from mtshare_core.compiled import Records
 from mtshare_core.model.errors import PolicyError
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.records import ADDED_MS, NO_PLANS, Plans, Proposal, Schedules, Task
 from mtshare_core.model.taxis import MAX_TAXI_SNAP_M
-from mtshare_core.policies.context import PeriodicTask, PolicyContext, TaxiSearch
+from mtshare_core.policies.context import Commitments, PeriodicTask, PolicyContext, TaxiSearch
 from mtshare_core.policies.matchers import Matcher
 from mtshare_core.policies.policy import Bid, IdleTaxi, Policy, Request
 from mtshare_core.policies.scheme import Scheme
@@ -107,7 +107,7 @@ class _IdleMoves:
         self._context, self._policy, self._guard = context, policy, guard
         self._due_ms = 0
 
-    def run(self, commitments: Longs) -> Iterator[Plans]:
+    def run(self, commitments: Commitments) -> Iterator[Plans]:
         now_ms = self._context.call.now_ms
         if now_ms >= self._due_ms and (moves := self._guard.call("rebalance", lambda: self._moves(now_ms), None)):
             numbers, targets = np.array(sorted(moves.items()), np.int32).T
