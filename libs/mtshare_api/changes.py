@@ -216,7 +216,7 @@ def _read_ride(stored: journal_pb2.StoredRide) -> Ride:
 
 def _write_taxi(message: journal_pb2.Changes, taxi: Taxi) -> None:
     stored = message.taxis.add(taxi=taxi_message(taxi), number=taxi.number, placed_ms=taxi.placed_ms)
-    stored.changed_ms = taxi.changed_ms
+    stored.changed_ms, stored.keys_since_ms = taxi.changed_ms, taxi.keys_since_ms
     if taxi.placed_at is not None:
         stored.placed_at.lon, stored.placed_at.lat = taxi.placed_at
     if taxi.meter is not None:
@@ -231,6 +231,7 @@ def _read_taxi(stored: journal_pb2.StoredTaxi) -> Taxi:
         placed_at=Point(stored.placed_at.lon, stored.placed_at.lat) if stored.HasField("placed_at") else None,
         placed_ms=stored.placed_ms,
         changed_ms=stored.changed_ms,
+        keys_since_ms=stored.keys_since_ms,
         meter=read_meter(stored.meter) if stored.HasField("meter") else None,
         stand=_read_stand(stored.stand) if stored.HasField("stand") else None,
     )

@@ -150,9 +150,12 @@ class Client:
                 request.after_sequence, position = ride.sequence, copy.copy(ride.taxi_position)
                 yield ride
 
-    def cancel_ride(self, ride_id: str, taxi_id: str = "") -> Ride:
+    def cancel_ride(self, ride_id: str, taxi_id: str = "", *, seen_sequence: int = 0) -> Ride:
         """A driver gives the taxi's id, and another taxi is then sought."""
-        return self._call(self._stub.CancelRide, calls.CancelRideRequest(ride_id=ride_id, taxi_id=taxi_id))
+        return self._call(
+            self._stub.CancelRide,
+            calls.CancelRideRequest(ride_id=ride_id, taxi_id=taxi_id, seen_sequence=seen_sequence),
+        )
 
     def confirm_ride(
         self,
@@ -179,6 +182,8 @@ class Client:
         arrive_by: datetime | None = None,
         note: str | None = None,
         agreed_fare_minor_units: int | None = None,
+        seen_sequence: int = 0,
+        dry_run: bool = False,
     ) -> Ride:
         """Change what is given. If that cannot be done, this raises, and the ride stays as it was."""
         request = calls.UpdateRideRequest(
@@ -191,22 +196,40 @@ class Client:
             arrive_by_time=_time(arrive_by),
             note=note,
             agreed_fare_minor_units=agreed_fare_minor_units,
+            seen_sequence=seen_sequence,
+            dry_run=dry_run,
         )
         return self._call(self._stub.UpdateRide, request)
 
-    def assign_ride(self, ride_id: str, taxi_id: str, *, pinned: bool = True) -> Ride:
+    def assign_ride(
+        self, ride_id: str, taxi_id: str, *, pinned: bool = True, seen_sequence: int = 0, dry_run: bool = False
+    ) -> Ride:
         """Give a ride to a taxi, as an operator. While it is pinned, the dispatcher does not move it."""
-        request = calls.AssignRideRequest(ride_id=ride_id, taxi_id=taxi_id, pinned=pinned)
+        request = calls.AssignRideRequest(
+            ride_id=ride_id, taxi_id=taxi_id, pinned=pinned, seen_sequence=seen_sequence, dry_run=dry_run
+        )
         return self._call(self._stub.AssignRide, request)
 
-    def end_ride(self, ride_id: str, reason: str, state: RideState.ValueType = RIDE_STATE_CANCELLED) -> Ride:
+    def end_ride(
+        self, ride_id: str, reason: str, state: RideState.ValueType = RIDE_STATE_CANCELLED, *, seen_sequence: int = 0
+    ) -> Ride:
         """End a ride as cancelled, completed or a no-show, as an operator. The rider sees the reason."""
-        return self._call(self._stub.EndRide, calls.EndRideRequest(ride_id=ride_id, reason=reason, state=state))
+        request = calls.EndRideRequest(ride_id=ride_id, reason=reason, state=state, seen_sequence=seen_sequence)
+        return self._call(self._stub.EndRide, request)
 
     def create_ride_token(self, ride_id: str, lifetime: timedelta | None = None) -> calls.RideToken:
         """Get a token that can only get and watch this ride, for a tracking link."""
         request = calls.CreateRideTokenRequest(ride_id=ride_id, lifetime=_duration(lifetime))
         return self._call(self._stub.CreateRideToken, request)
+
+    def create_driver_key(self, taxi_id: str, *, sign_out_others: bool = False) -> calls.DriverKey:
+        """Get a key that lets a driver's phone act for one taxi, as an operator."""
+        request = calls.CreateDriverKeyRequest(taxi_id=taxi_id, sign_out_others=sign_out_others)
+        return self._call(self._stub.CreateDriverKey, request)
+
+    def create_device_key(self) -> calls.DeviceKey:
+        """Get a key that lets one device of the public book, and see only its own rides."""
+        return self._call(self._stub.CreateDeviceKey, calls.CreateDeviceKeyRequest())
 
     def explain_ride(self, ride_id: str) -> Explanation:
         """Learn why a ride got its taxi, or none."""
@@ -235,6 +258,7 @@ class Client:
         plate: str | None = None,
         description: str | None = None,
         driver_id: str | None = None,
+        etag: str = "",
     ) -> Taxi:
         """Add a taxi, which needs its position, or change one. What is not given stays as it is."""
         request = calls.UpdateTaxiRequest(
@@ -251,6 +275,7 @@ class Client:
             plate=plate,
             description=description,
             driver_id=driver_id,
+            etag=etag,
         )
         return self._call(self._stub.UpdateTaxi, request)
 
@@ -296,10 +321,16 @@ class Client:
         state: orders.StandingOrderState.ValueType = orders.STANDING_ORDER_STATE_UNSPECIFIED,
         skip: Sequence[date] = (),
         unskip: Sequence[date] = (),
+        etag: str = "",
     ) -> orders.StandingOrder:
         """Change, pause, resume or end a standing order, or skip some of its dates."""
         request = orders.UpdateStandingOrderRequest(
-            order_id=order_id, order=order, state=state, skip_dates=map(str, skip), unskip_dates=map(str, unskip)
+            order_id=order_id,
+            order=order,
+            state=state,
+            skip_dates=map(str, skip),
+            unskip_dates=map(str, unskip),
+            etag=etag,
         )
         return self._call(self._stub.UpdateStandingOrder, request)
 
@@ -387,10 +418,22 @@ class Client:
         request = archive_pb2.GetRideHistoryRequest(ride_id=ride_id, archive_key=archive_key)
         return self._call(self._stub.GetRideHistory, request)
 
-    def correct_fare(self, ride_id: str, fare_minor_units: int, reason: str, *, archive_key: int = 0) -> Ride:
+    def correct_fare(
+        self,
+        ride_id: str,
+        fare_minor_units: int,
+        reason: str,
+        *,
+        archive_key: int = 0,
+        seen_fare_minor_units: int | None = None,
+    ) -> Ride:
         """Change the fare of a ride that has ended, as an operator. The first value stays on record."""
         request = archive_pb2.CorrectFareRequest(
-            ride_id=ride_id, fare_minor_units=fare_minor_units, reason=reason, archive_key=archive_key
+            ride_id=ride_id,
+            fare_minor_units=fare_minor_units,
+            reason=reason,
+            archive_key=archive_key,
+            seen_fare_minor_units=seen_fare_minor_units,
         )
         return self._call(self._stub.CorrectFare, request)
 

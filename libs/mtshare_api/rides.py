@@ -3,6 +3,8 @@
 from enum import Enum
 from typing import Any, TypeVar
 
+import xxhash
+
 from mtshare_api.checks import (
     checked_count,
     checked_duration,
@@ -134,6 +136,8 @@ def ride_message(ride: Ride, roads: RoadNetwork | None) -> ride_pb2.Ride:
         write_tap(message.disputed_tap, ride.disputed_tap)
         write_tap(message.undone_tap, ride.undone_tap)
     write_request(message.request, request)
+    if request.rider is not None:
+        message.boarding_code = _boarding_code(ride.number, request.id, request.rider)
     show_places(message, ride, roads if ride.origin >= 0 else None)
     flag = ride.flag
     if ride.at_risk or flag or ride.pinned or ride.pickup_inferred or ride.dropoff_inferred:
@@ -156,6 +160,11 @@ def ride_message(ride: Ride, roads: RoadNetwork | None) -> ride_pb2.Ride:
     set_time(message.dropoff_deadline, ride.deadline_ms)
     set_duration(message.direct_duration, ride.direct_ms)
     return message
+
+
+def _boarding_code(number: int, ride_id: str, rider: Rider) -> str:
+    """It rests on the rider, so that whoever is not shown the rider cannot work it out."""
+    return f"{xxhash.xxh3_64_intdigest(' '.join((ride_id, *rider)).encode(), number) % 10_000:04}"
 
 
 def write_tap(message: ride_pb2.Tap, tap: Tap | None) -> None:

@@ -1,11 +1,11 @@
-"""Who is calling. A token is a random secret, listed in a file with a role and a name, or a signed one for a ride."""
+"""Who is calling. A token is a random secret, listed in a file with a role and a name, or a signed one."""
 
 import base64
 import hashlib
 import hmac
 import json
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
 from enum import StrEnum
 from typing import Any, NamedTuple, Protocol
@@ -19,7 +19,7 @@ log = structlog.get_logger()
 
 MIN_TOKEN_LENGTH = 16
 REREAD_EVERY_S = 5.0
-_RIDE_TOKEN_PREFIX = "ride."
+_RIDE_TOKEN_PREFIX, _KEY_PREFIX = "ride.", "key."
 _SIGNATURE_BYTES = 18
 
 Metadata = tuple[tuple[str, str], ...]
@@ -48,6 +48,7 @@ class SignedRole(StrEnum):
     """What kind of caller a signed token is for."""
 
     TRACKING_LINK = "tracking link"
+    DEVICE = "device"
 
 
 AnyRole = Role | SignedRole
@@ -58,7 +59,9 @@ class Caller(NamedTuple):
 
     role: AnyRole
     name: str
-    """A driver's is the id of the taxi; a rider app's marks the rides that it creates; a link's names its ride."""
+    """A driver's is the id of the taxi; a rider app's or a device's marks its rides; a link's names its ride."""
+    keys_since_ms: int = 0
+    """For a driver with a signed key: its taxi's value when the key was made."""
 
 
 ANYONE = Caller(Role.SERVICE, "")
@@ -79,7 +82,20 @@ def forwarded(context: CallContext) -> Metadata:
 
 def authorization_of(context: CallContext) -> str:
     """The call's `authorization` header."""
-    return dict(forwarded(context)).get("authorization", "")
+    for key, value in context.invocation_metadata() or ():
+        if key == "authorization":
+            return str(value)
+    return ""
+
+
+def unsigned_key(holder: Caller) -> str:
+    """A key for services that have no tokens file."""
+    return _KEY_PREFIX + _packed(ANYONE.role, ANYONE.name, *holder)
+
+
+def unchecked_caller(authorization: str) -> Caller:
+    """Without a tokens file anyone may do anything, so a key is taken at its word: it only narrows that."""
+    return (_KEY_PREFIX in authorization and _claimed_holder(_bearer(authorization))) or ANYONE
 
 
 class Tokens:
@@ -105,7 +121,7 @@ class Tokens:
         """Whose the token in an `authorization` header is. Raises `UnauthenticatedError` if it is nobody's."""
         self._refresh()
         token = _bearer(authorization)
-        caller = self._callers.get(_digest(token)) or self._link_holder(token)
+        caller = self._callers.get(_digest(token)) or self._signed_holder(token)
         if caller is None:
             raise UnauthenticatedError("send a valid token, as `authorization: Bearer TOKEN`")
         return caller
@@ -113,33 +129,46 @@ class Tokens:
     def ride_token(self, authorization: str, ride_key: str, expires_ms: int) -> str:
         """A token for one ride, in the name of the caller with this header. Any replica can check it, unaided."""
         issuer = self.caller(authorization)
-        claims = _base64(json.dumps([*issuer, ride_key, expires_ms], separators=(",", ":")).encode())
-        return next(self._signed(claims, _digest(_bearer(authorization))))
+        claims = _packed(issuer.role, issuer.name, ride_key, expires_ms)
+        return next(self._signed(_RIDE_TOKEN_PREFIX, claims, _issuer_digest(issuer, authorization)))
 
-    def _link_holder(self, token: str) -> Caller | None:
-        if not (token.startswith(_RIDE_TOKEN_PREFIX) and token.isascii()):
+    def key(self, authorization: str, holder: Caller) -> str:
+        """A driver's key, in the name of the caller with this header, or a device's, which is in its own."""
+        issuer = Caller(holder.role, "") if holder.role is SignedRole.DEVICE else self.caller(authorization)
+        claims = _packed(issuer.role, issuer.name, *holder)
+        return next(self._signed(_KEY_PREFIX, claims, _issuer_digest(issuer, authorization)))
+
+    def _signed_holder(self, token: str) -> Caller | None:
+        prefix = token.partition(".")[0] + "."
+        if not (token.startswith((_RIDE_TOKEN_PREFIX, _KEY_PREFIX)) and token.isascii()):
             return None
         claims = token.split(".")[1]
         try:
-            role, name, ride_key, expires_ms = json.loads(base64.urlsafe_b64decode(claims + "=="))
-            issuers = self._digests.get(Caller(Role(role), name), ())
+            role, name, *rest = _unpacked(claims)
+            issuers = [b""] if role == SignedRole.DEVICE else self._digests.get(Caller(Role(role), name), [])
         except (ValueError, TypeError, RecursionError):
             return None
-        if not any(hmac.compare_digest(token, signed) for each in issuers for signed in self._signed(claims, each)):
+        genuine = (signed for each in issuers for signed in self._signed(prefix, claims, each))
+        if not any(hmac.compare_digest(token, signed) for signed in genuine):
             return None
+        if prefix == _KEY_PREFIX:
+            return _claimed_holder(token)
+        if len(rest) != 2:  # These are a key's claims.
+            return None
+        ride_key, expires_ms = rest
         if time.time() * 1000 >= expires_ms:
             raise UnauthenticatedError("this ride's token has expired. Ask for a new link")
         return Caller(SignedRole.TRACKING_LINK, ride_key)
 
-    def _signed(self, claims: str, issuer_digest: bytes) -> Iterator[str]:
-        """The ride token under each service token, of which there are two while one replaces the other.
+    def _signed(self, prefix: str, claims: str, issuer_digest: bytes) -> Iterator[str]:
+        """The token under each service token, of which there are two while one replaces the other.
 
-        The key has a part of the issuer's, so that withdrawing a token ends its links, and a part of the service's,
+        The secret has a part of the issuer's, so that withdrawing a token ends its links, and a part of the service's,
         so that an app cannot sign for another's ride.
         """
         for service_digest in self._service_digests:
             signature = hmac.digest(service_digest + issuer_digest, claims.encode(), "sha256")
-            yield f"{_RIDE_TOKEN_PREFIX}{claims}.{_base64(signature[:_SIGNATURE_BYTES])}"
+            yield f"{prefix}{claims}.{_base64(signature[:_SIGNATURE_BYTES])}"
 
     def _refresh(self) -> None:
         if time.monotonic() - self._read_at < REREAD_EVERY_S:
@@ -161,6 +190,27 @@ class Tokens:
             self._service_digests = [digest for digest, caller in self._callers.items() if caller.role is Role.SERVICE]
             self._own = next((token for token, caller in callers.items() if caller.role is Role.SERVICE), "")
             self._content = content
+
+
+def _claimed_holder(key: str) -> Caller | None:
+    try:
+        _, _, role, name, keys_since_ms = _unpacked(key.split(".")[1])
+        return Caller(SignedRole.DEVICE if role == SignedRole.DEVICE else Role(role), str(name), int(keys_since_ms))
+    except (ValueError, TypeError, IndexError, OverflowError, RecursionError):
+        return None
+
+
+def _issuer_digest(issuer: Caller, authorization: str) -> bytes:
+    """A device has no token in the file, so what it issues rests on the service's alone."""
+    return b"" if issuer.role is SignedRole.DEVICE else _digest(_bearer(authorization))
+
+
+def _packed(*claims: str | int) -> str:
+    return _base64(json.dumps(claims, separators=(",", ":")).encode())
+
+
+def _unpacked(claims: str) -> Sequence[Any]:
+    return list(json.loads(base64.urlsafe_b64decode(claims + "==")))
 
 
 def _bearer(authorization: str) -> str:

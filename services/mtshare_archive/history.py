@@ -10,7 +10,7 @@ from mtshare_archive.events import FARE_CORRECTED, Event, change, event_message
 from mtshare_archive.rides import FINAL_STATES, ArchivedRide, Scope, load_rides
 from mtshare_archive.tables import events, rides
 from mtshare_archive.words import major_units, word
-from mtshare_core.model.errors import InvalidFieldError, NotFoundError, WrongStateError, check_range
+from mtshare_core.model.errors import InvalidFieldError, NotFoundError, StaleViewError, WrongStateError, check_range
 from mtshare_runtime.errors import ForbiddenError
 
 _MOST_MINOR_UNITS = 10**12
@@ -43,6 +43,8 @@ def correct_fare(connection: sa.Connection, call: CorrectFareRequest, operator: 
     if not fare.currency:
         raise WrongStateError(f"Ride {call.ride_id!r} has no fare, since the fleet had no tariff.")
     if fare.final_minor_units != call.fare_minor_units:
+        if call.HasField("seen_fare_minor_units") and call.seen_fare_minor_units != fare.final_minor_units:
+            raise StaleViewError(f"The fare of ride {call.ride_id!r} has changed since it was read. Look at it again.")
         amounts = (major_units(amount, fare.decimals) for amount in (fare.final_minor_units, call.fare_minor_units))
         changes = [change("fare", *amounts)]
         event = Event(

@@ -1,7 +1,6 @@
 """Who may do what. Operators and services may do everything."""
 
-import time
-from collections.abc import Set
+from collections.abc import Mapping, Set
 
 from mtshare_api.v1 import ride_pb2
 from mtshare_core.model.commands import UpdateRide
@@ -10,27 +9,31 @@ from mtshare_core.model.rides import Ride, RideState
 from mtshare_core.model.taxis import Taxi
 from mtshare_core.model.updates import Actor, ActorRole
 from mtshare_runtime.auth import AnyRole, Caller, Role, SignedRole
-from mtshare_runtime.errors import ForbiddenError, OverloadedError
+from mtshare_runtime.errors import ForbiddenError, OverloadedError, UnauthenticatedError
+from mtshare_runtime.token_buckets import TokenBuckets
 
+DEVICE_CALLS_A_SECOND, DEVICE_CALLS_AT_ONCE = 5, 40
 _RIDERS = {Role.OPERATOR, Role.RIDER}
 _DRIVERS = {Role.OPERATOR, Role.DRIVER}
 _ALL = _RIDERS | _DRIVERS
+_DEVICES = {SignedRole.DEVICE}
+_OWNERS = Role.RIDER, SignedRole.DEVICE
 _WITH_A_TAXI = (RideState.ASSIGNED, RideState.ARRIVED, RideState.ABOARD)
-_PRUNE_EVERY_S = 60
 _ACTOR_ROLES: dict[AnyRole, ActorRole] = {
     Role.RIDER: ActorRole.RIDER,
+    SignedRole.DEVICE: ActorRole.RIDER,
     Role.DRIVER: ActorRole.DRIVER,
     Role.OPERATOR: ActorRole.OPERATOR,
 }
 
 ROLES: dict[str, Set[AnyRole]] = {
-    "CreateRide": _RIDERS,
+    "CreateRide": _RIDERS | _DEVICES,
     "CreateRides": _RIDERS,
-    "QuoteRide": _RIDERS,
-    "GetRide": _ALL | {SignedRole.TRACKING_LINK},
+    "QuoteRide": _RIDERS | _DEVICES,
+    "GetRide": _ALL | _DEVICES | {SignedRole.TRACKING_LINK},
     "ListRides": _ALL,
-    "WatchRide": _ALL | {SignedRole.TRACKING_LINK},
-    "CancelRide": _ALL,
+    "WatchRide": _ALL | _DEVICES | {SignedRole.TRACKING_LINK},
+    "CancelRide": _ALL | _DEVICES,
     "ConfirmRide": _DRIVERS,
     "ExplainRide": {Role.OPERATOR},
     "ReportHail": _DRIVERS,
@@ -42,7 +45,7 @@ ROLES: dict[str, Set[AnyRole]] = {
     "WatchTaxiPlan": _DRIVERS,
     "GetDemand": _DRIVERS,
     "GetStatus": _ALL,
-    "UpdateRide": _ALL,
+    "UpdateRide": _ALL | _DEVICES,
     "AssignRide": {Role.OPERATOR},
     "EndRide": {Role.OPERATOR},
     "RetireTaxi": {Role.OPERATOR},
@@ -52,14 +55,16 @@ ROLES: dict[str, Set[AnyRole]] = {
     "GetStandingOrder": {Role.OPERATOR},
     "ListStandingOrders": {Role.OPERATOR},
     "UpdateStandingOrder": {Role.OPERATOR},
-    "CreateRideToken": _RIDERS,
-    "SearchRides": _ALL,
-    "GetRideHistory": _ALL,
+    "CreateRideToken": _RIDERS | _DEVICES,
+    "CreateDriverKey": {Role.OPERATOR},
+    "CreateDeviceKey": {Role.OPERATOR, SignedRole.DEVICE},
+    "SearchRides": _ALL | _DEVICES,
+    "GetRideHistory": _ALL | _DEVICES,
     "CorrectFare": {Role.OPERATOR},
     "GetStatement": _DRIVERS,
     "WatchRides": {Role.OPERATOR},
-    "SearchPlaces": _ALL,
-    "DescribePoint": _ALL,
+    "SearchPlaces": _ALL | _DEVICES,
+    "DescribePoint": _ALL | _DEVICES,
     "CreateClosure": {Role.OPERATOR},
     "ListClosures": _DRIVERS,
     "EndClosure": {Role.OPERATOR},
@@ -68,12 +73,13 @@ ROLES: dict[str, Set[AnyRole]] = {
 
 def owner_of(caller: Caller) -> str:
     """What marks the rides that this caller creates."""
-    return caller.name if caller.role is Role.RIDER else ""
+    return caller.name if caller.role in _OWNERS else ""
 
 
 def actor_of(caller: Caller) -> Actor | None:
     """Who the caller's changes are recorded as made by. None for a service, which acts for others."""
-    return Actor(role, caller.name) if (role := _ACTOR_ROLES.get(caller.role)) else None
+    name = "" if caller.role is SignedRole.DEVICE else caller.name  # It is the rider's id, which can be erased.
+    return Actor(role, name) if (role := _ACTOR_ROLES.get(caller.role)) else None
 
 
 def ride_key(ride: Ride) -> str:
@@ -85,7 +91,7 @@ def may_see(caller: Caller, ride: Ride) -> bool:
     """Whether the ride is this caller's."""
     if caller.role is SignedRole.TRACKING_LINK:
         return caller.name == ride_key(ride)
-    if caller.role is Role.RIDER:
+    if caller.role in _OWNERS:
         return ride.request.owner == caller.name
     if caller.role is Role.DRIVER:
         met = any(sighting.taxi_id == caller.name for sighting in ride.sightings)
@@ -111,9 +117,10 @@ def hide_private_fields(message: ride_pb2.Ride, caller: Caller) -> ride_pb2.Ride
         request.rider.ClearField("id")
         if not drives_it:
             request.ClearField("rider")
-            message.taxi_plate = message.taxi_description = ""
+            message.taxi_plate = message.taxi_description = message.boarding_code = ""
     if is_link:
         request.note = ""  # A link is passed around, and a note may hold a door code.
+    if is_link or caller.role is SignedRole.DEVICE:
         message.actor.ClearField("name")
     return message
 
@@ -128,7 +135,7 @@ def check_taxi(caller: Caller, taxi_id: str) -> None:
     """A driver acts only as its own taxi, and a rider app as none."""
     if caller.role is Role.DRIVER and taxi_id != caller.name:
         raise ForbiddenError(f"taxi_id: this token acts only for taxi {caller.name!r}")
-    if caller.role is Role.RIDER and taxi_id:
+    if caller.role in _OWNERS and taxi_id:
         raise ForbiddenError("taxi_id: a rider app cannot act for a taxi")
 
 
@@ -152,22 +159,25 @@ def check_not_retired(caller: Caller, taxi: Taxi) -> None:
         raise ForbiddenError(f"taxi {taxi.id!r} is retired. An operator can bring it back")
 
 
+def check_key(caller: Caller, taxis: Mapping[str, Taxi]) -> None:
+    """Refuse a driver's key if its taxi's keys have been renewed since, or the taxi is forgotten."""
+    if caller.keys_since_ms and not ((taxi := taxis.get(caller.name)) and taxi.keys_since_ms == caller.keys_since_ms):
+        raise UnauthenticatedError("this phone has been signed out. Ask an operator for a new link")
+
+
 class RateLimit:
-    """A bucket for each rider app, driver and tracking link, which holds one second's calls."""
+    """Each rider app, driver and tracking link may make one second's calls at once. A device may make far fewer."""
 
     def __init__(self, per_second: float) -> None:
         self._per_second = per_second
-        self._full_at: dict[Caller, float] = {}
-        self._pruned_at = time.monotonic()
+        self._buckets = TokenBuckets(per_second, per_second)
+        self._devices = TokenBuckets(DEVICE_CALLS_A_SECOND, DEVICE_CALLS_AT_ONCE)
 
     def admit(self, caller: Caller, calls: int = 1) -> None:
         """Count a call as so many, or refuse it if the caller's bucket is empty."""
-        if caller.role not in (Role.OPERATOR, Role.SERVICE):
-            now = time.monotonic()
-            if now - self._pruned_at > _PRUNE_EVERY_S:  # Links come and go without end.
-                self._full_at = {each: full_at for each, full_at in self._full_at.items() if full_at > now}
-                self._pruned_at = now
-            full_at = max(self._full_at.get(caller, now), now)
-            if full_at - now >= 1:
-                raise OverloadedError(f"this token may make {plain_number(self._per_second)} calls a second")
-            self._full_at[caller] = full_at + calls / self._per_second
+        if caller.role in (Role.OPERATOR, Role.SERVICE):
+            return
+        if caller.role is SignedRole.DEVICE and not self._devices.take(caller):
+            raise OverloadedError(f"a device may make {DEVICE_CALLS_A_SECOND} calls a second")
+        if not self._buckets.take(caller, calls):
+            raise OverloadedError(f"this token may make {plain_number(self._per_second)} calls a second")

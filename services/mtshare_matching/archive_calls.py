@@ -12,7 +12,7 @@ from mtshare_api.v1.archive_service_pb2_grpc import ArchiveServiceStub
 from mtshare_core.model.errors import WrongStateError
 from mtshare_matching.access import hide_private_fields, owner_of
 from mtshare_matching.state import State
-from mtshare_runtime.auth import Caller, Role
+from mtshare_runtime.auth import Caller, Role, SignedRole
 from mtshare_runtime.errors import UnavailableError
 from mtshare_runtime.rpc.channels import Credentials, open_channel
 
@@ -48,6 +48,8 @@ class ArchiveCalls:
     async def SearchRides(
         self, call: archive_pb2.SearchRidesRequest, caller: Caller
     ) -> archive_pb2.SearchRidesResponse:
+        if caller.role is SignedRole.DEVICE:
+            call.rider_id = caller.name  # The archive has an index on this, and none on the owner.
         page: archive_pb2.SearchRidesResponse = await self._ask("SearchRides", ArchiveCall(search=call), caller)
         for ride in page.rides:
             hide_private_fields(ride, caller)

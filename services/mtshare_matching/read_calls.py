@@ -16,10 +16,19 @@ from mtshare_api.v1 import ride_pb2, taxi_pb2
 from mtshare_core.closures.cities import open_version_of
 from mtshare_core.model.errors import NotFoundError
 from mtshare_core.model.rides import FINAL_STATES, Ride, RideState
-from mtshare_matching.access import check_ride, check_taxi, hide_private_fields, may_follow_taxi, may_see, ride_key
+from mtshare_matching.access import (
+    check_key,
+    check_ride,
+    check_taxi,
+    hide_private_fields,
+    may_follow_taxi,
+    may_see,
+    ride_key,
+)
 from mtshare_matching.clock import wall_ms
 from mtshare_matching.leader import Leader
 from mtshare_matching.positions import Positions
+from mtshare_matching.stale_views import taxi_etag
 from mtshare_runtime.auth import Caller
 from mtshare_runtime.rpc.encoded import EncodedMessage
 
@@ -92,6 +101,7 @@ class ReadCalls:
         seen, shown, turn, clock = call.after_sequence, None, 0.0, asyncio.get_running_loop().time
         with self._watches.subscription(("ride", call.ride_id), caller) as (subject, changed):
             while True:
+                check_key(caller, self._state.taxis)
                 ride = self._ride(call.ride_id, caller)
                 updates = self._state.recorded.updates(call.ride_id, seen) or ([ride] if quiet.is_due() else [])
                 follows = call.with_positions and may_follow_taxi(caller, ride)
@@ -125,7 +135,8 @@ class ReadCalls:
 
     async def GetTaxi(self, call: calls.GetTaxiRequest, caller: Caller) -> taxi_pb2.Taxi:
         await self._check_known(call.taxi_id, caller)
-        message = taxi_message(self._state.taxis[call.taxi_id])
+        message = taxi_message(taxi := self._state.taxis[call.taxi_id])
+        message.etag = taxi_etag(taxi)
         [position] = await self._positions.of(call.taxi_id)
         message.position.CopyFrom(position)
         return message
@@ -157,6 +168,7 @@ class ReadCalls:
         seen = call.after_version if call.HasField("after_version") else -1
         with self._watches.subscription(("plan", call.taxi_id), caller) as (subject, changed):
             while True:
+                check_key(caller, self._state.taxis)
                 if (version := self._state.recorded.plan(call.taxi_id).public_version) > seen or quiet.is_due():
                     seen = max(seen, version)
                     yield subject.message(version, partial(self._plan, call.taxi_id))

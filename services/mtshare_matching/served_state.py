@@ -31,6 +31,10 @@ class ServedState(RecordedState):
         """A ride's updates after some sequence number, as far as they are still held."""
         return [ride for ride in self._updates.get(ride_id, ()) if ride.sequence > after_sequence]
 
+    def update(self, ride_id: str, sequence: int) -> Ride | None:
+        """One of a ride's updates, if it is still held."""
+        return next((ride for ride in self._updates.get(ride_id, ()) if ride.sequence == sequence), None)
+
     def rides_from(self, number: int) -> Iterator[Ride]:
         """The latest update of each ride, in the order of their numbers, from this one on."""
         for place in range(bisect_left(self._order, (number,)), len(self._order)):

@@ -13,16 +13,26 @@ from mtshare_api.v1 import archive_pb2
 from mtshare_api.v1 import dispatch_service_pb2 as calls
 from mtshare_api.v1 import standing_order_pb2 as orders
 from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
-from mtshare_matching.access import RateLimit
+from mtshare_matching.access import RateLimit, check_key
 from mtshare_matching.archive_calls import ArchiveCalls
 from mtshare_matching.closure_calls import ClosureCalls
+from mtshare_matching.key_calls import KeyCalls
 from mtshare_matching.leader import Leader
 from mtshare_matching.place_calls import PlaceCalls
 from mtshare_matching.read_calls import ReadCalls
 from mtshare_matching.week_calls import WeekCalls
 from mtshare_matching.write_calls import MAX_REQUESTS, WriteCalls
 from mtshare_runtime.auth import CallContext as Context
-from mtshare_runtime.auth import Caller, Metadata, Role, Tokens, authorization_of, current_caller, forwarded
+from mtshare_runtime.auth import (
+    Caller,
+    Metadata,
+    Role,
+    Tokens,
+    authorization_of,
+    current_caller,
+    forwarded,
+    unsigned_key,
+)
 from mtshare_runtime.errors import UnavailableError
 from mtshare_runtime.rpc.channels import Credentials, open_channel
 from mtshare_runtime.rpc.encoded import EncodedMessage
@@ -152,6 +162,19 @@ class DispatchServicer:
         sign = partial(self._tokens.ride_token, authorization_of(context)) if self._tokens else None
         return self._reads.CreateRideToken(request, caller, sign)
 
+    def CreateDriverKey(self, request: calls.CreateDriverKeyRequest, context: Context) -> Answer:
+        return self._key(KeyCalls.CreateDriverKey, request, context)
+
+    def CreateDeviceKey(self, request: calls.CreateDeviceKeyRequest, context: Context) -> Answer:
+        return self._key(KeyCalls.CreateDeviceKey, request, context)
+
+    def _key(self, handler: Callable[[KeyCalls, M, Caller], Answer], request: M, context: Context) -> Answer:
+        caller = self._admit(context)
+        if not self.leader:
+            return self._ask_leader(handler, request, context)
+        sign = partial(self._tokens.key, authorization_of(context)) if self._tokens else unsigned_key
+        return handler(KeyCalls(self.leader, sign), request, caller)
+
     def SearchRides(self, request: archive_pb2.SearchRidesRequest, context: Context) -> Answer:
         return self._archived(ArchiveCalls.SearchRides, request, context)
 
@@ -237,6 +260,8 @@ class DispatchServicer:
             raise TimeoutError  # Its caller has given up, so it is neither served nor forwarded.
         caller = current_caller()
         self._rate.admit(caller, counts_as)
+        if self.leader is not None:
+            check_key(caller, self.leader.state.taxis)
         if self.leader is not None and self.leader.clock.replayed and caller.role is Role.SERVICE:
             self.leader.clock.advance(int(dict(context.invocation_metadata() or ()).get(CLOCK_HEADER, 0)))
         return caller

@@ -44,9 +44,11 @@ class MatchingSettings:
         "While calls follow each other within a millisecond, one may wait this long to be decided with them.",
     )
     places_file: str = _setting("", "The fleet's own places, to be found by name: CSV or GeoJSON, as for --stops.")
+    public_booking: bool = _setting(False, "Let anyone who can reach the console book on its rider's page.")
+    max_device_rides: int = _setting(3, "With --public-booking: the open rides that one device may have.")
 
     def __post_init__(self) -> None:
-        for name in ("call_timeout_s", "max_queue_s", "max_rate", "snapshot_every"):
+        for name in ("call_timeout_s", "max_queue_s", "max_rate", "snapshot_every", "max_device_rides"):
             if (value := getattr(self, name)) is not None and not value > 0:
                 raise InvalidFieldError(name, "must be above 0")
         if not 0 <= self.gather_s <= _LONGEST_GATHER_S:

@@ -19,7 +19,7 @@ MAX_DRIVERS_WATCHES = 15_000
 MAX_OTHER_WATCHES = 20_000
 """Drivers have their own room, which nobody else can fill."""
 MAX_FOR_A_TOKEN = 15_000
-_MAX_FOR_A_PERSON: dict[AnyRole, int] = {Role.DRIVER: 100, SignedRole.TRACKING_LINK: 100}
+_MAX_FOR_A_PERSON: dict[AnyRole, int] = {Role.DRIVER: 100, SignedRole.TRACKING_LINK: 100, SignedRole.DEVICE: 10}
 _WOKEN_AT_ONCE = 20
 _BETWEEN_WAKES_S = 0.002
 _MESSAGES_KEPT = 4

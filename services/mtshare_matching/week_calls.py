@@ -12,9 +12,11 @@ from mtshare_core.bookings.recurrence import check_series
 from mtshare_core.matching.dispatcher import Dispatcher
 from mtshare_core.model import commands
 from mtshare_core.model.errors import NotFoundError
+from mtshare_core.model.rides import Ride
 from mtshare_core.model.standing_orders import StandingOrder
 from mtshare_matching.access import actor_of, check_taxi
 from mtshare_matching.leader import Leader
+from mtshare_matching.stale_views import check_order_view, check_roster_view, order_etag, roster_etag
 from mtshare_runtime.auth import Caller
 
 _ROWS_ON_A_PAGE = 10_000
@@ -29,7 +31,15 @@ class WeekCalls:
     async def UpdateFleet(self, call: calls.UpdateFleetRequest, caller: Caller) -> calls.UpdateFleetResponse:
         command = await asyncio.to_thread(read_fleet_update, call)
         command.actor = actor_of(caller)
-        uncovered = await self._leader.decider.answer(lambda it, now_ms: it.update_fleet(command, now_ms))
+        etags = {roster.taxi_id: roster.etag for roster in call.rosters if roster.etag}
+
+        def work(dispatcher: Dispatcher, now_ms: int) -> list[Ride]:
+            for taxi_id, etag in etags.items():
+                roster = dispatcher.ledger.rosters.get(taxi_id)
+                check_roster_view(etag, taxi_id, roster.rows if roster else None, command.rosters[taxi_id])
+            return dispatcher.update_fleet(command, now_ms)
+
+        uncovered = await self._leader.decider.answer(work)
         return calls.UpdateFleetResponse(uncovered=map(self._leader.presenter.ride, uncovered))
 
     async def ListRosters(self, call: calls.ListRostersRequest, caller: Caller) -> calls.ListRostersResponse:
@@ -46,6 +56,7 @@ class WeekCalls:
             if call.taxi_id or not state.taxis[taxi_id].retired:
                 roster = state.rosters.get(taxi_id)
                 page.rosters.append(roster_message(taxi_id, roster.rows if roster else None))
+                page.rosters[-1].etag = roster_etag(roster.rows if roster else None)
                 rows += len(page.rosters[-1].rows)
         return page
 
@@ -59,13 +70,13 @@ class WeekCalls:
     async def UpdateStandingOrder(
         self, call: orders.UpdateStandingOrderRequest, caller: Caller
     ) -> orders.StandingOrder:
-        return await self._decide(call.order_id, read_order_update(call), caller)
+        return await self._decide(call.order_id, read_order_update(call), caller, call.etag)
 
     async def GetStandingOrder(self, call: orders.GetStandingOrderRequest, caller: Caller) -> orders.StandingOrder:
         await self._leader.term.confirm()
         if (order := self._leader.state.recorded.standing_orders.get(checked_id("order_id", call.order_id))) is None:
             raise NotFoundError(f"no standing order has the id {call.order_id!r}")
-        return order_message(order)
+        return _order_with_etag(order)
 
     async def ListStandingOrders(
         self, call: orders.ListStandingOrdersRequest, caller: Caller
@@ -74,19 +85,32 @@ class WeekCalls:
         await self._leader.term.confirm()
         known = self._leader.state.recorded.standing_orders
         return orders.ListStandingOrdersResponse(
-            orders=[order_message(known[key]) for key in sorted(known)[start : start + size]],
+            orders=[_order_with_etag(known[key]) for key in sorted(known)[start : start + size]],
             next_page_token=str(start + size) if start + size < len(known) else "",
         )
 
     async def _decide(
-        self, order_id: str, command: commands.CreateStandingOrder | commands.UpdateStandingOrder, caller: Caller
+        self,
+        order_id: str,
+        command: commands.CreateStandingOrder | commands.UpdateStandingOrder,
+        caller: Caller,
+        etag: str = "",
     ) -> orders.StandingOrder:
         if command.series:  # Here first, since a rule that gives no date would hold every decision up.
             await asyncio.to_thread(check_series, command.series, self._leader.resources.rules.local_time)
         command.actor = actor_of(caller)
 
         def work(dispatcher: Dispatcher, now_ms: int) -> StandingOrder:
+            known = dispatcher.ledger.standing_orders.get(order_id)
+            if etag and known and isinstance(command, commands.UpdateStandingOrder):
+                check_order_view(etag, known, command)
             dispatcher.handle(command, now_ms)
             return dispatcher.ledger.standing_orders[order_id]
 
-        return order_message(await self._leader.decider.answer(work))
+        return _order_with_etag(await self._leader.decider.answer(work))
+
+
+def _order_with_etag(order: StandingOrder) -> orders.StandingOrder:
+    message = order_message(order)
+    message.etag = order_etag(order)
+    return message

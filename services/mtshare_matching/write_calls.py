@@ -37,7 +37,9 @@ from mtshare_matching.access import (
 from mtshare_matching.clock import wall_ms
 from mtshare_matching.decider import Work, ride_after
 from mtshare_matching.leader import Leader
-from mtshare_runtime.auth import Caller, Role
+from mtshare_matching.public_booking import PublicBooking
+from mtshare_matching.stale_views import check_ride_view, check_taxi_view
+from mtshare_runtime.auth import Caller, Role, SignedRole
 from mtshare_runtime.bus.contract import Message
 from mtshare_runtime.errors import OverloadedError
 from mtshare_runtime.rpc.statuses import BUG, connect_code, status_of
@@ -57,10 +59,12 @@ class WriteCalls:
         self._leader = leader
         self._order = leader.order
         self._outcomes = leader.resources.outcomes
+        self._public = PublicBooking(leader.resources.settings)
 
     async def CreateRide(self, call: calls.CreateRideRequest, caller: Caller) -> ride_pb2.Ride:
         command = commands.RequestRide(_read_request(call.request, caller), actor=actor_of(caller))
-        return self._leader.presenter.shared_ride(await self._request(command.request.id, command))
+        work = self._device_booking(command, caller) if caller.role is SignedRole.DEVICE else command
+        return self._leader.presenter.shared_ride(await self._request(command.request.id, work))
 
     async def CreateRides(self, call: calls.CreateRidesRequest, caller: Caller) -> calls.CreateRidesResponse:
         if len(call.requests) > MAX_REQUESTS:
@@ -87,6 +91,8 @@ class WriteCalls:
     async def QuoteRide(self, call: calls.QuoteRideRequest, caller: Caller) -> ride_pb2.Quote:
         call.request.id = "quote"
         request = _read_request(call.request, caller)
+        if caller.role is SignedRole.DEVICE:
+            request = self._public.own_request(request, caller)
         ride = await self._decider.answer(lambda it, now_ms: it.quote(request, now_ms), sheddable=True)
         return self._leader.presenter.quote(ride)
 
@@ -104,7 +110,7 @@ class WriteCalls:
     async def CancelRide(self, call: calls.CancelRideRequest, caller: Caller) -> ride_pb2.Ride:
         check_taxi(caller, (command := read_cancel(call)).taxi_id)
         await self._let_request_in(command.ride_id)
-        return await self._change_ride(command, caller)
+        return await self._change_ride(command, caller, call.seen_sequence)
 
     async def ConfirmRide(self, call: calls.ConfirmRideRequest, caller: Caller) -> ride_pb2.Ride:
         check_taxi(caller, (command := read_confirm(call)).taxi_id)
@@ -113,13 +119,13 @@ class WriteCalls:
     async def UpdateRide(self, call: calls.UpdateRideRequest, caller: Caller) -> ride_pb2.Ride:
         check_agreed_fare(caller, (command := read_ride_update(call)).agreed_fare)
         await self._let_request_in(command.ride_id)
-        return await self._change_ride(command, caller)
+        return await self._change_ride(command, caller, call.seen_sequence, call.dry_run)
 
     async def AssignRide(self, call: calls.AssignRideRequest, caller: Caller) -> ride_pb2.Ride:
-        return await self._change_ride(read_assign(call), caller)
+        return await self._change_ride(read_assign(call), caller, call.seen_sequence, call.dry_run)
 
     async def EndRide(self, call: calls.EndRideRequest, caller: Caller) -> ride_pb2.Ride:
-        return await self._change_ride(read_end(call), caller)
+        return await self._change_ride(read_end(call), caller, call.seen_sequence)
 
     async def RetireTaxi(self, call: calls.RetireTaxiRequest, caller: Caller) -> taxi_pb2.Taxi:
         return await self._change_taxi(commands.RetireTaxi(checked_id("taxi_id", call.taxi_id)), caller)
@@ -127,7 +133,7 @@ class WriteCalls:
     async def UpdateTaxi(self, call: calls.UpdateTaxiRequest, caller: Caller) -> taxi_pb2.Taxi:
         command = read_update(call)
         check_taxi(caller, command.taxi_id)
-        return await self._change_taxi(command, caller)
+        return await self._change_taxi(command, caller, call.etag)
 
     async def SendReports(self, call: calls.SendReportsRequest, caller: Caller) -> calls.SendReportsResponse:
         for report in call.reports:
@@ -136,6 +142,16 @@ class WriteCalls:
             messages = [Message(report.SerializeToString(), report.taxi_id.encode()) for report in call.reports]
             await self._bus.publish(Topic.TAXI_REPORTS, messages)
         return calls.SendReportsResponse()
+
+    def _device_booking(self, command: commands.RequestRide, device: Caller) -> Work[Ride]:
+        """The limits are checked in the request's turn, so that two that come together cannot both pass."""
+        command.request = self._public.own_request(command.request, device)
+
+        def work(dispatcher: Dispatcher, now_ms: int) -> Ride:
+            self._public.admit(command.request, dispatcher.ledger)
+            return ride_after(command)(dispatcher, now_ms)
+
+        return work
 
     async def _request(self, ride_id: str, work: Work[Ride] | commands.RequestRide) -> Ride:
         began = time.perf_counter()
@@ -148,12 +164,16 @@ class WriteCalls:
         self._outcomes.answered(ride, began)
         return ride
 
-    async def _change_taxi(self, command: commands.UpdateTaxi | commands.RetireTaxi, caller: Caller) -> taxi_pb2.Taxi:
+    async def _change_taxi(
+        self, command: commands.UpdateTaxi | commands.RetireTaxi, caller: Caller, etag: str = ""
+    ) -> taxi_pb2.Taxi:
         command.actor = actor_of(caller)
 
         def work(dispatcher: Dispatcher, now_ms: int) -> Taxi:
             if taxi := dispatcher.ledger.taxis.get(command.taxi_id):
                 check_not_retired(caller, taxi)
+                if etag and isinstance(command, commands.UpdateTaxi):
+                    check_taxi_view(etag, taxi, command)
             return cast(Taxi, dispatcher.handle(command, now_ms))
 
         return taxi_message(await self._decider.answer(work))
@@ -163,7 +183,9 @@ class WriteCalls:
         if ride_id not in self._leader.state.rides and ride_id not in self._order:
             await asyncio.sleep(_REQUEST_MAY_FOLLOW_S)
 
-    async def _change_ride(self, command: commands.RideCommand, caller: Caller) -> ride_pb2.Ride:
+    async def _change_ride(
+        self, command: commands.RideCommand, caller: Caller, seen_sequence: int = 0, dry_run: bool = False
+    ) -> ride_pb2.Ride:
         command.actor = actor_of(caller) or command.actor
 
         def work(dispatcher: Dispatcher, now_ms: int) -> Ride:
@@ -172,11 +194,16 @@ class WriteCalls:
                 check_ride(caller, ride)
                 if isinstance(command, commands.UpdateRide):
                     check_change(caller, command, ride)
+                if seen_sequence not in (0, ride.sequence):
+                    check_ride_view(seen, ride, command)
+            if dry_run and isinstance(command, commands.UpdateRide | commands.AssignRide):
+                return dispatcher.dry_run(command, now_ms)
             return ride_after(command)(dispatcher, now_ms)
 
+        seen = self._leader.state.recorded.update(command.ride_id, seen_sequence) if seen_sequence else None
         async with self._order.turn([command.ride_id]):
             ride = await self._decider.answer(work)
-        if caller.role is Role.DRIVER and (ride.request.rider or ride.request.account_id):
+        if caller.role in (Role.DRIVER, SignedRole.DEVICE) and (ride.request.rider or ride.request.account_id):
             return hide_private_fields(self._leader.presenter.ride(ride), caller)
         return self._leader.presenter.shared_ride(ride)
 

@@ -116,6 +116,7 @@ TAXI = Taxi(
     description="Black estate",
     driver_id="d7",
     rostered=Period(0, 0),
+    keys_since_ms=NOW_MS - 5,
 )
 ROUTE = np.array([3, 2, 1], np.int32), np.array([NOW_MS, NOW_MS + 1, NOW_MS + 2])
 STOP = PlannedStop("r", True, 2, 1, NOW_MS + 1, Point(1.0, 2.5), "Pier")

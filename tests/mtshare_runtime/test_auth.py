@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from mtshare_runtime import auth
-from mtshare_runtime.auth import Role, Tokens
+from mtshare_runtime.auth import Caller, Role, Tokens
 from mtshare_runtime.errors import SettingsError, UnauthenticatedError
 from mtshare_runtime.rpc.channels import Credentials
 from mtshare_runtime.settings import ServerSettings
@@ -33,7 +33,7 @@ def test_tokens_change_without_a_restart_and_a_broken_file_changes_nothing(token
     tokens = Tokens(tokens_file)
     credentials = Credentials.of_service(ServerSettings(tokens_file=tokens_file))
     Path(tokens_file).write_text("half a li")
-    assert tokens.caller("bearer driver-0123456789abcdef") == (Role.DRIVER, "the driver")
+    assert tokens.caller("bearer driver-0123456789abcdef") == Caller(Role.DRIVER, "the driver")
     Path(tokens_file).write_text(f"service new {SECRET}\n")
     with pytest.raises(UnauthenticatedError):
         tokens.caller("Bearer driver-0123456789abcdef")

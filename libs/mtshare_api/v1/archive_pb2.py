@@ -27,15 +27,15 @@ from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__
 from mtshare_api.v1 import ride_pb2 as mtshare_dot_v1_dot_ride__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18mtshare/v1/archive.proto\x12\nmtshare.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x15mtshare/v1/ride.proto\"\x97\x02\n\x12SearchRidesRequest\x12\r\n\x05query\x18\x01 \x01(\t\x12\x10\n\x08rider_id\x18\x02 \x01(\t\x12\x12\n\naccount_id\x18\x03 \x01(\t\x12\x0f\n\x07taxi_id\x18\x04 \x01(\t\x12-\n\tfrom_time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12+\n\x07to_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x11\n\tpage_size\x18\x07 \x01(\x05\x12\x12\n\npage_token\x18\x08 \x01(\t\x12%\n\x06states\x18\t \x03(\x0e\x32\x15.mtshare.v1.RideState\x12\x11\n\tdriver_id\x18\n \x01(\t\"_\n\x13SearchRidesResponse\x12\x1f\n\x05rides\x18\x01 \x03(\x0b\x32\x10.mtshare.v1.Ride\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\x12\x0e\n\x06\x62\x65hind\x18\x03 \x01(\x08\"=\n\x15GetRideHistoryRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\x12\x13\n\x0b\x61rchive_key\x18\x02 \x01(\x03\"l\n\x0bRideHistory\x12%\n\x06\x65vents\x18\x01 \x03(\x0b\x32\x15.mtshare.v1.RideEvent\x12\x1e\n\x04ride\x18\x02 \x01(\x0b\x32\x10.mtshare.v1.Ride\x12\x16\n\x0etrack_polyline\x18\x03 \x01(\t\"\xaa\x01\n\tRideEvent\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0c\n\x04kind\x18\x02 \x01(\t\x12\r\n\x05\x61\x63tor\x18\x03 \x01(\t\x12\x0c\n\x04text\x18\x04 \x01(\t\x12\r\n\x05\x63\x61use\x18\x05 \x01(\t\x12\x0f\n\x07taxi_id\x18\x06 \x01(\t\x12(\n\x07\x63hanges\x18\x07 \x03(\x0b\x32\x17.mtshare.v1.FieldChange\"B\n\x0b\x46ieldChange\x12\r\n\x05\x66ield\x18\x01 \x01(\t\x12\x11\n\told_value\x18\x02 \x01(\t\x12\x11\n\tnew_value\x18\x03 \x01(\t\"~\n\x12\x43orrectFareRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\x12\x1d\n\x10\x66\x61re_minor_units\x18\x02 \x01(\x03H\x00\x88\x01\x01\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\x13\n\x0b\x61rchive_key\x18\x04 \x01(\x03\x42\x13\n\x11_fare_minor_units\"\xbb\x01\n\x13GetStatementRequest\x12#\n\x02\x62y\x18\x01 \x01(\x0e\x32\x17.mtshare.v1.StatementBy\x12-\n\tfrom_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12+\n\x07to_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x11\n\tfirst_day\x18\x04 \x01(\t\x12\x10\n\x08last_day\x18\x05 \x01(\t\"f\n\tStatement\x12&\n\x04rows\x18\x01 \x03(\x0b\x32\x18.mtshare.v1.StatementRow\x12\x0b\n\x03\x63sv\x18\x02 \x01(\t\x12\x10\n\x08timezone\x18\x03 \x01(\t\x12\x12\n\nincomplete\x18\x04 \x01(\x08\"\xc7\x01\n\x0cStatementRow\x12\n\n\x02id\x18\x01 \x01(\t\x12\r\n\x05rides\x18\x02 \x01(\x05\x12\x19\n\x11\x66\x61res_minor_units\x18\x03 \x01(\x03\x12\x10\n\x08\x63urrency\x18\x04 \x01(\t\x12\x10\n\x08\x64\x65\x63imals\x18\x05 \x01(\x05\x12\x1f\n\x17\x63orrections_minor_units\x18\x06 \x01(\x03\x12\x10\n\x08no_shows\x18\x07 \x01(\x05\x12*\n\x07on_duty\x18\x08 \x01(\x0b\x32\x19.google.protobuf.Duration\"n\n\x11WatchRidesRequest\x12\x19\n\x0c\x61\x66ter_cursor\x18\x01 \x01(\x03H\x00\x88\x01\x01\x12-\n\nkeep_alive\x18\x02 \x01(\x0b\x32\x19.google.protobuf.DurationB\x0f\n\r_after_cursor\"<\n\nRideUpdate\x12\x0e\n\x06\x63ursor\x18\x01 \x01(\x03\x12\x1e\n\x04ride\x18\x02 \x01(\x0b\x32\x10.mtshare.v1.Ride*u\n\x0bStatementBy\x12\x1c\n\x18STATEMENT_BY_UNSPECIFIED\x10\x00\x12\x15\n\x11STATEMENT_BY_TAXI\x10\x01\x12\x17\n\x13STATEMENT_BY_DRIVER\x10\x02\x12\x18\n\x14STATEMENT_BY_ACCOUNT\x10\x03\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18mtshare/v1/archive.proto\x12\nmtshare.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x15mtshare/v1/ride.proto\"\x97\x02\n\x12SearchRidesRequest\x12\r\n\x05query\x18\x01 \x01(\t\x12\x10\n\x08rider_id\x18\x02 \x01(\t\x12\x12\n\naccount_id\x18\x03 \x01(\t\x12\x0f\n\x07taxi_id\x18\x04 \x01(\t\x12-\n\tfrom_time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12+\n\x07to_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x11\n\tpage_size\x18\x07 \x01(\x05\x12\x12\n\npage_token\x18\x08 \x01(\t\x12%\n\x06states\x18\t \x03(\x0e\x32\x15.mtshare.v1.RideState\x12\x11\n\tdriver_id\x18\n \x01(\t\"_\n\x13SearchRidesResponse\x12\x1f\n\x05rides\x18\x01 \x03(\x0b\x32\x10.mtshare.v1.Ride\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\x12\x0e\n\x06\x62\x65hind\x18\x03 \x01(\x08\"=\n\x15GetRideHistoryRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\x12\x13\n\x0b\x61rchive_key\x18\x02 \x01(\x03\"l\n\x0bRideHistory\x12%\n\x06\x65vents\x18\x01 \x03(\x0b\x32\x15.mtshare.v1.RideEvent\x12\x1e\n\x04ride\x18\x02 \x01(\x0b\x32\x10.mtshare.v1.Ride\x12\x16\n\x0etrack_polyline\x18\x03 \x01(\t\"\xaa\x01\n\tRideEvent\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0c\n\x04kind\x18\x02 \x01(\t\x12\r\n\x05\x61\x63tor\x18\x03 \x01(\t\x12\x0c\n\x04text\x18\x04 \x01(\t\x12\r\n\x05\x63\x61use\x18\x05 \x01(\t\x12\x0f\n\x07taxi_id\x18\x06 \x01(\t\x12(\n\x07\x63hanges\x18\x07 \x03(\x0b\x32\x17.mtshare.v1.FieldChange\"B\n\x0b\x46ieldChange\x12\r\n\x05\x66ield\x18\x01 \x01(\t\x12\x11\n\told_value\x18\x02 \x01(\t\x12\x11\n\tnew_value\x18\x03 \x01(\t\"\xbc\x01\n\x12\x43orrectFareRequest\x12\x0f\n\x07ride_id\x18\x01 \x01(\t\x12\x1d\n\x10\x66\x61re_minor_units\x18\x02 \x01(\x03H\x00\x88\x01\x01\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\x13\n\x0b\x61rchive_key\x18\x04 \x01(\x03\x12\"\n\x15seen_fare_minor_units\x18< \x01(\x03H\x01\x88\x01\x01\x42\x13\n\x11_fare_minor_unitsB\x18\n\x16_seen_fare_minor_units\"\xbb\x01\n\x13GetStatementRequest\x12#\n\x02\x62y\x18\x01 \x01(\x0e\x32\x17.mtshare.v1.StatementBy\x12-\n\tfrom_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12+\n\x07to_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x11\n\tfirst_day\x18\x04 \x01(\t\x12\x10\n\x08last_day\x18\x05 \x01(\t\"f\n\tStatement\x12&\n\x04rows\x18\x01 \x03(\x0b\x32\x18.mtshare.v1.StatementRow\x12\x0b\n\x03\x63sv\x18\x02 \x01(\t\x12\x10\n\x08timezone\x18\x03 \x01(\t\x12\x12\n\nincomplete\x18\x04 \x01(\x08\"\xc7\x01\n\x0cStatementRow\x12\n\n\x02id\x18\x01 \x01(\t\x12\r\n\x05rides\x18\x02 \x01(\x05\x12\x19\n\x11\x66\x61res_minor_units\x18\x03 \x01(\x03\x12\x10\n\x08\x63urrency\x18\x04 \x01(\t\x12\x10\n\x08\x64\x65\x63imals\x18\x05 \x01(\x05\x12\x1f\n\x17\x63orrections_minor_units\x18\x06 \x01(\x03\x12\x10\n\x08no_shows\x18\x07 \x01(\x05\x12*\n\x07on_duty\x18\x08 \x01(\x0b\x32\x19.google.protobuf.Duration\"n\n\x11WatchRidesRequest\x12\x19\n\x0c\x61\x66ter_cursor\x18\x01 \x01(\x03H\x00\x88\x01\x01\x12-\n\nkeep_alive\x18\x02 \x01(\x0b\x32\x19.google.protobuf.DurationB\x0f\n\r_after_cursor\"<\n\nRideUpdate\x12\x0e\n\x06\x63ursor\x18\x01 \x01(\x03\x12\x1e\n\x04ride\x18\x02 \x01(\x0b\x32\x10.mtshare.v1.Ride*u\n\x0bStatementBy\x12\x1c\n\x18STATEMENT_BY_UNSPECIFIED\x10\x00\x12\x15\n\x11STATEMENT_BY_TAXI\x10\x01\x12\x17\n\x13STATEMENT_BY_DRIVER\x10\x02\x12\x18\n\x14STATEMENT_BY_ACCOUNT\x10\x03\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'mtshare_api.v1.archive_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_STATEMENTBY']._serialized_start=1719
-  _globals['_STATEMENTBY']._serialized_end=1836
+  _globals['_STATEMENTBY']._serialized_start=1782
+  _globals['_STATEMENTBY']._serialized_end=1899
   _globals['_SEARCHRIDESREQUEST']._serialized_start=129
   _globals['_SEARCHRIDESREQUEST']._serialized_end=408
   _globals['_SEARCHRIDESRESPONSE']._serialized_start=410
@@ -48,16 +48,16 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_RIDEEVENT']._serialized_end=851
   _globals['_FIELDCHANGE']._serialized_start=853
   _globals['_FIELDCHANGE']._serialized_end=919
-  _globals['_CORRECTFAREREQUEST']._serialized_start=921
-  _globals['_CORRECTFAREREQUEST']._serialized_end=1047
-  _globals['_GETSTATEMENTREQUEST']._serialized_start=1050
-  _globals['_GETSTATEMENTREQUEST']._serialized_end=1237
-  _globals['_STATEMENT']._serialized_start=1239
-  _globals['_STATEMENT']._serialized_end=1341
-  _globals['_STATEMENTROW']._serialized_start=1344
-  _globals['_STATEMENTROW']._serialized_end=1543
-  _globals['_WATCHRIDESREQUEST']._serialized_start=1545
-  _globals['_WATCHRIDESREQUEST']._serialized_end=1655
-  _globals['_RIDEUPDATE']._serialized_start=1657
-  _globals['_RIDEUPDATE']._serialized_end=1717
+  _globals['_CORRECTFAREREQUEST']._serialized_start=922
+  _globals['_CORRECTFAREREQUEST']._serialized_end=1110
+  _globals['_GETSTATEMENTREQUEST']._serialized_start=1113
+  _globals['_GETSTATEMENTREQUEST']._serialized_end=1300
+  _globals['_STATEMENT']._serialized_start=1302
+  _globals['_STATEMENT']._serialized_end=1404
+  _globals['_STATEMENTROW']._serialized_start=1407
+  _globals['_STATEMENTROW']._serialized_end=1606
+  _globals['_WATCHRIDESREQUEST']._serialized_start=1608
+  _globals['_WATCHRIDESREQUEST']._serialized_end=1718
+  _globals['_RIDEUPDATE']._serialized_start=1720
+  _globals['_RIDEUPDATE']._serialized_end=1780
 # @@protoc_insertion_point(module_scope)

@@ -300,6 +300,7 @@ class CorrectFareRequest(_message.Message):
     FARE_MINOR_UNITS_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
     ARCHIVE_KEY_FIELD_NUMBER: _builtins.int
+    SEEN_FARE_MINOR_UNITS_FIELD_NUMBER: _builtins.int
     ride_id: _builtins.str
     """Required. A ride that has ended. If several have had this id, the latest."""
     fare_minor_units: _builtins.int
@@ -308,6 +309,8 @@ class CorrectFareRequest(_message.Message):
     """Required. Why, in at most 280 characters."""
     archive_key: _builtins.int
     """A ride's `archive_key`, to choose among those that have had the id."""
+    seen_fare_minor_units: _builtins.int
+    """The final fare that the caller last saw. If it has been corrected since, the call is refused as ABORTED."""
     def __init__(
         self,
         *,
@@ -315,14 +318,20 @@ class CorrectFareRequest(_message.Message):
         fare_minor_units: _builtins.int | None = ...,
         reason: _builtins.str = ...,
         archive_key: _builtins.int = ...,
+        seen_fare_minor_units: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_fare_minor_units", b"_fare_minor_units", "fare_minor_units", b"fare_minor_units"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_fare_minor_units", b"_fare_minor_units", "_seen_fare_minor_units", b"_seen_fare_minor_units", "fare_minor_units", b"fare_minor_units", "seen_fare_minor_units", b"seen_fare_minor_units"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fare_minor_units", b"_fare_minor_units", "archive_key", b"archive_key", "fare_minor_units", b"fare_minor_units", "reason", b"reason", "ride_id", b"ride_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fare_minor_units", b"_fare_minor_units", "_seen_fare_minor_units", b"_seen_fare_minor_units", "archive_key", b"archive_key", "fare_minor_units", b"fare_minor_units", "reason", b"reason", "ride_id", b"ride_id", "seen_fare_minor_units", b"seen_fare_minor_units"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__fare_minor_units: _TypeAlias = _typing.Literal["fare_minor_units"]  # noqa: Y015
     _WhichOneofArgType__fare_minor_units: _TypeAlias = _typing.Literal["_fare_minor_units", b"_fare_minor_units"]  # noqa: Y015
+    _WhichOneofReturnType__seen_fare_minor_units: _TypeAlias = _typing.Literal["seen_fare_minor_units"]  # noqa: Y015
+    _WhichOneofArgType__seen_fare_minor_units: _TypeAlias = _typing.Literal["_seen_fare_minor_units", b"_seen_fare_minor_units"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__fare_minor_units) -> _WhichOneofReturnType__fare_minor_units | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__seen_fare_minor_units) -> _WhichOneofReturnType__seen_fare_minor_units | None: ...
 
 Global___CorrectFareRequest: _TypeAlias = CorrectFareRequest  # noqa: Y015
 

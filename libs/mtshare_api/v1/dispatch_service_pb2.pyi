@@ -382,22 +382,26 @@ class CancelRideRequest(_message.Message):
     RIDE_ID_FIELD_NUMBER: _builtins.int
     TAXI_ID_FIELD_NUMBER: _builtins.int
     BY_OPERATOR_FIELD_NUMBER: _builtins.int
+    SEEN_SEQUENCE_FIELD_NUMBER: _builtins.int
     ride_id: _builtins.str
     """Required. The ride."""
     taxi_id: _builtins.str
     """Empty when the rider cancels. When a driver does, the driver's taxi; another is then sought."""
     by_operator: _builtins.bool
     """The fleet cancels, and not the rider. It counts only for a service's token, or none: other tokens say who calls."""
+    seen_sequence: _builtins.int
+    """As in UpdateRideRequest."""
     def __init__(
         self,
         *,
         ride_id: _builtins.str = ...,
         taxi_id: _builtins.str = ...,
         by_operator: _builtins.bool = ...,
+        seen_sequence: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["by_operator", b"by_operator", "ride_id", b"ride_id", "taxi_id", b"taxi_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["by_operator", b"by_operator", "ride_id", b"ride_id", "seen_sequence", b"seen_sequence", "taxi_id", b"taxi_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -560,6 +564,7 @@ class UpdateTaxiRequest(_message.Message):
     PLATE_FIELD_NUMBER: _builtins.int
     DESCRIPTION_FIELD_NUMBER: _builtins.int
     DRIVER_ID_FIELD_NUMBER: _builtins.int
+    ETAG_FIELD_NUMBER: _builtins.int
     taxi_id: _builtins.str
     """Required. The taxi."""
     seats: _builtins.int
@@ -578,6 +583,8 @@ class UpdateTaxiRequest(_message.Message):
     """How a rider knows it, such as "Black Skoda estate". Empty clears it."""
     driver_id: _builtins.str
     """Who drives it from now on. Empty stands for nobody."""
+    etag: _builtins.str
+    """The `etag` that GetTaxi gave. If the taxi has changed since, the call is refused as ABORTED."""
     @_builtins.property
     def position(self) -> _point_pb2.Point:
         """Required for a new taxi. A known taxi is believed to be there until something later says otherwise."""
@@ -610,10 +617,11 @@ class UpdateTaxiRequest(_message.Message):
         plate: _builtins.str | None = ...,
         description: _builtins.str | None = ...,
         driver_id: _builtins.str | None = ...,
+        etag: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_description", b"_description", "_driver_id", b"_driver_id", "_luggage_places", b"_luggage_places", "_plate", b"_plate", "_seats", b"_seats", "_seeks_hails", b"_seeks_hails", "_wheelchair_places", b"_wheelchair_places", "description", b"description", "driver_id", b"driver_id", "features", b"features", "luggage_places", b"luggage_places", "plate", b"plate", "position", b"position", "rest", b"rest", "seats", b"seats", "seeks_hails", b"seeks_hails", "shift", b"shift", "wheelchair_places", b"wheelchair_places"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_description", b"_description", "_driver_id", b"_driver_id", "_luggage_places", b"_luggage_places", "_plate", b"_plate", "_seats", b"_seats", "_seeks_hails", b"_seeks_hails", "_wheelchair_places", b"_wheelchair_places", "description", b"description", "driver_id", b"driver_id", "duty", b"duty", "features", b"features", "luggage_places", b"luggage_places", "plate", b"plate", "position", b"position", "rest", b"rest", "seats", b"seats", "seeks_hails", b"seeks_hails", "shift", b"shift", "taxi_id", b"taxi_id", "wheelchair_places", b"wheelchair_places"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_description", b"_description", "_driver_id", b"_driver_id", "_luggage_places", b"_luggage_places", "_plate", b"_plate", "_seats", b"_seats", "_seeks_hails", b"_seeks_hails", "_wheelchair_places", b"_wheelchair_places", "description", b"description", "driver_id", b"driver_id", "duty", b"duty", "etag", b"etag", "features", b"features", "luggage_places", b"luggage_places", "plate", b"plate", "position", b"position", "rest", b"rest", "seats", b"seats", "seeks_hails", b"seeks_hails", "shift", b"shift", "taxi_id", b"taxi_id", "wheelchair_places", b"wheelchair_places"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__description: _TypeAlias = _typing.Literal["description"]  # noqa: Y015
     _WhichOneofArgType__description: _TypeAlias = _typing.Literal["_description", b"_description"]  # noqa: Y015
@@ -958,6 +966,8 @@ class UpdateRideRequest(_message.Message):
     ARRIVE_BY_TIME_FIELD_NUMBER: _builtins.int
     NOTE_FIELD_NUMBER: _builtins.int
     AGREED_FARE_MINOR_UNITS_FIELD_NUMBER: _builtins.int
+    SEEN_SEQUENCE_FIELD_NUMBER: _builtins.int
+    DRY_RUN_FIELD_NUMBER: _builtins.int
     ride_id: _builtins.str
     """Required. The ride."""
     passengers: _builtins.int
@@ -970,6 +980,12 @@ class UpdateRideRequest(_message.Message):
     """For the driver."""
     agreed_fare_minor_units: _builtins.int
     """A price agreed by an operator. It may be above the promised fare only together with a new drop-off or time."""
+    seen_sequence: _builtins.int
+    """The `sequence` that the caller last saw. If the ride's request, state or taxi has changed since, the call is
+    refused as ABORTED. With 0, nothing is checked.
+    """
+    dry_run: _builtins.bool
+    """Change nothing, and get the ride with the stops and the fare that it would have. No taxi is looked for."""
     @_builtins.property
     def dropoff(self) -> _point_pb2.Point:
         """Where the rider is going."""
@@ -994,10 +1010,12 @@ class UpdateRideRequest(_message.Message):
         arrive_by_time: _timestamp_pb2.Timestamp | None = ...,
         note: _builtins.str | None = ...,
         agreed_fare_minor_units: _builtins.int | None = ...,
+        seen_sequence: _builtins.int = ...,
+        dry_run: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_agreed_fare_minor_units", b"_agreed_fare_minor_units", "_luggage", b"_luggage", "_note", b"_note", "_passengers", b"_passengers", "_wheelchairs", b"_wheelchairs", "agreed_fare_minor_units", b"agreed_fare_minor_units", "arrive_by_time", b"arrive_by_time", "dropoff", b"dropoff", "earliest_pickup_time", b"earliest_pickup_time", "luggage", b"luggage", "note", b"note", "passengers", b"passengers", "wheelchairs", b"wheelchairs"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_agreed_fare_minor_units", b"_agreed_fare_minor_units", "_luggage", b"_luggage", "_note", b"_note", "_passengers", b"_passengers", "_wheelchairs", b"_wheelchairs", "agreed_fare_minor_units", b"agreed_fare_minor_units", "arrive_by_time", b"arrive_by_time", "dropoff", b"dropoff", "earliest_pickup_time", b"earliest_pickup_time", "luggage", b"luggage", "note", b"note", "passengers", b"passengers", "ride_id", b"ride_id", "wheelchairs", b"wheelchairs"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_agreed_fare_minor_units", b"_agreed_fare_minor_units", "_luggage", b"_luggage", "_note", b"_note", "_passengers", b"_passengers", "_wheelchairs", b"_wheelchairs", "agreed_fare_minor_units", b"agreed_fare_minor_units", "arrive_by_time", b"arrive_by_time", "dropoff", b"dropoff", "dry_run", b"dry_run", "earliest_pickup_time", b"earliest_pickup_time", "luggage", b"luggage", "note", b"note", "passengers", b"passengers", "ride_id", b"ride_id", "seen_sequence", b"seen_sequence", "wheelchairs", b"wheelchairs"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__agreed_fare_minor_units: _TypeAlias = _typing.Literal["agreed_fare_minor_units"]  # noqa: Y015
     _WhichOneofArgType__agreed_fare_minor_units: _TypeAlias = _typing.Literal["_agreed_fare_minor_units", b"_agreed_fare_minor_units"]  # noqa: Y015
@@ -1031,22 +1049,30 @@ class AssignRideRequest(_message.Message):
     RIDE_ID_FIELD_NUMBER: _builtins.int
     TAXI_ID_FIELD_NUMBER: _builtins.int
     PINNED_FIELD_NUMBER: _builtins.int
+    SEEN_SEQUENCE_FIELD_NUMBER: _builtins.int
+    DRY_RUN_FIELD_NUMBER: _builtins.int
     ride_id: _builtins.str
     """Required. A ride whose rider is not yet aboard."""
     taxi_id: _builtins.str
     """Required. The taxi. It gets the ride even if it then comes late, but no other rider is made late."""
     pinned: _builtins.bool
     """Whether the ride stays with this taxi, whatever the dispatcher finds. True if not set."""
+    seen_sequence: _builtins.int
+    """As in UpdateRideRequest."""
+    dry_run: _builtins.bool
+    """Change nothing, and get the refusal, or the ride with the taxi and the pickup time that it would have."""
     def __init__(
         self,
         *,
         ride_id: _builtins.str = ...,
         taxi_id: _builtins.str = ...,
         pinned: _builtins.bool | None = ...,
+        seen_sequence: _builtins.int = ...,
+        dry_run: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_pinned", b"_pinned", "pinned", b"pinned"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_pinned", b"_pinned", "pinned", b"pinned", "ride_id", b"ride_id", "taxi_id", b"taxi_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_pinned", b"_pinned", "dry_run", b"dry_run", "pinned", b"pinned", "ride_id", b"ride_id", "seen_sequence", b"seen_sequence", "taxi_id", b"taxi_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__pinned: _TypeAlias = _typing.Literal["pinned"]  # noqa: Y015
     _WhichOneofArgType__pinned: _TypeAlias = _typing.Literal["_pinned", b"_pinned"]  # noqa: Y015
@@ -1063,22 +1089,26 @@ class EndRideRequest(_message.Message):
     RIDE_ID_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
     STATE_FIELD_NUMBER: _builtins.int
+    SEEN_SEQUENCE_FIELD_NUMBER: _builtins.int
     ride_id: _builtins.str
     """Required. The ride."""
     reason: _builtins.str
     """Required. Why, in at most 280 characters. The rider sees it as `advice`."""
     state: _ride_pb2.RideState.ValueType
     """CANCELLED, COMPLETED or NO_SHOW. CANCELLED if not set."""
+    seen_sequence: _builtins.int
+    """As in UpdateRideRequest."""
     def __init__(
         self,
         *,
         ride_id: _builtins.str = ...,
         reason: _builtins.str = ...,
         state: _ride_pb2.RideState.ValueType = ...,
+        seen_sequence: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["reason", b"reason", "ride_id", b"ride_id", "state", b"state"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["reason", b"reason", "ride_id", b"ride_id", "seen_sequence", b"seen_sequence", "state", b"state"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1414,6 +1444,97 @@ class CreateRideTokenRequest(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___CreateRideTokenRequest: _TypeAlias = CreateRideTokenRequest  # noqa: Y015
+
+@_typing.final
+class CreateDriverKeyRequest(_message.Message):
+    """The input of CreateDriverKey."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TAXI_ID_FIELD_NUMBER: _builtins.int
+    SIGN_OUT_OTHERS_FIELD_NUMBER: _builtins.int
+    taxi_id: _builtins.str
+    """Required. The taxi."""
+    sign_out_others: _builtins.bool
+    """End all the keys that were made for this taxi before, as when a phone is lost."""
+    def __init__(
+        self,
+        *,
+        taxi_id: _builtins.str = ...,
+        sign_out_others: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["sign_out_others", b"sign_out_others", "taxi_id", b"taxi_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CreateDriverKeyRequest: _TypeAlias = CreateDriverKeyRequest  # noqa: Y015
+
+@_typing.final
+class DriverKey(_message.Message):
+    """It does what a driver's token does. It ends if the token that asked for it is withdrawn."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TOKEN_FIELD_NUMBER: _builtins.int
+    token: _builtins.str
+    """To be sent as any other token is."""
+    def __init__(
+        self,
+        *,
+        token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["token", b"token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DriverKey: _TypeAlias = DriverKey  # noqa: Y015
+
+@_typing.final
+class CreateDeviceKeyRequest(_message.Message):
+    """The input of CreateDeviceKey. A caller that sends a device's key gets that of the same device, signed anew."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CreateDeviceKeyRequest: _TypeAlias = CreateDeviceKeyRequest  # noqa: Y015
+
+@_typing.final
+class DeviceKey(_message.Message):
+    """It lasts for as long as the `service` token that signed it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TOKEN_FIELD_NUMBER: _builtins.int
+    RIDER_ID_FIELD_NUMBER: _builtins.int
+    token: _builtins.str
+    """To be sent as any other token is."""
+    rider_id: _builtins.str
+    """The `rider.id` that the device's rides get."""
+    def __init__(
+        self,
+        *,
+        token: _builtins.str = ...,
+        rider_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["rider_id", b"rider_id", "token", b"token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DeviceKey: _TypeAlias = DeviceKey  # noqa: Y015
 
 @_typing.final
 class RideToken(_message.Message):

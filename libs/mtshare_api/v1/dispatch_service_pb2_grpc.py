@@ -186,6 +186,16 @@ class DispatchServiceStub:
                 request_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.CreateRideTokenRequest.SerializeToString,
                 response_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.RideToken.FromString,
                 _registered_method=True)
+        self.CreateDriverKey = channel.unary_unary(
+                '/mtshare.v1.DispatchService/CreateDriverKey',
+                request_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.CreateDriverKeyRequest.SerializeToString,
+                response_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.DriverKey.FromString,
+                _registered_method=True)
+        self.CreateDeviceKey = channel.unary_unary(
+                '/mtshare.v1.DispatchService/CreateDeviceKey',
+                request_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.CreateDeviceKeyRequest.SerializeToString,
+                response_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.DeviceKey.FromString,
+                _registered_method=True)
         self.SearchRides = channel.unary_unary(
                 '/mtshare.v1.DispatchService/SearchRides',
                 request_serializer=mtshare_dot_v1_dot_archive__pb2.SearchRidesRequest.SerializeToString,
@@ -445,6 +455,20 @@ class DispatchServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def CreateDriverKey(self, request, context):
+        """Get a key that lets a driver's phone act for one taxi, as an operator.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CreateDeviceKey(self, request, context):
+        """Under `--public-booking`, get a key that lets one device book, and see only its own rides.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def SearchRides(self, request, context):
         """Find rides in the archive: past ones, those under way and bookings to come.
         """
@@ -662,6 +686,16 @@ def add_DispatchServiceServicer_to_server(servicer, server):
                     servicer.CreateRideToken,
                     request_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.CreateRideTokenRequest.FromString,
                     response_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.RideToken.SerializeToString,
+            ),
+            'CreateDriverKey': grpc.unary_unary_rpc_method_handler(
+                    servicer.CreateDriverKey,
+                    request_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.CreateDriverKeyRequest.FromString,
+                    response_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.DriverKey.SerializeToString,
+            ),
+            'CreateDeviceKey': grpc.unary_unary_rpc_method_handler(
+                    servicer.CreateDeviceKey,
+                    request_deserializer=mtshare_dot_v1_dot_dispatch__service__pb2.CreateDeviceKeyRequest.FromString,
+                    response_serializer=mtshare_dot_v1_dot_dispatch__service__pb2.DeviceKey.SerializeToString,
             ),
             'SearchRides': grpc.unary_unary_rpc_method_handler(
                     servicer.SearchRides,
@@ -1498,6 +1532,60 @@ class DispatchService:
             '/mtshare.v1.DispatchService/CreateRideToken',
             mtshare_dot_v1_dot_dispatch__service__pb2.CreateRideTokenRequest.SerializeToString,
             mtshare_dot_v1_dot_dispatch__service__pb2.RideToken.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CreateDriverKey(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/mtshare.v1.DispatchService/CreateDriverKey',
+            mtshare_dot_v1_dot_dispatch__service__pb2.CreateDriverKeyRequest.SerializeToString,
+            mtshare_dot_v1_dot_dispatch__service__pb2.DriverKey.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CreateDeviceKey(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/mtshare.v1.DispatchService/CreateDeviceKey',
+            mtshare_dot_v1_dot_dispatch__service__pb2.CreateDeviceKeyRequest.SerializeToString,
+            mtshare_dot_v1_dot_dispatch__service__pb2.DeviceKey.FromString,
             options,
             channel_credentials,
             insecure,

@@ -80,6 +80,10 @@ class DispatchServiceStub:
     """Change, pause, resume or end a standing order, or skip some of its dates."""
     CreateRideToken: _grpc.UnaryUnaryMultiCallable[_dispatch_service_pb2.CreateRideTokenRequest, _dispatch_service_pb2.RideToken]
     """Get a short-lived token that can only get and watch one ride, to put in a tracking link."""
+    CreateDriverKey: _grpc.UnaryUnaryMultiCallable[_dispatch_service_pb2.CreateDriverKeyRequest, _dispatch_service_pb2.DriverKey]
+    """Get a key that lets a driver's phone act for one taxi, as an operator."""
+    CreateDeviceKey: _grpc.UnaryUnaryMultiCallable[_dispatch_service_pb2.CreateDeviceKeyRequest, _dispatch_service_pb2.DeviceKey]
+    """Under `--public-booking`, get a key that lets one device book, and see only its own rides."""
     SearchRides: _grpc.UnaryUnaryMultiCallable[_archive_pb2.SearchRidesRequest, _archive_pb2.SearchRidesResponse]
     """Find rides in the archive: past ones, those under way and bookings to come."""
     GetRideHistory: _grpc.UnaryUnaryMultiCallable[_archive_pb2.GetRideHistoryRequest, _archive_pb2.RideHistory]
@@ -335,6 +339,22 @@ class DispatchServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _grpc.ServicerContext,
     ) -> _dispatch_service_pb2.RideToken:
         """Get a short-lived token that can only get and watch one ride, to put in a tracking link."""
+
+    @_abc_1.abstractmethod
+    def CreateDriverKey(
+        self,
+        request: _dispatch_service_pb2.CreateDriverKeyRequest,
+        context: _grpc.ServicerContext,
+    ) -> _dispatch_service_pb2.DriverKey:
+        """Get a key that lets a driver's phone act for one taxi, as an operator."""
+
+    @_abc_1.abstractmethod
+    def CreateDeviceKey(
+        self,
+        request: _dispatch_service_pb2.CreateDeviceKeyRequest,
+        context: _grpc.ServicerContext,
+    ) -> _dispatch_service_pb2.DeviceKey:
+        """Under `--public-booking`, get a key that lets one device book, and see only its own rides."""
 
     @_abc_1.abstractmethod
     def SearchRides(

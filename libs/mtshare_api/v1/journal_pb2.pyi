@@ -759,12 +759,15 @@ class StoredTaxi(_message.Message):
     PLACED_MS_FIELD_NUMBER: _builtins.int
     METER_FIELD_NUMBER: _builtins.int
     CHANGED_MS_FIELD_NUMBER: _builtins.int
+    KEYS_SINCE_MS_FIELD_NUMBER: _builtins.int
     number: _builtins.int
     """Counts the city's taxis from 0. A taxi that takes another's number replaces it, and that one is forgotten."""
     placed_ms: _builtins.int
     """When that was."""
     changed_ms: _builtins.int
     """While it is out of service, when this record last changed."""
+    keys_since_ms: _builtins.int
+    """When its drivers' keys were last renewed."""
     @_builtins.property
     def taxi(self) -> _taxi_pb2.Taxi:
         """All that is shown of it."""
@@ -791,10 +794,11 @@ class StoredTaxi(_message.Message):
         placed_ms: _builtins.int = ...,
         meter: Global___StoredMeter | None = ...,
         changed_ms: _builtins.int = ...,
+        keys_since_ms: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter", "placed_at", b"placed_at", "stand", b"stand", "taxi", b"taxi"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed_ms", b"changed_ms", "meter", b"meter", "number", b"number", "placed_at", b"placed_at", "placed_ms", b"placed_ms", "stand", b"stand", "taxi", b"taxi"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed_ms", b"changed_ms", "keys_since_ms", b"keys_since_ms", "meter", b"meter", "number", b"number", "placed_at", b"placed_at", "placed_ms", b"placed_ms", "stand", b"stand", "taxi", b"taxi"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

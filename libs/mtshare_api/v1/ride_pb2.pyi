@@ -998,6 +998,7 @@ class Ride(_message.Message):
     TAXI_DESCRIPTION_FIELD_NUMBER: _builtins.int
     DRIVER_ID_FIELD_NUMBER: _builtins.int
     ARCHIVE_KEY_FIELD_NUMBER: _builtins.int
+    BOARDING_CODE_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """The id of its request."""
     sequence: _builtins.int
@@ -1038,6 +1039,8 @@ class Ride(_message.Message):
     """Who drives its taxi, likewise. Riders are not shown it."""
     archive_key: _builtins.int
     """Tells the ride from others that have had its id. Only the archive sets it."""
+    boarding_code: _builtins.str
+    """Four digits by which a rider and a driver know each other. Set if the request has a `rider`, and shown with that."""
     @_builtins.property
     def request(self) -> Global___RideRequest:
         """What was asked for."""
@@ -1186,10 +1189,11 @@ class Ride(_message.Message):
         taxi_description: _builtins.str = ...,
         driver_id: _builtins.str = ...,
         archive_key: _builtins.int = ...,
+        boarding_code: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["accept_deadline", b"accept_deadline", "actor", b"actor", "arrived_time", b"arrived_time", "create_time", b"create_time", "direct_duration", b"direct_duration", "disputed_tap", b"disputed_tap", "dropoff_deadline", b"dropoff_deadline", "dropoff_place", b"dropoff_place", "dropoff_point", b"dropoff_point", "dropoff_time", b"dropoff_time", "dropoff_time_p90", b"dropoff_time_p90", "dropped_off_point", b"dropped_off_point", "dropped_off_time", b"dropped_off_time", "fare", b"fare", "picked_up_time", b"picked_up_time", "pickup_deadline", b"pickup_deadline", "pickup_place", b"pickup_place", "pickup_point", b"pickup_point", "pickup_time", b"pickup_time", "pickup_time_p90", b"pickup_time_p90", "promised_pickup_time", b"promised_pickup_time", "request", b"request", "taxi_position", b"taxi_position", "undone_tap", b"undone_tap", "update_time", b"update_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["accept_deadline", b"accept_deadline", "actor", b"actor", "advice", b"advice", "archive_key", b"archive_key", "arrived_time", b"arrived_time", "at_risk", b"at_risk", "attention", b"attention", "create_time", b"create_time", "direct_duration", b"direct_duration", "disputed_tap", b"disputed_tap", "driver_id", b"driver_id", "dropoff_deadline", b"dropoff_deadline", "dropoff_inferred", b"dropoff_inferred", "dropoff_place", b"dropoff_place", "dropoff_point", b"dropoff_point", "dropoff_time", b"dropoff_time", "dropoff_time_p90", b"dropoff_time_p90", "dropped_off_point", b"dropped_off_point", "dropped_off_time", b"dropped_off_time", "fare", b"fare", "hail", b"hail", "id", b"id", "obstacle", b"obstacle", "picked_up_time", b"picked_up_time", "pickup_deadline", b"pickup_deadline", "pickup_inferred", b"pickup_inferred", "pickup_place", b"pickup_place", "pickup_point", b"pickup_point", "pickup_time", b"pickup_time", "pickup_time_p90", b"pickup_time_p90", "pinned", b"pinned", "promised_pickup_time", b"promised_pickup_time", "reason", b"reason", "request", b"request", "sequence", b"sequence", "state", b"state", "taxi_changes", b"taxi_changes", "taxi_description", b"taxi_description", "taxi_id", b"taxi_id", "taxi_plate", b"taxi_plate", "taxi_position", b"taxi_position", "undone_tap", b"undone_tap", "update_cause", b"update_cause", "update_kind", b"update_kind", "update_time", b"update_time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accept_deadline", b"accept_deadline", "actor", b"actor", "advice", b"advice", "archive_key", b"archive_key", "arrived_time", b"arrived_time", "at_risk", b"at_risk", "attention", b"attention", "boarding_code", b"boarding_code", "create_time", b"create_time", "direct_duration", b"direct_duration", "disputed_tap", b"disputed_tap", "driver_id", b"driver_id", "dropoff_deadline", b"dropoff_deadline", "dropoff_inferred", b"dropoff_inferred", "dropoff_place", b"dropoff_place", "dropoff_point", b"dropoff_point", "dropoff_time", b"dropoff_time", "dropoff_time_p90", b"dropoff_time_p90", "dropped_off_point", b"dropped_off_point", "dropped_off_time", b"dropped_off_time", "fare", b"fare", "hail", b"hail", "id", b"id", "obstacle", b"obstacle", "picked_up_time", b"picked_up_time", "pickup_deadline", b"pickup_deadline", "pickup_inferred", b"pickup_inferred", "pickup_place", b"pickup_place", "pickup_point", b"pickup_point", "pickup_time", b"pickup_time", "pickup_time_p90", b"pickup_time_p90", "pinned", b"pinned", "promised_pickup_time", b"promised_pickup_time", "reason", b"reason", "request", b"request", "sequence", b"sequence", "state", b"state", "taxi_changes", b"taxi_changes", "taxi_description", b"taxi_description", "taxi_id", b"taxi_id", "taxi_plate", b"taxi_plate", "taxi_position", b"taxi_position", "undone_tap", b"undone_tap", "update_cause", b"update_cause", "update_kind", b"update_kind", "update_time", b"update_time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -26,19 +26,19 @@ from mtshare_api.v1 import point_pb2 as mtshare_dot_v1_dot_point__pb2
 from mtshare_api.v1 import taxi_pb2 as mtshare_dot_v1_dot_taxi__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17mtshare/v1/roster.proto\x12\nmtshare.v1\x1a\x16mtshare/v1/point.proto\x1a\x15mtshare/v1/taxi.proto\"7\n\x0bWeeklyHours\x12\x0c\n\x04\x64\x61ys\x18\x01 \x01(\t\x12\r\n\x05start\x18\x02 \x01(\t\x12\x0b\n\x03\x65nd\x18\x03 \x01(\t\"\xee\x01\n\tRosterRow\x12\'\n\x04kind\x18\x01 \x01(\x0e\x32\x19.mtshare.v1.RosterRowKind\x12\x11\n\tdriver_id\x18\x02 \x01(\t\x12)\n\x06weekly\x18\x03 \x01(\x0b\x32\x17.mtshare.v1.WeeklyHoursH\x00\x12$\n\x06period\x18\x04 \x01(\x0b\x32\x12.mtshare.v1.PeriodH\x00\x12&\n\x0bstart_point\x18\x05 \x01(\x0b\x32\x11.mtshare.v1.Point\x12$\n\tend_point\x18\x06 \x01(\x0b\x32\x11.mtshare.v1.PointB\x06\n\x04when\"R\n\x06Roster\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\x12#\n\x04rows\x18\x02 \x03(\x0b\x32\x15.mtshare.v1.RosterRow\x12\x12\n\nunrostered\x18\x03 \x01(\x08*\x83\x01\n\rRosterRowKind\x12\x1f\n\x1bROSTER_ROW_KIND_UNSPECIFIED\x10\x00\x12\x19\n\x15ROSTER_ROW_KIND_SHIFT\x10\x01\x12\x19\n\x15ROSTER_ROW_KIND_BREAK\x10\x02\x12\x1b\n\x17ROSTER_ROW_KIND_DAY_OFF\x10\x03\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17mtshare/v1/roster.proto\x12\nmtshare.v1\x1a\x16mtshare/v1/point.proto\x1a\x15mtshare/v1/taxi.proto\"7\n\x0bWeeklyHours\x12\x0c\n\x04\x64\x61ys\x18\x01 \x01(\t\x12\r\n\x05start\x18\x02 \x01(\t\x12\x0b\n\x03\x65nd\x18\x03 \x01(\t\"\xee\x01\n\tRosterRow\x12\'\n\x04kind\x18\x01 \x01(\x0e\x32\x19.mtshare.v1.RosterRowKind\x12\x11\n\tdriver_id\x18\x02 \x01(\t\x12)\n\x06weekly\x18\x03 \x01(\x0b\x32\x17.mtshare.v1.WeeklyHoursH\x00\x12$\n\x06period\x18\x04 \x01(\x0b\x32\x12.mtshare.v1.PeriodH\x00\x12&\n\x0bstart_point\x18\x05 \x01(\x0b\x32\x11.mtshare.v1.Point\x12$\n\tend_point\x18\x06 \x01(\x0b\x32\x11.mtshare.v1.PointB\x06\n\x04when\"`\n\x06Roster\x12\x0f\n\x07taxi_id\x18\x01 \x01(\t\x12#\n\x04rows\x18\x02 \x03(\x0b\x32\x15.mtshare.v1.RosterRow\x12\x12\n\nunrostered\x18\x03 \x01(\x08\x12\x0c\n\x04\x65tag\x18< \x01(\t*\x83\x01\n\rRosterRowKind\x12\x1f\n\x1bROSTER_ROW_KIND_UNSPECIFIED\x10\x00\x12\x19\n\x15ROSTER_ROW_KIND_SHIFT\x10\x01\x12\x19\n\x15ROSTER_ROW_KIND_BREAK\x10\x02\x12\x1b\n\x17ROSTER_ROW_KIND_DAY_OFF\x10\x03\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'mtshare_api.v1.roster_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_ROSTERROWKIND']._serialized_start=469
-  _globals['_ROSTERROWKIND']._serialized_end=600
+  _globals['_ROSTERROWKIND']._serialized_start=483
+  _globals['_ROSTERROWKIND']._serialized_end=614
   _globals['_WEEKLYHOURS']._serialized_start=86
   _globals['_WEEKLYHOURS']._serialized_end=141
   _globals['_ROSTERROW']._serialized_start=144
   _globals['_ROSTERROW']._serialized_end=382
   _globals['_ROSTER']._serialized_start=384
-  _globals['_ROSTER']._serialized_end=466
+  _globals['_ROSTER']._serialized_end=480
 # @@protoc_insertion_point(module_scope)

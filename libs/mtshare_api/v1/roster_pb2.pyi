@@ -140,10 +140,13 @@ class Roster(_message.Message):
     TAXI_ID_FIELD_NUMBER: _builtins.int
     ROWS_FIELD_NUMBER: _builtins.int
     UNROSTERED_FIELD_NUMBER: _builtins.int
+    ETAG_FIELD_NUMBER: _builtins.int
     taxi_id: _builtins.str
     """Required. The taxi."""
     unrostered: _builtins.bool
     """The taxi is on no roster, and so is always at work. There are then no rows."""
+    etag: _builtins.str
+    """ListRosters sets it. If it is sent back and the roster has changed since, the call is refused as ABORTED."""
     @_builtins.property
     def rows(self) -> _containers.RepeatedCompositeFieldContainer[Global___RosterRow]:
         """With no shift among them, the taxi never works."""
@@ -154,10 +157,11 @@ class Roster(_message.Message):
         taxi_id: _builtins.str = ...,
         rows: _abc.Iterable[Global___RosterRow] | None = ...,
         unrostered: _builtins.bool = ...,
+        etag: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["rows", b"rows", "taxi_id", b"taxi_id", "unrostered", b"unrostered"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["etag", b"etag", "rows", b"rows", "taxi_id", b"taxi_id", "unrostered", b"unrostered"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -26,27 +26,27 @@ from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb
 from mtshare_api.v1 import ride_pb2 as mtshare_dot_v1_dot_ride__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fmtshare/v1/standing_order.proto\x12\nmtshare.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x15mtshare/v1/ride.proto\">\n\nOccurrence\x12\x0c\n\x04\x64\x61te\x18\x01 \x01(\t\x12\x11\n\tis_return\x18\x02 \x01(\x08\x12\x0f\n\x07ride_id\x18\x03 \x01(\t\"\xaa\x02\n\rStandingOrder\x12\n\n\x02id\x18\x01 \x01(\t\x12(\n\x07request\x18\x02 \x01(\x0b\x32\x17.mtshare.v1.RideRequest\x12\x0c\n\x04rule\x18\x03 \x01(\t\x12\r\n\x05start\x18\x04 \x01(\t\x12\x11\n\tarrive_by\x18\x05 \x01(\x08\x12/\n\x0creturn_after\x18\x06 \x01(\x0b\x32\x19.google.protobuf.Duration\x12-\n\x05state\x18\x07 \x01(\x0e\x32\x1e.mtshare.v1.StandingOrderState\x12\x15\n\rskipped_dates\x18\x08 \x03(\t\x12+\n\x0boccurrences\x18\t \x03(\x0b\x32\x16.mtshare.v1.Occurrence\x12\x0f\n\x07problem\x18\n \x01(\t\"F\n\x1a\x43reateStandingOrderRequest\x12(\n\x05order\x18\x01 \x01(\x0b\x32\x19.mtshare.v1.StandingOrder\"+\n\x17GetStandingOrderRequest\x12\x10\n\x08order_id\x18\x01 \x01(\t\"B\n\x19ListStandingOrdersRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\"`\n\x1aListStandingOrdersResponse\x12)\n\x06orders\x18\x01 \x03(\x0b\x32\x19.mtshare.v1.StandingOrder\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"\xb1\x01\n\x1aUpdateStandingOrderRequest\x12\x10\n\x08order_id\x18\x01 \x01(\t\x12(\n\x05order\x18\x02 \x01(\x0b\x32\x19.mtshare.v1.StandingOrder\x12-\n\x05state\x18\x03 \x01(\x0e\x32\x1e.mtshare.v1.StandingOrderState\x12\x12\n\nskip_dates\x18\x04 \x03(\t\x12\x14\n\x0cunskip_dates\x18\x05 \x03(\t*\x9c\x01\n\x12StandingOrderState\x12$\n STANDING_ORDER_STATE_UNSPECIFIED\x10\x00\x12\x1f\n\x1bSTANDING_ORDER_STATE_ACTIVE\x10\x01\x12\x1f\n\x1bSTANDING_ORDER_STATE_PAUSED\x10\x02\x12\x1e\n\x1aSTANDING_ORDER_STATE_ENDED\x10\x03\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fmtshare/v1/standing_order.proto\x12\nmtshare.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x15mtshare/v1/ride.proto\">\n\nOccurrence\x12\x0c\n\x04\x64\x61te\x18\x01 \x01(\t\x12\x11\n\tis_return\x18\x02 \x01(\x08\x12\x0f\n\x07ride_id\x18\x03 \x01(\t\"\xb8\x02\n\rStandingOrder\x12\n\n\x02id\x18\x01 \x01(\t\x12(\n\x07request\x18\x02 \x01(\x0b\x32\x17.mtshare.v1.RideRequest\x12\x0c\n\x04rule\x18\x03 \x01(\t\x12\r\n\x05start\x18\x04 \x01(\t\x12\x11\n\tarrive_by\x18\x05 \x01(\x08\x12/\n\x0creturn_after\x18\x06 \x01(\x0b\x32\x19.google.protobuf.Duration\x12-\n\x05state\x18\x07 \x01(\x0e\x32\x1e.mtshare.v1.StandingOrderState\x12\x15\n\rskipped_dates\x18\x08 \x03(\t\x12+\n\x0boccurrences\x18\t \x03(\x0b\x32\x16.mtshare.v1.Occurrence\x12\x0f\n\x07problem\x18\n \x01(\t\x12\x0c\n\x04\x65tag\x18< \x01(\t\"F\n\x1a\x43reateStandingOrderRequest\x12(\n\x05order\x18\x01 \x01(\x0b\x32\x19.mtshare.v1.StandingOrder\"+\n\x17GetStandingOrderRequest\x12\x10\n\x08order_id\x18\x01 \x01(\t\"B\n\x19ListStandingOrdersRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\"`\n\x1aListStandingOrdersResponse\x12)\n\x06orders\x18\x01 \x03(\x0b\x32\x19.mtshare.v1.StandingOrder\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"\xbf\x01\n\x1aUpdateStandingOrderRequest\x12\x10\n\x08order_id\x18\x01 \x01(\t\x12(\n\x05order\x18\x02 \x01(\x0b\x32\x19.mtshare.v1.StandingOrder\x12-\n\x05state\x18\x03 \x01(\x0e\x32\x1e.mtshare.v1.StandingOrderState\x12\x12\n\nskip_dates\x18\x04 \x03(\t\x12\x14\n\x0cunskip_dates\x18\x05 \x03(\t\x12\x0c\n\x04\x65tag\x18< \x01(\t*\x9c\x01\n\x12StandingOrderState\x12$\n STANDING_ORDER_STATE_UNSPECIFIED\x10\x00\x12\x1f\n\x1bSTANDING_ORDER_STATE_ACTIVE\x10\x01\x12\x1f\n\x1bSTANDING_ORDER_STATE_PAUSED\x10\x02\x12\x1e\n\x1aSTANDING_ORDER_STATE_ENDED\x10\x03\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'mtshare_api.v1.standing_order_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_STANDINGORDERSTATE']._serialized_start=931
-  _globals['_STANDINGORDERSTATE']._serialized_end=1087
+  _globals['_STANDINGORDERSTATE']._serialized_start=959
+  _globals['_STANDINGORDERSTATE']._serialized_end=1115
   _globals['_OCCURRENCE']._serialized_start=102
   _globals['_OCCURRENCE']._serialized_end=164
   _globals['_STANDINGORDER']._serialized_start=167
-  _globals['_STANDINGORDER']._serialized_end=465
-  _globals['_CREATESTANDINGORDERREQUEST']._serialized_start=467
-  _globals['_CREATESTANDINGORDERREQUEST']._serialized_end=537
-  _globals['_GETSTANDINGORDERREQUEST']._serialized_start=539
-  _globals['_GETSTANDINGORDERREQUEST']._serialized_end=582
-  _globals['_LISTSTANDINGORDERSREQUEST']._serialized_start=584
-  _globals['_LISTSTANDINGORDERSREQUEST']._serialized_end=650
-  _globals['_LISTSTANDINGORDERSRESPONSE']._serialized_start=652
-  _globals['_LISTSTANDINGORDERSRESPONSE']._serialized_end=748
-  _globals['_UPDATESTANDINGORDERREQUEST']._serialized_start=751
-  _globals['_UPDATESTANDINGORDERREQUEST']._serialized_end=928
+  _globals['_STANDINGORDER']._serialized_end=479
+  _globals['_CREATESTANDINGORDERREQUEST']._serialized_start=481
+  _globals['_CREATESTANDINGORDERREQUEST']._serialized_end=551
+  _globals['_GETSTANDINGORDERREQUEST']._serialized_start=553
+  _globals['_GETSTANDINGORDERREQUEST']._serialized_end=596
+  _globals['_LISTSTANDINGORDERSREQUEST']._serialized_start=598
+  _globals['_LISTSTANDINGORDERSREQUEST']._serialized_end=664
+  _globals['_LISTSTANDINGORDERSRESPONSE']._serialized_start=666
+  _globals['_LISTSTANDINGORDERSRESPONSE']._serialized_end=762
+  _globals['_UPDATESTANDINGORDERREQUEST']._serialized_start=765
+  _globals['_UPDATESTANDINGORDERREQUEST']._serialized_end=956
 # @@protoc_insertion_point(module_scope)

@@ -95,6 +95,7 @@ class StandingOrder(_message.Message):
     SKIPPED_DATES_FIELD_NUMBER: _builtins.int
     OCCURRENCES_FIELD_NUMBER: _builtins.int
     PROBLEM_FIELD_NUMBER: _builtins.int
+    ETAG_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Required. Chosen by the caller, in at most 96 characters."""
     rule: _builtins.str
@@ -107,6 +108,8 @@ class StandingOrder(_message.Message):
     """Output only, as are the fields below."""
     problem: _builtins.str
     """Why one of its rides could not be booked at all, as after a change of the map or the service area."""
+    etag: _builtins.str
+    """Changes with what it asks for, and with its state."""
     @_builtins.property
     def request(self) -> _ride_pb2.RideRequest:
         """Required. Each outward ride. It needs no id, and must have no time."""
@@ -136,10 +139,11 @@ class StandingOrder(_message.Message):
         skipped_dates: _abc.Iterable[_builtins.str] | None = ...,
         occurrences: _abc.Iterable[Global___Occurrence] | None = ...,
         problem: _builtins.str = ...,
+        etag: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["request", b"request", "return_after", b"return_after"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrive_by", b"arrive_by", "id", b"id", "occurrences", b"occurrences", "problem", b"problem", "request", b"request", "return_after", b"return_after", "rule", b"rule", "skipped_dates", b"skipped_dates", "start", b"start", "state", b"state"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrive_by", b"arrive_by", "etag", b"etag", "id", b"id", "occurrences", b"occurrences", "problem", b"problem", "request", b"request", "return_after", b"return_after", "rule", b"rule", "skipped_dates", b"skipped_dates", "start", b"start", "state", b"state"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -256,10 +260,13 @@ class UpdateStandingOrderRequest(_message.Message):
     STATE_FIELD_NUMBER: _builtins.int
     SKIP_DATES_FIELD_NUMBER: _builtins.int
     UNSKIP_DATES_FIELD_NUMBER: _builtins.int
+    ETAG_FIELD_NUMBER: _builtins.int
     order_id: _builtins.str
     """Required. The order."""
     state: Global___StandingOrderState.ValueType
     """Pauses, resumes or ends it."""
+    etag: _builtins.str
+    """The `etag` that the caller last saw. If the order has changed since, the call is refused as ABORTED."""
     @_builtins.property
     def order(self) -> Global___StandingOrder:
         """All that it is to ask for from now on. It needs no id."""
@@ -280,10 +287,11 @@ class UpdateStandingOrderRequest(_message.Message):
         state: Global___StandingOrderState.ValueType = ...,
         skip_dates: _abc.Iterable[_builtins.str] | None = ...,
         unskip_dates: _abc.Iterable[_builtins.str] | None = ...,
+        etag: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["order", b"order"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["order", b"order", "order_id", b"order_id", "skip_dates", b"skip_dates", "state", b"state", "unskip_dates", b"unskip_dates"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["etag", b"etag", "order", b"order", "order_id", b"order_id", "skip_dates", b"skip_dates", "state", b"state", "unskip_dates", b"unskip_dates"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

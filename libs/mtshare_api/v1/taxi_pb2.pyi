@@ -126,6 +126,7 @@ class Taxi(_message.Message):
     PLATE_FIELD_NUMBER: _builtins.int
     DESCRIPTION_FIELD_NUMBER: _builtins.int
     DRIVER_ID_FIELD_NUMBER: _builtins.int
+    ETAG_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Chosen by the fleet."""
     seats: _builtins.int
@@ -150,6 +151,8 @@ class Taxi(_message.Message):
     """How a rider knows it, such as "Black Skoda estate"."""
     driver_id: _builtins.str
     """Who drives it now. A ride's fare goes to the driver who picked the rider up."""
+    etag: _builtins.str
+    """Changes with whatever UpdateTaxi can set, but the position. Only GetTaxi sets it."""
     @_builtins.property
     def features(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What it has that a ride may need, such as "ramp"."""
@@ -192,10 +195,11 @@ class Taxi(_message.Message):
         plate: _builtins.str = ...,
         description: _builtins.str = ...,
         driver_id: _builtins.str = ...,
+        etag: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_luggage_places", b"_luggage_places", "luggage_places", b"luggage_places", "position", b"position", "rest", b"rest", "rostered", b"rostered", "shift", b"shift"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_luggage_places", b"_luggage_places", "description", b"description", "driver_id", b"driver_id", "duty", b"duty", "features", b"features", "id", b"id", "luggage_places", b"luggage_places", "plate", b"plate", "position", b"position", "rest", b"rest", "retired", b"retired", "rostered", b"rostered", "seats", b"seats", "seeks_hails", b"seeks_hails", "shift", b"shift", "silent", b"silent", "unresponsive", b"unresponsive", "wheelchair_places", b"wheelchair_places"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_luggage_places", b"_luggage_places", "description", b"description", "driver_id", b"driver_id", "duty", b"duty", "etag", b"etag", "features", b"features", "id", b"id", "luggage_places", b"luggage_places", "plate", b"plate", "position", b"position", "rest", b"rest", "retired", b"retired", "rostered", b"rostered", "seats", b"seats", "seeks_hails", b"seeks_hails", "shift", b"shift", "silent", b"silent", "unresponsive", b"unresponsive", "wheelchair_places", b"wheelchair_places"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__luggage_places: _TypeAlias = _typing.Literal["luggage_places"]  # noqa: Y015
     _WhichOneofArgType__luggage_places: _TypeAlias = _typing.Literal["_luggage_places", b"_luggage_places"]  # noqa: Y015

@@ -17,7 +17,7 @@ from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.map_change import lay_routes_again
 from mtshare_core.matching.plan_editor import PlanEditor
 from mtshare_core.matching.planning_margin import planning_margin
-from mtshare_core.matching.rides.changes import RideChanges
+from mtshare_core.matching.rides.changes import RideChanges, changed_request
 from mtshare_core.matching.rides.confirmations import Confirmations
 from mtshare_core.matching.rides.endings import RideHandler
 from mtshare_core.matching.rides.fares import Fares
@@ -137,13 +137,13 @@ class Dispatcher:
         self._rides = RideHandler(ledger, editor, fares)
         self._confirmations = Confirmations(ledger, self.call, editor, self._rides, fares, evidence)
         self._undo = Undo(ledger, self.call, editor, self._finder, fares, evidence)
-        change = RideChanges(context, ledger, editor, bookings, fares).update
+        self._ride_changes = RideChanges(context, ledger, editor, bookings, fares)
         self._taxis = TaxiHandler(ledger, self.call, editor, self._finder, self._rides, evidence)
         self._watchdog = Watchdog(ledger, self.call, editor, self._rides, self._finder)
         self._jumps = ClockJumps(ledger, editor, self._rides)
         self._roster = RosterHandler(ledger, editor, self._taxis, bookings)
         self._orders = StandingOrders(ledger, bookings, self._rides.take_out)
-        self._changes = PartyCorrections(ledger, editor, self._rides, self._finder, change)
+        self._changes = PartyCorrections(ledger, editor, self._rides, self._finder, self._ride_changes.update)
         self._handlers: dict[type, Callable[[Any], Ride | Taxi | None]] = {
             commands.RequestRide: self._request,
             commands.ReportHail: self._hail,
@@ -189,6 +189,20 @@ class Dispatcher:
         """The answer that a request would get now. Nothing is booked."""
         self._set_time(now_ms)
         return self._requests.quote(request)
+
+    def dry_run(self, command: commands.UpdateRide | commands.AssignRide, now_ms: int) -> Ride:
+        """The stops and the fare that a change would give a ride, or the times of a taxi. Nothing is changed."""
+        self._set_time(now_ms)
+        if isinstance(command, commands.AssignRide):
+            return self._rides.if_assigned(command)
+        ride = self.ledger.ride(command.ride_id)
+        return self._ride_changes.drafted(ride, changed_request(ride.request, command))
+
+    def renew_keys(self, taxi_id: str, now_ms: int) -> Taxi:
+        """End the keys that a taxi's drivers have been given so far."""
+        self._set_time(now_ms)
+        taxi = self.ledger.taxi(taxi_id)
+        return self.ledger.put_taxi(taxi._replace(keys_since_ms=max(now_ms, taxi.keys_since_ms + 1)))
 
     def explain(self, ride_id: str, now_ms: int) -> Explanation:
         """Why a ride got its taxi or its hold, or none."""

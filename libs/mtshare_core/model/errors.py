@@ -44,5 +44,9 @@ class WrongStateError(MtShareError):
     """The ride or taxi is not in a state that allows this step."""
 
 
+class StaleViewError(WrongStateError):
+    """What the caller means to change has changed since the caller read it."""
+
+
 class PolicyError(MtShareError):
     """A user's policy cannot be loaded, has raised, or has returned what it may not."""

@@ -77,6 +77,8 @@ class Taxi(NamedTuple):
     """Who drives it now."""
     rostered: Period | None = None
     """The latest stretch of its roster that has begun, which is empty if none has. None if it is on no roster."""
+    keys_since_ms: int = 0
+    """When its drivers' keys were last renewed. A key is valid only while it names this time."""
 
     @property
     def out_of_service(self) -> bool:

@@ -16,7 +16,7 @@ from google.protobuf.message import DecodeError, Message
 from google.protobuf.message_factory import GetMessageClass
 
 from mtshare_core.model.errors import InvalidFieldError, MtShareError
-from mtshare_runtime.auth import ANYONE, CALLER, AnyRole, CallContext, Role, Tokens, authorization_of
+from mtshare_runtime.auth import CALLER, AnyRole, CallContext, Role, Tokens, authorization_of, unchecked_caller
 from mtshare_runtime.errors import ForbiddenError
 from mtshare_runtime.metrics import GRPC_CALLS, GRPC_SECONDS
 from mtshare_runtime.rpc.encoded import EncodedMessage, write_binary
@@ -60,7 +60,8 @@ class GuardedMethod:
 
     def admit(self, context: CallContext) -> None:
         """Check the token and its role, and make its holder the current caller."""
-        caller = self._tokens.caller(authorization_of(context)) if self._tokens else ANYONE
+        authorization = authorization_of(context)
+        caller = self._tokens.caller(authorization) if self._tokens else unchecked_caller(authorization)
         if caller.role not in self._roles:
             raise ForbiddenError(f"a token of the role {caller.role} may not call {self.descriptor.name}")
         CALLER.set(caller)

@@ -8,6 +8,7 @@ from mtshare_core.model.errors import (
     InvalidFieldError,
     MtShareError,
     NotFoundError,
+    StaleViewError,
     WrongStateError,
 )
 from mtshare_runtime.errors import ForbiddenError, OverloadedError, UnauthenticatedError, UnavailableError
@@ -16,6 +17,7 @@ _CODES: dict[type[MtShareError], StatusCode] = {
     InvalidFieldError: StatusCode.INVALID_ARGUMENT,
     AlreadyExistsError: StatusCode.ALREADY_EXISTS,
     NotFoundError: StatusCode.NOT_FOUND,
+    StaleViewError: StatusCode.ABORTED,
     WrongStateError: StatusCode.FAILED_PRECONDITION,
     UnavailableError: StatusCode.UNAVAILABLE,
     OverloadedError: StatusCode.RESOURCE_EXHAUSTED,
@@ -32,6 +34,7 @@ HTTP_STATUSES = {
     StatusCode.PERMISSION_DENIED: 403,
     StatusCode.NOT_FOUND: 404,
     StatusCode.ALREADY_EXISTS: 409,
+    StatusCode.ABORTED: 409,
     StatusCode.RESOURCE_EXHAUSTED: 429,
     StatusCode.INTERNAL: 500,
     StatusCode.UNKNOWN: 500,

@@ -40,18 +40,12 @@ class RideChanges:
     def update(self, command: UpdateRide) -> Ride:
         """Change a ride, and return its latest update. Raises `WrongStateError`, with the cause, if that cannot be."""
         ledger, ride, actor = self._ledger, self._ledger.ride(command.ride_id), command.actor or RIDER
-        request = _changed_request(ride.request, command)
+        request = changed_request(ride.request, command)
         if request == ride.request:
             return ride
-        if ride.state in FINAL_STATES:
-            raise WrongStateError(f"Ride {ride.id!r} is {ride.state.value}, so it can no longer be changed.")
-        if request._replace(note=ride.request.note, agreed_fare=ride.request.agreed_fare) == ride.request:
-            return ledger.record(self._with_same_trip(ride, request), UpdateCause.CHANGE, actor)
-        _check_state(ride, request)
-        if ride.state is RideState.ABOARD:
-            changed = self._redirected(ride, request)
-        else:
-            changed = self._stops.measured(self._redrafted(ride, request))
+        changed = self.drafted(ride, request)
+        if _plans_alike(request, ride.request):
+            return ledger.record(changed, UpdateCause.CHANGE, actor)
         with self._bookings.tentatively() as change:
             if ride.state is RideState.SCHEDULED:
                 self._bookings.holds.release(ride.number)
@@ -61,6 +55,17 @@ class RideChanges:
             change.kept = True
         self._bookings.settle()
         return ledger.rides[ride.id]
+
+    def drafted(self, ride: Ride, request: RideRequest) -> Ride:
+        """A ride with the stops, the promise and the fare of another request. Nothing is planned or recorded."""
+        if ride.state in FINAL_STATES:
+            raise WrongStateError(f"Ride {ride.id!r} is {ride.state.value}, so it can no longer be changed.")
+        if _plans_alike(request, ride.request):
+            return self._with_same_trip(ride, request)
+        _check_state(ride, request)
+        if ride.state is RideState.ABOARD:
+            return self._redirected(ride, request)
+        return self._stops.measured(self._redrafted(ride, request))
 
     def _redrafted(self, ride: Ride, request: RideRequest) -> Ride:
         """The ride with the promise that goes with its new request. Its pickup stays where it is."""
@@ -192,7 +197,8 @@ class RideChanges:
             self._editor.assign(plans, answer, UpdateCause.CHANGE, actor)
 
 
-def _changed_request(request: RideRequest, command: UpdateRide) -> RideRequest:
+def changed_request(request: RideRequest, command: UpdateRide) -> RideRequest:
+    """What a ride would ask for after a change."""
     if command.pickup_at_ms is not None and command.arrive_by_ms is not None:
         raise InvalidFieldError("arrive_by", "cannot be given with a pickup time. Give one of the two")
     if len(command.note or "") > MAX_TEXT_LENGTH:
@@ -205,6 +211,10 @@ def _changed_request(request: RideRequest, command: UpdateRide) -> RideRequest:
         check_range("agreed_fare", command.agreed_fare or 0, 0, MAX_FARE)
         given["agreed_fare"] = command.agreed_fare
     return request._replace(**given)
+
+
+def _plans_alike(request: RideRequest, other: RideRequest) -> bool:
+    return request._replace(note=other.note, agreed_fare=other.agreed_fare) == other
 
 
 def _check_state(ride: Ride, request: RideRequest) -> None:

@@ -5,9 +5,10 @@ from mtshare_core.matching.plan_editor import PlanEditor
 from mtshare_core.matching.rides.fares import Fares
 from mtshare_core.model.commands import AssignRide, Cancel, EndRide
 from mtshare_core.model.errors import InvalidFieldError, WrongStateError
+from mtshare_core.model.records import Plans
 from mtshare_core.model.rides import ENDINGS, FINAL_STATES, Attention, Reason, Ride, RideState
 from mtshare_core.model.settings import MAX_TEXT_LENGTH
-from mtshare_core.model.taxis import Duty
+from mtshare_core.model.taxis import Duty, Taxi
 from mtshare_core.model.updates import DISPATCHER, OPERATOR, RIDER, Actor, ActorRole, UpdateCause, driver_of
 
 _HOW_LOST = {
@@ -73,21 +74,25 @@ class RideHandler:
         if ride.taxi_id == taxi.id and ride.state is not RideState.SCHEDULED:
             unchanged = ride.pinned == command.pinned or ride.state in FINAL_STATES
             return ride if unchanged else self._set_pin(ride, command.pinned, actor)
-        if ride.state in FINAL_STATES or ride.state is RideState.ABOARD:
-            raise WrongStateError(f"Ride {ride.id!r} is {ride.state.value}, so its taxi can no longer change.")
-        not_due = ride.state is RideState.SCHEDULED and ride.earliest_ms - self._lead_ms > ledger.now_ms
-        if taxi.retired or taxi.duty is Duty.BROKEN_DOWN or (taxi.duty is Duty.OFF_DUTY and not not_due):
-            raise WrongStateError(f"Taxi {taxi.id!r} is {'retired' if taxi.retired else taxi.duty.value}.")
         placed = ride._replace(pinned=command.pinned, declined_by=tuple(t for t in ride.declined_by if t != taxi.id))
-        plans = self._editor.forced_plans(placed, taxi.number)
-        if plans is None:
-            raise WrongStateError(f"Taxi {taxi.id!r} lacks the seats, places or features that ride {ride.id!r} needs.")
-        if not_due:
+        plans = self._plans_in(taxi, placed)
+        if not self._is_due(ride):
             update = placed.with_pin(taxi.id, command.pinned)
             unchanged = update._replace(kind=ride.kind) == ride
             return ride if unchanged else ledger.record(update, UpdateCause.OPERATOR_COMMAND, actor)
         self._editor.drop(ride)
         return self._editor.assign(plans, placed, UpdateCause.OPERATOR_COMMAND, actor)
+
+    def if_assigned(self, command: AssignRide) -> Ride:
+        """The ride with the taxi and the times that `assign` would give it, or its refusal. Nothing is changed."""
+        ride, taxi = self._ledger.ride(command.ride_id), self._ledger.taxi(command.taxi_id)
+        if ride.taxi_id == taxi.id:
+            return ride
+        stops = self._plans_in(taxi, ride).stops
+        if not self._is_due(ride):
+            return ride.with_pin(taxi.id, pinned=True)
+        pickup_ms, dropoff_ms = stops["arrival_ms"][stops["ride"] == ride.number].tolist()
+        return ride.assigned(taxi.id, max(pickup_ms, ride.earliest_ms), ride.earliest_ms, dropoff_ms)
 
     def take_out(self, ride: Ride, update: Ride, cause: UpdateCause, actor: Actor = DISPATCHER) -> Ride:
         """Take a ride out of its taxi's plan and off its meter, and record the update that releases or ends it."""
@@ -108,6 +113,19 @@ class RideHandler:
     def take_away(self, ride: Ride, reason: Reason, cause: UpdateCause) -> Ride:
         """Release a ride whose taxi does not come. If it comes after all, its driver's pickup still counts."""
         return self.take_out(ride, ride.released(reason)._replace(lost_by=with_taxi(ride.lost_by, ride.taxi_id)), cause)
+
+    def _plans_in(self, taxi: Taxi, ride: Ride) -> Plans:
+        """Plans that give a ride to a taxi. Raises `WrongStateError` if that taxi cannot take it."""
+        if ride.state in FINAL_STATES or ride.state is RideState.ABOARD:
+            raise WrongStateError(f"Ride {ride.id!r} is {ride.state.value}, so its taxi can no longer change.")
+        if taxi.retired or taxi.duty is Duty.BROKEN_DOWN or (taxi.duty is Duty.OFF_DUTY and self._is_due(ride)):
+            raise WrongStateError(f"Taxi {taxi.id!r} is {'retired' if taxi.retired else taxi.duty.value}.")
+        if (plans := self._editor.forced_plans(ride, taxi.number)) is None:
+            raise WrongStateError(f"Taxi {taxi.id!r} lacks the seats, places or features that ride {ride.id!r} needs.")
+        return plans
+
+    def _is_due(self, ride: Ride) -> bool:
+        return ride.state is not RideState.SCHEDULED or ride.earliest_ms - self._lead_ms <= self._ledger.now_ms
 
     def _set_pin(self, ride: Ride, pinned: bool, actor: Actor) -> Ride:
         ride = self._ledger.record(ride.with_pin(ride.taxi_id, pinned), UpdateCause.OPERATOR_COMMAND, actor)
