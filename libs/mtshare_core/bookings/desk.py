@@ -81,7 +81,7 @@ class Bookings:
         if able and plans is None:
             kept, why = Obstacle.KEPT_FOR_BOOKINGS, ride.explanation
             why = why._replace(obstacles=(*why.obstacles, (kept, able)), main_obstacle=kept)
-            ride = ride._replace(explanation=why).rejected(Reason.FULLY_BOOKED, _KEPT_FOR_BOOKINGS)
+            ride = ride.rejected(Reason.FULLY_BOOKED, _KEPT_FOR_BOOKINGS, why)
         return ride, plans
 
     def explain(self, ride: Ride) -> Explanation:

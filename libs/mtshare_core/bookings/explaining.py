@@ -51,7 +51,7 @@ def explain_booking(ride: Ride, ledger: BookingLedger, holds: Holds) -> Explanat
 
 def refused(ride: Ride, why: Explanation) -> Ride:
     """A booking, rejected for the obstacle of the taxi that came nearest to serving it."""
-    return ride._replace(explanation=why).rejected(*_reason_and_detail(ride, why))
+    return ride.rejected(*_reason_and_detail(ride, why), why)
 
 
 def _reason_and_detail(ride: Ride, why: Explanation) -> tuple[Reason, str]:

@@ -135,11 +135,11 @@ class Dispatcher:
         self._requests = RequestHandler(context, matcher, ledger, editor, bookings, fares)
         self._finder = TaxiFinder(context, bookings.matcher, ledger, editor)
         self._rides = RideHandler(ledger, editor, fares)
-        self._confirmations = Confirmations(ledger, self.call, editor, self._rides, fares, evidence)
+        self._confirmations = Confirmations(ledger, editor, self._rides, fares, evidence)
         self._undo = Undo(ledger, self.call, editor, self._finder, fares, evidence)
         self._ride_changes = RideChanges(context, ledger, editor, bookings, fares)
-        self._taxis = TaxiHandler(ledger, self.call, editor, self._finder, self._rides, evidence)
-        self._watchdog = Watchdog(ledger, self.call, editor, self._rides, self._finder)
+        self._taxis = TaxiHandler(ledger, editor, self._finder, self._rides, evidence)
+        self._watchdog = Watchdog(ledger, editor, self._rides, self._finder)
         self._jumps = ClockJumps(ledger, editor, self._rides)
         self._roster = RosterHandler(ledger, editor, self._taxis, bookings)
         self._orders = StandingOrders(ledger, bookings, self._rides.take_out)
@@ -310,7 +310,8 @@ class Dispatcher:
 
     def _set_time(self, now_ms: int) -> None:
         ledger = self.ledger
-        if ledger.take_restored():
+        if ledger.restored:
+            ledger.mark_recalled()
             self._recall()
             self.call.utc_offset_s = ledger.local_time.offset_s(ledger.now_ms)
             self.call.set_time(ledger.now_ms)

@@ -55,7 +55,8 @@ class Ledger(RecordedState):
         self._scheduled: set[int] = set()
         self._unsettled_rides: set[int] = set()
         self._unsettled_taxis: set[int] = set()
-        self._restored = False
+        self.restored = False
+        """Whether `apply` has run, so that working copies of the state must be built again."""
         self._new_jump: ClockJump | None = None
         self._shift_changes: list[tuple[int, int]] = []
         self._next_change: dict[int, int] = {}
@@ -73,7 +74,7 @@ class Ledger(RecordedState):
 
     def record(self, ride: Ride, cause: UpdateCause, actor: Actor = DISPATCHER) -> Ride:
         """Make what a transition returned the ride's next numbered update."""
-        ride = ride._replace(sequence=ride.sequence + 1, updated_ms=self.now_ms, cause=cause, actor=actor)
+        ride = ride.numbered(self.now_ms, cause, actor)
         if self.on_record:
             self.on_record(ride)
         self._new_rides.append(ride)
@@ -124,12 +125,15 @@ class Ledger(RecordedState):
             plan = plan._replace(version=plan.version + 1, route_version=plan.route_version + 1)
             plans.append(plan._replace(times_ms=plan.times_ms + by_ms, stops=stops))
         if plans:
-            self.fleet.adopt(self.encoder.plans(plans, self.taxis, self.rides, self.now_ms))
+            self.put_plans(plans)
 
-    def take_restored(self) -> bool:
-        """Whether `apply` has run since the last call, so that working copies of the state must be built again."""
-        restored, self._restored = self._restored, False
-        return restored
+    def put_plans(self, plans: list[Plan]) -> None:
+        """Record plans that were laid outside the router, each with its next version."""
+        self.fleet.adopt(self.encoder.plans(plans, self.taxis, self.rides, self.now_ms))
+
+    def mark_recalled(self) -> None:
+        """The working copies of the state have been built again."""
+        self.restored = False
 
     def put_taxi(self, taxi: Taxi, first_plan: Plan | None = None) -> Taxi:
         """Record a change to a taxi, or a new taxi with its first plan."""
@@ -268,7 +272,7 @@ class Ledger(RecordedState):
         super().apply(changes)
         self._replanned.changed.clear()
         self._unsettled_rides.clear()
-        self._restored = True
+        self.restored = True
 
     def take_unsettled(self) -> tuple[list[int], list[int]]:
         """The numbers of the taxis, and of the rides that are or were SCHEDULED, that changed since the last call."""
@@ -312,7 +316,7 @@ class Ledger(RecordedState):
         for plan in plans:
             self._drained[plan.taxi_id] = plan.version, plan.undrained_versions
             self.changed_taxis.add(self.taxis[plan.taxi_id].number)
-        self.fleet.adopt(self.encoder.plans(plans, self.taxis, self.rides, self.now_ms))
+        self.put_plans(plans)
 
     def _features_of(self, taxi_id: str) -> tuple[str, ...]:
         return self.taxis[taxi_id].features if taxi_id in self.taxis else ()

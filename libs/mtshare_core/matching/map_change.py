@@ -56,7 +56,7 @@ def lay_routes_again(
             plan = ledger.plan(ledger.taxi_ids[number])
             step = _step_at(plan, ledger.now_ms)
             plan = _routed(plan, plan.vertices.item(step), plan.times_ms.item(step), ledger.rides, city)
-            ledger.fleet.adopt(ledger.encoder.plans([plan], ledger.taxis, ledger.rides, ledger.now_ms))
+            ledger.put_plans([plan])
         if ledger.fleet.stop_rows(number) or len(ledger.fleet.points(number)) > 1:
             taxis, stops = editor.schedule(number)
             if not city.roads.reachable[taxis["target"].item()]:

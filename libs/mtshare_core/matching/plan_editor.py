@@ -14,6 +14,7 @@ from mtshare_core.policies.call_params import CallParams
 from mtshare_core.routing.router import CityRouter
 
 _SCHEDULED, _ASSIGNED, _ARRIVED = RideState.SCHEDULED, RideState.ASSIGNED, RideState.ARRIVED
+_REPLANNING = UpdateCause.REPLANNING
 _FORCED_DELAYS_MS = 0, 120_000, 300_000, 600_000, 1_200_000, 3_600_000, 86_400_000
 """By how much a ride that must go to one taxi may be late, tried in turn."""
 
@@ -33,10 +34,30 @@ class PlanEditor:
         for number in self._fleet.commit(plans):
             self.tell_riders(number)
 
+    def hold(self, number: int, held: bool) -> None:
+        """Keep a taxi at its first stop, so that no other is put before it; or let it go."""
+        self._fleet.set_fields(number, held=held)
+
+    def restart_at(self, number: int, step: int, time_ms: int) -> None:
+        """Time a taxi's route anew from a point on it, no later than its first stop. Its riders are not told."""
+        self._fleet.restart_at(number, step, time_ms, self._call.params)
+
+    def pass_first_stop(self, number: int, ride: Ride, at_ms: int) -> None:
+        """A taxi has made its first stop, which was this ride's, and leaves it now. Its riders are not told."""
+        self._fleet.pass_first_stop(number, self._call.params)
+        if ride.max_aboard_ms and at_ms < self._ledger.now_ms:  # The plan has counted that limit from now.
+            stops = self._fleet.stops(number)
+            own = stops["ride"] == ride.number
+            stops["deadline_ms"][own] = stops["deadline_ms"][own].clip(max=at_ms + ride.max_aboard_ms)
+
+    def take(self, plans: Plans) -> None:
+        """Take in plans without telling their riders yet."""
+        self._fleet.commit(plans)
+
     def assign(self, plans: Plans, ride: Ride, cause: UpdateCause, actor: Actor = DISPATCHER) -> Ride:
         """Take in plans that give a ride a taxi, and return its update. Other riders are told of a replanning."""
         for number in self._fleet.commit(plans):
-            self._tell_riders(number, UpdateCause.REPLANNING, (ride, cause, actor))
+            self._tell_riders(number, _REPLANNING, (ride, cause, actor))
         return self._ledger.under_way[ride.number]
 
     def tell_riders(self, number: int, cause: UpdateCause = UpdateCause.REPLANNING) -> None:
@@ -54,7 +75,7 @@ class PlanEditor:
     def repair(self, taxis: Records, stops: Records) -> None:
         """Give one taxi these stops, from the vertex in its record, without telling its riders yet."""
         taxis["stops"], stops["leg_ms"] = len(stops), -1
-        self._fleet.commit(self._router.route(NO_ORDERS, Schedules(taxis, stops), self._call.inputs).plans)
+        self.take(self._router.route(NO_ORDERS, Schedules(taxis, stops), self._call.inputs).plans)
 
     def move_to(self, number: int, vertex: int, arrival_ms: int, any_direction: bool = False) -> None:
         """Time a taxi's route anew from a vertex, if that lies on it, or else lay another. Its riders are not told.
@@ -66,9 +87,9 @@ class PlanEditor:
         steps = np.flatnonzero(node_of[leg["vertex"]] == node_of[vertex] if any_direction else leg["vertex"] == vertex)
         if len(steps):
             step = steps[np.abs(leg["time_ms"][steps] - arrival_ms).argmin()]
-            self._fleet.restart_at(number, int(step), arrival_ms, self._call.params)
+            self.restart_at(number, int(step), arrival_ms)
             return
-        self._fleet.set_fields(number, held=False)
+        self.hold(number, False)
         taxis, stops = self.schedule(number)
         # A vacant taxi that has left its empty move has a driver with plans of their own.
         taxis["vertex"], taxis["ready_ms"], taxis["target"] = vertex, max(arrival_ms, self._ledger.now_ms), -1
@@ -80,7 +101,7 @@ class PlanEditor:
         now_ms = self._ledger.now_ms
         self.move_to(number, self._ledger.city.snapper.nearest(seen.point, math.inf), now_ms, any_direction=True)
         for _, _, _, arrival_ms, _ in self._fleet.stop_rows(number)[:1]:
-            self._fleet.restart_at(number, 0, max(seen.time_ms, now_ms - (arrival_ms - now_ms)), self._call.params)
+            self.restart_at(number, 0, max(seen.time_ms, now_ms - (arrival_ms - now_ms)))
 
     def drop(self, ride: Ride) -> None:
         """Take a ride's stops out of its taxi's plan, if it is in one."""
@@ -88,7 +109,7 @@ class PlanEditor:
             return
         number = self._ledger.taxis[ride.taxi_id].number
         if self._fleet.stops(number)["ride"][0] == ride.number:
-            self._fleet.set_fields(number, held=False)
+            self.hold(number, False)
         taxis, stops = self.schedule(number)
         if stops["ride"][0] == ride.number:
             taxis["ready_ms"] = max(taxis["ready_ms"].item(), self._ledger.now_ms)
@@ -150,7 +171,7 @@ class PlanEditor:
     def _still_there(self, number: int, ride: Ride, stop_rows: list[tuple[int, int, int, int, int]]) -> bool:
         """Whether a taxi still stands at a pickup where it has arrived. If that is its first stop, it is held there."""
         if stop_rows[0][0] == ride.number and stop_rows[0][2] == 0:
-            self._fleet.set_fields(number, held=True)
+            self.hold(number, True)
         return any(stop[0] == ride.number and stop[2] == 0 for stop in stop_rows)
 
 

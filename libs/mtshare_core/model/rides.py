@@ -78,6 +78,10 @@ WAITING_STATES = RideState.SCHEDULED, RideState.ASSIGNED, RideState.ARRIVED
 """Accepted, and not yet picked up."""
 IN_A_PLAN = RideState.ASSIGNED, RideState.ARRIVED, RideState.ABOARD
 _OPEN_STATES = *WAITING_STATES, RideState.ABOARD
+_UNACCEPTED = RideState.SCHEDULED, RideState.REJECTED
+# Looking a member up on its enum takes as long as a call.
+_ASSIGNED, _ARRIVED, _ABOARD = IN_A_PLAN
+_COMPLETED, _REJECTED = RideState.COMPLETED, RideState.REJECTED
 NOTICEABLE_MS = 1000
 """A smaller change of a time is not told, and a smaller delay is not lateness."""
 
@@ -340,10 +344,17 @@ class Ride(NamedTuple):
         """Whether a pickup or a drop-off at these times would break the promise."""
         return self.lateness_ms(pickup_ms, dropoff_ms) >= NOTICEABLE_MS
 
-    def rejected(self, reason: Reason, detail: str = "") -> "Ride":
+    def numbered(self, now_ms: int, cause: UpdateCause, actor: Actor) -> "Ride":
+        """What a transition returned, as the ride's next update."""
+        values: list[object] = [*self]
+        values[_SEQUENCE], values[_UPDATED_MS], values[_CAUSE], values[_ACTOR] = self.sequence + 1, now_ms, cause, actor
+        return tuple.__new__(Ride, values)
+
+    def rejected(self, reason: Reason, detail: str = "", why: Explanation | None = None) -> "Ride":
         """The answer to a draft that the fleet does not take."""
-        self._require((RideState.SCHEDULED, RideState.REJECTED), "rejected")
-        return self._replace(kind=UpdateKind.REJECTED, state=RideState.REJECTED, reason=reason, detail=detail)
+        self._require(_UNACCEPTED, "rejected")
+        why = why or self.explanation
+        return self._replace(kind=UpdateKind.REJECTED, state=_REJECTED, reason=reason, detail=detail, explanation=why)
 
     def scheduled(self) -> "Ride":
         """A taxi is held for the booked time."""
@@ -356,7 +367,7 @@ class Ride(NamedTuple):
         self._require(WAITING_STATES, "given a taxi")
         ride = self._replace(
             kind=UpdateKind.ASSIGNED,
-            state=RideState.ASSIGNED,
+            state=_ASSIGNED,
             taxi_id=taxi_id,
             earliest_ms=earliest_ms,
             pickup_ms=pickup_ms,
@@ -387,9 +398,10 @@ class Ride(NamedTuple):
 
     def arrived(self, at_ms: int, dropoff_ms: int) -> "Ride":
         """The taxi stands at the pickup."""
-        self._require((RideState.ASSIGNED,), "marked arrived")
-        ride = self._at_the_pickup(at_ms, dropoff_ms)
-        return ride._replace(kind=UpdateKind.ARRIVED, state=RideState.ARRIVED, arrived_ms=at_ms)
+        self._require((_ASSIGNED,), "marked arrived")
+        return self._unflagged(dropoff_ms)._replace(
+            kind=UpdateKind.ARRIVED, state=_ARRIVED, pickup_ms=at_ms, dropoff_ms=dropoff_ms, arrived_ms=at_ms
+        )
 
     def left_pickup(self, pickup_ms: int, dropoff_ms: int, at_risk: bool) -> "Ride":
         """The taxi that had arrived has turned up elsewhere, and must come again."""
@@ -399,9 +411,14 @@ class Ride(NamedTuple):
 
     def picked_up(self, at_ms: int, dropoff_ms: int, inferred: bool = False) -> "Ride":
         """The rider got in. It is `inferred` if only GPS shows that."""
-        self._require((RideState.ASSIGNED, RideState.ARRIVED), "marked picked_up")
-        return self._at_the_pickup(at_ms, dropoff_ms)._replace(
-            kind=UpdateKind.PICKED_UP, state=RideState.ABOARD, picked_up_ms=at_ms, pickup_inferred=inferred
+        self._require((_ASSIGNED, _ARRIVED), "marked picked_up")
+        return self._unflagged(dropoff_ms)._replace(
+            kind=UpdateKind.PICKED_UP,
+            state=_ABOARD,
+            pickup_ms=at_ms,
+            dropoff_ms=dropoff_ms,
+            picked_up_ms=at_ms,
+            pickup_inferred=inferred,
         )
 
     def pickup_confirmed(self) -> "Ride":
@@ -412,8 +429,14 @@ class Ride(NamedTuple):
 
     def dropped_off(self, at_ms: int, inferred: bool = False) -> "Ride":
         """The rider got out. It is `inferred` if the driver has not said so."""
-        self._require((RideState.ABOARD,), "marked dropped_off")
-        return self.ended(RideState.COMPLETED, at_ms)._replace(dropped_off_ms=at_ms, dropoff_inferred=inferred)
+        self._require((_ABOARD,), "marked dropped_off")
+        return self._closed(None, "")._replace(
+            kind=UpdateKind.COMPLETED,
+            state=_COMPLETED,
+            dropoff_ms=at_ms,
+            dropped_off_ms=at_ms,
+            dropoff_inferred=inferred,
+        )
 
     def delivered_without_pickup(self, taxi_id: str, pickup_ms: int, at_ms: int) -> "Ride":
         """A driver confirms the drop-off, and never confirmed the pickup. `pickup_ms` is an estimate."""
@@ -452,19 +475,11 @@ class Ride(NamedTuple):
     def ended(self, state: RideState, at_ms: int, reason: Reason | None = None, detail: str = "") -> "Ride":
         """The ride is COMPLETED, CANCELLED or NO_SHOW, wherever it stood."""
         self._require(_OPEN_STATES, "ended")
-        # Two drivers' stories stay before the operators, however the second one's ends.
-        in_conflict = self.attention is Attention.CONFLICTING_TAP and reason is not Reason.ENDED_BY_OPERATOR
-        return self._replace(
+        return self._closed(reason, detail)._replace(
             kind=ENDINGS[state],
             state=state,
-            reason=reason,
-            detail=detail,
-            dropoff_ms=at_ms if state is RideState.COMPLETED else self.dropoff_ms,
+            dropoff_ms=at_ms if state is _COMPLETED else self.dropoff_ms,
             no_show_ms=at_ms if state is RideState.NO_SHOW else None,
-            at_risk=False,
-            attention=self.attention if in_conflict else None,
-            disputed_tap=self.disputed_tap if in_conflict else None,
-            accept_by_ms=None,
         )
 
     def undone(self, at_ms: int, taxi_waits: bool = False) -> "Ride":
@@ -568,9 +583,27 @@ class Ride(NamedTuple):
         self._require(_OPEN_STATES, "flagged")
         return self._replace(kind=UpdateKind.FLAGS_CHANGED, attention=attention, at_risk=at_risk)
 
-    def _at_the_pickup(self, at_ms: int, dropoff_ms: int) -> "Ride":
+    def _unflagged(self, dropoff_ms: int) -> "Ride":
+        """Once the taxi is at the pickup, the only warning left is that of a late drop-off."""
         late = self.is_late(0, dropoff_ms)
-        return self._replace(pickup_ms=at_ms, dropoff_ms=dropoff_ms, at_risk=late, attention=None, accept_by_ms=None)
+        if late == self.at_risk and self.attention is None and self.accept_by_ms is None:
+            return self
+        return self._replace(at_risk=late, attention=None, accept_by_ms=None)
+
+    def _closed(self, reason: Reason | None, detail: str) -> "Ride":
+        """A ride that ends loses its warnings, but two drivers' conflicting stories stay before the operators."""
+        has_warning = self.at_risk or self.attention or self.disputed_tap or self.accept_by_ms is not None
+        if not has_warning and reason is self.reason and detail == self.detail:
+            return self
+        in_conflict = self.attention is Attention.CONFLICTING_TAP and reason is not Reason.ENDED_BY_OPERATOR
+        return self._replace(
+            reason=reason,
+            detail=detail,
+            at_risk=False,
+            attention=self.attention if in_conflict else None,
+            disputed_tap=self.disputed_tap if in_conflict else None,
+            accept_by_ms=None,
+        )
 
     def _require(self, states: tuple[RideState, ...], what: str) -> None:
         if self.state not in states:
@@ -585,13 +618,14 @@ ENDINGS = {
 _DURATIONS = "direct_ms", "max_aboard_ms", "drafted_map_ms"
 _TIMES = [name for name in Ride._fields if name.endswith("_ms") and name not in _DURATIONS]
 _FIELD_INDEX = {name: index for index, name in enumerate(Ride._fields)}
+_SEQUENCE, _UPDATED_MS, _CAUSE, _ACTOR = map(Ride._fields.index, ("sequence", "updated_ms", "cause", "actor"))
 
 
 def _replace(self: Ride, **fields: object) -> Ride:
-    values: list[object] = list(self)
+    values: list[object] = [*self]
     try:
-        for name, value in fields.items():
-            values[_FIELD_INDEX[name]] = value
+        for name in fields:
+            values[_FIELD_INDEX[name]] = fields[name]
     except KeyError as error:
         raise ValueError(f"A ride has no field {error}.") from None
     return tuple.__new__(Ride, values)

@@ -94,8 +94,9 @@ class Actor(NamedTuple):
 DISPATCHER = Actor(ActorRole.DISPATCHER)
 RIDER = Actor(ActorRole.RIDER)
 OPERATOR = Actor(ActorRole.OPERATOR)
+_DRIVER = ActorRole.DRIVER
 
 
 def driver_of(taxi_id: str) -> Actor:
     """Whoever drives a taxi."""
-    return Actor(ActorRole.DRIVER, taxi_id)
+    return tuple.__new__(Actor, (_DRIVER, taxi_id))

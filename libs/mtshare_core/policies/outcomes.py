@@ -50,7 +50,7 @@ def with_proposal(
         main, detail = _LATE if too_late else _NO_SEATS
     reason = _REFUSED if feasible else _TOO_TIGHT if too_late else _FULL if full else _UNSUITED if unsuitable else _FAR
     why = tuple.__new__(Explanation, (*counts, obstacles, main, False, False))
-    return ride._replace(explanation=why).rejected(reason, detail), None
+    return ride.rejected(reason, detail, why), None
 
 
 def _why_none_could_come(

@@ -19,6 +19,7 @@ from mtshare_core.routing.doors import Trip, door_to_door
 MAX_BOOKING_DAYS = 30
 _DAY_MS = 1000 * DAY_S
 _SCHEDULED = RideState.SCHEDULED
+_RIDE_DEFAULTS = tuple(Ride._field_defaults.values())
 _OPTIONS = slice(RideRequest._fields.index("dropoff") + 1, None)
 _NO_OPTIONS = tuple(RideRequest._field_defaults.values())
 """Most requests set none, and need no more checking."""
@@ -74,10 +75,11 @@ def draft(
     aboard_ms = request.max_aboard_ms
     if aboard_ms is None and settings.max_aboard_s is not None:
         aboard_ms = int(settings.max_aboard_s * 1000)
-    ride = Ride(
+    fields = (
         request, number, 0, _SCHEDULED, release_ms, release_ms, origin, destination,
         direct_ms, earliest_ms, earliest_ms + wait_ms, deadline_ms, aboard_ms,
     )  # fmt: skip
+    ride = tuple.__new__(Ride, fields + _RIDE_DEFAULTS)
     if doors and (doors.pickup_place or doors.dropoff_place):
         ride = ride._replace(pickup_place=doors.pickup_place, dropoff_place=doors.dropoff_place)
     if doors and not (places and places.stops):

@@ -8,19 +8,12 @@ from mtshare_core.matching.rides.endings import RideHandler, not_its_taxi
 from mtshare_core.matching.rides.fares import Fares
 from mtshare_core.matching.rides.inferred_stops import InferredStops
 from mtshare_core.matching.rides.stop_making import Claim, StopMaker, no_room
-from mtshare_core.matching.rides.weighing import (
-    KIND_OF,
-    Finding,
-    Weighing,
-    not_at_the_pickup,
-    time_of,
-)
+from mtshare_core.matching.rides.weighing import KIND_OF, UNOPPOSED, Finding, Weighing, not_at_the_pickup, time_of
 from mtshare_core.model.commands import Confirm, Step
 from mtshare_core.model.errors import WrongStateError
 from mtshare_core.model.rides import FINAL_STATES, WAITING_STATES, Ride, RideState
 from mtshare_core.model.taxis import Duty
 from mtshare_core.model.updates import Actor, UpdateCause, driver_of
-from mtshare_core.policies.call_params import CallParams
 
 _ASSIGNED, _ARRIVED, _ABOARD, _COMPLETED = RideState.ASSIGNED, RideState.ARRIVED, RideState.ABOARD, RideState.COMPLETED
 _ARRIVING, _PICKING_UP, _DROPPING_OFF = Step.ARRIVED, Step.PICKED_UP, Step.DROPPED_OFF
@@ -47,27 +40,30 @@ class Confirmations:
     """Decides what a tap means for its ride."""
 
     def __init__(
-        self, ledger: Ledger, call: CallParams, editor: PlanEditor, rides: RideHandler, fares: Fares, evidence: Evidence
+        self, ledger: Ledger, editor: PlanEditor, rides: RideHandler, fares: Fares, evidence: Evidence
     ) -> None:
         self._ledger, self._editor, self._rides, self._fares = ledger, editor, rides, fares
         self._weighing = Weighing(ledger, evidence)
         self.disputes = Disputes(ledger, evidence, self._weighing)
-        self._stops = StopMaker(ledger, call, editor, rides, fares, evidence, self.disputes)
+        self._stops = StopMaker(ledger, editor, rides, fares, evidence, self.disputes)
         self.inferred = InferredStops(ledger, editor, evidence, self._stops)
         self._no_show_ms = int(ledger.settings.no_show_s * 1000)
 
     def confirm(self, command: Confirm) -> Ride:
         """Take a driver's word for a step, as far as GPS and the ride's record allow."""
-        ride, step = self._ledger.ride(command.ride_id), command.step
-        at_ms, actor = self._time_of(ride, command), command.actor or driver_of(command.taxi_id)
-        claim = Claim(step, command.taxi_id, at_ms, actor, self._ledger.now_ms - at_ms > _LATE_MS)
-        if not command.taxi_id or ride.taxi_id != command.taxi_id:
+        ride, step, taxi_id = self._ledger.ride(command.ride_id), command.step, command.taxi_id
+        now_ms = self._ledger.now_ms
+        at_ms = now_ms if command.time_ms is None else self._time_of(ride, command)
+        claim = tuple.__new__(
+            Claim, (step, taxi_id, at_ms, command.actor or driver_of(taxi_id), now_ms - at_ms > _LATE_MS)
+        )
+        if not taxi_id or ride.taxi_id != taxi_id:
             return self._confirm_lost_ride(ride, claim)
         if ride.state in _ALLOWED_IN[step]:
             finding = self._weigh(ride, claim)
-            if not (finding.away_m or claim.is_late):
+            if not (finding is UNOPPOSED or finding.away_m or claim.is_late):
                 self.inferred.infer_pickups_before(ride, claim)
-            return self._stops.make(self._ledger.rides[ride.id], claim, finding)
+            return self._stops.make(self._ledger.under_way[ride.number], claim, finding)
         if ride.state in _DONE_IN[step]:
             return self._confirm_again(ride, step, claim.actor)
         if step is Step.NO_SHOW and (ride.state is _ARRIVED or (ride.state is _ABOARD and ride.pickup_inferred)):
@@ -81,8 +77,6 @@ class Confirmations:
     def _time_of(self, ride: Ride, command: Confirm) -> int:
         """A tap counts as no earlier than the request, and than the same driver's last step."""
         at_ms, undone = time_of(command, self._ledger.now_ms), ride.undone_tap
-        if command.time_ms is None:
-            return at_ms
         if undone and undone[:2] == (KIND_OF.get(command.step), command.taxi_id) and at_ms < undone.time_ms:
             raise WrongStateError(
                 f"That step of {ride.id!r} has been undone since. Confirm it anew if it has happened."

@@ -6,10 +6,7 @@ from mtshare_core.matching.evidence import FRESH_MS, Evidence
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.plan_editor import PlanEditor
 from mtshare_core.matching.rides.stop_making import Claim, StopMaker
-from mtshare_core.matching.rides.weighing import (
-    NEAR_M,
-    UNOPPOSED,
-)
+from mtshare_core.matching.rides.weighing import NEAR_M, UNOPPOSED
 from mtshare_core.model.commands import Step
 from mtshare_core.model.errors import WrongStateError
 from mtshare_core.model.geometry import distance_m
@@ -22,13 +19,8 @@ class InferredStops:
     """Records them where the evidence is clear, and flags the ride where another rider's stop explains it too."""
 
     def __init__(self, ledger: Ledger, editor: PlanEditor, evidence: Evidence, stops: StopMaker) -> None:
-        self._ledger, self._fleet, self._editor, self._evidence, self._stops = (
-            ledger,
-            ledger.fleet,
-            editor,
-            evidence,
-            stops,
-        )
+        self._ledger, self._fleet, self._editor = ledger, ledger.fleet, editor
+        self._evidence, self._stops = evidence, stops
 
     def infer(self, news: StopMade) -> Ride | None:
         """Record a stop that GPS has shown, unless it has been confirmed since."""
@@ -83,7 +75,8 @@ class InferredStops:
 
     def _stopped_for_another(self, ride: Ride, news: StopMade) -> bool:
         """Whether the last stop that the driver confirmed explains why the taxi stood at a ride's."""
-        confirmed = self._stops.last_confirmed.get(ride.taxi_id)
-        if confirmed is None or (news.pickup and confirmed.time_ms < news.left_ms - FRESH_MS):
+        at_ms, vertex, place = self._stops.last_confirmed.get(ride.taxi_id, (0, -1, None))
+        if vertex < 0 or (news.pickup and at_ms < news.left_ms - FRESH_MS):
             return False
-        return distance_m(confirmed.point, self._evidence.stop_point(ride, news.pickup)) <= NEAR_M
+        point = place.point if place else self._ledger.city.roads.point(vertex)
+        return distance_m(point, self._evidence.stop_point(ride, news.pickup)) <= NEAR_M

@@ -29,7 +29,7 @@ _MAX_HAIL_WAIT_MS = 7_200_000
 _AT_THE_HAIL_M = 400.0
 _NOT_DEMAND = Reason.EXPIRED, Reason.OUTSIDE_SERVICE_AREA, Reason.NO_STOP_NEARBY
 """No taxi should be sent toward requests that were rejected for these reasons."""
-_REJECTED = RideState.REJECTED
+_REJECTED, _REQUEST = RideState.REJECTED, UpdateCause.REQUEST
 _write_order = struct.Struct("".join(ORDER[name].char for name in ORDER.names or ())).pack_into
 """NumPy takes four times as long to write a record."""
 
@@ -94,7 +94,7 @@ class RequestHandler:
                 # A booking for later says nothing of the demand now.
                 if ride.reason not in _NOT_DEMAND and ride.earliest_ms <= ledger.now_ms + BOOKING_IDLE_MS:
                     self._context.forecast.observe(ride.origin, False, ride.pickup_by_ms - ride.earliest_ms)
-                answers.append(self._record(ride, plans, UpdateCause.REQUEST, command.actor or RIDER))
+                answers.append(self._record(ride, plans, _REQUEST, command.actor or RIDER))
         return answers
 
     def quote(self, request: RideRequest) -> Ride:

@@ -12,19 +12,17 @@ from mtshare_core.matching.rides.disputes import Disputes
 from mtshare_core.matching.rides.endings import RideHandler
 from mtshare_core.matching.rides.fares import Fares
 from mtshare_core.matching.rides.party import pickups_fit
-from mtshare_core.matching.rides.weighing import (
-    KIND_OF,
-    Finding,
-)
+from mtshare_core.matching.rides.weighing import KIND_OF, Finding
 from mtshare_core.model.commands import Step
 from mtshare_core.model.errors import WrongStateError
 from mtshare_core.model.records import Plans, copy_of
 from mtshare_core.model.reports import Whereabouts
 from mtshare_core.model.rides import Ride, Tap
+from mtshare_core.model.stop_place import StopPlace
 from mtshare_core.model.updates import DISPATCHER, Actor, UpdateCause
-from mtshare_core.policies.call_params import CallParams
 
 _ARRIVING, _PICKING_UP, _DROPPING_OFF = Step.ARRIVED, Step.PICKED_UP, Step.DROPPED_OFF
+_CONFIRMATION = UpdateCause.CONFIRMATION
 
 
 class Claim(NamedTuple):
@@ -48,18 +46,17 @@ class StopMaker:
     def __init__(
         self,
         ledger: Ledger,
-        call: CallParams,
         editor: PlanEditor,
         rides: RideHandler,
         fares: Fares,
         evidence: Evidence,
         disputes: Disputes,
     ) -> None:
-        self._ledger, self._fleet, self._params = ledger, ledger.fleet, call.params
+        self._ledger, self._fleet = ledger, ledger.fleet
         self._editor, self._rides, self._fares, self._evidence = editor, rides, fares, evidence
         self._disputes = disputes
-        self.last_confirmed: dict[str, Whereabouts] = {}
-        """The last stop that each driver confirmed."""
+        self.last_confirmed: dict[str, tuple[int, int, StopPlace | None]] = {}
+        """The time, vertex and place of the last stop that each driver confirmed."""
 
     def make(self, ride: Ride, claim: Claim, finding: Finding) -> Ride:
         """Record an arrival, a pickup or a drop-off of a ride that is in its taxi's plan."""
@@ -70,19 +67,17 @@ class StopMaker:
             self._bring_forward(ride, number, claim)
             first_step = 0
         if not inferred:
-            self.last_confirmed[ride.taxi_id] = Whereabouts(
-                at_ms, self._evidence.stop_point(ride, step is not _DROPPING_OFF)
+            self.last_confirmed[ride.taxi_id] = (
+                (at_ms, ride.destination, ride.dropoff_place)
+                if step is _DROPPING_OFF
+                else (at_ms, ride.origin, ride.pickup_place)
             )
         if step is _ARRIVING:
-            fleet.set_fields(number, held=True)
-            fleet.restart_at(number, first_step, at_ms, self._params)
+            self._editor.hold(number, True)
+            self._editor.restart_at(number, first_step, at_ms)
         else:
-            fleet.pass_first_stop(number, self._params)
-            if ride.max_aboard_ms and at_ms < ledger.now_ms:  # The plan has counted that limit from now.
-                stops = fleet.stops(number)
-                own = stops["ride"] == ride.number
-                stops["deadline_ms"][own] = stops["deadline_ms"][own].clip(max=at_ms + ride.max_aboard_ms)
-            if not inferred:
+            self._editor.pass_first_stop(number, ride, at_ms)
+            if not inferred and (finding.fix or claim.is_late):
                 self.place_taxi(ride, claim, finding)
         if step is _DROPPING_OFF:
             update = ride.dropped_off(at_ms, inferred)
@@ -96,7 +91,7 @@ class StopMaker:
             )
         if finding.away_m:
             update = self._disputes.contradicted(ride, update, claim.as_tap(finding.away_m), finding.halted_at)
-        ride = ledger.record(update, UpdateCause.GPS if inferred else UpdateCause.CONFIRMATION, actor)
+        ride = ledger.record(update, UpdateCause.GPS if inferred else _CONFIRMATION, actor)
         self._editor.tell_riders(number)
         return ride
 
@@ -117,7 +112,7 @@ class StopMaker:
         """The driver is at another stop than the plan's first: go by what happened, if the seats allow it."""
         taxis, stops = self._editor.schedule(number)
         stops = _with_stop_first(ride, ride.taxi_id, taxis, stops, self._doubted_load(stops, claim))
-        self._fleet.set_fields(number, held=False)
+        self._editor.hold(number, False)
         taxis["version"] = self._fleet.version(number)
         taxis["vertex"], taxis["ready_ms"] = stops["vertex"][0], self._ledger.now_ms
         self._editor.repair(taxis, stops)

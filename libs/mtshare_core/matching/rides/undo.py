@@ -71,7 +71,7 @@ class Undo:
     def _take_back(self, ride: Ride, step: Tap, at_ms: int, actor: Actor) -> None:
         taxi, before = self._ledger.taxis[ride.taxi_id], ride.undone(at_ms)
         if ride.state is RideState.ARRIVED:
-            self._fleet.set_fields(taxi.number, held=False)
+            self._editor.hold(taxi.number, False)
             self._return_to_evidence(taxi, before)
         elif before.state is RideState.ABOARD:
             self._restore_dropoff(taxi, before)
@@ -85,7 +85,7 @@ class Undo:
                 return
             first_ride, _, first_step, _, _ = self._fleet.stop_rows(taxi.number)[0]
             if at_the_pickup and ride.arrived_ms and (first_ride, first_step) == (ride.number, 0):
-                self._fleet.set_fields(taxi.number, held=True)
+                self._editor.hold(taxi.number, True)
                 before = ride.undone(at_ms, taxi_waits=True)
         self._record(taxi, before, actor)
 
@@ -141,7 +141,7 @@ class Undo:
         if plans is None:
             editor.tell_riders(taxi.number)
             return False
-        self._fleet.commit(plans)
+        self._editor.take(plans)
         return True
 
     def _restore_dropoff(self, taxi: Taxi, ride: Ride) -> None:
@@ -164,7 +164,7 @@ class Undo:
             editor.repair(*ways[0])
 
     def _lay(self, taxi: Taxi, taxis: Records, stops: Records) -> None:
-        self._fleet.set_fields(taxi.number, held=False)
+        self._editor.hold(taxi.number, False)
         taxis["held"], taxis["target"], taxis["version"] = False, -1, self._fleet.version(taxi.number)
         taxis["ready_ms"] = max(taxis["ready_ms"].item(), self._ledger.now_ms)
         self._editor.repair(taxis, stops)

@@ -40,7 +40,8 @@ class Finding(NamedTuple):
     """Where the taxi stood at a tap that is contradicted; None if it was moving."""
 
 
-UNOPPOSED = Finding()
+UNOPPOSED, BORNE_OUT = Finding(), Finding()
+"""With no recent fix, and with one at the stop."""
 
 
 def time_of(command: Confirm, now_ms: int) -> int:
@@ -63,9 +64,10 @@ class Weighing:
 
     def weigh(self, ride: Ride, taxi_id: str, step: Step, at_ms: int) -> Finding:
         """Whether a taxi can have been at a step's stop at that time. A stop may be confirmed after leaving it."""
-        fix, pickup = self._evidence.last_fix(taxi_id), step is not Step.DROPPED_OFF
-        if fix is None or fix.time_ms < at_ms - FRESH_MS or self.away_m(ride, pickup, fix.point) <= NEAR_M:
+        if (fix := self._evidence.last_fix(taxi_id)) is None or fix.time_ms < at_ms - FRESH_MS:
             return UNOPPOSED
+        if self.away_m(ride, pickup := step is not Step.DROPPED_OFF, fix.point) <= NEAR_M:
+            return BORNE_OUT
         trail, is_fresh = self._evidence.trail(taxi_id, fix), self._ledger.now_ms - fix.time_ms <= FRESH_MS
         then = min(trail, key=lambda seen: abs(seen.time_ms - at_ms))
         gap_ms, away_m = abs(then.time_ms - at_ms), self.away_m(ride, pickup, then.point)

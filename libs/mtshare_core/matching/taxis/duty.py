@@ -18,7 +18,6 @@ from mtshare_core.model.rides import Attention, Reason, Ride, RideState
 from mtshare_core.model.settings import MAX_SEATS
 from mtshare_core.model.taxis import MAX_TAXI_SNAP_M, OFF_MAP_M, Duty, Period, Plan, Stand, Taxi
 from mtshare_core.model.updates import OPERATOR, Actor, UpdateCause, driver_of
-from mtshare_core.policies.call_params import CallParams
 from mtshare_core.policies.promises import check_id, off_the_map
 from mtshare_core.routing.doors import vertex_ahead
 
@@ -36,13 +35,12 @@ class TaxiHandler:
     def __init__(
         self,
         ledger: Ledger,
-        call: CallParams,
         editor: PlanEditor,
         finder: TaxiFinder,
         rides: RideHandler,
         evidence: Evidence,
     ) -> None:
-        self._ledger, self._fleet, self._city, self._params = ledger, ledger.fleet, ledger.city, call.params
+        self._ledger, self._fleet, self._city = ledger, ledger.fleet, ledger.city
         self._editor, self._finder, self._rides, self._evidence = editor, finder, rides, evidence
         self._snap_limit_m = max(MAX_TAXI_SNAP_M, ledger.settings.max_snap_m)
         self._off_map_m = max(OFF_MAP_M, ledger.settings.max_snap_m)
@@ -133,7 +131,7 @@ class TaxiHandler:
             set_out_ms = self._fleet.points(taxi.number)["time_ms"].item(0)
             if self._fleet.table.taxis["held"][taxi.number]:
                 # The driver's word that they stand at the pickup counts for more than a report.
-                self._fleet.restart_at(taxi.number, 0, set_out_ms, self._params)
+                self._editor.restart_at(taxi.number, 0, set_out_ms)
             elif not news.arrival_ms < set_out_ms <= self._ledger.now_ms:  # Or a confirmation has overtaken the news.
                 self._editor.move_to(taxi.number, news.vertex, news.arrival_ms)
             self._editor.tell_riders(taxi.number, UpdateCause.GPS)

@@ -15,7 +15,6 @@ from mtshare_core.model.records import Plans, with_room
 from mtshare_core.model.rides import Attention, Reason, Ride, RideState
 from mtshare_core.model.taxis import Stand
 from mtshare_core.model.updates import UpdateCause
-from mtshare_core.policies.call_params import CallParams
 
 _BEHIND_MS = 30_000
 """A stop that is unconfirmed this long after it was due delays the taxi's later stops, whose riders are told."""
@@ -27,10 +26,8 @@ _AHEAD = 16
 class Watchdog:
     """Moves the riders of unresponsive drivers to other taxis, and flags those whom it cannot move."""
 
-    def __init__(
-        self, ledger: Ledger, call: CallParams, editor: PlanEditor, rides: RideHandler, finder: TaxiFinder
-    ) -> None:
-        self._ledger, self._fleet, self._params = ledger, ledger.fleet, call.params
+    def __init__(self, ledger: Ledger, editor: PlanEditor, rides: RideHandler, finder: TaxiFinder) -> None:
+        self._ledger, self._fleet = ledger, ledger.fleet
         self._editor, self._rides, self._finder = editor, rides, finder
         self._overdue_ms = int(ledger.settings.overdue_s * 1000)
         self._no_show_ms = int(ledger.settings.no_show_s * 1000)
@@ -151,7 +148,7 @@ class Watchdog:
         if len(rows) > 1:
             onward_ms = rows[1][3] if rows[1][2] == step else times_ms.item(step + 1)
             if onward_ms + _BEHIND_MS < self._ledger.now_ms:
-                self._fleet.restart_at(number, step, arrival_ms, self._params)
+                self._editor.restart_at(number, step, arrival_ms)
                 self._editor.tell_riders(number, UpdateCause.STOP_OVERDUE)
 
     def _give_up_on_driver(self, number: int) -> None:

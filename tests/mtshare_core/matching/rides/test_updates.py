@@ -64,6 +64,12 @@ def test_only_the_transitions_set_a_state():
     assert setting == {"rides.py", "follower.py", "standing_orders.py", "recorded.py"}
 
 
+def test_only_the_ledger_and_its_editor_change_a_plan():
+    edit = re.compile(r"fleet\.(set_fields|restart_at|pass_first_stop|adopt|commit)\(")
+    editing = {path.name for path in (ROOT / "libs/mtshare_core").rglob("*.py") if edit.search(path.read_text())}
+    assert editing == {"ledger.py", "plan_editor.py"}
+
+
 def test_a_ride_s_steps_say_who_took_them_and_keep_their_times():
     scene = Scene([0])
     ride = scene.book(1, 7)
