@@ -31,6 +31,7 @@ from mtshare_matching.request_consumer import RequestConsumer
 from mtshare_matching.settings import MatchingSettings
 from mtshare_matching.snapshots import Snapshots
 from mtshare_matching.state import State
+from mtshare_matching.tap_fixes import TapFixes
 from mtshare_matching.tariff_file import TariffFile
 from mtshare_matching.watches import Watches
 from mtshare_runtime.bus.contract import Bus
@@ -83,6 +84,7 @@ class Leader:
         self.writer = JournalWriter(term, state, state.city_version)
         self.watches = Watches()
         self.order = CallOrder()
+        self.tap_fixes = TapFixes(resources.links)
         self._switch = CitySwitch(
             resources.cities, resources.links, state, self.clock, self._new_dispatcher, lambda: self.calendar
         )
@@ -172,7 +174,7 @@ class Leader:
             rules=resources.rules._replace(tariff=resources.tariff_file.tariff)
             if resources.tariff_file
             else resources.rules,
-            last_fixes=links.last_fixes,
+            last_fixes=self.tap_fixes.last_fixes,
             trail=links.trail,
             moves_wait=not self.clock.replayed,
         )

@@ -56,14 +56,14 @@ class Links:
     """The connections to indexing and routing, which outlast a term."""
 
     def __init__(self, peers: Peers, credentials: Credentials, city_version: str, timeout_s: float) -> None:
-        self._key = compatibility_key(city_version)
+        self.use_city(city_version)
         self._timeout_s, self._locate_again_at = timeout_s, 0.0
         self._indexing = Replicas(peers.indexing, IndexingServiceStub, credentials, sticky=True)
         self._routing = Replicas(peers.routers, RoutingServiceStub, credentials)
 
     def use_city(self, city_version: str) -> None:
         """Make every call from now on about this city."""
-        self._key = compatibility_key(city_version)
+        self.city_version, self._key = city_version, compatibility_key(city_version)
 
     def have_loaded(self, city_version: str) -> bool:
         """Whether indexing and a routing replica are ready to serve this city. A replica that is not yet is skipped."""

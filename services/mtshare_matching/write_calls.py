@@ -1,6 +1,7 @@
 """The public calls that do more than read."""
 
 import asyncio
+import contextlib
 import time
 from typing import cast
 
@@ -201,7 +202,9 @@ class WriteCalls:
             return ride_after(command)(dispatcher, now_ms)
 
         seen = self._leader.state.recorded.update(command.ride_id, seen_sequence) if seen_sequence else None
-        async with self._order.turn([command.ride_id]):
+        tapper = command.taxi_id if isinstance(command, commands.Confirm) else ""
+        fixes = self._leader.tap_fixes.fetched(tapper) if tapper else contextlib.nullcontext()
+        async with self._order.turn([command.ride_id]), fixes:
             ride = await self._decider.answer(work)
         if caller.role in (Role.DRIVER, SignedRole.DEVICE) and (ride.request.rider or ride.request.account_id):
             return hide_private_fields(self._leader.presenter.ride(ride), caller)
