@@ -4,6 +4,7 @@ import contextlib
 import shutil
 import statistics
 import time
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
@@ -50,7 +51,8 @@ class _Measured(NamedTuple):
     first_call: str
     holds_s: list[float]
     """For each closure, the longest time between two answers."""
-    failed: int
+    failed: Counter[str]
+    """By status."""
 
 
 def measure(releases: Mapping[str, Bench], load: Load) -> Iterator[Finding]:
@@ -60,7 +62,7 @@ def measure(releases: Mapping[str, Bench], load: Load) -> Iterator[Finding]:
     log = _stored_log(first, built, load)
     sides = {name: _play(bench, built, log, load) for name, bench in releases.items()}
     rows = [
-        [name, side.first_call, *(f"{hold_s:.2f}" for hold_s in side.holds_s), str(side.failed)]
+        [name, side.first_call, *(f"{hold_s:.2f}" for hold_s in side.holds_s), _in_words(side.failed)]
         for name, side in sides.items()
     ]
     header = ["", "First call", *(f"Closure {n + 1}, s" for n in range(_CLOSURES)), "Failed calls"]
@@ -68,6 +70,10 @@ def measure(releases: Mapping[str, Bench], load: Load) -> Iterator[Finding]:
     medians_s = [statistics.median(side.holds_s) for side in sides.values()]
     against = f", {medians_s[-1] / medians_s[0]:.2f}× as long as the baseline" if len(sides) > 1 else ""
     yield Figure(f"With {load.name}, a closure holds calls for", f"{medians_s[-1]:.2f} s{against}")
+
+
+def _in_words(failed: Counter[str]) -> str:
+    return ", ".join(f"{count} {status}" for status, count in failed.items()) or "0"
 
 
 def _stored_log(bench: Bench, built: Path, load: Load) -> Path:
@@ -103,14 +109,14 @@ def _play(bench: Bench, built: Path, log: Path, load: Load) -> _Measured:
         began = time.perf_counter()
         first_call = f"{ask() or 'Answered'} in {time.perf_counter() - began:.2f} s"
         _book(client, _requests(city, "ride", [None] * load.rides))
-        holds_s, failed = [], 0
+        holds_s, failed = [], Counter[str]()
         for number in range(_CLOSURES):
             (closure := folder / "closure.csv").write_text(_busy_street(city, number))
             switch = operator.submit(product.switch_speeds, served, closure, cluster.address, bench.python)
             answers, until = [time.perf_counter()], np.inf
             while time.perf_counter() < until:
-                if ask():
-                    failed += 1
+                if refusal := ask():
+                    failed[refusal] += 1
                 else:
                     answers.append(time.perf_counter())
                 if switch.done():
