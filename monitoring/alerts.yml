@@ -140,3 +140,27 @@ groups:
         labels: {severity: page}
         annotations:
           summary: "Rides in {{ $labels.city }} wait for an operator: {{ $labels.reason }}."
+
+      - alert: ArchiveBehind
+        expr: max by (city) (mtshare_archive_delay_seconds) > 60
+        for: 5m
+        labels: {severity: ticket}
+        annotations:
+          summary: "The archive of {{ $labels.city }} is behind, or cannot use its database."
+
+      - alert: ArchiveGap
+        expr: max by (city) (mtshare_archive_gaps) > 0
+        labels: {severity: ticket}
+        annotations:
+          summary: "The archive of {{ $labels.city }} has missed rides for good."
+
+      - alert: WebhooksFailing
+        expr: |
+          group by (city, receiver) (
+            rate(mtshare_webhook_attempts_total{outcome="failed"}[5m]) > 0
+            or increase(mtshare_webhooks_dropped_total[1h]) > 0
+          )
+        for: 15m
+        labels: {severity: ticket}
+        annotations:
+          summary: "Webhooks of {{ $labels.city }} are not being delivered."

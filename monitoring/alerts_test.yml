@@ -274,3 +274,29 @@ tests:
         exp_alerts:
           - exp_labels: {city: ill, reason: no_taxi, severity: page}
             exp_annotations: {summary: "Rides in ill wait for an operator: no_taxi."}
+
+  - name: An archive that catches up after a short outage, and a receiver that fails once, are no alarm.
+    interval: 1m
+    input_series:
+      - {series: 'mtshare_archive_delay_seconds{city="ill"}', values: 0+60x30}
+      - {series: 'mtshare_archive_delay_seconds{city="well"}', values: 0x17 60 120 180 0x9}
+      - {series: 'mtshare_archive_gaps{city="ill"}', values: 0x10 1x20}
+      - {series: 'mtshare_archive_gaps{city="well"}', values: 0x30}
+      - {series: 'mtshare_webhook_attempts_total{city="ill", receiver="sms", outcome="failed"}', values: 0+1x30}
+      - {series: 'mtshare_webhook_attempts_total{city="well", receiver="sms", outcome="failed"}', values: 0x17 1x13}
+    alert_rule_test:
+      - alertname: ArchiveBehind
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {city: ill, severity: ticket}
+            exp_annotations: {summary: "The archive of ill is behind, or cannot use its database."}
+      - alertname: ArchiveGap
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {city: ill, severity: ticket}
+            exp_annotations: {summary: "The archive of ill has missed rides for good."}
+      - alertname: WebhooksFailing
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {city: ill, receiver: sms, severity: ticket}
+            exp_annotations: {summary: "Webhooks of ill are not being delivered."}

@@ -21,6 +21,7 @@ from tools.chaos.report import show_fault, show_trial
 from tools.chaos.trial import run_trial
 from tools.chaos.workload import make_workload
 from tools.kafka.jars import BrokerError
+from tools.postgres import programs_folder
 
 BUSES = {"embedded": (0, 36), "kafka": (3, 200)}
 """The brokers of each, and its usual number of faults."""
@@ -56,7 +57,7 @@ def _run(options: argparse.Namespace, folder: Path) -> bool:
             continue
         console.print(f"\n[bold]{bus}[/]: {len(faults)} faults, seed {options.seed}")
         (folder / bus).mkdir(exist_ok=True)
-        rig = Rig(workload.city, folder / bus, brokers, quick=not options.default_timeouts)
+        rig = Rig(workload.city, folder / bus, brokers, quick=not options.default_timeouts, database=options.database)
         trial = uvloop.run(run_trial(rig, workload, faults, options.seed, partial(show_fault, console)))
         kept &= show_trial(console, trial)
     return kept
@@ -72,12 +73,20 @@ def _options() -> argparse.Namespace:
     parser.add_argument(
         "--default-timeouts", action="store_true", help="wait for a broker or a leader as long as a real cluster does"
     )
+    parser.add_argument(
+        "--database",
+        choices=("postgresql", "sqlite"),
+        default="postgresql",
+        help="the archive's (default: %(default)s)",
+    )
     parser.add_argument("--seed", type=int, default=1, help="chooses the faults, but cannot fix their timing")
     parser.add_argument("--fleet", type=int, default=1000, help="taxis (default: %(default)s)")
     parser.add_argument("--rate", type=float, default=6, help="requests a second (default: %(default)s)")
     options = parser.parse_args()
     if not min(1 if options.faults is None else options.faults, options.fleet, options.rate) > 0:
         parser.error("--faults, --fleet and --rate must be above 0")
+    if options.database == "postgresql" and not programs_folder():
+        parser.error("PostgreSQL is not installed. Install it, or give --database sqlite")
     return options
 
 

@@ -153,7 +153,36 @@ async def _clock_ahead(drill: Drill) -> AsyncIterator[None]:
             node.command = command
 
 
+@asynccontextmanager
+async def _database_broken(drill: Drill) -> AsyncIterator[None]:
+    await drill.stage.archive.break_database(True)
+    yield
+    await drill.stage.archive.break_database(False)
+
+
+@asynccontextmanager
+async def _history_expired(drill: Drill) -> AsyncIterator[None]:
+    """It leaves its topic while the archive is down."""
+    bus = drill.clients.bus
+    async with _dead(drill.stage.archive.node):
+        before = await bus.end(Topic.HISTORY)
+        while (end := await bus.end(Topic.HISTORY)) == before:
+            await asyncio.sleep(0.2)
+        await bus.trim(Topic.HISTORY, end)
+    yield
+
+
+@asynccontextmanager
+async def _receiver_down(drill: Drill) -> AsyncIterator[None]:
+    drill.stage.archive.refusing = True
+    yield
+    drill.stage.archive.refusing = False
+
+
 FAULTS: dict[str, Callable[[Drill], AbstractAsyncContextManager[None]]] = {
+    "WebhooksFailing": _receiver_down,
+    "ArchiveGap": _history_expired,
+    "ArchiveBehind": _database_broken,
     "SnapshotsStalled": _snapshots_refused,
     "DeadLetters": lambda drill: _repeating(lambda: drill.clients.publish(Topic.TAXI_REPORTS, [b"{"] * 50), 0.5),
     "SlowAnswers": lambda drill: _slow_routing(drill, 0.3),

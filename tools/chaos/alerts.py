@@ -46,7 +46,7 @@ def main() -> None:
 
 
 async def _drill_all(workload: Workload, folder: Path, alerts: list[str]) -> bool:
-    rig = Rig(workload.city, folder, brokers=1, replicas=1)
+    rig = Rig(workload.city, folder, brokers=1, replicas=1, database="sqlite")
     for node in rig.matching:
         node.command = [*node.command, "--max-queue-s=1"]  # The default, which the rig raises.
     prometheus = Prometheus(folder / "prometheus", {node.metrics_port: node.name.split("-")[0] for node in rig.nodes})

@@ -160,6 +160,43 @@ def _out_of_step(kind: str, numbered: list[tuple[str, int]], at_last: dict[str, 
             yield f"{kind} {number} of {subject} is not on its topic"
 
 
+def wrong_archive(seen: Evidence) -> Iterator[str]:
+    """The archive has each ride that a client saw, once, with its last state, taxi and fare; and no other ride."""
+    if seen.archived is None:
+        return
+    updates = {(ride.id, ride.sequence): ride for ride in seen.every_update()}
+    latest = {ride.id: ride for ride in reversed(seen.archived)}
+    begun = {(ride.id, ride.update_time.ToMilliseconds()) for ride in seen.every_update() if ride.sequence == 1}
+    expected, found = Counter(ride_id for ride_id, _ in begun), Counter(ride.id for ride in seen.archived)
+    for ride_id in sorted(expected | found):
+        if expected[ride_id] != found[ride_id]:
+            yield f"clients saw {expected[ride_id]} rides called {ride_id}, and the archive has {found[ride_id]}"
+    for ride in latest.values():
+        told = updates.get((ride.id, ride.sequence))
+        if ride.sequence < seen.last_rides.get(ride.id, ride).sequence:
+            yield f"the archive has {ride.id} only up to update {ride.sequence}"
+        elif not told or (told.state, told.taxi_id, told.fare) != (ride.state, ride.taxi_id, ride.fare):
+            yield f"update {ride.sequence} of {ride.id} is not in the archive as clients saw it"
+
+
+def missed_webhooks(seen: Evidence) -> Iterator[str]:
+    """One may come again, but none first comes after a later one of its ride."""
+    if seen.archived is None:
+        return
+    taken, highest = set(seen.webhooks), Counter[str]()
+    for ride_id, sequence, kind in dict.fromkeys(seen.webhooks):
+        if sequence < highest[ride_id]:
+            yield f"{kind} of {ride_id} first came after its update {highest[ride_id]}"
+        highest[ride_id] = max(highest[ride_id], sequence)
+    for ride_id, updates in _histories(seen).items():
+        for before, ride in itertools.pairwise([Ride(), *updates]):
+            state = ride_pb2.RideState.Name(ride.state).removeprefix("RIDE_STATE_").lower()
+            for kind, is_due in (state, ride.state != before.state), ("at_risk", ride.at_risk > before.at_risk):
+                in_time = ride.sequence <= seen.last_rides.get(ride_id, ride).sequence
+                if is_due and in_time and (ride_id, ride.sequence, f"ride.{kind}") not in taken:
+                    yield f"ride.{kind} of update {ride.sequence} of {ride_id} never came"
+
+
 def long_outages(seen: Evidence) -> Iterator[str]:
     """Times in which no booking was answered at any address."""
     for fault, seconds in seen.outages_s:
@@ -174,6 +211,8 @@ PROMISES: dict[str, Callable[[Evidence], Iterator[str]]] = {
     "A ride that has ended stays so": revived_rides,
     "Every request has one answer": answers_other_than_one,
     "The outgoing topics skip nothing": skipped_messages,
+    "The archive has exactly the rides and fares that clients saw": wrong_archive,
+    "Every event reaches its webhook, in order": missed_webhooks,
     f"No outage lasts over {LONGEST_OUTAGE_S} s": long_outages,
     "No wrong status, crash or churn of terms": lambda seen: iter(seen.surprises),
 }

@@ -9,6 +9,7 @@ from typing import Self
 
 from mtshare_core.model.settings import DAY_S, SERVICE_DEFAULTS
 from mtshare_runtime.settings import BusSettings
+from tools.chaos.archive import Archive
 from tools.chaos.brokers import QUICK_TIMEOUT_S, Brokers
 from tools.chaos.link import Link
 from tools.chaos.node import Node
@@ -32,8 +33,12 @@ class Rig:
         matching_program: Sequence[str] = MTSHARE,
         quick: bool = True,
         replicas: int = 2,
+        database: str = "none",
     ) -> None:
-        """`quick` shortens the timeouts after which a broker or a leader is given up."""
+        """`quick` shortens the timeouts after which a broker or a leader is given up.
+
+        `database` is the archive's: `postgresql`, `sqlite`, or `none` for no archive.
+        """
         self.partitioning = Node("partitioning", folder)
         self.indexing = [Node(f"indexing-{number}", folder) for number in range(replicas)]
         self.routing = [Node(f"routing-{number}", folder) for number in range(replicas)]
@@ -41,6 +46,8 @@ class Rig:
         self.nodes = [self.partitioning, *self.indexing, *self.routing, *self.matching]
         self.links = {node: Link(node.port) for node in self.nodes[1:]}
         """The way to a service, for its callers."""
+        self.archive = None if database == "none" else Archive(folder, database == "postgresql")
+        self.nodes += [self.archive.node] if self.archive else []
         self.kafka = Brokers(folder / "kafka", brokers, quick) if brokers else None
         self.bus = BusSettings(kafka=self.kafka.address if self.kafka else "", log_dir=str(folder / "log"))
         self._exits = contextlib.AsyncExitStack()
@@ -52,6 +59,8 @@ class Rig:
                 await exits.enter_async_context(link)
             if self.kafka:
                 await (await exits.enter_async_context(self.kafka)).start()
+            if self.archive:
+                await exits.enter_async_context(self.archive)
             for node in reversed(self.nodes):  # Each starts before what it needs.
                 exits.callback(node.kill)
                 node.start()
@@ -114,3 +123,8 @@ class Rig:
                 "--snapshot-every=200",
                 "--max-queue-s=10",  # On a busy machine, some caller would be shed time after time.
             ]
+        if self.archive:
+            self.archive.node.command = [*MTSHARE, "serve", "archive", bus]
+            for node in self.matching:
+                node.command = [*node.command, f"--archive={self.archive.node.address}"]
+                node.command = [*node.command, f"--tariff={self.archive.tariff}"]

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mtshare_runtime.topics import Topic
+from tools.chaos.archive import Archive
 from tools.chaos.brokers import CITY_NAME, Brokers
 from tools.chaos.closures import Closures
 from tools.chaos.cluster import Rig
@@ -36,6 +37,12 @@ class Stage:
         """For the faults that are dealt only on Kafka."""
         assert self.rig.kafka is not None
         return self.rig.kafka
+
+    @property
+    def archive(self) -> Archive:
+        """For the faults that need one."""
+        assert self.rig.archive is not None
+        return self.rig.archive
 
     async def linger(self) -> None:
         """Let a random moment pass."""
@@ -87,6 +94,27 @@ async def kill_routing(stage: Stage) -> None:
 
 async def kill_partitioning(stage: Stage) -> None:
     await _restart(stage, stage.rig.partitioning)
+
+
+async def kill_archive(stage: Stage) -> None:
+    """It stays dead until a booking has been answered."""
+    stage.archive.node.kill()
+    await stage.be_answered(await stage.rig.leader())
+    stage.archive.node.start()
+
+
+async def kill_database(stage: Stage) -> None:
+    """Likewise."""
+    await stage.archive.break_database(True)
+    await stage.be_answered(await stage.rig.leader())
+    await stage.linger()
+    await stage.archive.break_database(False)
+
+
+async def refuse_webhooks(stage: Stage) -> None:
+    stage.archive.refusing = True
+    await stage.linger()
+    stage.archive.refusing = False
 
 
 async def kill_all_services(stage: Stage) -> None:
@@ -246,7 +274,7 @@ async def _same_term(stage: Stage, event: str, slack: int = 0) -> AsyncIterator[
 def _deck(brokers: int) -> list[Fault]:
     deck: list[Fault] = [kill_leader, kill_indexing, pause_indexing, kill_routing, kill_partitioning]
     deck += [kill_all_services, pause_leader, cut_connection, refuse_snapshots, repeat_messages, send_malformed]
-    deck += [retire_taxi, break_taxi_down, close_streets]
+    deck += [retire_taxi, break_taxi_down, close_streets, kill_archive, kill_database, refuse_webhooks]
     if brokers:
         deck += [kill_standby, stall_leader_from_brokers, cut_leader_from_brokers, refuse_trims]
     elif sys.platform == "linux":

@@ -39,6 +39,10 @@ class Evidence:
     """Asked for at the end, of a matching service that had only the journal to go by."""
     last_plans: dict[str, TaxiPlan] = field(default_factory=dict)
     """Likewise. Those that disagree with a ride, or with each other, were all current at one moment."""
+    archived: list[Ride] | None = None
+    """All that SearchRides found after the last look, if there is an archive."""
+    webhooks: list[tuple[str, int, str]] = field(default_factory=list)
+    """The ride, sequence and type of each that came with a good signature, in order."""
     complete: bool = False
     """Whether the last look was taken to its end. Without it, every ride would seem lost."""
 

@@ -28,6 +28,9 @@ def show_trial(console: Console, trial: Trial) -> bool:
         f"{len(trial.faults)} faults, {len(seen.asked):,} requests, {len(accepted):,} rides with a taxi, "
         f"{len(updates):,} updates, {len(seen.malformed):,} bad messages."
     )
+    if seen.archived is not None:
+        fares = sum(ride.fare.HasField("final_minor_units") for ride in seen.archived)
+        console.print(f"{len(seen.archived):,} rides archived, {fares:,} with a fare; {len(seen.webhooks):,} webhooks.")
     if not seen.complete:
         console.print("[red]BROKEN[/] The trial ended before the last look at the rides, so no promise was judged.")
         for surprise in seen.surprises[:_EXAMPLES]:

@@ -6,10 +6,13 @@ import random
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import NamedTuple
 
+from mtshare_api.v1.archive_pb2 import SearchRidesRequest
 from mtshare_runtime.bus.connect import open_bus
-from tools.chaos.checker import judge, lost_rides
+from tools.chaos.archive import Archive
+from tools.chaos.checker import judge, lost_rides, missed_webhooks, wrong_archive
 from tools.chaos.clients import Clients
 from tools.chaos.closures import Closures
 from tools.chaos.cluster import CrashError, Rig
@@ -25,6 +28,7 @@ from tools.chaos.workload import Workload
 _PATIENCE_S = 400
 """It only ends a trial that hangs. A start may have to compile, and a busy machine is slow to start a broker."""
 _SETTLING_S = 15
+_WEBHOOKS_S = 75
 
 
 class FaultReport(NamedTuple):
@@ -146,7 +150,26 @@ async def _conclude(stage: Stage, clients: Clients, recorder: TopicRecorder) -> 
         await stage.rig.leader()
     await recorder.look_last()
     seen.complete = True
+    if stage.rig.archive:
+        await _read_archive(stage.rig.archive, clients)
     await _settle(lambda: any(lost_rides(seen)) or not any(judge(seen).values()))
+
+
+async def _read_archive(archive: Archive, clients: Clients) -> None:
+    """A webhook that has failed may wait a minute for its next try."""
+    seen, give_up = clients.seen, time.monotonic() + _WEBHOOKS_S
+    while seen.archived is None or (
+        any(chain(wrong_archive(seen), missed_webhooks(seen))) and time.monotonic() < give_up
+    ):
+        await asyncio.sleep(0.5)
+        seen.archived, seen.webhooks, request = [], archive.events, SearchRidesRequest(page_size=1000)
+        while page := await asyncio.wait_for(clients.call("SearchRides", request), _PATIENCE_S):
+            seen.archived += page.rides
+            if not page.next_page_token:
+                break
+            request.page_token = page.next_page_token
+    if archive.bad_signatures:
+        seen.surprises.append(f"{archive.bad_signatures} webhooks had a bad signature")
 
 
 async def _settle(done: Callable[[], bool]) -> None:

@@ -8,7 +8,7 @@ from mtshare_api.v1.taxi_pb2 import TaxiPlan
 from tools.chaos.checker import PROMISES, judge
 from tools.chaos.history import Evidence
 
-LOST, TWO_TAXIS, OWN_PLAN, REVIVED, ANSWERS, SKIPPED, OUTAGE, SURPRISES = PROMISES
+LOST, TWO_TAXIS, OWN_PLAN, REVIVED, ANSWERS, SKIPPED, ARCHIVE, WEBHOOKS, OUTAGE, SURPRISES = PROMISES
 
 
 def plan(taxi, version, *rides):
@@ -137,3 +137,22 @@ def test_cancelled_ride_revived():
 def test_request_that_was_refused_as_invalid_may_be_sent_again_mended():
     refused = update(1, "", "REJECTED", reason=ride_pb2.REASON_INVALID_REQUEST)
     assert broken(history([refused, update(2, "a")], [plan("a", 1, "r")])) == []
+
+
+@pytest.mark.parametrize(
+    ("spoil", "promises"),
+    [
+        (lambda seen: None, []),
+        (lambda seen: seen.archived.clear(), [ARCHIVE]),
+        (lambda seen: seen.archived.append(update(2, "b")), [ARCHIVE]),
+        (lambda seen: seen.archived[0].CopyFrom(update(1, "a")), [ARCHIVE]),
+        (lambda seen: seen.archived[0].fare.MergeFrom(ride_pb2.Fare(final_minor_units=1)), [ARCHIVE]),
+        (lambda seen: seen.webhooks.pop(0), [WEBHOOKS]),
+        (lambda seen: seen.webhooks.reverse(), [WEBHOOKS]),
+    ],
+)
+def test_verdict_on_the_archive(spoil, promises):
+    seen = sound_run()
+    seen.archived, seen.webhooks = [update(2, "b")], [("r", 1, "ride.assigned"), ("r", 2, "ride.assigned")]
+    spoil(seen)
+    assert broken(seen) == promises

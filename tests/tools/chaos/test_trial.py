@@ -23,6 +23,7 @@ SHORT_FORM = {
         faults.pause_indexing,
         faults.cut_connection,
         faults.break_taxi_down,
+        faults.kill_archive,
         faults.kill_all_services,
     ]
     + [faults.fill_disk] * (sys.platform == "linux"),
@@ -47,9 +48,9 @@ async def broken_promises(workload, folder, bus, chosen, without=None):
     need(bus == "embedded" or not missing_tools(), missing_tools())
     program = (sys.executable, str(Path(__file__).with_name("sabotaged.py")), without) if without else MTSHARE
     brokers = 0 if bus == "embedded" else 1 if without else 3
-    trial = await run_trial(
-        Rig(workload.city, folder, brokers, program, replicas=1 if without else 2), workload, chosen, 1, print
-    )
+    database = "sqlite" if faults.kill_archive in chosen else "none"
+    rig = Rig(workload.city, folder, brokers, program, replicas=1 if without else 2, database=database)
+    trial = await run_trial(rig, workload, chosen, 1, print)
     assert len(trial.faults) == len(chosen), trial.seen.surprises
     assert trial.seen.complete, trial.seen.surprises
     assert any(ride.taxi_id for ride in trial.seen.answers)
