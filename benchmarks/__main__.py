@@ -18,6 +18,7 @@ from benchmarks.errors import BenchmarkError
 from benchmarks.findings import Figure, Finding, Table, figure_table
 from benchmarks.live.buses import BUSES
 from benchmarks.parts import (
+    archive,
     bookings,
     burst,
     day,
@@ -60,6 +61,8 @@ class Part(StrEnum):
     HELD_REPLICAS = "held-replicas"
     HTTP = "http"
     PLACES = "places"
+    ARCHIVE_LIVE = "archive-live"
+    ARCHIVE_GROWTH = "archive-growth"
     START_UP = "start-up"
     SWITCH_BOOKINGS = "switch-bookings"
     SWITCH_TAXIS = "switch-taxis"
@@ -87,7 +90,7 @@ class Choices:
     cities: Path | None = _flag(None, "Take the built cities from here, and build those that are missing.")
     repeats: int = _flag(3, "Rounds of each part that has them.")
     seconds: float | None = _flag(
-        None, "Length of the load: 600 for live and fleet-growth, 120 for ride-cost, else 10."
+        None, "Length of the load: 600 for live and fleet-growth, 120 for ride-cost and archive-live, else 10."
     )
     rate: float = _flag(1000.0, "Requests a second, for burst and held-replicas.")
     requests: int = _flag(10_000, "How many are decided in a round of saturation and replicas.")
@@ -98,6 +101,7 @@ class Choices:
     policy: tuple[str, ...] = _flag((), "For decisions, fleet-growth and saturation.", decisions.POLICIES)
     bus: tuple[str, ...] = _flag(BUSES, "For live, burst and saturation; other parts take the last.", BUSES)
     taxis: tuple[str, ...] = _flag(("3000", "30000"), "The loads of live; ride-cost takes the last.", _LOADS)
+    database: tuple[str, ...] = _flag(archive.DATABASES, "For archive-live and archive-growth.", archive.DATABASES)
     nights: tuple[str, ...] = _flag(soak.NIGHTS, "What the services do each night of soak.", soak.NIGHTS)
 
     def __post_init__(self) -> None:
@@ -158,6 +162,8 @@ def _measures(bench: Bench, choices: Choices) -> dict[Part, Callable[[], Iterabl
         Part.HELD_REPLICAS: lambda: replicas.measure_held(bench, bus, rate, seconds or 10),
         Part.HTTP: lambda: http_booking.measure(bench),
         Part.PLACES: lambda: place_search.measure(choices.repeats),
+        Part.ARCHIVE_LIVE: lambda: archive.measure_live(bench, bus, choices.database, seconds or 120),
+        Part.ARCHIVE_GROWTH: lambda: archive.measure_growth(bench, choices.database),
         Part.START_UP: lambda: start_up.measure(bench),
         Part.SWITCH_BOOKINGS: lambda: switching.measure(releases, switching.MANY_BOOKINGS),
         Part.SWITCH_TAXIS: lambda: switching.measure(releases, switching.MANY_TAXIS),

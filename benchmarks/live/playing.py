@@ -32,6 +32,7 @@ from mtshare.cluster import Cluster, ClusterSettings
 from mtshare_api.v1 import dispatch_service_pb2 as api
 from mtshare_api.v1 import ride_pb2
 from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
+from mtshare_archive.settings import ArchiveSettings
 from mtshare_core.compiled import Floats
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_matching.settings import MatchingSettings
@@ -58,6 +59,8 @@ class Load:
     most_open: int | None = None
     """A rider who is due waits while so many are unanswered. By default none waits."""
     sent_by: Literal["CreateRide", "CreateRides", "topic"] = "CreateRide"
+    database: str = ""
+    """The URL of an archive's database, if one is to run."""
 
     @property
     def reports_per_second(self) -> float:
@@ -79,6 +82,8 @@ class Played:
     cpu_ms: dict[str, float]
     """Of each process, over the requests that were decided."""
     memory: dict[str, usage.Memory]
+    archive_delay_s: float
+    """For how long the archive had been behind when the load ended."""
 
     @property
     def services_cpu_ms(self) -> dict[str, float]:
@@ -113,7 +118,14 @@ def running(bench: Bench, backend: Backend, load: Load, due_s: Floats) -> Iterat
     dispatching = DispatchSettings(policy=load.policy, seats=SEATS, flex=FLEX, walk_m=load.walk_m)
     matching, replicas = MatchingSettings(timezone=zone_at_peak()), load.routing_replicas
     settings = ClusterSettings(
-        bench.city(peak), folder, bus, dispatching, matching, routing_replicas=replicas, python=bench.python
+        bench.city(peak),
+        folder,
+        bus,
+        dispatching,
+        matching,
+        routing_replicas=replicas,
+        python=bench.python,
+        archive=ArchiveSettings(load.database) if load.database else None,
     )
     say(f"Playing {len(due_s):,} requests to {load.fleet:,} taxis on {backend.name}")
     with (
@@ -144,11 +156,14 @@ def play(bench: Bench, backend: Backend, load: Load, due_s: Floats) -> Played:
             }[load.sent_by]
             answers, unread = _send_and_watch(send, due_s[-1], partial(_unread_reports, cluster, fleet))
         after = _Reading.now(cluster, pids)
+        archive = cluster.services.get("archive")
+        delay_s = sum(usage.scrape(archive.metrics, "mtshare_archive_delay_seconds").values()) if archive else 0.0
         cluster.check()
         decided = max(1, int(answers.decided.sum()))
         return Played(
             floor_ms=floor.finish(),
             answers=answers,
+            archive_delay_s=delay_s,
             served=answers.count(ACCEPTED) - _cancelled(stub),
             stages_ms=_stages_ms(cluster),
             reports_per_second=(after.reports_read - before.reports_read) / (after.at_s - before.at_s),
