@@ -88,6 +88,8 @@ class Taxis:
     """-1 where none was given. This and the next are None if no taxi sets them."""
     luggage_places: Ints | None = None
     details: list[TaxiDetails] | None = None
+    skipped_ids: tuple[str, ...] = ()
+    """Of the rows that were skipped. A roster may still name these."""
 
     def __len__(self) -> int:
         return len(self.ids)

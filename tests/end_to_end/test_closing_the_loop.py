@@ -33,9 +33,10 @@ def day(town, tmp_path_factory):
     folder = tmp_path_factory.mktemp("day")
     write_trips(with_bookings(generate_trips(load_city(town), 100, minutes=10)), folder / "trips.csv")
     (folder / "tariff.toml").write_text('currency = "USD"\nbase = 2.5\nper_km = 1.5\nper_minute = 0.2\n')
-    flags = f"--seed 1 --policy mt-share --cancel-share 0.1 --tariff {folder}/tariff.toml --database sqlite:///{folder}/a.sqlite"
+    database = f"--database sqlite:///{folder}/a.sqlite"
+    flags = f"--seed 1 --policy mt-share --cancel-share 0.1 --tariff {folder}/tariff.toml {database}"
     events_of("replay", town, folder / "trips.csv", folder / "live", *flags.split())
-    return folder, f"--database sqlite:///{folder}/a.sqlite"
+    return folder, database
 
 
 def test_an_export_plays_to_the_same_rides_and_more_taxis_serve_more(town, day, tmp_path):
@@ -44,6 +45,11 @@ def test_an_export_plays_to_the_same_rides_and_more_taxis_serve_more(town, day, 
     files = " ".join(f"--{name} {tmp_path}/{name}.csv" for name in ("trips", "taxis", "roster"))
     for added in 0, 5:
         run(f"simulate {town} {files} {PROMISES} --add-taxis {added} --out {tmp_path}/{added}")
+    with (tmp_path / "taxis.csv").open("a") as taxis, (tmp_path / "roster.csv").open("a") as roster:
+        taxis.write("abroad,50,50,4,0,,,,\n")
+        roster.write("abroad,,2030-01-01T00:00,2030-01-01T08:00\n")
+    run(f"simulate {town} {files} {PROMISES} --out {tmp_path}/skipped")
+    assert rides_of(tmp_path / "skipped", "taxi") == rides_of(tmp_path / "0", "taxi")
     columns = "state", "taxi", "pickup_s", "dropoff_s"
     assert rides_of(tmp_path / "0", *columns) == rides_of(folder / "live", *columns)
     before, after = (json.loads((tmp_path / f"{added}/summary.json").read_text()) for added in (0, 5))

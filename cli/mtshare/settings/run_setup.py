@@ -162,7 +162,8 @@ class RunSetup:
             return taxis, taxis.ids
         taxis = read_taxis(source, city, trips.start, self.reading)
         self.tell(source, taxis.notes)
-        return first_taxis(taxis, count or (len(taxis) if ample else min(DEFAULT_FLEET, len(taxis)))), taxis.ids
+        count = count or (len(taxis) if ample else min(DEFAULT_FLEET, len(taxis)))
+        return first_taxis(taxis, count), [*taxis.ids, *taxis.skipped_ids]
 
 
 def _ample(trips: "Trips") -> int:

@@ -50,7 +50,7 @@ def read_taxis(path: TableSource, city: City, start: datetime, options: TripOpti
     locator = PointLocator(city.roads, city.snapper, options)
     nodes = NodeLookup(city.roads, city.snapper, options.limit_m) if "node" in places else None
     times, skipped = TimeColumns(sheet, places, options), SkippedRows(sheet.path, keep_rows=True)
-    batches, shifts, size = [], [], 0
+    batches, shifts, size, all_ids = [], [], 0, set[str]()
     in_words = _DETAILS.match(sheet)
     for batch in sheet.batches(places | in_words):
         vertices = (
@@ -59,6 +59,7 @@ def read_taxis(path: TableSource, city: City, start: datetime, options: TripOpti
         rows = _parse(batch, vertices, times, start).with_columns(number=pl.int_range(pl.len()) + size)
         shifts.append(rows.filter("counted").select(*_SHIFT, "zero_ms"))
         batches.append(skipped.usable(rows, _reason()))
+        all_ids.update(rows["id"].drop_nulls())
         if (size := size + len(batch)) > limits.RUN_ROWS:
             raise LimitError(
                 sheet.path, f"a run has a limit of {limits.RUN_ROWS:,} rows. Check that these are the taxis."
@@ -74,6 +75,7 @@ def read_taxis(path: TableSource, city: City, start: datetime, options: TripOpti
         shift_start_ms=rows["shift_start"].fill_null(NOT_SET).to_numpy(writable=True),
         shift_end_ms=rows["shift_end"].fill_null(NOT_SET).to_numpy(writable=True),
         skipped=skipped.rows(),
+        skipped_ids=tuple(sorted(all_ids.difference(rows["id"], [""]))),
         notes=(describe(sheet, places), *skipped.notes(len(rows)), *sheet.notes, *locator.notes(), *remarks, *renamed),
         wheelchair_places=values_if_set(rows["wheelchair_places"].replace(-1, None), -1),
         luggage_places=values_if_set(rows["luggage_places"].replace(-1, None), -1),
