@@ -18,8 +18,10 @@ from mtshare_archive.statements import Stretch
 from mtshare_archive.words import time_ms
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.rides import Ride, RideState
+from mtshare_core.model.settings import DispatchSettings
 from mtshare_core.model.stop_place import StopPlace
 from mtshare_core.model.tariff import Tariff
+from mtshare_core.policies.promises import wait_limit_ms
 from mtshare_sim.dispatch import Timings
 from mtshare_sim.recorded import RecordedDay
 from mtshare_sim.run import conclude, tracked_taxis, with_baseline
@@ -41,7 +43,7 @@ def write_real_day(
         check_run_folder(out, setup.report, [city, *settings.values()])
         export(connection, stretch, Path(scratch))
         scenario, reporting = dataclasses.replace(setup, tell=lambda *_: None).load(ample_fleet=True)
-    rides = list(map(_last_update, exported_rides(connection, stretch)))
+    rides = [_last_update(ride, scenario.settings) for ride in exported_rides(connection, stretch)]
     if scenario.rules.tariff is None and (fare := next((ride.fare for ride in rides if ride.fare), None)):
         # The fares are on record. Without the prices, the report only cannot say what the meter would have shown.
         tariff = Tariff(fare.currency, 0, 0, 0, decimals=fare.decimals)
@@ -55,7 +57,7 @@ def write_real_day(
     return write_run(with_baseline(run), out, command)
 
 
-def _last_update(exported: ExportedRide) -> Ride:
+def _last_update(exported: ExportedRide, settings: DispatchSettings) -> Ride:
     """As far as a run's figures read it. `pickup_ms` is set only if the rider got in."""
     message, state = exported.message, STATES[exported.message.state]
     stops = (message.pickup_place, message.pickup_point), (message.dropoff_place, message.dropoff_point)
@@ -65,7 +67,10 @@ def _last_update(exported: ExportedRide) -> Ride:
     if pickup_ms is None and state is RideState.COMPLETED:
         pickup_ms = min(time_ms(message, "pickup_time") or ended_ms, ended_ms)
     request = read_request(message.request)._replace(id=exported.id)
-    booked_ms = request.pickup_at_ms or (time_ms(message, "promised_pickup_time") if request.arrive_by_ms else None)
+    booked_ms = request.pickup_at_ms
+    if request.arrive_by_ms:  # Its earliest pickup is not on record, and lies a whole wait before its latest.
+        wait_ms = request.max_wait_ms or wait_limit_ms(settings, to_ms(message.direct_duration))
+        booked_ms = max(to_ms(message.pickup_deadline) - wait_ms, requested_ms)
     return Ride(
         request,
         number=message.archive_key,

@@ -35,14 +35,14 @@ class ExportedRide(NamedTuple):
 
 
 def exported_rides(connection: sa.Connection, stretch: Stretch) -> Iterator[ExportedRide]:
-    """The rides for some time, but not the requests that could not be read. They are fetched a few at a time."""
+    """The rides for some time, in the order of their requests, but for those that could not be read."""
     earlier = rides.alias()
     reused = sa.exists().where(earlier.c.ride_id == rides.c.ride_id, earlier.c.ride_key < rides.c.ride_key)
     broke_down = sa.exists().where(events.c.ride_key == rides.c.ride_key, events.c.cause == "breakdown")
     columns = rides.c["message", "state", "reason", "pooled", "due_ms", "ended_ms", "first_fare", "fare", "quoted_fare"]
     query = sa.select(*columns, reused.label("reused"), broke_down.label("broke_down"))
     query = query.where(stretch.holds(rides.c.due_ms), rides.c.reason.is_distinct_from("invalid_request"))
-    query = query.order_by(rides.c.due_ms, rides.c.ride_key).execution_options(yield_per=_ROWS_AT_ONCE)
+    query = query.order_by(rides.c.ride_key).execution_options(yield_per=_ROWS_AT_ONCE)
     for row in connection.execute(query):
         ride = ride_pb2.Ride.FromString(row.message)
         yield ExportedRide(f"{ride.id[:100]}~{ride.archive_key}" if row.reused else ride.id, ride, row)
