@@ -15,6 +15,8 @@ from mtshare_core.roads.network import RoadNetwork
 from mtshare_core.roads.place_names import PlaceNames
 from mtshare_core.roads.road_tags import RoadTags
 from mtshare_core.roads.snapping import Snapper
+from mtshare_core.roads.speed_updates import as_built
+from mtshare_core.roads.through_traffic import without_delays
 from mtshare_core.roads.travel_times import TravelTimes
 from mtshare_core.roads.walkways import Walkways, walkways_along
 
@@ -114,3 +116,8 @@ def _assemble(kind: Any, name: str, arrays: Mapping[str, NDArray[Any]]) -> Any:
     if not (isinstance(kind, type) and is_dataclass(kind)):
         return arrays[name]
     return kind(**{key: _assemble(hint, f"{name}.{key}", arrays) for key, hint in get_type_hints(kind).items()})
+
+
+def built_roads(city: City) -> RoadNetwork:
+    """A city's roads with no speed update, no closure and no delay."""
+    return as_built(without_delays(city.roads, city.road_tags))

@@ -14,8 +14,7 @@ from mtshare_core.partitioning.settings import PartitionSettings
 from mtshare_core.roads.hourly_pace import hourly_facts
 from mtshare_core.roads.hub_labelling import build_travel_times
 from mtshare_core.roads.network import RoadNetwork
-from mtshare_core.roads.speed_updates import as_built
-from mtshare_core.roads.through_traffic import with_delays, without_delays
+from mtshare_core.roads.through_traffic import with_delays
 from mtshare_core.roads.travel_times import TravelTimes
 
 Progress = Callable[[str, float], None]
@@ -39,11 +38,6 @@ def repartition(city: City, settings: PartitionSettings, progress: Progress = la
     """The city as it would have been built with other settings."""
     again = _partitioned(city.roads, city.times, city.demand.past, city.facts, settings, progress)
     return replace(city, partitions=again.partitions, demand=again.demand, facts=again.facts, version="")
-
-
-def built_roads(city: City) -> RoadNetwork:
-    """A city's roads with no speed update, no closure and no delay."""
-    return as_built(without_delays(city.roads, city.road_tags))
 
 
 def with_roads(city: City, roads: RoadNetwork, progress: Progress = lambda *_: None) -> City:

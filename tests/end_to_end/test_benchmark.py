@@ -27,7 +27,7 @@ def manhattan(tmp_path_factory):
 def audited_run(manhattan, trips, out, *flags, walk_m=0):
     roads, city = manhattan
     inputs = "--trips", trips, "--taxis", roads / "taxis.csv", "--walk-m", walk_m
-    command("-m", "mtshare", "simulate", city, *inputs, *flags, "--out", out)
+    command("-m", "mtshare", "simulate", city, *inputs, *flags, "--no-baseline", "--out", out)
     audit = json.loads(command(shared_path("tools", "audit.py"), out, "--roads", roads, *inputs))
     summary = json.loads((out / "summary.json").read_text())
     assert not audit["broken"]

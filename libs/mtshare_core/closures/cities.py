@@ -8,8 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from mtshare_core.city import City
-from mtshare_core.city_building import built_roads, with_roads
+from mtshare_core.city import City, built_roads
 from mtshare_core.closures.stretches import stretches_of
 from mtshare_core.compiled import Floats
 from mtshare_core.model.closures import Closure, ListedClosure
@@ -58,6 +57,8 @@ def city_under(open_city: City, closures: Sequence[Closure]) -> City:
     if not (key := closures_key(closures)):
         return open_city
     if (city := _LATEST.get(open_city)) is None or key_of(city) != key:
+        from mtshare_core.city_building import with_roads  # SciPy and NetworkX would double the time of every start.
+
         built = built_roads(open_city)
         before = _open_speeds(open_city, built)
         speed_kmh = _speeds_under(built, before, closures)

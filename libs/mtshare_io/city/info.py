@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mtshare_core.city import City
-from mtshare_core.city_building import built_roads
+from mtshare_core.city import City, built_roads
 from mtshare_core.roads.gazetteer import PlaceKind
 from mtshare_io import output
 from mtshare_io.errors import counted

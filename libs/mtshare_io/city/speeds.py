@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtshare_core.city import City
-from mtshare_core.city_building import Progress, built_roads, with_roads
+from mtshare_core.city import City, built_roads
+from mtshare_core.city_building import Progress, with_roads
 from mtshare_core.compiled import Floats
 from mtshare_core.roads.network import RoadNetwork
 from mtshare_core.roads.speed_updates import segment_stretches, with_speeds

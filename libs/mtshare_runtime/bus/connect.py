@@ -4,7 +4,6 @@ import re
 from pathlib import Path
 
 from mtshare_runtime.bus.contract import Bus
-from mtshare_runtime.bus.kafka.bus import KafkaBus
 from mtshare_runtime.bus.sqlite.bus import EmbeddedBus
 from mtshare_runtime.errors import SettingsError
 from mtshare_runtime.settings import BusSettings
@@ -24,6 +23,8 @@ async def open_bus(settings: BusSettings, needs_history: bool = False) -> Bus:
         raise SettingsError(f"--election-timeout-s {settings.election_timeout_s}: choose above 0 and up to 3600.")
     _check_fleet_topics(settings)
     if settings.kafka:
+        from mtshare_runtime.bus.kafka.bus import KafkaBus  # aiokafka is slow to load.
+
         return await KafkaBus.open(settings, needs_history)
     return EmbeddedBus(Path(settings.log_dir) / settings.city_name, settings.outgoing_format == "json")
 
