@@ -15,7 +15,9 @@ from tests.mtshare_archive.fleet import START_MS, town
 
 async def test_a_new_leader_takes_up_its_bookings_before_it_is_ready_and_not_in_its_first_call(monkeypatch):
     city, state = town(), State()
-    request = RideRequest("booked", city.roads.point(1), city.roads.point(6), pickup_at_ms=START_MS + 7_200_000)
+    request = RideRequest(
+        "booked", city.roads.point(1), city.roads.point(6), pickup_at_ms=START_MS + 7_200_000, max_wait_ms=0
+    )
     (before := Dispatcher(city, SETTINGS)).handle(UpdateTaxi("cab", city.roads.point(0), seats=1), START_MS)
     before.handle(RequestRide(request), START_MS)
     state.apply(Entry(city.version, 1, 0, [before.drain()], {}, settings=SETTINGS))
