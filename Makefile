@@ -86,3 +86,9 @@ paper: install
 # ARGS are those of `.venv/bin/python -m tools.week --help`.
 week: install
 	@$(BIN)/python -m tools.week "$(ROADS)" $(ARGS)
+
+.PHONY: reference
+
+# After a change to a flag, a help text or a call. A test fails while these pages are stale.
+reference: .venv/installed
+	$(BIN)/python -m tools.reference

@@ -8,7 +8,7 @@ configs:
   settings: {file: ./docker-compose.toml}
 
 x-service: &service
-  image: mtshare:0.1.0
+  image: mtshare:0.3.0
   pull_policy: never
   configs: [{source: settings, target: /etc/mtshare/settings.toml}]
   environment: {MTSHARE_CONFIG: /etc/mtshare/settings.toml}

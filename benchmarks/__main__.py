@@ -80,7 +80,9 @@ def _flag(default: Any, text: str, among: Iterable[str] = ()) -> Any:
 
 @dataclass(frozen=True)
 class Choices:
-    data: Path | None = _flag(None, "Holds manhattan/ and chengdu/ (docs/data.md). Without it, a generated town.")
+    data: Path | None = _flag(
+        None, "Holds manhattan/ and chengdu/ (docs/reference/performance.md). Without it, a generated town."
+    )
     karri: Path | None = _flag(None, "A release build of KaRRi. Without it, a SciPy Dijkstra stands in.")
     ridepy: Path | None = _flag(None, "A Python or virtual environment that has RidePy.")
     baseline: Path | None = _flag(

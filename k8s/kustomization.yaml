@@ -1,4 +1,4 @@
-# One city in one namespace. docs/operations.md lists the secrets and the volume that it expects, and shows an overlay.
+# One city in one namespace. docs/guide/deploy.md lists the secrets and the volume that it expects, and shows an overlay.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 
@@ -23,7 +23,7 @@ patches:
 
 images:
   - name: mtshare
-    newTag: 0.1.0
+    newTag: 0.3.0
 
 configMapGenerator:
   - name: mtshare

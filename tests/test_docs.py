@@ -5,8 +5,10 @@ import re
 import pytest
 
 from tests.needs import ROOT
+from tools import reference
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*/*.md"))]
+SOURCE = ".py", ".js", ".proto", ".yaml", ".yml"
 
 
 def prose(page):
@@ -36,5 +38,24 @@ def test_every_relative_link_and_anchor_resolves(page):
 
 
 def test_readme_lists_every_page():
-    listed = re.findall(r"^\| \[\w+\]\(docs/(\w+\.md)\) \|", prose(PAGES[0]), re.MULTILINE)
-    assert sorted(listed) == [page.name for page in PAGES[1:]]
+    listed = re.findall(r"^\| \[[\w-]+\]\((docs/[\w/-]+\.md)\) \|", prose(PAGES[0]), re.MULTILINE)
+    assert sorted(ROOT / page for page in listed) == PAGES[1:]
+
+
+def test_the_generated_pages_are_current():
+    stale = [page.name for page, text in reference.pages().items() if page.read_text("utf-8") != text]
+    assert not stale, "Run `make reference`."
+
+
+def test_every_flag_that_a_page_names_exists():
+    flag = r"(?<![\w-])--[a-z][a-z\d-]*"
+    known = set(re.findall(flag, (reference.FOLDER / "commands.md").read_text("utf-8")))
+    named = {found for page in PAGES for found in re.findall(f"`({flag})", prose(page))}
+    assert named - known <= {"--no-", "--build-arg"}  # The prefix of switches, and Docker's.
+
+
+def test_every_page_that_the_source_names_exists():
+    folders = "benchmarks", "cli", "examples", "k8s", "libs", "monitoring", "proto", "services", "tests", "tools"
+    files = [file for name in folders for file in (ROOT / name).rglob("*") if file.suffix in SOURCE]
+    named = {page for file in files for page in re.findall(r"\bdocs/[\w/-]+\.md", file.read_text("utf-8"))}
+    assert [page for page in named if not (ROOT / page).exists()] == []

@@ -1,4 +1,4 @@
-"""Measure the figures of docs/console.md."""
+"""Measure the console's page and its feed."""
 
 import gc
 import os

@@ -1,4 +1,4 @@
-"""Measure the figures of docs/inputs.md."""
+"""Measure what it costs to build cities and to read trips."""
 
 import argparse
 import sys
@@ -19,12 +19,12 @@ _PARTS = {
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.inputs", description=__doc__)
     parser.add_argument("part", choices=_PARTS)
-    parser.add_argument("data", type=Path, help="the folder with manhattan/ and published/ (docs/data.md)")
+    parser.add_argument("data", type=Path, help="the folder with manhattan/ and published/")
     parser.add_argument("--work", type=Path, help="keep cities and runs here, in place of a temporary folder")
     arguments = parser.parse_args()
     needed = arguments.data / ("manhattan" if arguments.part == "history" else "published")
     if not needed.is_dir():
-        sys.exit(f"{needed} is missing. docs/data.md says what it holds.")
+        sys.exit(f"{needed} is missing. docs/reference/performance.md says what it holds.")
     with tempfile.TemporaryDirectory() as scratch:
         work = arguments.work or Path(scratch)
         work.mkdir(parents=True, exist_ok=True)

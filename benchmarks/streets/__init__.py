@@ -1,1 +1,1 @@
-"""Measurements of routes and of fitted times, for docs/streets.md."""
+"""Measurements of routes and of fitted times."""

@@ -1,4 +1,4 @@
-"""Measure the figures of docs/streets.md."""
+"""Compare routes with OSRM's, or fitted times with real ones."""
 
 import argparse
 import sys

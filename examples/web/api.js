@@ -1,4 +1,4 @@
-// mT-Share's API from a browser, with nothing but fetch. docs/http.md describes the protocol.
+// mT-Share's API from a browser, with nothing but fetch. docs/reference/api.md describes the protocol.
 
 // Empty while matching serves these pages itself. Otherwise its address, with these pages' origin in --http-origins.
 const API = "";

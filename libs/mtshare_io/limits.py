@@ -1,4 +1,4 @@
-"""The largest inputs that are read. docs/inputs.md lists them."""
+"""The largest inputs that are read. docs/reference/inputs.md lists them."""
 
 MIB = 2**20
 GIB = 2**30

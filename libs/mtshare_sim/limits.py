@@ -1,4 +1,4 @@
-"""The largest runs and experiments. They are checked before any memory is taken; docs/inputs.md lists them."""
+"""The largest runs and experiments, checked before any memory is taken. docs/reference/inputs.md lists them."""
 
 from mtshare_core.model.errors import InvalidFieldError
 

@@ -1,4 +1,4 @@
-"""The archive's tables, as docs/archive.md describes them. Each change here needs a file in migrations/versions."""
+"""The archive's tables (docs/reference/archive.md). Each change here needs a file in migrations/versions."""
 
 from typing import Any
 

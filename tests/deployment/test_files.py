@@ -58,7 +58,7 @@ def test_kustomize_base_is_strictly_valid(tmp_path):
 
 
 def test_overlay_in_the_manual_builds_and_changes_every_pod(tmp_path):
-    (overlay,) = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/operations.md").read_text(), re.DOTALL)
+    (overlay,) = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/guide/deploy.md").read_text(), re.DOTALL)
     shutil.copytree(ROOT / "k8s", tmp_path / "k8s")
     (tmp_path / "chengdu").mkdir()
     (tmp_path / "chengdu/kustomization.yaml").write_text(overlay)
@@ -149,9 +149,14 @@ def test_alerts_pass_their_promtool_tests():
 
 
 def test_every_alert_is_tested_explained_and_about_real_metrics():
-    tests, manual = ((ROOT / path).read_text() for path in ("monitoring/alerts_test.yml", "docs/operations.md"))
+    tests, manual = ((ROOT / path).read_text() for path in ("monitoring/alerts_test.yml", "docs/guide/deploy.md"))
     families = {family.name for family in REGISTRY.collect()}
     for rule in alerts():
         assert f"alertname: {rule['alert']}\n" in tests
         assert f"| `{rule['alert']}` |" in manual
         assert {re.sub("_(total|bucket)$", "", name) for name in re.findall(r"mtshare_\w+", rule["expr"])} <= families
+
+
+def test_the_dashboard_shows_every_metric_that_can_raise_an_alert():
+    shown = set(re.findall(r"mtshare_\w+", (ROOT / "monitoring/grafana/dashboards/mtshare.json").read_text()))
+    assert {name for rule in alerts() for name in re.findall(r"mtshare_\w+", rule["expr"])} <= shown

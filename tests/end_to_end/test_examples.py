@@ -30,11 +30,3 @@ def test_the_drivers_app_delivers_the_rider_of_the_riders_app(guarded, client):
             driver.send_signal(signal.SIGINT)
     assert re.findall(r"RIDE_STATE_(\w+) other-cab", story) == ["ASSIGNED", "ABOARD", "COMPLETED"]
     assert client.get_taxi("other-cab").duty == DUTY_OFF_DUTY
-
-
-def test_the_client_example_of_the_docs_books_a_ride(guarded, client, capsys):
-    code = re.search(r"```python\n(.*?)```", (ROOT / "docs/api.md").read_text(), re.DOTALL)[1]
-    corners = iter([corner(0, 0), corner(2, 0), corner(8, 0)])
-    code = re.sub(r"\(-73\.\d+, 40\.\d+\)", lambda _: repr(next(corners)), code)
-    exec(code.replace('"127.0.0.1:7400"', f"{guarded.address!r}, token={TOKENS['operator']!r}"))
-    assert capsys.readouterr().out.startswith("cab-1 ")

@@ -164,21 +164,6 @@ def test_position_is_shown_only_while_the_taxi_serves_the_ride_and_not_to_a_driv
     assert client.get_taxi("other-cab").position.point.lon == pytest.approx(corner(8, 0)[0])
 
 
-def test_curl_lines_of_the_docs_work(url, client):
-    need(shutil.which("curl"), "needs curl")
-    script = re.search(r"```sh\n(api=.*?)```", (ROOT / "docs/http.md").read_text(), re.DOTALL)[1]
-    corners = iter([corner(0, 0), corner(2, 0), corner(8, 0)])
-    script = re.sub(r'-73\.\d+, "lat": 40\.\d+', lambda _: '{}, "lat": {}'.format(*next(corners)), script)
-    script = script.replace("http://localhost:7480", url).replace(
-        "curl ", f"curl --oauth2-bearer {TOKENS['operator']} "
-    )
-    output = subprocess.run(
-        ["sh", "-ec", script], capture_output=True, text=True, check=True, timeout=PATIENCE_S
-    ).stdout
-    # The answers to the booking and to the cancellation, and then the same two as the watch's lines.
-    assert re.findall(r"RIDE_STATE_(\w+)", output) == ["ASSIGNED", "CANCELLED"] * 2
-
-
 def test_tracker_app_joins_the_fleet_with_its_own_token_only(url, client, name):
     lon, lat = corner(3, 3)
     fix = f"{url}/osmand?id={name}&lat={lat}&lon={lon}"

@@ -38,17 +38,17 @@ def taxi_ids(client):
 
 def test_the_kcat_lines_of_the_docs_add_a_taxi_and_book_it(cluster, kafka):
     need(shutil.which("kcat"), "needs kcat")
-    script = re.search(r"```sh\n(.*?)```", (ROOT / "docs/api.md").read_text(), re.DOTALL)[1]
+    script = re.search(r"```shell\n(.*?)```", (ROOT / "docs/guide/connect.md").read_text(), re.DOTALL)[1]
     script = script.replace("127.0.0.1:9092", kafka).replace(".default.", f".{cluster.settings.bus.city_name}.")
     corners = iter([corner(0, 9), corner(2, 9), corner(8, 9)])
     script = re.sub(r'"lon": [-.\d]+, "lat": [.\d]+', lambda _: '"lon": {}, "lat": {}'.format(*next(corners)), script)
     report, request = re.split(r"\n(?=echo)", script)
     with Client(cluster.address) as client:
         subprocess.run(report, shell=True, check=True, timeout=PATIENCE_S)
-        eventually(lambda: "cab-2" in taxi_ids(client))
+        eventually(lambda: "cab-4" in taxi_ids(client))
         subprocess.run(request, shell=True, check=True, timeout=PATIENCE_S)
         assert [(ride.id, ride.taxi_id) for ride in eventually(lambda: list(client.list_rides()))] == [
-            ("ride-2", "cab-2")
+            ("ride-3", "cab-4")
         ]
 
 

@@ -58,7 +58,7 @@ def test_the_command_loads_no_heavy_library_before_it_needs_one():
 def test_the_example_of_an_embedded_dispatcher_books_a_ride(tmp_path, monkeypatch, capsys):
     save_town(tmp_path / "city")
     monkeypatch.chdir(tmp_path)
-    code = re.search(r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.DOTALL)[1]
+    code = re.search(r"```python\n(.*?)```", (ROOT / "docs/internals/architecture.md").read_text(), re.DOTALL)[1]
     corners = iter([corner(0, 0), corner(2, 0), corner(8, 0)])
     exec(re.sub(r"\(-73\.\d+, 40\.\d+\)", lambda _: repr(next(corners)), code))
     assert capsys.readouterr().out == "cab-1 assigned\n"

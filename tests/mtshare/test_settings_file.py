@@ -68,7 +68,7 @@ def test_a_flag_beats_a_variable_which_beats_a_table_which_beats_the_top(trips, 
 
 @pytest.mark.parametrize(("line", "spare_s"), [("", SERVICE_DEFAULTS.min_spare_s), ('promises = "paper"\n', 0)])
 def test_the_manuals_file_gives_simulate_up_and_python_the_same_settings(started, command, line, spare_s):
-    manual = re.search(r"```toml\n(.*?)```", (ROOT / "docs/settings.md").read_text(), re.DOTALL)[1]
+    manual = re.search(r"```toml\n(.*?)```", (ROOT / "docs/reference/settings.md").read_text(), re.DOTALL)[1]
     written(f'policy = "no-sharing"\nbaseline = false\n{line}{manual}')
     command("simulate --config fleet.toml --out run")
     live = started("up --config fleet.toml")

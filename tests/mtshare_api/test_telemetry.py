@@ -247,7 +247,7 @@ def test_osmand_gives_knots_in_a_query_and_metres_a_second_in_json(query, body):
 
 
 def documented_address(app):
-    return re.search(rf"^\| {app}.*?`(https://.*?)`", (ROOT / "docs/http.md").read_text(), re.MULTILINE)[1]
+    return re.search(rf"^\| {app}.*?`(https://.*?)`", (ROOT / "docs/guide/connect.md").read_text(), re.MULTILINE)[1]
 
 
 def test_the_osmand_apps_documented_address_gives_its_metres_a_second():
@@ -278,5 +278,5 @@ def test_osmand_error_names_the_parameter(wrong, field):
 
 
 def test_each_report_in_the_manual_is_read():
-    lines = re.search(r"```json\n(.*?)```", (ROOT / "docs/telemetry.md").read_text(), re.DOTALL)[1].splitlines()
+    lines = re.search(r"```json\n(.*?)```", (ROOT / "docs/reference/gps.md").read_text(), re.DOTALL)[1].splitlines()
     assert [only_fix(line.encode())[1:3] for line in lines] == [(LON, LAT)] * 4

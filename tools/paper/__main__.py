@@ -55,7 +55,7 @@ def _options() -> argparse.Namespace:
         "data",
         type=Path,
         nargs="?",
-        help="a folder with a folder for each city (docs/method.md); else a generated town",
+        help="a folder with a folder for each city (docs/reference/performance.md); else a generated town",
     )
     parser.add_argument("--out", type=Path, default=Path("build/paper"), help="default: %(default)s")
     names = [study.name for study in studies(1, full=False)]

@@ -1,4 +1,4 @@
-"""A plain reference for fares, from the tariff's file and the rule in docs/fares.md.
+"""A plain reference for fares, from the tariff's file and the rule in docs/reference/fares.md.
 
 It shares no code with the product's prices. Only the quickest way between two stops is the city's own.
 """

@@ -216,7 +216,7 @@ class Ride(NamedTuple):
     and the stops are derived from the request, and change with the plans.
 
     Only the transitions below set `state`. Each returns a copy, which counts once the ledger records it, and raises
-    `WrongStateError` in a state that does not allow it. docs/fleet.md has the diagram.
+    `WrongStateError` in a state that does not allow it. docs/reference/rides.md has the diagram.
     """
 
     request: RideRequest

@@ -41,9 +41,11 @@ from tests.needs import ROOT
 
 SIDE, TAXIS = 5, 4
 FLAGGED_WITHIN_MS = 1_800_000
-"""Of the drop-off deadline, as docs/fleet.md states."""
+"""Of the drop-off deadline, as docs/reference/rides.md states."""
 WITH_TAXI = {RideState.ASSIGNED, RideState.ARRIVED, RideState.ABOARD}
-DIAGRAM = set(re.findall(r"^ +(\S+) --> (\w+)", (ROOT / "docs/fleet.md").read_text(encoding="utf-8"), re.MULTILINE))
+DIAGRAM = set(
+    re.findall(r"^ +(\S+) --> (\w+)", (ROOT / "docs/reference/rides.md").read_text(encoding="utf-8"), re.MULTILINE)
+)
 
 corners = st.integers(0, SIDE * SIDE - 1)
 taxi_ids = st.sampled_from([f"t{number}" for number in range(TAXIS)])

@@ -1,6 +1,6 @@
 """Fares: the solo fare at the request, and the rider's part of the benefit of sharing at their own drop-off.
 
-The rule is that of the journal version of mT-Share. docs/fares.md states it, with what the authors leave open.
+The rule is that of the journal version of mT-Share. docs/reference/fares.md states it, and fills its gaps.
 Distances are those of the quickest ways between stops, so a driver's wrong turn costs no rider anything.
 """
 

@@ -1,4 +1,4 @@
-"""The default scheme. docs/plus.md says what each part adds."""
+"""The default scheme. docs/internals/method.md describes its parts."""
 
 from mtshare_core.model.records import Planner, Pricing, Search
 from mtshare_core.policies.cruising import Cruising

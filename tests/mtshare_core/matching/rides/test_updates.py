@@ -26,7 +26,7 @@ def story(scene, ride):
 
 
 def test_the_transitions_are_those_of_the_diagram():
-    drawn = set(re.findall(r"(\w+) --> (\w+)", (ROOT / "docs/fleet.md").read_text()))
+    drawn = set(re.findall(r"(\w+) --> (\w+)", (ROOT / "docs/reference/rides.md").read_text()))
     drawn.remove(("REJECTED", "ASSIGNED"))  # A hail that is reported again is drafted again.
     drawn |= {("SCHEDULED", "REJECTED")}  # A draft is SCHEDULED until it is answered.
     endings = FINAL_STATES - {RideState.REJECTED}

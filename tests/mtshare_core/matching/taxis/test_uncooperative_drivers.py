@@ -16,7 +16,7 @@ from tests.mtshare_core.street_scene import Scene, ms
 SIDE, TAXIS, TICK_S = 8, 4, 30
 STAGES = RideState.ASSIGNED, RideState.ARRIVED, RideState.ABOARD
 FLAGGED_WITHIN_MS = 1_800_000
-"""Of the drop-off deadline, as docs/fleet.md states."""
+"""Of the drop-off deadline, as docs/reference/rides.md states."""
 
 corners = st.integers(0, SIDE * SIDE - 1)
 trips = st.lists(corners, min_size=2, max_size=2, unique=True)
