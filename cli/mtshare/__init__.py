@@ -10,19 +10,23 @@ if TYPE_CHECKING:
     from mtshare_core.city import City
     from mtshare_core.model.errors import MtShareError
     from mtshare_core.model.geometry import Point
-    from mtshare_core.policies.policy import Bid, IdleTaxi, Policy, Request
+    from mtshare_core.policies.policy import Bid, FleetArrays, IdleTaxi, Policy, Request, RideEvent
     from mtshare_io.city.store import load_city
+    from mtshare_sim.rider_choice import Offer
     from mtshare_sim.run_result import Run
 
 __all__ = [
     "Bid",
     "City",
     "Client",
+    "FleetArrays",
     "IdleTaxi",
     "MtShareError",
+    "Offer",
     "Point",
     "Policy",
     "Request",
+    "RideEvent",
     "Run",
     "build_city",
     "compare",
@@ -41,8 +45,9 @@ __getattr__ = on_first_use(
         "mtshare_core.city": ["City"],
         "mtshare_core.model.errors": ["MtShareError"],
         "mtshare_core.model.geometry": ["Point"],
-        "mtshare_core.policies.policy": ["Bid", "IdleTaxi", "Policy", "Request"],
+        "mtshare_core.policies.policy": ["Bid", "FleetArrays", "IdleTaxi", "Policy", "Request", "RideEvent"],
         "mtshare_io.city.store": ["load_city"],
+        "mtshare_sim.rider_choice": ["Offer"],
         "mtshare_sim.run_result": ["Run"],
     },
 )

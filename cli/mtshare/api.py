@@ -127,9 +127,12 @@ def compare(
     in_file = _each(",".join(settings.pop("policies"))) if "policies" in settings else []
     times = converted("repeats", settings.pop("repeats", 1), int)
     jobs = converted("jobs", settings.pop("jobs", None), int | None)
-    setup = _setup(settings, quiet, "policies", "repeats", "jobs")
+    resample = converted("resample", settings.pop("resample", False), bool)
+    dask = converted("dask", settings.pop("dask", None), str | None)
+    setup = _setup(settings, quiet, "policies", "repeats", "resample", "jobs", "dask")
+    folder = None if out is None else Path(out)
     with progress_bars(not quiet) as progress:
-        return runs.compare(setup, named or in_file, None if out is None else Path(out), times, jobs, progress).table
+        return runs.compare(setup, named or in_file, folder, times, jobs, progress, "", resample, dask).table
 
 
 def _settings(command: str, config: AnyPath | None, keywords: dict[str, Any], **arguments: Any) -> dict[str, Any]:

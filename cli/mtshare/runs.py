@@ -53,6 +53,8 @@ def compare(
     jobs: int | None,
     progress: simulator.Progress,
     command: str = "",
+    resample: bool = False,
+    dask: str | None = None,
 ) -> "Results":
     """Play the same trips under each policy, or else under all that are built in."""
     from mtshare_sim.experiments.reports import write_comparison_report
@@ -65,12 +67,12 @@ def compare(
     if out is not None:
         kept = [ExperimentRun(variant, repeat) for variant in variants for repeat in range(repeats)]
         check_experiment_folder(out, setup.inputs, kept, setup.report)
-    scenario, reporting = setup.load()
+    scenario, reporting = setup.load(resample=resample)
     # The savings come from the run of unshared taxis, if that is among those compared.
     reporting = replace(reporting, options=replace(reporting.options, baseline=False))
     with TemporaryDirectory(prefix="mtshare-") as scratch:
         folder = out or Path(scratch)
-        results = run_experiment(scenario, variants, folder, repeats, jobs, out is not None, progress, reporting)
+        results = run_experiment(scenario, variants, folder, repeats, jobs, out is not None, progress, reporting, dask)
     if out is not None:
         write_comparison_report(results, out, command)
     return results

@@ -12,6 +12,8 @@ _STORED_PRICES = [field.name for field in journal_pb2.StoredPrices.DESCRIPTOR.fi
 def write_fare(message: ride_pb2.Fare, fare: Fare) -> None:
     """Fill in a fare."""
     message.currency, message.decimals, message.solo_minor_units = fare.currency, fare.decimals, fare.solo
+    if fare.discount_share:
+        message.discount_share = fare.discount_share
     if fare.final is not None:
         message.final_minor_units = fare.final
         message.waiting_minor_units, message.discount_minor_units = fare.waiting, fare.discount
@@ -54,6 +56,7 @@ def read_fare(message: ride_pb2.Fare, prices: Tariff | None = None) -> Fare:
         duration_ms=to_ms(message.duration),
         waiting=message.waiting_minor_units,
         discount=message.discount_minor_units,
+        discount_share=message.discount_share,
     )
 
 

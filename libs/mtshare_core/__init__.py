@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from mtshare_core.model.rides import Reason, Ride, Rider, RideRequest, RideState, Sighting
     from mtshare_core.model.settings import SERVICE_DEFAULTS, DispatchSettings
     from mtshare_core.model.taxis import Duty, Period, Plan, PlannedStop, Taxi
-    from mtshare_core.policies.policy import Bid, IdleTaxi, Policy, Request
+    from mtshare_core.policies.policy import Bid, FleetArrays, IdleTaxi, Policy, Request, RideEvent
 
 __all__ = [
     "SERVICE_DEFAULTS",
@@ -22,6 +22,7 @@ __all__ = [
     "DispatchSettings",
     "Dispatcher",
     "Duty",
+    "FleetArrays",
     "IdleTaxi",
     "Period",
     "Plan",
@@ -34,6 +35,7 @@ __all__ = [
     "Request",
     "RequestRide",
     "Ride",
+    "RideEvent",
     "RideRequest",
     "RideState",
     "Rider",
@@ -55,6 +57,6 @@ __getattr__ = on_first_use(
         "mtshare_core.model.settings": ["SERVICE_DEFAULTS", "DispatchSettings"],
         "mtshare_core.model.reports": ["Reports"],
         "mtshare_core.model.taxis": ["Duty", "Period", "Plan", "PlannedStop", "Taxi"],
-        "mtshare_core.policies.policy": ["Bid", "IdleTaxi", "Policy", "Request"],
+        "mtshare_core.policies.policy": ["Bid", "FleetArrays", "IdleTaxi", "Policy", "Request", "RideEvent"],
     },
 )

@@ -54,6 +54,13 @@ class Trips:
     """The rides of standing orders, which the dispatcher books by itself."""
     agreed_fare: Floats | None = None
     """In the currency's main unit, and NaN where none was given; or None, if no trip has one."""
+    private: Flags | None = None
+    """This and the next three are None if no trip sets them."""
+    features: list[str] | None = None
+    """What each trip's taxi must have, joined by semicolons."""
+    max_wait_s: Floats | None = None
+    """NaN where none was given, as in the next."""
+    max_aboard_s: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.ids)

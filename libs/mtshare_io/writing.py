@@ -53,9 +53,11 @@ def trips_frame(trips: Trips) -> pl.DataFrame:
     columns |= _times_in_use(trips.start, pickup_at=trips.pickup_at_ms, cancel_at=trips.cancel_at_ms)
     if trips.arrive_by_ms is not None:
         columns |= _times_in_use(trips.start, arrive_by=trips.arrive_by_ms)
-    for name in "wheelchairs", "luggage", "max_walk_m", "agreed_fare":
+    for name in "wheelchairs", "luggage", "max_walk_m", "agreed_fare", "max_wait_s", "max_aboard_s", "features":
         if (values := getattr(trips, name)) is not None:
             columns[name] = pl.Series(values, nan_to_null=True)
+    if trips.private is not None:
+        columns["private"] = trips.private.astype(np.int8)
     return pl.DataFrame(columns)
 
 
@@ -72,6 +74,8 @@ def write_taxis(taxis: Taxis, start: datetime, path: Path) -> None:
     for name in "wheelchair_places", "luggage_places":
         if (places := getattr(taxis, name)) is not None:
             columns[name] = pl.Series(places).replace(-1, None)
+    if any(details.features for details in taxis.details or ()):
+        columns["features"] = [";".join(details.features or ()) for details in taxis.details or ()]
     write_csv(_times_as_text(pl.DataFrame(columns)), path)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from mtshare_core.model.rides import FINAL_STATES, Ride, RideState
+from mtshare_core.model.taxis import Duty, Taxi
 from mtshare_core.model.updates import UpdateKind
 from mtshare_core.roads.network import RoadNetwork
 
@@ -37,6 +38,10 @@ _OUTCOMES = {
     "promised_pickup_ms": pl.Int64,
     "taxi_changes": pl.Int32,
     "obstacle": pl.String,
+    "pickup_by_ms": pl.Int64,
+    "max_aboard_ms": pl.Int64,
+    "last_walk_ms": pl.Int64,
+    "stranded": pl.Boolean,
 }
 _ROWS_PER_CHUNK = 20_000
 _INFERRED, _UNDO = "inferred", "undo"
@@ -79,6 +84,18 @@ class EventLog:
         """The last update of each ride that has not ended."""
         self._rows, self._outcomes = _Rows(_SCHEMA), _Rows(_OUTCOMES)
         self._aboard: dict[str, int] = {}
+        self._first_pickup_by_ms: dict[str, int] = {}
+        """Of the rides that were stranded, whose own deadline is then that of the second pickup."""
+        self._absences: dict[str, str] = {}
+        """The event of each taxi that has broken down, or is out of touch."""
+
+    def taxi(self, time_ms: int, taxi: Taxi) -> None:
+        """Log that a taxi has broken down, or that the dispatcher has lost touch with it or regained it."""
+        lost = "silent" if taxi.silent else "unresponsive" if taxi.unresponsive else None
+        event = "breakdown" if taxi.duty is Duty.BROKEN_DOWN else "out_of_touch" if lost else "in_touch"
+        if event != self._absences.get(taxi.id, "in_touch"):
+            self._absences[taxi.id] = event
+            self._rows.append((time_ms, event, None, taxi.id, None, None, lost if event == "out_of_touch" else None))
 
     def via(self, time_ms: int, taxi_id: str, vertex: int) -> None:
         """Log a vertex at which a taxi left the shortest way, or came to a halt."""
@@ -87,6 +104,10 @@ class EventLog:
     def sighting(self, time_ms: int, request_id: str, taxi_id: str) -> None:
         """Log that a taxi met a street hail."""
         self._rows.append((time_ms, "sighting", request_id, taxi_id, None, None, None))
+
+    def decline(self, time_ms: int, request_id: str) -> None:
+        """Log that a rider did not take their quote."""
+        self._rows.append((time_ms, "decline", request_id, None, None, None, None))
 
     def ride(self, time_ms: int, ride: Ride) -> bool:
         """Log what an update says that the one before it did not. True if that is a pickup or a drop-off."""
@@ -111,6 +132,8 @@ class EventLog:
         change = (state is RideState.ABOARD) - (before is not None and before.state is RideState.ABOARD)
         if change and taxi_id:
             aboard = self._aboard[taxi_id] = self._aboard.get(taxi_id, 0) + change * ride.request.passengers
+        if before is not None and change < 0 and state is RideState.SCHEDULED:
+            self._first_pickup_by_ms.setdefault(key, before.pickup_by_ms)
         if state is RideState.COMPLETED and not change and ride.pickup_inferred:
             boarded_ms, vertex = _when(time_ms, ride, ride.pickup_ms), _stop_vertex(ride, RideState.ABOARD)
             self._rows.append((boarded_ms, "pickup", key, taxi_id, vertex, None, _INFERRED))
@@ -136,8 +159,10 @@ class EventLog:
 
     def _note_outcome(self, ride: Ride, state: str, reason: str | None) -> None:
         promises = ride.earliest_ms, ride.deadline_ms, ride.promised_pickup_ms, ride.taxi_changes
-        obstacle = ride.explanation.main_obstacle
-        self._outcomes.append((ride.id, state, reason, ride.taxi_id or None, *promises, obstacle and obstacle.value))
+        obstacle, last_walk_ms = ride.explanation.main_obstacle, ride.dropoff_place.walk_ms if ride.dropoff_place else 0
+        limits = self._first_pickup_by_ms.get(ride.id, ride.pickup_by_ms), ride.max_aboard_ms, last_walk_ms
+        ending = ride.id, state, reason, ride.taxi_id or None
+        self._outcomes.append((*ending, *promises, obstacle and obstacle.value, *limits, ride.stranded_at is not None))
 
     def outcomes(self) -> pl.DataFrame:
         """How each ride ended, and what it had been promised. A hail may have been rejected before it was served."""

@@ -2,33 +2,36 @@
 
 import dataclasses
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from mtshare_core.compiled import Floats, Longs
 from mtshare_core.model.tariff import Tariff
 from mtshare_sim.dispatch import Timings
 from mtshare_sim.played import Played
-from mtshare_sim.promise import promise_in_words
-from mtshare_sim.run_tables import HOUR_MS, SERVED, duty_ms
+from mtshare_sim.promise import promise_in_words, was_kept
+from mtshare_sim.run_tables import HOUR_MS, SERVED
 from mtshare_sim.scenario import Scenario
+from mtshare_sim.taxi_states import TaxiState, state_changes, taxis_in
 
 SUMMARY_FORMAT = 1
-_FOR_WANT_OF_TIME = ("no_taxi_in_range", "deadlines_too_tight")
+_FOR_WANT_OF_TIME = ("out_of_range", "too_late")
 _AMPLE_FREE_SHARE = 0.1
 """With this share of the taxis on duty free, a rider was not turned away for want of taxis."""
+_NOT_FIGURES = ("format", "settings", "troubles", "rider_choice", "seed")
+_MEANS_OF_SERVED = ("mean_wait_s", "mean_detour_s", "mean_walk_m")
 
 
 def summarise(
-    scenario: Scenario, world: Played, rides: pl.DataFrame, fleet: pl.DataFrame, timings: Timings
+    scenario: Scenario, world: Played, events: pl.DataFrame, rides: pl.DataFrame, fleet: pl.DataFrame, timings: Timings
 ) -> dict[str, Any]:
     """The content of summary.json."""
     served, taxis = rides.filter(SERVED), world.odometers
     response_us = np.array(timings.response_ns or [0]) / 1000
     aboard_s = served["dropoff_s"] - served["pickup_s"] - scenario.settings.dwell_s
+    cancelled, punctuality = rides.filter(state="cancelled"), _punctuality(rides, scenario.settings.dwell_s)
     return {
         "format": SUMMARY_FORMAT,
         "requests": len(rides),
@@ -36,10 +39,14 @@ def summarise(
         "hails": int(rides["hail"].sum()),
         "hails_sighted": len(rides.filter(pl.col("hail") & (pl.col("state") != "unseen"))),
         "hails_served": int(served["hail"].sum()),
-        "cancelled": len(rides.filter(state="cancelled")),
+        "declined": len(rides.filter(state="declined")),
+        "cancelled": len(cancelled),
+        "cancelled_by_fleet": len(cancelled.filter(pl.col("reason").ne_missing("rider_cancelled"))),
+        "stranded": int(rides["stranded"].sum()),
+        "booked_ahead": len(rides.filter(pl.col("earliest_s") > pl.col("release_s"))),
         "no_shows": len(rides.filter(state="no_show")),
         "left_open": len(rides.filter(state="open")),
-        **_wrong_records(world, served),
+        **_wrong_records(world, rides),
         "rejections": dict(Counter(rides.filter(state="rejected")["reason"].to_list()).most_common()),
         "obstacles": dict(Counter(rides.filter(state="rejected")["obstacle"].drop_nulls().to_list()).most_common()),
         "mean_wait_s": _mean(served["pickup_s"] - served["earliest_s"]),
@@ -49,7 +56,7 @@ def summarise(
         "empty_hours": round(int(taxis["empty_ms"].sum()) / HOUR_MS, 2),
         "taxi_changes": int(rides["taxi_changes"].sum()),
         **_fairness(rides),
-        **_punctuality(served, scenario.settings.dwell_s),
+        **punctuality,
         "speed_factor": world.speed_factor,
         "response_us": {
             "mean": round(float(response_us.mean()), 1),
@@ -62,13 +69,31 @@ def summarise(
         "mean_walk_m": _mean(served["walk_m"]),
         **_operator_figures(served, fleet),
         **(_money(world, served, fleet, scenario.rules.tariff) if scenario.rules.tariff else {}),
-        "rejected_by_promise": _rejected_by_promise(scenario, rides),
-        "promise": promise_in_words(vars(scenario.settings)),
+        "rejected_by_promise": _rejected_by_promise(scenario, events, rides),
+        "promise": promise_in_words(vars(scenario.settings), was_kept(punctuality)),
         "seed": scenario.seed,
         "city": scenario.city.version,
         "settings": dataclasses.asdict(scenario.settings),
         "troubles": dataclasses.asdict(scenario.troubles),
+        "rider_choice": scenario.choice.described(),
     }
+
+
+def flat_figures(summary: Mapping[str, Any]) -> dict[str, float]:
+    """Every number of a summary, under a flat name such as `response_us_p99`."""
+    left_out = _NOT_FIGURES if summary["served"] else _NOT_FIGURES + _MEANS_OF_SERVED
+    figures = dict(_numbers("", {key: value for key, value in summary.items() if key not in left_out}))
+    return figures | {"served_share": figures["served"] / max(figures["requests"], 1)}
+
+
+def _numbers(name: str, value: object) -> Iterator[tuple[str, float]]:
+    if isinstance(value, list):
+        value = dict(enumerate(value, start=1))
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from _numbers(f"{name}_{key}" if name else key, inner)
+    elif isinstance(value, int | float):
+        yield name, value
 
 
 def at_rates(summary: Mapping[str, Any], rates: Mapping[str, float]) -> dict[str, Any]:
@@ -93,11 +118,11 @@ def driving_saved(shared: Mapping[str, Any], unshared: Mapping[str, Any]) -> flo
     return round(1 - ours / theirs, 4) if ours and theirs else None
 
 
-def _wrong_records(world: Played, served: pl.DataFrame) -> dict[str, int]:
+def _wrong_records(world: Played, rides: pl.DataFrame) -> dict[str, int]:
     """Where the dispatcher's record of who was delivered differs from what happened in the street."""
-    recorded = set(served["request"])
+    recorded = set(rides.filter(SERVED)["request"])
     really = set(world.really_delivered(recorded) & world.trip_ids)
-    return {"served_in_error": len(recorded - really), "served_unrecorded": len(really - recorded)}
+    return {"served_in_error": len(rides.filter(state="undelivered")), "served_unrecorded": len(really - recorded)}
 
 
 def _operator_figures(served: pl.DataFrame, fleet: pl.DataFrame) -> dict[str, float | None]:
@@ -117,7 +142,7 @@ def _operator_figures(served: pl.DataFrame, fleet: pl.DataFrame) -> dict[str, fl
 
 def _money(world: Played, served: pl.DataFrame, fleet: pl.DataFrame, tariff: Tariff) -> dict[str, Any]:
     paid, solo, income = float(served["fare"].sum()), float(served["solo_fare"].sum()), float(fleet["income"].sum())
-    settled, unit = [fare for fare in world.distances.fares.values() if fare.final is not None], 10**tariff.decimals
+    settled, unit = list(filter(None, map(world.distances.fares.get, served["request"]))), 10**tariff.decimals
     # Fees and waiting are the same with sharing and without.
     solo -= sum(fare.parts.waiting - fare.waiting for fare in settled) / unit
     fees = sum(fare.parts.booking_fee + fare.parts.private_fee + fare.waiting for fare in settled)
@@ -126,6 +151,7 @@ def _money(world: Played, served: pl.DataFrame, fleet: pl.DataFrame, tariff: Tar
     return {
         "currency": tariff.currency,
         "fares": round(paid, tariff.decimals),
+        "discounts": round(-sum(fare.parts.discount for fare in settled) / unit + 0.0, tariff.decimals),
         "mean_fare": _per(paid, len(served), 2),
         "fare_saved": _per(solo - paid, solo, 4),
         "driver_gain": _per(income - metered, metered, 4),
@@ -134,22 +160,20 @@ def _money(world: Played, served: pl.DataFrame, fleet: pl.DataFrame, tariff: Tar
     }
 
 
-def _rejected_by_promise(scenario: Scenario, rides: pl.DataFrame) -> int:
-    """Requests for which no taxi was quick enough though plenty were free, or whose limits no taxi could keep."""
-    rejected = rides.filter(state="rejected")
-    times_s = rejected.filter(pl.col("reason").is_in(_FOR_WANT_OF_TIME))["earliest_s"].to_numpy()
-    # Each ride keeps its taxi busy from its request, or from the end of the taxi's earlier rides.
-    busy_until = pl.col("dropoff_s").cum_max().over("taxi")
-    spans = rides.filter(SERVED).sort("earliest_s").select("taxi", "earliest_s", until=busy_until)
-    spans = spans.select(pl.max_horizontal("earliest_s", pl.col("until").shift().over("taxi")), "until")
-    busy, on_duty = _open_at(times_s, *spans.to_numpy().T), _open_at(times_s, *duty_ms(scenario)[1:] / 1000)
-    with_taxis_free = on_duty - busy >= np.maximum(_AMPLE_FREE_SHARE * on_duty, 1)
+def _rejected_by_promise(scenario: Scenario, events: pl.DataFrame, rides: pl.DataFrame) -> int:
+    """Requests for which no taxi was quick enough though plenty were free, or whose limits no taxi could keep.
+
+    The taxis that are free now say nothing of a booking for later.
+    """
+    rejected, fleet = rides.filter(state="rejected"), len(scenario.taxis)
+    for_now = pl.col("earliest_s") - pl.col("release_s") <= scenario.settings.booking_lead_s
+    too_slow = rejected.filter(for_now, pl.col("obstacle").is_in(_FOR_WANT_OF_TIME))["request"]
+    answers = events.with_row_index("row").filter(pl.col("request").is_in(too_slow.implode()))
+    changes = state_changes(events)
+    moments = np.searchsorted(changes["row"].to_numpy(), answers.unique("request", keep="last")["row"].to_numpy())
+    free, off_duty = (taxis_in(changes, [state], fleet)[moments] for state in (TaxiState.FREE, TaxiState.OFF_DUTY))
+    with_taxis_free = free >= np.maximum(_AMPLE_FREE_SHARE * (fleet - off_duty), 1)
     return int(with_taxis_free.sum()) + len(rejected.filter(reason="limits_too_tight"))
-
-
-def _open_at(times: Floats, starts: Floats, ends: Floats) -> Longs:
-    """How many of the spans hold each time."""
-    return np.searchsorted(np.sort(starts), times, "right") - np.searchsorted(np.sort(ends), times, "right")
 
 
 def _per(amount: float, count: float, digits: int) -> float | None:
@@ -174,13 +198,17 @@ def _fairness(rides: pl.DataFrame) -> dict[str, Any]:
     }
 
 
-def _punctuality(served: pl.DataFrame, dwell_s: float) -> dict[str, Any]:
-    late_s = (served["dropoff_s"] - served["deadline_s"]).round(3).to_numpy()
-    error_s = np.abs((served["pickup_s"] - dwell_s - served["promised_pickup_s"]).to_numpy())
+def _punctuality(rides: pl.DataFrame, dwell_s: float) -> dict[str, Any]:
+    served = rides.filter(SERVED)
+    error_s = (served["pickup_s"] - dwell_s - served["promised_pickup_s"]).abs().drop_nulls().to_numpy()
+    late_s, late_pickup_s = (rides.filter(pl.col(name) > 0)[name].to_numpy() for name in ("late_s", "pickup_late_s"))
     return {
-        "late_rides": int((late_s > 0).sum()),
+        "late_rides": len(late_s),
         "late_rides_over_a_minute": int((late_s > 60).sum()),
-        "late_s": _spread(late_s[late_s > 0]),
+        "late_s": _spread(late_s),
+        "late_pickups": len(late_pickup_s),
+        "late_pickup_s": _spread(late_pickup_s),
+        "aboard_too_long": len(rides.filter(pl.col("aboard_over_s") > 0)),
         "pickup_error_s": _spread(error_s),
     }
 

@@ -35,6 +35,7 @@ class RecordedDay:
         self.odometers: Records = np.zeros(len(scenario.taxis), _ODOMETER)
         self.starts: Ints = scenario.city.snapper.nearest_many(scenario.taxis.points, np.inf)
         self._city, self._tracked = scenario.city, set(tracked.tolist())
+        self._lead_ms = round(1000 * scenario.settings.booking_lead_s)
         self._rows = {taxi_id: row for row, taxi_id in enumerate(scenario.taxis.ids)}
         self.distances = RideDistances(lambda taxi_id: self.odometers["driven_m"].item(self._rows[taxi_id]))
         self._places = [(vertex, 0) for vertex in self.starts.tolist()]
@@ -69,7 +70,11 @@ class RecordedDay:
         last = last._replace(origin=origin, destination=destination)
         if last.state is not RideState.REJECTED:
             first = last._replace(state=RideState.ASSIGNED if last.taxi_id else RideState.SCHEDULED, reason=None)
-            yield _Update(last.release_ms, 0, first)
+            # The record does not say when a booking's taxi was sent, only that it was not needed before this.
+            sent_ms = min(last.earliest_ms - self._lead_ms, last.pickup_ms or last.updated_ms)
+            if sent_ms > last.release_ms:
+                yield _Update(last.release_ms, 0, first._replace(state=RideState.SCHEDULED, taxi_id=""))
+            yield _Update(max(sent_ms, last.release_ms), 0, first)
             if last.pickup_ms is not None and last.taxi_id in self._rows:
                 yield _Update(last.pickup_ms, 2, first._replace(state=RideState.ABOARD))
         if last.state in FINAL_STATES:

@@ -14,6 +14,7 @@ from mtshare_core.model.tariff import MAX_FARE
 from mtshare_core.policies.promises import wait_limit_ms
 from mtshare_core.routing.doors import door_to_door
 from mtshare_io.tables import NOT_SET, Trips
+from mtshare_sim.offers import Offers
 from mtshare_sim.scenario import RandomStream, Scenario
 
 
@@ -36,7 +37,12 @@ class Riders:
         needs = {"wheelchairs": trips.wheelchairs, "luggage": trips.luggage, "max_walk_m": trips.max_walk_m}
         if trips.agreed_fare is not None and (tariff := scenario.rules.tariff):
             needs["agreed_fare"] = np.rint(trips.agreed_fare * 10**tariff.decimals).clip(max=MAX_FARE)
+        for name, limits_s in ("max_wait_ms", trips.max_wait_s), ("max_aboard_ms", trips.max_aboard_s):
+            needs[name] = None if limits_s is None else np.rint(1000 * limits_s)
         self._needs = {name: column for name, column in needs.items() if column is not None}
+
+        self.offers = None if scenario.choice.rider_choice is None else Offers(scenario)
+        """None where riders take whatever they get."""
 
         cancels, cancel_after, stays_away = scenario.rng(RandomStream.RIDERS).random((len(trips), 3)).T
         self.absent = {trips.ids[row] for row in np.flatnonzero((stays_away < troubles.no_show_share) & ~trips.hail)}
@@ -69,11 +75,17 @@ class Riders:
         for name, column in self._needs.items():
             if not math.isnan(value := column.item(row)):
                 request = request._replace(**{name: int(value)})  # type: ignore[arg-type]
+        if trips.private is not None and trips.private[row]:
+            request = request._replace(private=True)
+        if trips.features is not None and trips.features[row]:
+            request = request._replace(features=tuple(trips.features[row].split(";")))
         return request
 
     def waits_until_ms(self, row: int) -> int:
         """When a hail stops waiting."""
-        until_ms = self.release_ms[row] + wait_limit_ms(self._settings, self.direct_ms.item(row))
+        own_ms = None if self._trips.max_wait_s is None else self.request(row).max_wait_ms
+        wait_ms = wait_limit_ms(self._settings, self.direct_ms.item(row)) if own_ms is None else own_ms
+        until_ms = self.release_ms[row] + wait_ms
         cancel_ms: int = self._trips.cancel_at_ms.item(row)
         return until_ms if cancel_ms == NOT_SET else min(until_ms, max(cancel_ms, self.release_ms[row]))
 
@@ -82,6 +94,10 @@ class Riders:
         if self._cancel_after and ride.state is not RideState.REJECTED and ride.id in self._cancel_after:
             wait_ms = max((ride.pickup_ms or 0) - self._start_ms - now_ms, 0)
             heapq.heappush(self._cancels, (now_ms + int(self._cancel_after.pop(ride.id) * wait_ms), ride.id))
+
+    def cancel_later(self, ride_id: str, time_ms: int) -> None:
+        """Put off a cancellation that cannot be made yet."""
+        heapq.heappush(self._cancels, (time_ms, ride_id))
 
     def cancelling(self, now_ms: int) -> list[str]:
         """The rides whose riders give up by now."""

@@ -10,6 +10,7 @@ from mtshare_core.compiled import Ints
 from mtshare_core.matching.warm_up import warm_up, warm_up_tracker
 from mtshare_sim.areas import area_table, locate
 from mtshare_sim.dispatch import Dispatch, LocalDispatch, Timings
+from mtshare_sim.duty import with_shift_events
 from mtshare_sim.figures import at_rates, driving_saved, summarise
 from mtshare_sim.played import Played
 from mtshare_sim.run_result import Reporting, Run, Tracks
@@ -22,8 +23,8 @@ Progress = Callable[[str, float], None]
 UNSHARED_POLICY = "no-sharing"
 FIGURES_ONLY = Reporting()
 _BASELINE_FIGURES = (
-    *("served", "mean_wait_s", "driven_hours", "driven_km", "empty_km", "direct_km_served", "km_per_direct_km"),
-    *("rides_per_taxi_hour", "cost", "cost_per_ride", "co2_kg", "co2_g_per_ride"),
+    *("served", "direct_hours_served", "mean_wait_s", "driven_hours", "driven_km", "empty_km", "direct_km_served"),
+    *("km_per_direct_km", "rides_per_taxi_hour", "cost", "cost_per_ride", "co2_kg", "co2_g_per_ride"),
     *("fares", "mean_fare", "income_per_taxi_hour", "income_per_km"),
 )
 _PLAYBACK_STEPS, _PLAYBACK_TAXIS = 300_000, 300
@@ -76,11 +77,11 @@ def tracked_taxis(scenario: Scenario, reporting: Reporting) -> Ints:
 
 def conclude(scenario: Scenario, world: Played, timings: Timings, reporting: Reporting = FIGURES_ONLY) -> Run:
     """The tables and figures of a world that has been run."""
-    events = world.log.table(scenario.city.roads)
+    events = with_shift_events(scenario, world.log.table(scenario.city.roads))
     areas, area_of_trip = locate(scenario.city.roads, scenario.trips.pickup, reporting.zones)
     rides = ride_table(scenario, world, events).with_columns(area_of_trip)
-    fleet = fleet_table(scenario, world, rides)
-    summary = summarise(scenario, world, rides, fleet, timings)
+    fleet = fleet_table(scenario, world, rides, events)
+    summary = summarise(scenario, world, events, rides, fleet, timings)
     summary |= at_rates(summary, reporting.options.rates)
     tracked, steps = tracked_taxis(scenario, reporting), world.track()
     tracks = Tracks(tracked, world.starts[tracked], steps.take(np.argsort(steps["taxi"], kind="stable")))

@@ -1,7 +1,7 @@
 """The folder that a run writes."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from mtshare_io import output
@@ -14,8 +14,9 @@ from mtshare_sim.run_result import Run
 _TRACKS = "tracks.geojson"
 _FILES = (
     *("events.csv", "trips.csv", "taxis.csv", "skipped.csv", "rides.csv", "fleet.csv"),
-    *("areas.csv", "areas.geojson", "summary.json", "report.html"),
+    *("areas.csv", "areas.geojson", "report.html", "summary.json"),
 )
+"""In the order in which they are written."""
 
 
 def check_run_folder(folder: Path, options: ReportOptions, inputs: Iterable[object] = ()) -> None:
@@ -42,6 +43,17 @@ def write_run(run: Run, folder: Path, command: str = "") -> Path:
     # Last, since an experiment that resumes takes a folder with this file for finished.
     output.write_text(folder / "summary.json", json.dumps(run.summary, indent=2) + "\n")
     return report
+
+
+def put_run_files(files: Mapping[str, bytes], folder: Path) -> None:
+    """Put in place, by their names, the files that `write_run` wrote on another machine."""
+    names = [name for name in (_TRACKS, *_FILES) if name in files]
+    output.claim_folder(folder, names)
+    if _TRACKS not in names:
+        output.remove_stale(folder / _TRACKS)
+    for name in names:
+        with output.replacing(folder / name) as partial:
+            partial.write_bytes(files[name])
 
 
 def _names(options: ReportOptions) -> tuple[str, ...]:

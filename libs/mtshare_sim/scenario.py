@@ -23,6 +23,7 @@ from mtshare_core.model.standing_orders import Series
 from mtshare_core.model.taxis import Period, Taxi
 from mtshare_core.roads.pace import WeeklyPace, second_of_week
 from mtshare_io.tables import NOT_SET, TaxiDetails, Taxis, Trips
+from mtshare_sim.rider_choice import RiderChoice
 from mtshare_sim.troubles import Troubles
 
 
@@ -54,6 +55,8 @@ class RandomStream(IntEnum):
     OFFLINE = 31
     OFFLINE_LENGTHS = 32
     WRONG_RIDERS = 33
+    RESAMPLING = 70
+    CHOICES = 71
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +74,9 @@ class Scenario:
     """By taxi. It may name taxis that take no part."""
     standing_orders: tuple[Series, ...] = ()
     """Their rides are among the trips."""
+    choice: RiderChoice = field(default_factory=RiderChoice)
+    resample: bool = False
+    """In an experiment, each repeat after the first draws its trips anew from these."""
 
     @cached_property
     def start_ms(self) -> int:

@@ -46,6 +46,10 @@ def _columns(scenario: Scenario, rides: list[DueRide]) -> dict[str, Any]:
         columns[name] = np.array([NOT_SET if time_ms is None else time_ms - start_ms for time_ms in times_ms])
     for name in "passengers", "wheelchairs", "luggage":
         columns[name] = np.array([getattr(request, name) for request in requests], np.int32)
+    if any(request.private for request in requests):
+        columns["private"] = np.array([request.private for request in requests])
+    if any(request.features for request in requests):
+        columns["features"] = [";".join(request.features) for request in requests]
     for name in "pickup", "dropoff":
         given = np.array([getattr(request, name) for request in requests])
         columns[name] = city.roads.points[city.snapper.nearest_many(given, math.inf)]

@@ -10,12 +10,23 @@ from mtshare_core.closures.cities import city_under
 from mtshare_core.compiled import Ints, Records
 from mtshare_core.model.changes import Changes
 from mtshare_core.model.closures import Closure, ClosureCalendar
-from mtshare_core.model.commands import TICK_MS, Cancel, Command, CreateStandingOrder, ReportHail, RequestRide, Tick
+from mtshare_core.model.commands import (
+    MAX_BATCH,
+    TICK_MS,
+    Cancel,
+    Command,
+    CreateStandingOrder,
+    ReportHail,
+    RequestBatch,
+    RequestRide,
+    Tick,
+)
 from mtshare_core.model.records import MAP_PACE, NEVER_MS
 from mtshare_core.model.rides import RideState, Sighting
 from mtshare_core.model.settings import DAY_S
+from mtshare_core.policies.registry import batch_ms_under
 from mtshare_core.tracking.speed_factor import journalled_pace
-from mtshare_sim.dispatch import Dispatch
+from mtshare_sim.dispatch import Dispatch, Quote
 from mtshare_sim.distances import RideDistances
 from mtshare_sim.drivers import Drivers
 from mtshare_sim.driving import AT_HAIL, AT_STOP, WRONG_TURN
@@ -69,6 +80,9 @@ class World:
         """The trips' bookings, of which some may have ended."""
         self.trip_ids = frozenset(scenario.trips.ids)
         self._released = 0
+        self._batch_ms, self._batch_due_ms = batch_ms_under(scenario.settings.policy), NEVER_MS
+        self._batch: dict[str, int] = {}
+        """The rows of the trips that are being gathered, by their ids."""
         self._last_demand_ms = 0
         self._resume_ms = NEVER_MS
         self._tick_ms, self._report_ms = 0, 0 if self._gps else NEVER_MS
@@ -101,7 +115,7 @@ class World:
     def run(self, progress: Callable[[str, float], None]) -> None:
         """Play until the last rider is delivered."""
         count, shown = len(self.riders.release_ms), 0
-        while self._released < count or self._hails or self._rides_to_finish() or self.drivers.carry_unlisted_riders:
+        while self._released < count or self._riders_are_left():
             self.step()
             if self._released > shown + count // 200:
                 shown = self._released
@@ -124,6 +138,8 @@ class World:
         until_ms = min(
             release_ms, self._tick_ms, self._report_ms, self.drivers.next_confirmation_ms, self.riders.next_cancel_ms
         )
+        if self._batch:
+            until_ms = min(until_ms, self._batch_due_ms)
         if self._tick_ms == NEVER_MS:
             until_ms = min(until_ms, self._resume_ms, self._hails.next_leaving_ms or NEVER_MS)
         if until_ms == NEVER_MS:
@@ -139,6 +155,8 @@ class World:
         self._report_and_tick()
         if self.now_ms == release_ms:
             self._release()
+        if self.now_ms >= self._batch_due_ms:
+            self._close_batch()
         if self.now_ms >= self.riders.next_cancel_ms:
             self._cancel()
 
@@ -152,6 +170,7 @@ class World:
             self.drivers.next_confirmation_ms,
             self.riders.next_cancel_ms,
             self._next_arrival_ms(),
+            self._batch_due_ms,
         )
         # Past its idle time, the clock pauses at the first tick at which nothing but bookings is left.
         if may_pause and len(self.log.rides) <= len(self._booked):
@@ -166,6 +185,9 @@ class World:
         map_ms = self._scenario.city.times.between_many(legs[rows, cursor + 1], legs[rows, last])
         rest_ms = np.maximum(map_ms * self._scenario.troubles.slowdown - (last - cursor), 0).astype(np.int64)
         return int((taxis["next_ms"][rows] + rest_ms).min(initial=NEVER_MS))
+
+    def _riders_are_left(self) -> bool:
+        return bool(self._hails or self._batch) or self._rides_to_finish() or self.drivers.carry_unlisted_riders
 
     def _rides_to_finish(self) -> bool:
         """A ride from outside counts only while a simulated taxi has it: one booked for tomorrow holds nothing up."""
@@ -245,11 +267,14 @@ class World:
             self._released += 1
         by_order = self._scenario.trips.booked_by_order
         rows = [row for row in range(first, self._released) if by_order is None or not by_order[row]]
-        requests = [RequestRide(riders.request(row)) for row in rows if not riders.hail[row]]
-        if requests:
+        if requests := {row: RequestRide(riders.request(row)) for row in rows if not riders.hail[row]}:
             self._resume_ticks()
-            self._submit(requests)
-            self._booked.update(command.request.id for command in requests if is_booking(command.request))
+            if self._batch_ms or riders.offers:
+                for row, command in requests.items():
+                    self._ask(row, command)
+            else:
+                self._submit([*requests.values()])
+            self._booked.update(command.request.id for command in requests.values() if is_booking(command.request))
         for row in rows:
             if riders.hail[row]:
                 for vertex in self._hails.add(row, riders.origins.item(row), riders.waits_until_ms(row)):
@@ -257,9 +282,43 @@ class World:
                         if row in self._hails.at(vertex):
                             self._sight_hail(row, vertex, taxi)
 
+    def _ask(self, row: int, command: RequestRide) -> None:
+        """A rider joins the batch; or asks for a quote, if riders may decline, and then for the ride."""
+        request, offers = command.request, self.riders.offers
+        if self._batch_ms and not is_booking(request):
+            self._batch_due_ms = min(self._batch_due_ms, self.now_ms + self._batch_ms)
+            self._batch[request.id] = row
+            if len(self._batch) == MAX_BATCH:
+                self._close_batch()
+        elif (
+            offers
+            and (quote := self._dispatch.quote(request, self.start_ms + self.now_ms))
+            and not offers.takes(row, quote)
+        ):
+            self.log.decline(self.now_ms, request.id)
+        else:
+            self._submit([command])
+
+    def _close_batch(self) -> None:
+        """No quote could tell what a batch will give a rider, so its answer is the offer."""
+        riders, batch, self._batch, self._batch_due_ms = self.riders, self._batch, {}, NEVER_MS
+        waited_ms = [self.now_ms - riders.release_ms[row] for row in batch.values()]
+        command = RequestBatch([RequestRide(riders.request(row)) for row in batch.values()], waited_ms)
+        self._apply(self._dispatch.submit([command], self.start_ms + self.now_ms))
+        declined = []
+        for key, row in batch.items():
+            quote = riders.offers and (ride := self.log.rides.get(key)) and Quote.of(ride)
+            if riders.offers and quote and not riders.offers.takes(row, quote):
+                self.log.decline(self.now_ms, key)
+                declined.append(Cancel(key))
+        self._submit(declined or self.drivers.confirmations(self.now_ms))
+
     def _cancel(self) -> None:
-        """A rider who is aboard by now stays there."""
-        rides = (self.log.rides.get(key) for key in self.riders.cancelling(self.now_ms))
+        """A rider who is aboard by now stays there. A cancellation waits for its request's answer, as it does live."""
+        keys = self.riders.cancelling(self.now_ms)
+        for key in filter(self._batch.__contains__, keys):
+            self.riders.cancel_later(key, self._batch_due_ms)
+        rides = map(self.log.rides.get, keys)
         waiting = (ride for ride in rides if ride and not self.drivers.has_picked_up(ride))
         self._submit([Cancel(ride.id) for ride in waiting])
 
@@ -292,6 +351,8 @@ class World:
                     self.drivers.on_assigned(ride, self.now_ms)
             if self.log.ride(self.now_ms, ride):
                 self.drivers.on_stop_logged(ride.taxi_id)
+        for taxi in changes.taxis:
+            self.log.taxi(self.now_ms, taxi)
         self.drivers.on_taxis_changed(changes.taxis, self.now_ms)
         if changes.plans:
             self.drivers.follow(changes.plans, self.now_ms)

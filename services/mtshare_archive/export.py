@@ -39,8 +39,13 @@ def exported_rides(connection: sa.Connection, stretch: Stretch) -> Iterator[Expo
     earlier = rides.alias()
     reused = sa.exists().where(earlier.c.ride_id == rides.c.ride_id, earlier.c.ride_key < rides.c.ride_key)
     broke_down = sa.exists().where(events.c.ride_key == rides.c.ride_key, events.c.cause == "breakdown")
+    before = events.alias()
+    was_aboard = sa.exists().where(
+        before.c.ride_key == events.c.ride_key, before.c.position < events.c.position, before.c.kind == "picked_up"
+    )
+    stranded = broke_down.where(events.c.kind == "released", was_aboard)
     columns = rides.c["message", "state", "reason", "pooled", "due_ms", "ended_ms", "first_fare", "fare", "quoted_fare"]
-    query = sa.select(*columns, reused.label("reused"), broke_down.label("broke_down"))
+    query = sa.select(*columns, reused.label("reused"), broke_down.label("broke_down"), stranded.label("stranded"))
     query = query.where(stretch.holds(rides.c.due_ms), rides.c.reason.is_distinct_from("invalid_request"))
     query = query.order_by(rides.c.ride_key).execution_options(yield_per=_ROWS_AT_ONCE)
     for row in connection.execute(query):
@@ -89,6 +94,8 @@ def _trip(exported: ExportedRide, zone: LocalTime, start_ms: int) -> Row:
         "max_walk_m": request.max_walk_m if request.HasField("max_walk_m") else None,
         "private": int(request.private_ride),
         "features": ";".join(request.features),
+        "max_wait_s": to_ms(request.max_wait) / 1000 if request.HasField("max_wait") else None,
+        "max_aboard_s": to_ms(request.max_aboard) / 1000 if request.HasField("max_aboard") else None,
         "picked_up_at": _time(to_ms(ride.picked_up_time) if timed else None, zone),
         "dropped_off_at": _time(to_ms(ride.dropped_off_time) if timed else None, zone),
     }

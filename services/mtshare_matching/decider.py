@@ -51,7 +51,9 @@ def ride_after(command: RequestRide | ReportHail | RefuseRequest | RideCommand) 
 
 
 @dataclass(slots=True)
-class _Job:
+class Job:
+    """Some work that waits for its turn."""
+
     work: Work[Any] | RequestRide
     sheddable: bool
     durable: bool
@@ -70,13 +72,13 @@ class _Turn:
     """The jobs that the thread is given at once: any other work, and then one list of new rides."""
 
     def __init__(self) -> None:
-        self.others: list[_Job] = []
-        self.rides: list[_Job] = []
-        self.results: list[tuple[_Job, object]] = []
+        self.others: list[Job] = []
+        self.rides: list[Job] = []
+        self.results: list[tuple[Job, object]] = []
         self.changes: list[Changes] = []
-        self.again: list[_Job] = []
+        self.again: list[Job] = []
         """The rides whose taxi went to an earlier one of the list."""
-        self.in_hand: _Job | None = None
+        self.in_hand: Job | None = None
         """The one job that is being worked on; None for a list."""
 
     def work_through(self, dispatcher: Dispatcher, clock: Clock) -> None:
@@ -118,7 +120,7 @@ class Decider:
         self._max_queue_s = max_queue_s
         self._gather_s = min(gather_s, max_queue_s / 4)
         self._thread = ThreadPoolExecutor(1, "decider")
-        self._jobs: deque[_Job] = deque()
+        self._jobs: deque[Job] = deque()
         self._open: set[asyncio.Future[Any]] = set()
         self._arrivals = 0
         """Counts the calls, shed ones too."""
@@ -129,6 +131,11 @@ class Decider:
         """Waiting before this time was a pause's doing, and is no sign of overload."""
         self._job_s = 0.0
         """How long a job has lately taken."""
+
+    @property
+    def batches(self) -> bool:
+        """Whether the policy gathers requests, so that even a lone one must go through `decide_rides`."""
+        return self._dispatcher.batch_ms > 0
 
     async def decide(self, work: Work[T]) -> T:
         """Do some work in its turn, and hand its changes to the writer. Tell nobody the result until it is durable."""
@@ -212,7 +219,7 @@ class Decider:
             outcome.set_exception(OverloadedError(_QUEUE_FULL))
         else:
             self._open.add(outcome)
-            self._jobs.append(_Job(work, sheddable, durable, time.perf_counter(), outcome))
+            self._jobs.append(Job(work, sheddable, durable, time.perf_counter(), outcome))
             self._arrived.set()
         return outcome
 
@@ -249,7 +256,7 @@ class Decider:
                 turn.rides.append(job)
         return turn
 
-    def _shed(self, job: _Job) -> bool:
+    def _shed(self, job: Job) -> bool:
         if not job.sheddable:
             return False
         now = time.perf_counter()
@@ -279,7 +286,7 @@ class Decider:
         for job, result in turn.results:
             self._give(job, result)
 
-    def _give(self, job: _Job, result: object) -> None:
+    def _give(self, job: Job, result: object) -> None:
         self._open.discard(job.outcome)
         if isinstance(result, InvalidFieldError):
             result = InvalidFieldError(_WIRE_NAMES.get(result.field, result.field), result.problem)

@@ -17,6 +17,7 @@ from mtshare_core.model.service_rules import ServiceRules
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_matching.answer_metrics import AnswerMetrics
 from mtshare_matching.archive_calls import ArchiveLink
+from mtshare_matching.batching import BatchingDecider
 from mtshare_matching.call_order import CallOrder
 from mtshare_matching.city_switch import CitySwitch
 from mtshare_matching.clock import Clock
@@ -125,7 +126,8 @@ class Leader:
             move = move._replace(changes=[*move.changes, dispatcher.drain()])
         await self.writer.begin(resources.dispatching, move)
         settings = resources.settings
-        self.decider = Decider(dispatcher, self.clock, self.writer, settings.max_queue_s, settings.gather_s)
+        decider = BatchingDecider if dispatcher.batch_ms else Decider
+        self.decider: Decider = decider(dispatcher, self.clock, self.writer, settings.max_queue_s, settings.gather_s)
         self.tracking = NewsPoller(resources.links, self.state, self.clock, self.decider, self.writer)
 
     async def run(self) -> None:

@@ -6,11 +6,12 @@ from collections import deque
 from mtshare_api.changes import write_changes
 from mtshare_api.commands import read_cancel, read_confirm, read_fleet_update, read_update
 from mtshare_api.entries import Entry, settings_json
+from mtshare_api.rides import read_request
 from mtshare_api.standing_orders import read_series
 from mtshare_api.v1 import replay_service_pb2 as wire
 from mtshare_core.matching.dispatcher import Dispatcher
 from mtshare_core.model.changes import Changes
-from mtshare_core.model.commands import TICK_MS, Command, CreateStandingOrder, Tick
+from mtshare_core.model.commands import TICK_MS, Command, CreateStandingOrder, RequestBatch, RequestRide, Tick
 from mtshare_core.model.errors import WrongStateError
 from mtshare_matching.leader import Leader
 from mtshare_runtime.errors import UnavailableError
@@ -96,6 +97,8 @@ def _command(step: wire.ReplayStep) -> Command:
         return read_fleet_update(step.update_fleet)
     if step.HasField("standing_order"):
         return CreateStandingOrder(read_series(step.standing_order, step.standing_order.id))
+    if step.HasField("batch"):
+        return RequestBatch([RequestRide(read_request(each)) for each in step.batch.requests], step.batch.waited_ms)
     if step.HasField("confirm"):
         return read_confirm(step.confirm)
     return read_cancel(step.cancel) if step.HasField("cancel") else read_update(step.update_taxi)

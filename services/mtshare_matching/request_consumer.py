@@ -61,7 +61,7 @@ class RequestConsumer:
             while True:
                 records = await reader.read(_AT_ONCE)
                 began = time.perf_counter()
-                requests = self._untried_requests(records)
+                requests = self._untried_requests(records) if len(records) > 1 or decider.batches else {}
                 async with order.turn(command.request.id for command in requests.values()):
                     results = await decider.decide_rides(list(requests.values()), sheddable=False)
                     decided = {
@@ -77,7 +77,7 @@ class RequestConsumer:
     def _untried_requests(self, records: list[Record]) -> dict[Record, RequestRide]:
         """Those to decide together. One that goes wrong there, or repeats an id, is left for a turn of its own."""
         firsts: dict[str, tuple[Record, RequestRide]] = {}
-        for record in records if len(records) > 1 else ():
+        for record in records:
             with contextlib.suppress(MtShareError):
                 untried = record.offset >= self._tried_ends.get(record.partition, 0)
                 if untried and isinstance(command := self._command(record), RequestRide):

@@ -5,15 +5,23 @@ import json
 import os
 import subprocess
 import sys
+import time
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import polars as pl
 import pytest
 
+from mtshare import Client, ride_request
+from mtshare.cluster import Cluster, ClusterSettings
+from mtshare_core.model.policy_names import installed_policies
 from mtshare_io.city.store import load_city
 from mtshare_io.generated.demand import generate_trips
 from mtshare_io.tables import NOT_SET
 from mtshare_io.writing import write_trips
+from mtshare_runtime.settings import BusSettings
+from tests.end_to_end.town import SETTINGS, corner
 from tests.needs import ROOT
 
 
@@ -72,11 +80,14 @@ def installed_example(tmp_path, monkeypatch):
         ("", False, 1),
         ("--policy mt-share-pro", True, 2),
         (f"--policy mt-share {TROUBLES}", False, 2),
-        ("--policy soonest-pickup", False, 1),
+        ("--policy linear-assignment --cancel-share 0.1", False, 1),
+        ("--policy off-peak-discount --tariff tariff.toml --rider-choice logit", False, 1),
     ],
-    ids=["default", "mt-share-pro on Kafka", "mt-share with troubles", "an installed policy"],
+    ids=["default", "mt-share-pro on Kafka", "mt-share with troubles", "batches", "discounts and declining riders"],
 )
-def test_replay_writes_the_events_of_simulate(town, tmp_path, request, flags, on_kafka, replicas):
+def test_replay_writes_the_events_of_simulate(town, tmp_path, request, monkeypatch, flags, on_kafka, replicas):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "tariff.toml").write_text('currency = "EUR"\nbase = 3\nper_km = 9\nper_minute = 1\n')
     trips = tmp_path / "trips.csv"
     write_trips(with_bookings(generate_trips(load_city(town), 120, minutes=10, hail_share=0.3)), trips)
     services = [
@@ -89,6 +100,30 @@ def test_replay_writes_the_events_of_simulate(town, tmp_path, request, flags, on
     replayed = events_of("replay", town, trips, tmp_path / "replayed", *flags.split(), *services)
 
     assert replayed == simulated
+    assert pl.read_csv("replayed/rides.csv").equals(pl.read_csv("simulated/rides.csv"))
+    assert (",decline," in simulated) == ("logit" in flags)
     assert ",schedule," in simulated
     summary = json.loads((tmp_path / "replayed/summary.json").read_text())
     assert 0 < summary["hails_served"] < summary["served"] < summary["requests"]
+
+
+@pytest.mark.usefixtures("installed_example")
+def test_live_calls_wait_for_their_batch_and_are_assigned_together(town, tmp_path, monkeypatch):
+    site = tmp_path / "site"
+    (site / "quick.py").write_text(
+        "from custom_policy.linear_assignment import *\nclass Quick(LinearAssignment):\n    batch_s = 2\n"
+    )
+    with (site / "custom_policy-1.dist-info/entry_points.txt").open("a") as points:
+        points.write("quick = quick:Quick\n")
+    monkeypatch.setitem(installed_policies(), "quick", "quick:Quick")
+    settings, bus = dataclasses.replace(SETTINGS, policy="quick", seats=1), BusSettings(log_dir=str(tmp_path / "log"))
+    with Cluster(ClusterSettings(town, tmp_path, bus, settings)) as cluster, Client(cluster.address) as client:
+        client.update_taxi("west", corner(0, 0))
+        client.update_taxi("east", corner(5, 0))
+        # Alone, the first rider would get the east taxi, which the second needs much more.
+        requests = ride_request("first", corner(3, 0), corner(3, 6)), ride_request("second", corner(6, 0), corner(6, 6))
+        began = time.monotonic()
+        with ThreadPoolExecutor() as callers:
+            rides = list(callers.map(client.create_ride, [*requests, requests[0]]))
+        assert time.monotonic() - began >= 2
+        assert [ride.taxi_id for ride in rides] == ["west", "east", "west"]

@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 from mtshare.app import app
 from mtshare_core.model.errors import InvalidFieldError
+from mtshare_core.model.settings import POLICIES
 from mtshare_core.policies.registry import describe_policy
 from mtshare_io.city.store import load_city
 from mtshare_io.generated.demand import generate_trips
@@ -19,6 +20,8 @@ from tests.browser import PHONE, fits_its_width, opened_browser, watched_page
 
 UNITS = {"": 1, "%": 0.01, "min": 60, "s": 1, "h": 1, "µs": 1, "ms": 1000, "km": 1, "kg": 1, "g": 1}
 BAD_ROW = "<b>bad</b>,not a time,0,0,0,0,0"
+A4_TEXT_WIDTH = 703
+"""In CSS pixels: 210 mm, less the margins."""
 
 
 @pytest.fixture
@@ -187,3 +190,39 @@ def test_size_that_is_out_of_reach_fails_and_still_shows_the_curve(mtshare, tmp_
     with pytest.raises(InvalidFieldError, match=r"out of reach: 6 taxis serve .* a larger --fleet"):
         mtshare("size", "--fleet", "6", "--policy", "mt-share", "--jobs", "1")
     assert "Even 6 taxis cannot serve 95% of the requests" in (tmp_path / "out/report.html").read_text()
+
+
+def test_on_paper_every_table_is_whole(mtshare, tmp_path):
+    def check_on_paper(folder):
+        with opened_report(folder) as page:
+            page.emulate_media(media="print")
+            page.set_viewport_size({"width": A4_TEXT_WIDTH, "height": 1000})
+            cut = "box => box.scrollWidth > box.clientWidth || box.scrollHeight > box.clientHeight"
+            assert page.eval_on_selector_all(".scroll", f"all => all.filter({cut}).length") == 0
+            assert page.locator("details table").count() == 0
+            assert fits_its_width(page)
+            return page.locator("table").all_inner_texts(), page.eval_on_selector_all(
+                "a", "all => all.map(a => a.href)"
+            )
+
+    (tariff := tmp_path / "tariff.toml").write_text('currency = "JPY"\nbase = 50000\nper_km = 40000\nper_minute = 90\n')
+    money = "--tariff", str(tariff), "--cost-per-hour", "90000", "--jobs", "1"
+    mtshare("compare", "--fleet", "6", "--flex", "2", *money)
+    tables, links = check_on_paper(tmp_path / "out")
+    assert all(name in tables[1] for name in (*POLICIES, "Fares paid (JPY)", "Direct time served"))
+    assert sorted(links) == sorted(path.as_uri() for path in tmp_path.glob("out/runs/*/report.html"))
+    check_on_paper(tmp_path / "out/runs/mt-share")
+
+    mtshare(
+        "sweep", "--vary", "fleet=5,9", "--vary", "max-wait-s=none", "--repeats", "2", "--policy", "t-share", *money
+    )
+    assert all(name in check_on_paper(tmp_path / "out")[0][1] for name in ("Distance driven", "Cost per ride (JPY)"))
+
+
+def test_the_playback_shows_broken_down_taxis_as_such(mtshare, tmp_path):
+    mtshare("simulate", "--fleet", "12", "--policy", "mt-share", "--breakdown-share", "1", "--no-baseline")
+    broken_s = pl.read_csv(tmp_path / "out/events.csv").filter(event="breakdown")["time_s"]
+    with opened_report(tmp_path / "out") as page:
+        page.locator(".clock").filter(has_text=":").wait_for()
+        page.get_by_label("Time", exact=True).fill("300")
+        assert 0 < int(page.locator("[data-kind=broken] b").inner_text()) == (broken_s <= 300).sum() < 12

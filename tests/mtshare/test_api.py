@@ -68,16 +68,40 @@ def test_two_policies_of_one_name_are_not_mixed_up(trips):
         mtshare.compare("city", trips, policies=[mtshare.Policy(), mtshare.Policy()])
 
 
-def test_the_docs_go_from_a_frame_to_a_comparison_with_a_policy_defined_as_in_a_notebook(tmp_path):
-    # The class lives in a __main__ that has no file, so the two workers cannot import it.
-    code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text("utf-8"), re.DOTALL))
-    code = code.replace("policies=policies,", "policies=policies, jobs=2,") + "results.write_csv('results.csv')"
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)
+
+
+def test_the_guide_to_policies_runs_as_in_a_notebook(tmp_path):
+    # The classes live in a __main__ that has no file, so the two workers cannot import them.
+    code = "\n".join(blocks("guide/policy.md", "python") + blocks("reference/python.md", "python"))
+    code = code.replace("policies=policies,", "policies=policies, jobs=2,") + "run.rides.write_csv('rides.csv')"
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    waits_s = dict(pl.read_csv(tmp_path / "results.csv").select("policy", "mean_wait_s").iter_rows())
-    assert list(waits_s) == ["no-sharing", "pgreedydp", "soonest-pickup"]
-    assert waits_s["soonest-pickup"] < waits_s["pgreedydp"]
-    assert "Give each request to the taxi that" in (tmp_path / "policies/report.html").read_text("utf-8")
+    results = {row["policy"]: row for row in pl.read_csv(tmp_path / "policies/results.csv").iter_rows(named=True)}
+    assert list(results) == ["insertion-reactive", "soonest-pickup", "linear-assignment", "off-peak-discount"]
+    assert min(results, key=lambda name: results[name]["mean_wait_s"]) == "soonest-pickup"
+    assert [row["discounts"] > 0 for row in results.values()] == [False, False, False, True]
+    assert all(row["declined"] and row["served"] > 100 and not row["late_rides"] for row in results.values())
+    assert "Gives each request to the taxi that" in (tmp_path / "policies/report.html").read_text("utf-8")
+    offered = pl.read_csv(tmp_path / "rides.csv").drop_nulls("offered_fare")
+    taken = (offered["offered_wait_s"] < 420) & (offered["offered_fare"] < 9)
+    assert offered["state"].to_list() == ["completed" if takes else "declined" for takes in taken]
+    assert 0 < taken.mean() < 1
+
+
+def test_the_guide_to_planning_runs(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    script, printed = "".join(blocks("guide/plan.md", "sh")), ""
+    for name, text in re.findall(r"cat > (\S+) <<'END'\n(.*?)END\n", script, re.DOTALL):
+        Path(name).write_text(text)
+    for words in re.findall(r"^mtshare (.*)", script, re.MULTILINE):
+        # A fifth of the trips and taxis, in one process.
+        words = re.sub(r"(--count|--fleet) (\d+)", lambda flag: f"{flag[1]} {int(flag[2]) // 5}", words)
+        printed += command(words + " --jobs 1" * words.startswith(("size", "sweep", "compare")))
+    for said in "The smallest fleet", "Fares paid (EUR)", "Cost per ride (EUR)", "Went wrong", "at 95% confidence":
+        assert said in printed
+    assert len(pl.read_csv("policies/differences.csv")) == 8
 
 
 def test_a_switched_folder_is_played_as_the_services_would_serve_it(trips, command, capsys):

@@ -76,7 +76,7 @@ RIDE = Ride(
     dropoff_inferred=True,
     pickup_place=PLACE,
     dropoff_place=PLACE._replace(walk_m=0),
-    fare=Fare("USD", 2, 950, 0, FareParts(*range(1, 10)), PRICES, 1200, 90_001, 40, 55),
+    fare=Fare("USD", 2, 950, 0, FareParts(*range(1, 10), -10), PRICES, 1200, 90_001, 40, 55, 0.25),
     arrived_ms=0,
     picked_up_ms=NOW_MS + 6,
     dropped_off_ms=NOW_MS + 7,

@@ -140,7 +140,6 @@ def test_a_playback_that_is_too_large_keeps_fewer_taxis(run, monkeypatch):
 
 
 def test_every_column_and_key_is_documented(run, folder):
-    pages = "".join((ROOT / "docs" / page).read_text("utf-8") for page in ("experiments.md", "troubles.md"))
-    documented = set(re.findall(r"`(\w+)`", pages))
+    documented = set(re.findall(r"`(\w+)`", (ROOT / "docs/reference/runs.md").read_text("utf-8")))
     columns = {name for path in folder.glob("*.csv") for name in pl.read_csv(path).columns}
     assert {*columns, *run.summary} - documented == set()

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from mtshare_sim.experiments.plots import bars, curve, name_of, worded
+from mtshare_sim.experiments.plots import bars, curve, worded
 from mtshare_sim.experiments.results import Outcome, Results
 from mtshare_sim.report import wording
 from mtshare_sim.report.markup import Markup, tag
@@ -28,8 +28,9 @@ def _study(study: Study, results: Results) -> Markup:
     hails = f", with {wording.counted(results.scenario.trips.hail.sum(), 'street hail')} among them" * study.with_hails
     taxis = "" if study.along == "fleet" else f" {wording.counted(results.outcomes[0].mean('fleet'), 'taxi')}."
     note = f"{requests}{hails}.{taxis} {wording.counted(results.repeats, 'run')} of each setting."
-    rows = ([name_of(outcome), *(worded(outcome, name) for name in study.figures)] for outcome in shown.outcomes)
-    numbers = table(study.title, ["Setting", *(metric(name).title for name in study.figures)], rows)
+    names = [*study.figures, *["direct_hours_served"] * ("served" in study.figures)]
+    rows = ([outcome.name(), *(worded(outcome, name) for name in names)] for outcome in shown.outcomes)
+    numbers = table(study.title, ["Setting", *(metric(name).title for name in names)], rows)
     details = tag("details", tag("summary", "The numbers"), numbers)
     return section(study.title, tag("p", note, class_="note"), cards(_plots(study, shown)), details)
 

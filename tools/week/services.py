@@ -8,7 +8,8 @@ from mtshare.replay.remote_dispatch import RemoteDispatch
 from mtshare_core.model.changes import Changes
 from mtshare_core.model.commands import Command
 from mtshare_core.model.reports import Reports
-from mtshare_sim.dispatch import Timings
+from mtshare_core.model.rides import RideRequest
+from mtshare_sim.dispatch import Quote, Timings
 from tools.week.inputs import ZONE, unix_ms
 
 _RESTART_AT = time(3, 30)
@@ -32,6 +33,9 @@ class NightlyRestarts:
 
     def report(self, reports: Reports, now_ms: int) -> Changes:
         return self._kept(self._remote.report(reports, now_ms))
+
+    def quote(self, request: RideRequest, now_ms: int) -> Quote | None:
+        return self._remote.quote(request, now_ms)
 
     def timings(self) -> Timings:
         return self._remote.timings()

@@ -3,7 +3,17 @@
 from typing import Any
 
 from mtshare.commands.arguments import CityFolder, OutFolder, TripsFile
-from mtshare.commands.experiments import Jobs, Policies, Repeats, listed, print_policies, print_results, resumable
+from mtshare.commands.experiments import (
+    Dask,
+    Jobs,
+    Policies,
+    Repeats,
+    Resample,
+    listed,
+    print_policies,
+    print_results,
+    resumable,
+)
 from mtshare.settings.flags import keyword_flags
 from mtshare.settings.run_setup import SETTING_GROUPS, RunSetup
 from mtshare.terminal.notes import command_line
@@ -16,7 +26,9 @@ def compare(
     out: OutFolder,
     policies: Policies = None,
     repeats: Repeats = 1,
+    resample: Resample = False,
     jobs: Jobs = None,
+    dask: Dask = None,
     **settings: Any,
 ) -> None:
     """Play the same trips under several policies, by default all built-in ones.
@@ -27,6 +39,6 @@ def compare(
     from mtshare import runs
 
     with resumable() as progress:
-        results = runs.compare(setup, listed(policies), out, repeats, jobs, progress, command_line())
+        results = runs.compare(setup, listed(policies), out, repeats, jobs, progress, command_line(), resample, dask)
     print_policies(results)
     print_results(results, results.ranked[0], out)

@@ -1,7 +1,7 @@
 """What `compare`, `sweep` and `size` share: their flags, their progress and their table."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, cast
@@ -17,6 +17,10 @@ if TYPE_CHECKING:
 
 Repeats = Annotated[int, typer.Option(min=1, help="Seeded runs of each setting.")]
 Jobs = Annotated[int | None, typer.Option(min=1, help="Runs at a time. Default: one a core.")]
+Resample = Annotated[bool, typer.Option("--resample", help="Let each repeat after the first draw its trips anew.")]
+Dask = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Make the runs on the workers of the Dask scheduler there.")
+]
 Policies = Annotated[
     list[str] | None,
     typer.Option(
@@ -57,21 +61,52 @@ def print_policies(results: "Results") -> None:
 
 def print_results(results: "Results", chosen: "Outcome", folder: Path) -> None:
     """Print the main figures of every variant, and the promise under which the chosen one was run."""
+    from mtshare.terminal.summary import print_rows, promise_rows
+    from mtshare_sim.report.failures import failures
+    from mtshare_sim.report.metrics import OPERATOR_FIGURES, SERVICE_FIGURES
+
+    _print_table(results, SERVICE_FIGURES)
+    _print_table(results, [name for name in OPERATOR_FIGURES if results.ever_shows(name)])
+    failed = {f"Went wrong, {outcome.name()}": "\n".join(failures(outcome.means)) for outcome in results.outcomes}
+    if any(failed.values()):
+        print_rows(failed)
+        typer.echo()
+    rows = _leads(results) | promise_rows(chosen.summaries, results.scenario.city)
+    if results.promise_varies:
+        rows["Promise"] = f"With {chosen.name()}: {rows['Promise']}"
+    print_rows(rows)
+    typer.echo(f"\nReport: {folder / 'report.html'}\nEvery run: {folder / 'results.csv'}")
+
+
+def _print_table(results: "Results", names: Sequence[str]) -> None:
     from rich.console import Console
     from rich.table import Column, Table
 
-    from mtshare.terminal.summary import print_rows, promise_rows
-    from mtshare_sim.experiments.plots import name_of, worded
-    from mtshare_sim.report.metrics import MAIN_FIGURES, METRICS
+    from mtshare_sim.experiments.plots import worded
+    from mtshare_sim.experiments.tables import title_of
 
-    figures = (Column(METRICS[name].title, justify="right") for name in MAIN_FIGURES)
+    if not names:
+        return
+    figures = (Column(title_of(results, name), justify="right") for name in names)
     table = Table(Column(overflow="fold"), *figures, box=None, pad_edge=False)
     for outcome in results.outcomes:
-        table.add_row(name_of(outcome), *(worded(outcome, name) for name in MAIN_FIGURES))
+        table.add_row(outcome.name(), *(worded(outcome, name) for name in names))
     Console(markup=False, width=None if sys.stdout.isatty() else 160).print(table)
-    rows = promise_rows(chosen.summaries[0], results.scenario.city)
-    if results.promise_varies:
-        rows["Promise"] = f"With {name_of(chosen)}: {rows['Promise']}"
     typer.echo()
-    print_rows(rows)
-    typer.echo(f"\nReport: {folder / 'report.html'}\nEvery run: {folder / 'results.csv'}")
+
+
+def _leads(results: "Results") -> dict[str, str]:
+    """With repeats: how far the variant that served the most is ahead of the next."""
+    from mtshare_sim.experiments.differences import CONFIDENCE
+    from mtshare_sim.experiments.tables import signed
+
+    if len(ranked := results.ranked) < 2 or results.repeats < 2:
+        return {}
+    leads = [
+        f"{signed(name, gap.mean)} {noun} ({signed(name, gap.low)} to {signed(name, gap.high)})"
+        for name, noun in (("served", "rides"), ("direct_hours_served", "direct"))
+        if (gap := ranked[0].difference(ranked[1], name))
+    ]
+    return {
+        "Lead": f"{ranked[0].name()} over {ranked[1].name()}: {' and '.join(leads)}, at {CONFIDENCE:.0%} confidence."
+    }

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from mtshare.commands.arguments import CityFolder, OutFolder, TripsFile
-from mtshare.commands.experiments import Jobs, Policies, Repeats, listed, print_results, resumable
+from mtshare.commands.experiments import Dask, Jobs, Policies, Repeats, Resample, listed, print_results, resumable
 from mtshare.commands.vary import parse_varied
 from mtshare.settings.flags import keyword_flags
 from mtshare.settings.run_setup import SETTING_GROUPS, RunSetup
@@ -22,7 +22,9 @@ def sweep(
     vary: Annotated[list[str], typer.Option(metavar="NAME=VALUES", help=_VARY_HELP)],
     policies: Policies = None,
     repeats: Repeats = 3,
+    resample: Resample = False,
     jobs: Jobs = None,
+    dask: Dask = None,
     **settings: Any,
 ) -> None:
     """Vary a setting over seeded repeats, and plot it. Run again, it resumes.
@@ -40,8 +42,8 @@ def sweep(
     setup = RunSetup.of(city, trips, settings | ({"fleet": max(varied["fleet"])} if "fleet" in varied else {}))
     variants = grid(policy=listed(policies) or [setup.settings.policy], **varied)
     check_experiment_folder(out, setup.inputs)
-    scenario, reporting = setup.load()
+    scenario, reporting = setup.load(resample=resample)
     with resumable() as progress:
-        results = run_experiment(scenario, variants, out, repeats, jobs, progress=progress, reporting=reporting)
+        results = run_experiment(scenario, variants, out, repeats, jobs, False, progress, reporting, dask)
     write_sweep_report(results, next(iter(varied)), out, command_line())
     print_results(results, results.ranked[0], out)

@@ -7,6 +7,7 @@ from typing import Any
 from mtshare.commands.experiments import listed
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.settings import DispatchSettings
+from mtshare_sim.rider_choice import RiderChoice
 from mtshare_sim.troubles import Troubles
 
 _PAPERS_VALUES = {
@@ -27,7 +28,9 @@ _READERS: dict[type, tuple[Callable[[str], Any], str]] = {
 
 def parse_varied(flags: list[str]) -> dict[str, list[Any]]:
     hints = dict.fromkeys(("fleet", "partitions", "transition_clusters"), int)
-    hints |= typing.get_type_hints(DispatchSettings) | typing.get_type_hints(Troubles)
+    hints |= (
+        typing.get_type_hints(DispatchSettings) | typing.get_type_hints(Troubles) | typing.get_type_hints(RiderChoice)
+    )
     del hints["policy"]
     varied = {}
     for flag in flags:

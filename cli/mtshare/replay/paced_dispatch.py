@@ -7,8 +7,8 @@ from mtshare.replay.remote_dispatch import RemoteDispatch
 from mtshare_core.model.changes import Changes
 from mtshare_core.model.commands import Command
 from mtshare_core.model.reports import Reports
-from mtshare_core.model.rides import Ride
-from mtshare_sim.dispatch import Timings
+from mtshare_core.model.rides import Ride, RideRequest
+from mtshare_sim.dispatch import Quote, Timings
 
 _CATCH_UP_S = 2.0
 
@@ -32,6 +32,10 @@ class PacedDispatch:
     def report(self, reports: Reports, now_ms: int) -> Changes:
         self._wait_for(now_ms)
         return self._shown(self._dispatch.report(reports, now_ms))
+
+    def quote(self, request: RideRequest, now_ms: int) -> Quote | None:
+        self._wait_for(now_ms)
+        return self._dispatch.quote(request, now_ms)
 
     def timings(self) -> Timings:
         return self._dispatch.timings()

@@ -12,13 +12,15 @@ import grpc
 from mtshare_api.changes import read_changes
 from mtshare_api.commands import cancel_message, confirm_message, fleet_update_message, update_message, write_hail
 from mtshare_api.entries import read_settings
+from mtshare_api.fares import read_fare
 from mtshare_api.replay_clock import CLOCK_HEADER
 from mtshare_api.reports import Fix, report_message
 from mtshare_api.rides import write_request
 from mtshare_api.standing_orders import series_message
-from mtshare_api.v1.dispatch_service_pb2 import CreateRideRequest, ReportHailRequest
+from mtshare_api.times import to_ms
+from mtshare_api.v1.dispatch_service_pb2 import CreateRideRequest, QuoteRideRequest, ReportHailRequest
 from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
-from mtshare_api.v1.replay_service_pb2 import AdvanceRequest, BeginRequest, ReplayStep
+from mtshare_api.v1.replay_service_pb2 import AdvanceRequest, BeginRequest, ReplayBatch, ReplayStep
 from mtshare_api.v1.replay_service_pb2_grpc import ReplayServiceStub
 from mtshare_core.model.changes import Changes
 from mtshare_core.model.commands import (
@@ -28,12 +30,14 @@ from mtshare_core.model.commands import (
     Confirm,
     CreateStandingOrder,
     ReportHail,
+    RequestBatch,
     RequestRide,
     Tick,
     UpdateFleet,
     UpdateTaxi,
 )
 from mtshare_core.model.reports import Reports
+from mtshare_core.model.rides import RideRequest
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_runtime.bus.connect import open_bus
 from mtshare_runtime.bus.contract import Message
@@ -42,7 +46,7 @@ from mtshare_runtime.rpc.channels import Credentials, open_blocking_channel
 from mtshare_runtime.rpc.statuses import error_of
 from mtshare_runtime.settings import BusSettings
 from mtshare_runtime.topics import Topic
-from mtshare_sim.dispatch import Timings
+from mtshare_sim.dispatch import Quote, Timings, equal_shares
 
 T = TypeVar("T")
 
@@ -104,7 +108,9 @@ class RemoteDispatch:
             else:
                 steps.append(_step(command))
         self.advance(now_ms, steps)
-        self._total_ns += time.perf_counter_ns() - began_ns
+        self._total_ns += (took_ns := time.perf_counter_ns() - began_ns)
+        if len(commands) == 1 and isinstance(batch := commands[0], RequestBatch):
+            self._response_ns += equal_shares(batch, took_ns)
         return self._drain(now_ms)
 
     def report(self, reports: Reports, now_ms: int) -> Changes:
@@ -122,6 +128,15 @@ class RemoteDispatch:
             )
         self.advance(now_ms, steps)
         return self._drain(now_ms)
+
+    def quote(self, request: RideRequest, now_ms: int) -> Quote | None:
+        self.advance(now_ms)
+        write_request((call := QuoteRideRequest()).request, request)
+        if not (quote := self._call(self._api.QuoteRide, call, self._metadata)).available:
+            return None
+        times_ms = to_ms(quote.pickup_time), to_ms(quote.dropoff_time), to_ms(quote.direct_duration)
+        fare = read_fare(quote.fare) if quote.HasField("fare") else None
+        return Quote(*times_ms, quote.pickup_place.walk_m + quote.dropoff_place.walk_m, fare)
 
     def timings(self) -> Timings:
         return Timings(self._response_ns, self._total_ns)
@@ -195,6 +210,11 @@ def _step(command: Command) -> ReplayStep:
             return ReplayStep(update_fleet=fleet_update_message(command))
         case CreateStandingOrder():
             return ReplayStep(standing_order=series_message(command.series))
+        case RequestBatch():
+            batch = ReplayBatch(waited_ms=command.waited_ms)
+            for each in command.requests:
+                write_request(batch.requests.add(), each.request)
+            return ReplayStep(batch=batch)
         case Tick():
             return ReplayStep(tick_utc_offset_s=command.utc_offset_s)
     raise TypeError(f"only the tracker may say {command}")

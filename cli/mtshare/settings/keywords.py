@@ -26,7 +26,7 @@ _EXPECTED = {
     tuple: "text, or a list of texts",
     datetime: "a local time such as 2025-01-06T08:00",
 }
-_ANY_OBJECT = ("policy", "taxis")
+_ANY_OBJECT = ("policy", "taxis", "rider_choice")
 """Those who use them check these, since they take objects that no flag could give."""
 
 

@@ -18,6 +18,7 @@ from mtshare_io.rules.files import RuleFiles, read_rules
 from mtshare_io.rules.fleet_files import ROSTER_HELP
 from mtshare_sim.limits import MAX_TAXIS, check_fleet
 from mtshare_sim.report_options import BASELINE_REQUESTS, ReportOptions
+from mtshare_sim.rider_choice import RiderChoice
 from mtshare_sim.troubles import Troubles
 
 if TYPE_CHECKING:
@@ -71,6 +72,7 @@ SETTING_GROUPS = (
     ReportOptions(),
     TripOptions(),
     Troubles(),
+    RiderChoice(),
 )
 """Every setting of a run is a field of one of these. They are in the order of `RunSetup`'s fields."""
 
@@ -88,6 +90,7 @@ class RunSetup:
     report: ReportOptions
     reading: TripOptions
     troubles: Troubles
+    choice: RiderChoice
     tell: Callable[[Any, Iterable[str]], None] = tell
     """Hears the readers' notes on each input."""
 
@@ -105,7 +108,7 @@ class RunSetup:
         files = (value for group in groups for value in vars(group).values() if isinstance(value, Path))
         return [self.city, self.trips, self.fleet.taxis, *files]
 
-    def load(self, ample_fleet: bool = False) -> "tuple[Scenario, Reporting]":
+    def load(self, ample_fleet: bool = False, resample: bool = False) -> "tuple[Scenario, Reporting]":
         """Read the inputs. With `ample_fleet`, a fleet whose size is not given is the largest worth trying."""
         from mtshare_core.closures.cities import check_listed
         from mtshare_io.city.served import last_switch
@@ -122,6 +125,8 @@ class RunSetup:
         check_listed(city, rules.closures)
         trips = read_trips(self.trips, city, reading)
         self.tell(self.trips, trips.notes)
+        if trips.agreed_fare is not None and rules.tariff is None:
+            self.tell(self.trips, ["The agreed fares are not used, since only a --tariff gives them a currency."])
         if self.fleet.hail_share is not None:
             trips = with_hails(trips, self.fleet.hail_share, self.fleet.seed)
         taxis, taxi_ids = self._taxis(city, trips, ample_fleet)
@@ -133,7 +138,17 @@ class RunSetup:
         if report.baseline is None:
             wanted = self.promise_set.promises == "service" or len(trips) <= BASELINE_REQUESTS
             report = dataclasses.replace(report, baseline=wanted)
-        scenario = Scenario(city, trips, taxis, self.settings, self.troubles, self.fleet.seed, rules)
+        scenario = Scenario(
+            city,
+            trips,
+            taxis,
+            self.settings,
+            self.troubles,
+            self.fleet.seed,
+            rules,
+            choice=self.choice,
+            resample=resample,
+        )
         scenario = self._with_the_week(scenario, taxi_ids)
         return scenario, Reporting(report, tuple(zones), playback=True)
 

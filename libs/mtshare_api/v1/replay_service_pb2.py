@@ -24,26 +24,29 @@ _sym_db = _symbol_database.Default()
 
 from mtshare_api.v1 import dispatch_service_pb2 as mtshare_dot_v1_dot_dispatch__service__pb2
 from mtshare_api.v1 import journal_pb2 as mtshare_dot_v1_dot_journal__pb2
+from mtshare_api.v1 import ride_pb2 as mtshare_dot_v1_dot_ride__pb2
 from mtshare_api.v1 import standing_order_pb2 as mtshare_dot_v1_dot_standing__order__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fmtshare/v1/replay_service.proto\x12\nmtshare.v1\x1a!mtshare/v1/dispatch_service.proto\x1a\x18mtshare/v1/journal.proto\x1a\x1fmtshare/v1/standing_order.proto\"$\n\x0c\x42\x65ginRequest\x12\x14\n\x0c\x63ity_version\x18\x01 \x01(\t\"&\n\rBeginResponse\x12\x15\n\rsettings_json\x18\x01 \x01(\t\"G\n\x0e\x41\x64vanceRequest\x12\x0e\n\x06now_ms\x18\x01 \x01(\x03\x12%\n\x05steps\x18\x02 \x03(\x0b\x32\x16.mtshare.v1.ReplayStep\"\xf5\x02\n\nReplayStep\x12\x31\n\x07\x63onfirm\x18\x01 \x01(\x0b\x32\x1e.mtshare.v1.ConfirmRideRequestH\x00\x12/\n\x06\x63\x61ncel\x18\x02 \x01(\x0b\x32\x1d.mtshare.v1.CancelRideRequestH\x00\x12\x34\n\x0bupdate_taxi\x18\x03 \x01(\x0b\x32\x1d.mtshare.v1.UpdateTaxiRequestH\x00\x12\x1b\n\x11track_reports_end\x18\x04 \x01(\x03H\x00\x12\x1b\n\x11tick_utc_offset_s\x18\x05 \x01(\x05H\x00\x12\x36\n\x0cupdate_fleet\x18\x46 \x01(\x0b\x32\x1e.mtshare.v1.UpdateFleetRequestH\x00\x12\x33\n\x0estanding_order\x18G \x01(\x0b\x32\x19.mtshare.v1.StandingOrderH\x00\x12\x1e\n\x14quiet_ticks_until_ms\x18H \x01(\x03H\x00\x42\x06\n\x04kind\"G\n\x0f\x41\x64vanceResponse\x12$\n\x07\x63hanges\x18\x01 \x03(\x0b\x32\x13.mtshare.v1.Changes\x12\x0e\n\x06now_ms\x18\x46 \x01(\x03\x32\x91\x01\n\rReplayService\x12<\n\x05\x42\x65gin\x12\x18.mtshare.v1.BeginRequest\x1a\x19.mtshare.v1.BeginResponse\x12\x42\n\x07\x41\x64vance\x12\x1a.mtshare.v1.AdvanceRequest\x1a\x1b.mtshare.v1.AdvanceResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fmtshare/v1/replay_service.proto\x12\nmtshare.v1\x1a!mtshare/v1/dispatch_service.proto\x1a\x18mtshare/v1/journal.proto\x1a\x15mtshare/v1/ride.proto\x1a\x1fmtshare/v1/standing_order.proto\"$\n\x0c\x42\x65ginRequest\x12\x14\n\x0c\x63ity_version\x18\x01 \x01(\t\"&\n\rBeginResponse\x12\x15\n\rsettings_json\x18\x01 \x01(\t\"G\n\x0e\x41\x64vanceRequest\x12\x0e\n\x06now_ms\x18\x01 \x01(\x03\x12%\n\x05steps\x18\x02 \x03(\x0b\x32\x16.mtshare.v1.ReplayStep\"\x9f\x03\n\nReplayStep\x12\x31\n\x07\x63onfirm\x18\x01 \x01(\x0b\x32\x1e.mtshare.v1.ConfirmRideRequestH\x00\x12/\n\x06\x63\x61ncel\x18\x02 \x01(\x0b\x32\x1d.mtshare.v1.CancelRideRequestH\x00\x12\x34\n\x0bupdate_taxi\x18\x03 \x01(\x0b\x32\x1d.mtshare.v1.UpdateTaxiRequestH\x00\x12\x1b\n\x11track_reports_end\x18\x04 \x01(\x03H\x00\x12\x1b\n\x11tick_utc_offset_s\x18\x05 \x01(\x05H\x00\x12\x36\n\x0cupdate_fleet\x18\x46 \x01(\x0b\x32\x1e.mtshare.v1.UpdateFleetRequestH\x00\x12\x33\n\x0estanding_order\x18G \x01(\x0b\x32\x19.mtshare.v1.StandingOrderH\x00\x12\x1e\n\x14quiet_ticks_until_ms\x18H \x01(\x03H\x00\x12(\n\x05\x62\x61tch\x18I \x01(\x0b\x32\x17.mtshare.v1.ReplayBatchH\x00\x42\x06\n\x04kind\"K\n\x0bReplayBatch\x12)\n\x08requests\x18\x01 \x03(\x0b\x32\x17.mtshare.v1.RideRequest\x12\x11\n\twaited_ms\x18\x02 \x03(\x03\"G\n\x0f\x41\x64vanceResponse\x12$\n\x07\x63hanges\x18\x01 \x03(\x0b\x32\x13.mtshare.v1.Changes\x12\x0e\n\x06now_ms\x18\x46 \x01(\x03\x32\x91\x01\n\rReplayService\x12<\n\x05\x42\x65gin\x12\x18.mtshare.v1.BeginRequest\x1a\x19.mtshare.v1.BeginResponse\x12\x42\n\x07\x41\x64vance\x12\x1a.mtshare.v1.AdvanceRequest\x1a\x1b.mtshare.v1.AdvanceResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'mtshare_api.v1.replay_service_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_BEGINREQUEST']._serialized_start=141
-  _globals['_BEGINREQUEST']._serialized_end=177
-  _globals['_BEGINRESPONSE']._serialized_start=179
-  _globals['_BEGINRESPONSE']._serialized_end=217
-  _globals['_ADVANCEREQUEST']._serialized_start=219
-  _globals['_ADVANCEREQUEST']._serialized_end=290
-  _globals['_REPLAYSTEP']._serialized_start=293
-  _globals['_REPLAYSTEP']._serialized_end=666
-  _globals['_ADVANCERESPONSE']._serialized_start=668
-  _globals['_ADVANCERESPONSE']._serialized_end=739
-  _globals['_REPLAYSERVICE']._serialized_start=742
-  _globals['_REPLAYSERVICE']._serialized_end=887
+  _globals['_BEGINREQUEST']._serialized_start=164
+  _globals['_BEGINREQUEST']._serialized_end=200
+  _globals['_BEGINRESPONSE']._serialized_start=202
+  _globals['_BEGINRESPONSE']._serialized_end=240
+  _globals['_ADVANCEREQUEST']._serialized_start=242
+  _globals['_ADVANCEREQUEST']._serialized_end=313
+  _globals['_REPLAYSTEP']._serialized_start=316
+  _globals['_REPLAYSTEP']._serialized_end=731
+  _globals['_REPLAYBATCH']._serialized_start=733
+  _globals['_REPLAYBATCH']._serialized_end=808
+  _globals['_ADVANCERESPONSE']._serialized_start=810
+  _globals['_ADVANCERESPONSE']._serialized_end=881
+  _globals['_REPLAYSERVICE']._serialized_start=884
+  _globals['_REPLAYSERVICE']._serialized_end=1029
 # @@protoc_insertion_point(module_scope)

@@ -9,6 +9,7 @@ from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from mtshare_api.v1 import dispatch_service_pb2 as _dispatch_service_pb2
 from mtshare_api.v1 import journal_pb2 as _journal_pb2
+from mtshare_api.v1 import ride_pb2 as _ride_pb2
 from mtshare_api.v1 import standing_order_pb2 as _standing_order_pb2
 import builtins as _builtins
 import sys
@@ -107,6 +108,7 @@ class ReplayStep(_message.Message):
     UPDATE_FLEET_FIELD_NUMBER: _builtins.int
     STANDING_ORDER_FIELD_NUMBER: _builtins.int
     QUIET_TICKS_UNTIL_MS_FIELD_NUMBER: _builtins.int
+    BATCH_FIELD_NUMBER: _builtins.int
     track_reports_end: _builtins.int
     """Handle the news in `taxi-reports`, once indexing has read up to this offset, exclusive."""
     tick_utc_offset_s: _builtins.int
@@ -135,6 +137,10 @@ class ReplayStep(_message.Message):
     def standing_order(self) -> _standing_order_pb2.StandingOrder:
         """A standing order is taken."""
 
+    @_builtins.property
+    def batch(self) -> Global___ReplayBatch:
+        """The time of a batch is up."""
+
     def __init__(
         self,
         *,
@@ -146,16 +152,47 @@ class ReplayStep(_message.Message):
         update_fleet: _dispatch_service_pb2.UpdateFleetRequest | None = ...,
         standing_order: _standing_order_pb2.StandingOrder | None = ...,
         quiet_ticks_until_ms: _builtins.int = ...,
+        batch: Global___ReplayBatch | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["cancel", b"cancel", "confirm", b"confirm", "kind", b"kind", "quiet_ticks_until_ms", b"quiet_ticks_until_ms", "standing_order", b"standing_order", "tick_utc_offset_s", b"tick_utc_offset_s", "track_reports_end", b"track_reports_end", "update_fleet", b"update_fleet", "update_taxi", b"update_taxi"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["batch", b"batch", "cancel", b"cancel", "confirm", b"confirm", "kind", b"kind", "quiet_ticks_until_ms", b"quiet_ticks_until_ms", "standing_order", b"standing_order", "tick_utc_offset_s", b"tick_utc_offset_s", "track_reports_end", b"track_reports_end", "update_fleet", b"update_fleet", "update_taxi", b"update_taxi"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cancel", b"cancel", "confirm", b"confirm", "kind", b"kind", "quiet_ticks_until_ms", b"quiet_ticks_until_ms", "standing_order", b"standing_order", "tick_utc_offset_s", b"tick_utc_offset_s", "track_reports_end", b"track_reports_end", "update_fleet", b"update_fleet", "update_taxi", b"update_taxi"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["batch", b"batch", "cancel", b"cancel", "confirm", b"confirm", "kind", b"kind", "quiet_ticks_until_ms", b"quiet_ticks_until_ms", "standing_order", b"standing_order", "tick_utc_offset_s", b"tick_utc_offset_s", "track_reports_end", b"track_reports_end", "update_fleet", b"update_fleet", "update_taxi", b"update_taxi"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["confirm", "cancel", "update_taxi", "track_reports_end", "tick_utc_offset_s", "update_fleet", "standing_order", "quiet_ticks_until_ms"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["confirm", "cancel", "update_taxi", "track_reports_end", "tick_utc_offset_s", "update_fleet", "standing_order", "quiet_ticks_until_ms", "batch"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
 Global___ReplayStep: _TypeAlias = ReplayStep  # noqa: Y015
+
+@_typing.final
+class ReplayBatch(_message.Message):
+    """Requests that the replayer has gathered, on its own clock, for a policy that assigns them together."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUESTS_FIELD_NUMBER: _builtins.int
+    WAITED_MS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def requests(self) -> _containers.RepeatedCompositeFieldContainer[_ride_pb2.RideRequest]:
+        """In the order in which they were made."""
+
+    @_builtins.property
+    def waited_ms(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """For how long each was gathered."""
+
+    def __init__(
+        self,
+        *,
+        requests: _abc.Iterable[_ride_pb2.RideRequest] | None = ...,
+        waited_ms: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["requests", b"requests", "waited_ms", b"waited_ms"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReplayBatch: _TypeAlias = ReplayBatch  # noqa: Y015
 
 @_typing.final
 class AdvanceResponse(_message.Message):

@@ -565,6 +565,8 @@ class _FarePartKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_FarePart
     """Not sharing."""
     FARE_PART_KIND_WAITING: _FarePartKind.ValueType  # 9
     """The most that keeping the taxi waiting can cost. Only the time that it does wait is charged."""
+    FARE_PART_KIND_DISCOUNT: _FarePartKind.ValueType  # 70
+    """What the fleet's policy took off. Its amount is negative."""
 
 class FarePartKind(_FarePartKind, metaclass=_FarePartKindEnumTypeWrapper):
     """What a part of a fare is for."""
@@ -589,6 +591,8 @@ FARE_PART_KIND_PRIVATE_FEE: FarePartKind.ValueType  # 8
 """Not sharing."""
 FARE_PART_KIND_WAITING: FarePartKind.ValueType  # 9
 """The most that keeping the taxi waiting can cost. Only the time that it does wait is charged."""
+FARE_PART_KIND_DISCOUNT: FarePartKind.ValueType  # 70
+"""What the fleet's policy took off. Its amount is negative."""
 Global___FarePartKind: _TypeAlias = FarePartKind  # noqa: Y015
 
 @_typing.final
@@ -832,6 +836,7 @@ class Fare(_message.Message):
     DURATION_FIELD_NUMBER: _builtins.int
     WAITING_MINOR_UNITS_FIELD_NUMBER: _builtins.int
     DISCOUNT_MINOR_UNITS_FIELD_NUMBER: _builtins.int
+    DISCOUNT_SHARE_FIELD_NUMBER: _builtins.int
     currency: _builtins.str
     """An ISO 4217 code, such as "USD"."""
     decimals: _builtins.int
@@ -848,6 +853,8 @@ class Fare(_message.Message):
     """What the final fare has for waiting, in place of the part WAITING."""
     discount_minor_units: _builtins.int
     """What sharing took off the final fare."""
+    discount_share: _builtins.float
+    """The share of the trip's price that the fleet's policy took off the quote, as the part DISCOUNT."""
     @_builtins.property
     def parts(self) -> _containers.RepeatedCompositeFieldContainer[Global___FarePart]:
         """What `solo_minor_units` is the sum of. A part that is 0 is left out."""
@@ -869,10 +876,11 @@ class Fare(_message.Message):
         duration: _duration_pb2.Duration | None = ...,
         waiting_minor_units: _builtins.int = ...,
         discount_minor_units: _builtins.int = ...,
+        discount_share: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_final_minor_units", b"_final_minor_units", "_uncorrected_minor_units", b"_uncorrected_minor_units", "duration", b"duration", "final_minor_units", b"final_minor_units", "uncorrected_minor_units", b"uncorrected_minor_units"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_final_minor_units", b"_final_minor_units", "_uncorrected_minor_units", b"_uncorrected_minor_units", "currency", b"currency", "decimals", b"decimals", "discount_minor_units", b"discount_minor_units", "distance_m", b"distance_m", "duration", b"duration", "final_minor_units", b"final_minor_units", "parts", b"parts", "solo_minor_units", b"solo_minor_units", "uncorrected_minor_units", b"uncorrected_minor_units", "waiting_minor_units", b"waiting_minor_units"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_final_minor_units", b"_final_minor_units", "_uncorrected_minor_units", b"_uncorrected_minor_units", "currency", b"currency", "decimals", b"decimals", "discount_minor_units", b"discount_minor_units", "discount_share", b"discount_share", "distance_m", b"distance_m", "duration", b"duration", "final_minor_units", b"final_minor_units", "parts", b"parts", "solo_minor_units", b"solo_minor_units", "uncorrected_minor_units", b"uncorrected_minor_units", "waiting_minor_units", b"waiting_minor_units"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__final_minor_units: _TypeAlias = _typing.Literal["final_minor_units"]  # noqa: Y015
     _WhichOneofArgType__final_minor_units: _TypeAlias = _typing.Literal["_final_minor_units", b"_final_minor_units"]  # noqa: Y015

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from operator import attrgetter
 
+from mtshare_core.bookings.chosen_holds import ChosenHolds
 from mtshare_core.bookings.drafts import BookingDrafts, is_booking
-from mtshare_core.bookings.explaining import explain_booking, refused
+from mtshare_core.bookings.explaining import explain_booking, refused, refused_by_policy
 from mtshare_core.bookings.guard import HoldGuard
 from mtshare_core.bookings.holds import Holds
 from mtshare_core.bookings.protocols import BookingEditor, BookingLedger
@@ -21,6 +22,7 @@ from mtshare_core.model.rides import Attention, Explanation, Reason, Ride, RideS
 from mtshare_core.model.taxis import Taxi
 from mtshare_core.model.updates import UpdateCause
 from mtshare_core.policies.context import PolicyContext, TaxiSearch
+from mtshare_core.policies.guarded_policy import GuardedPolicy
 from mtshare_core.policies.matchers import Matcher
 from mtshare_core.policies.outcomes import comes_too_early, with_proposal
 
@@ -41,12 +43,18 @@ class Bookings:
         editor: BookingEditor,
         priced: Callable[[Ride], Ride],
         before: "Bookings | None" = None,
+        policy: GuardedPolicy | None = None,
     ) -> None:
         """`before` are the same ledger's bookings on other travel times. Their holds are taken over, for `retime`."""
         self._ledger, self._scheme_matcher = ledger, matcher
         self._lead_ms = int(context.settings.booking_lead_s * 1000)
         self.drafts = BookingDrafts(context, priced, ledger.calendar)
-        self.holds: Holds = before.holds if before else Holds(ledger, context.call)
+        if before:
+            self.holds: Holds = before.holds
+        elif policy and policy.chooses:
+            self.holds = ChosenHolds(ledger, context.call, policy)
+        else:
+            self.holds = Holds(ledger, context.call)
         self.held: Mapping[int, Run] = self.holds.table.run_of
         """By ride number. It is always the same mapping."""
         self.matcher = HoldGuard(context, matcher, ledger, self.holds)
@@ -72,7 +80,8 @@ class Bookings:
             return ride.scheduled(), None
         if answer is not None and (plans is not None or ride.earliest_ms <= ledger.now_ms):
             return answer, plans
-        return refused(answer or ride, explain_booking(ride, ledger, self.holds)), None
+        refusal = refused_by_policy if self.holds.policy_refused(ride) else refused
+        return refusal(answer or ride, explain_booking(ride, ledger, self.holds)), None
 
     def decide_around(self, search: TaxiSearch, proposal: Proposal) -> tuple[Ride, Plans | None]:
         """As `with_proposal`, for a proposal that was made without regard to the holds."""

@@ -54,6 +54,13 @@ def refused(ride: Ride, why: Explanation) -> Ride:
     return ride.rejected(*_reason_and_detail(ride, why), why)
 
 
+def refused_by_policy(ride: Ride, why: Explanation) -> Ride:
+    """A booking that a user's policy did not take. The taxis that `why` has as kept for others had their turn."""
+    obstacles = tuple(each for each in why.obstacles if each[0] is not Obstacle.KEPT_FOR_BOOKINGS)
+    why = why._replace(too_late=0, feasible=why.too_late, obstacles=obstacles, main_obstacle=Obstacle.POLICY)
+    return ride._replace(explanation=why).rejected(Reason.REFUSED_BY_POLICY)
+
+
 def _reason_and_detail(ride: Ride, why: Explanation) -> tuple[Reason, str]:
     main, counted, request = why.main_obstacle, dict(why.obstacles), ride.request
     if main is Obstacle.NO_FLEET:

@@ -8,7 +8,7 @@ import numpy as np
 from mtshare_core.bookings.protocols import BookingLedger
 from mtshare_core.bookings.records import HELD_STOP, MAX_RUN_STOPS
 from mtshare_core.bookings.runs import Run, RunTable
-from mtshare_core.bookings.search import find_able, find_place
+from mtshare_core.bookings.search import Place, find_able, find_place
 from mtshare_core.bookings.shift_places import ShiftPlaces
 from mtshare_core.bookings.timing import FAR_AHEAD_MS, find_conflicts, first_late, write_commitments
 from mtshare_core.compiled import Flags, Ints, Longs
@@ -58,10 +58,11 @@ class Holds:
     def hold(self, ride: Ride) -> bool:
         """Find room for a booking, if need be by moving other runs to other taxis."""
         run = self.new_run((ride, ride))
-        if self.place(run):
-            return True
-        able = np.roll(self.able_taxis(ride), ride.number)[:_TAXIS_TO_CLEAR]
-        return any(self._clear_for(run, number) for number in able.tolist())
+        return self.place(run) or self._make_room_for(run)
+
+    def policy_refused(self, ride: Ride) -> bool:
+        """After `hold` has failed: whether there was room, which a user's policy did not take."""
+        return False
 
     def able_taxis(self, ride: Ride) -> Ints:
         """The taxis that could serve a booking if there were no other."""
@@ -75,8 +76,7 @@ class Holds:
         mask[list(barred)] = True
         if only >= 0:
             mask[:only] = mask[only + 1 :] = True
-        place = find_place(table.timetable, run.stops, mask, *self._extent_of_search(run), self._joined)
-        if place.taxi < 0:
+        if (place := self._best_place(run, mask)) is None:
             return False
         if place.pickup < 0:
             table.add(run, place.taxi, table.rank_before(place.taxi, place.position, run))
@@ -157,6 +157,18 @@ class Holds:
         lost = [ride for number in numbers for ride in self.catch_up(number)]
         lost += [ride for run in moved if not self.place(run) for ride in run.bookings]
         return [ride for ride in sorted(lost, key=lambda ride: ride.number) if not self.hold(ride)]
+
+    def _best_place(self, run: Run, barred: Flags) -> Place | None:
+        return self._search(run, barred, *self._extent_of_search(run))
+
+    def _search(self, run: Run, barred: Flags, start: int, gaps: int) -> Place | None:
+        place = find_place(self.table.timetable, run.stops, barred, start, gaps, self._joined)
+        return place if place.taxi >= 0 else None
+
+    def _make_room_for(self, run: Run) -> bool:
+        ride = run.rides[0]
+        able = np.roll(self.able_taxis(ride), ride.number)[:_TAXIS_TO_CLEAR]
+        return any(self._clear_for(run, number) for number in able.tolist())
 
     def _extent_of_search(self, run: Run) -> tuple[int, int]:
         """The taxi to start at, and how many gaps to look at."""

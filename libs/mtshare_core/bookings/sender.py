@@ -50,9 +50,10 @@ class RunSender:
         if ride.pinned:
             return False
         barred = [ledger.taxis[taxi_id].number for taxi_id in ride.declined_by]
+        search = TaxiSearch(ride, order_of(ledger, ride), barred, accepted=True, held=True)
         with table.tentatively() as change:
             table.remove(run)
-            (proposal,) = self._matcher.decide([TaxiSearch(ride, order_of(ledger, ride), barred, accepted=True)])
+            (proposal,) = self._matcher.decide([search])
             found, plans = with_proposal(ride, proposal, ledger, barred)
             if plans is not None and not comes_too_early(ride, plans):
                 change.kept = True

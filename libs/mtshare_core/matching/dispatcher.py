@@ -22,6 +22,7 @@ from mtshare_core.matching.rides.confirmations import Confirmations
 from mtshare_core.matching.rides.endings import RideHandler
 from mtshare_core.matching.rides.fares import Fares
 from mtshare_core.matching.rides.party import PartyCorrections
+from mtshare_core.matching.rides.policy_requests import PolicyRequests
 from mtshare_core.matching.rides.redrafts import Redrafts
 from mtshare_core.matching.rides.requests import Answer, RequestHandler
 from mtshare_core.matching.rides.stop_finder import StopFinder
@@ -49,10 +50,10 @@ from mtshare_core.model.updates import UpdateCause
 from mtshare_core.policies.call_params import CallParams
 from mtshare_core.policies.context import PolicyContext, RememberingTask
 from mtshare_core.policies.forecast import Forecast
+from mtshare_core.policies.guarded_policy import GuardedPolicy, OnError
 from mtshare_core.policies.protocols import Router, TaxiIndex
 from mtshare_core.policies.registry import scheme_named
 from mtshare_core.policies.service_places import ServicePlaces
-from mtshare_core.policies.user_policy import OnError
 from mtshare_core.policies.waiting_moves import WaitingMoves
 from mtshare_core.routing.router import CityRouter
 from mtshare_core.tracking.speed_factor import SpeedFactor, journalled_pace, pace_to_journal
@@ -60,10 +61,22 @@ from mtshare_core.tracking.tracker import Tracker
 
 HOLDS_AT_ONCE = 200
 """After a switch of speeds, so many holds are timed anew between two calls."""
+_Handler = Callable[[Any], Ride | Taxi | None]
 
 
 def _raise(error: PolicyError) -> None:
     raise error
+
+
+def _telling(policy: GuardedPolicy, handler: _Handler) -> _Handler:
+    """A handler after which a user's policy is told what has happened to rides."""
+
+    def handle(command: object) -> Ride | Taxi | None:
+        result = handler(command)
+        policy.tell_events()
+        return result
+
+    return handle
 
 
 class Dispatcher:
@@ -82,9 +95,11 @@ class Dispatcher:
         trail: Trail | None = None,
     ) -> None:
         """With `moves_wait`, a tick only chooses where idle taxis go, and `send_idle_taxis` routes them."""
-        self._scheme = scheme = scheme_named(settings.policy, on_policy_error)
         self.settings = settings
         self.ledger = Ledger(city, settings, rules.local_time, rules.closures)
+        self._scheme = scheme = scheme_named(settings.policy, self.ledger, on_policy_error)
+        if scheme.policy and scheme.policy.listens:
+            self.ledger.listeners.append(scheme.policy.note)
         self._open_city = None if router else city
         """With a router of its own, it also makes the city of each closure by itself."""
         self.call = CallParams(
@@ -120,9 +135,10 @@ class Dispatcher:
             router=self._given_router or CityRouter(city),
             call=self.call,
             forecast=self._forecast,
+            state=ledger,
             waiting_moves=self._waiting_moves if self._moves_wait else None,
         )
-        matcher = scheme.matcher(context)
+        matcher, policy = scheme.matcher(context), scheme.policy
         self._task_builders = scheme.tasks
         self._start_tasks()
         self._editor = editor = PlanEditor(ledger, self.call)
@@ -130,9 +146,10 @@ class Dispatcher:
         """Only where reports come to this process. Among the services, indexing has it."""
         self._fares = fares = Fares(ledger, self.call, rules.tariff)
         evidence = Evidence(ledger, self._last_fixes, self._trail)
-        self._bookings = bookings = Bookings(context, matcher, ledger, editor, fares.priced, bookings_before)
+        self._bookings = bookings = Bookings(context, matcher, ledger, editor, fares.priced, bookings_before, policy)
         self._redrafts = Redrafts(ledger, self.call, bookings.drafts, fares)
-        self._requests = RequestHandler(context, matcher, ledger, editor, bookings, fares)
+        parts = context, matcher, ledger, editor, bookings, fares
+        self._requests = PolicyRequests(*parts, policy) if policy else RequestHandler(*parts)
         self._finder = TaxiFinder(context, bookings.matcher, ledger, editor)
         self._rides = RideHandler(ledger, editor, fares)
         self._confirmations = Confirmations(ledger, editor, self._rides, fares, evidence)
@@ -144,8 +161,9 @@ class Dispatcher:
         self._roster = RosterHandler(ledger, editor, self._taxis, bookings)
         self._orders = StandingOrders(ledger, bookings, self._rides.take_out)
         self._changes = PartyCorrections(ledger, editor, self._rides, self._finder, self._ride_changes.update)
-        self._handlers: dict[type, Callable[[Any], Ride | Taxi | None]] = {
+        self._handlers: dict[type, _Handler] = {
             commands.RequestRide: self._request,
+            commands.RequestBatch: self._request_batch,
             commands.ReportHail: self._hail,
             commands.RefuseRequest: self._requests.refuse,
             commands.Confirm: self._confirm,
@@ -166,6 +184,13 @@ class Dispatcher:
             StopMade: self._stop_made,
             PaceSeen: self._pace_seen,
         }
+        if policy and policy.listens:
+            self._handlers = {kind: _telling(policy, handler) for kind, handler in self._handlers.items()}
+
+    @property
+    def batch_ms(self) -> int:
+        """For how long the policy wants requests gathered, for `request_batch`; 0 if it does not."""
+        return self._scheme.policy.batch_ms if self._scheme.policy else 0
 
     @property
     def pace(self) -> int:
@@ -216,6 +241,11 @@ class Dispatcher:
         """
         self._set_time(now_ms)
         return self._requests.request_all(requests)
+
+    def request_batch(self, batch: commands.RequestBatch, now_ms: int) -> list[Ride | MtShareError]:
+        """Let a user's policy assign requests together. Each gets its ride or its refusal."""
+        self._set_time(now_ms)
+        return cast(PolicyRequests, self._requests).request_batch(batch)
 
     def update_fleet(self, command: commands.UpdateFleet, now_ms: int) -> list[Ride]:
         """As `handle`, and return the bookings that the change leaves without a hold, or would."""
@@ -381,6 +411,11 @@ class Dispatcher:
         if type(answer) is not Ride:
             raise cast(MtShareError, answer)
         return answer
+
+    def _request_batch(self, batch: commands.RequestBatch) -> None:
+        for answer in self.request_batch(batch, self.ledger.now_ms):
+            if isinstance(answer, MtShareError):
+                raise answer
 
     def _hail(self, command: commands.ReportHail) -> Ride:
         return self._requests.hail(command, self._watchdog.sign_of_life)

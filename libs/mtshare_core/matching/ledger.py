@@ -50,8 +50,8 @@ class Ledger(RecordedState):
         """Whether `take_unsettled` has something."""
         self.changed_taxis: set[int] = set()
         """The numbers of the taxis whose surcharges are to be looked at again."""
-        self.on_record: Callable[[Ride], None] | None = None
-        """Hears of each update of a ride, while the ledger still has the one before."""
+        self.listeners: list[Callable[[Ride], None]] = []
+        """Each hears of every update of a ride, while the ledger still has the one before."""
         self._scheduled: set[int] = set()
         self._unsettled_rides: set[int] = set()
         self._unsettled_taxis: set[int] = set()
@@ -75,8 +75,9 @@ class Ledger(RecordedState):
     def record(self, ride: Ride, cause: UpdateCause, actor: Actor = DISPATCHER) -> Ride:
         """Make what a transition returned the ride's next numbered update."""
         ride = ride.numbered(self.now_ms, cause, actor)
-        if self.on_record:
-            self.on_record(ride)
+        if self.listeners:
+            for listener in self.listeners:
+                listener(ride)
         self._new_rides.append(ride)
         self._keep_ride(ride)
         return ride

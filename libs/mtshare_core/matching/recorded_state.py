@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import deque
+from itertools import takewhile
 
 from mtshare_core.model.changes import Changes, Hold
 from mtshare_core.model.clock import GRACE_MS, ClockJump
@@ -106,6 +107,12 @@ class RecordedState(ABC):
             closures=list(self.closures.values()),
             takings=list(self.takings.values()),
         )
+
+    def rejected_between(self, from_ms: int, until_ms: int) -> list[Ride]:
+        """The remembered rides that were last rejected from one time and before another, oldest first."""
+        ended = (ride for _, ride in takewhile(lambda ended: ended[0] >= from_ms, reversed(self._ended)))
+        rejected = (ride for ride in ended if ride.state is _REJECTED and ride.updated_ms < until_ms)
+        return sorted((ride for ride in rejected if self.rides.get(ride.id) is ride), key=lambda ride: ride.number)
 
     def forget_ride(self, ride: Ride) -> None:
         """Drop a ride that has ended, so that its id is free."""

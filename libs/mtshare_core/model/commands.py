@@ -16,6 +16,8 @@ from mtshare_core.model.updates import Actor
 
 TICK_MS = 5_000
 """How often a dispatcher expects a `Tick`."""
+MAX_BATCH = 1000
+"""A batch that has this many requests is decided before its time is up."""
 
 
 @dataclass(slots=True)
@@ -33,6 +35,15 @@ class RequestRide(Attributed):
     request: RideRequest
     queued_ms: int = 0
     """How long the request lay on a topic. If that outlasts its wait for a pickup, it is rejected as expired."""
+
+
+@dataclass(slots=True)
+class RequestBatch:
+    """Requests that were gathered for a policy which assigns them together."""
+
+    requests: Sequence[RequestRide]
+    waited_ms: Sequence[int]
+    """For how long each was gathered."""
 
 
 @dataclass(slots=True)
@@ -199,5 +210,14 @@ RideCommand: TypeAlias = Confirm | Cancel | AssignRide | EndRide | UpdateRide
 """Those that change a ride which exists."""
 WeekCommand: TypeAlias = UpdateFleet | CreateStandingOrder | UpdateStandingOrder
 Command: TypeAlias = (
-    RequestRide | ReportHail | RefuseRequest | RideCommand | UpdateTaxi | RetireTaxi | WeekCommand | News | Tick
+    RequestRide
+    | RequestBatch
+    | ReportHail
+    | RefuseRequest
+    | RideCommand
+    | UpdateTaxi
+    | RetireTaxi
+    | WeekCommand
+    | News
+    | Tick
 )

@@ -12,6 +12,7 @@ BUILT_IN = {
     "no-sharing": "mtshare_core.policies.schemes.no_sharing:SCHEME",
     "t-share": "mtshare_core.policies.schemes.t_share:SCHEME",
     "pgreedydp": "mtshare_core.policies.schemes.pgreedydp:SCHEME",
+    "insertion-reactive": "mtshare_core.policies.schemes.insertion_reactive:SCHEME",
     "mt-share": "mtshare_core.policies.schemes.mt_share:SCHEME",
     "mt-share-pro": "mtshare_core.policies.schemes.mt_share_pro:SCHEME",
     "mt-share-plus": "mtshare_core.policies.schemes.mt_share_plus:SCHEME",

@@ -121,6 +121,8 @@ class FareParts(NamedTuple):
     private_fee: int = 0
     waiting: int = 0
     """The most that waiting can cost."""
+    discount: int = 0
+    """Below 0: what a policy took off the trip."""
 
 
 class Fare(NamedTuple):
@@ -141,6 +143,8 @@ class Fare(NamedTuple):
     waiting: int = 0
     """With `discount`, what `final` has for waiting, and less for sharing."""
     discount: int = 0
+    discount_share: float = 0.0
+    """Of the trip's price, which a policy took off the quote. It holds when the ride is priced again."""
 
     @property
     def trip(self) -> int:

@@ -28,6 +28,7 @@ from mtshare_core.model.settings import DispatchSettings
 from mtshare_core.policies.call_params import CallParams
 from mtshare_core.policies.forecast import Forecast
 from mtshare_core.policies.protocols import Router, TaxiIndex
+from mtshare_core.policies.rejections import FleetState
 from mtshare_core.policies.service_places import ServicePlaces
 from mtshare_core.policies.waiting_moves import WaitingMoves
 
@@ -48,6 +49,8 @@ class TaxiSearch(NamedTuple):
     """The rider has been promised the ride already."""
     commitments: Longs = NO_COMMITMENTS
     """The taxis must be done in time for these. A search that has any is decided alone."""
+    held: bool = False
+    """It is a booking that keeps the taxi which is held for it, unless the search finds another."""
 
 
 class PeriodicTask(Protocol):
@@ -84,6 +87,7 @@ class PolicyContext:
     router: Router
     call: CallParams
     forecast: Forecast
+    state: FleetState
     waiting_moves: WaitingMoves | None = None
     """Where empty moves go, if they are to be routed after the tick."""
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from mtshare_core.compiled import Records
 from mtshare_core.model.records import Proposal, Schedules, Task, copy_of
 from mtshare_core.policies.context import PolicyContext, TaxiSearch
 
@@ -18,6 +19,11 @@ class Matcher:
     def decide(self, searches: Sequence[TaxiSearch]) -> list[Proposal]:
         """Plans that serve each ride, or none. Each is worked out from the fleet as it is, without the others."""
         return self._context.solve(_INSERT, searches, self._context.candidates(searches))
+
+    def bids(self, searches: Sequence[TaxiSearch]) -> list[Records]:
+        """For each ride, a `BID` from every candidate that can take it."""
+        proposals = self._context.solve(Task.BID, searches, self._context.candidates(searches))
+        return [copy_of(proposal.bids) for proposal in proposals]
 
     def decide_among(self, search: TaxiSearch, schedules: Schedules) -> Proposal:
         """Plans that serve a ride with one of these schedules, and move no other rider."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mtshare_core.compiled import Flags, Ints, entry_kernel
+from mtshare_core.compiled import Flags, Ints, Records, entry_kernel
 from mtshare_core.model.records import ANY_WAY, MAX_MEETING_POINTS, NEVER_MS, ORDER, PICKUP, Proposal, Schedules
 from mtshare_core.model.rides import Ride
 from mtshare_core.model.settings import DAY_S
@@ -44,6 +44,11 @@ class MeetingPointMatcher(Matcher):
                 return list(map(self._with_ends, offered, self._deciding.decide(offered)))
         return self._deciding.decide(searches)
 
+    def bids(self, searches: Sequence[TaxiSearch]) -> list[Records]:
+        """As `Matcher.bids`."""
+        with_points = self._always or any(each.ride.pickup_place or each.ride.dropoff_place for each in searches)
+        return self._deciding.bids(list(map(self._with_points, searches)) if with_points else searches)
+
     def decide_among(self, search: TaxiSearch, schedules: Schedules) -> Proposal:
         """As `Matcher.decide_among`."""
         if self._always or search.ride.pickup_place or search.ride.dropoff_place:
@@ -67,7 +72,9 @@ class MeetingPointMatcher(Matcher):
             NEVER_MS if free else ride.pickup_by_ms, last_walk_ms, places.most_walk_ms(request) if limit_m else 0,
             self._pickups, pickups, self._dropoffs, dropoffs, orders,
         )  # fmt: skip
-        return tuple.__new__(TaxiSearch, (ride, orders[:count], search.barred, search.accepted, search.commitments))
+        return tuple.__new__(
+            TaxiSearch, (ride, orders[:count], search.barred, search.accepted, search.commitments, search.held)
+        )
 
     def _fill(self, table: Ints, ride: Ride, pickup: bool, limit_m: float) -> int:
         """Write the approaches of the ride's own place at one end, and of those within a walk. Returns how many."""

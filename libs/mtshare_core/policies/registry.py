@@ -5,21 +5,33 @@ from typing import Any
 
 from mtshare_core.model.errors import PolicyError
 from mtshare_core.model.policy_names import BUILT_IN, PolicyObjectName, policy_source
+from mtshare_core.policies.guarded_policy import GuardedPolicy, OnError, batch_ms_of
 from mtshare_core.policies.policy import Policy
+from mtshare_core.policies.rejections import FleetState
 from mtshare_core.policies.scheme import Scheme
-from mtshare_core.policies.user_policy import OnError, scheme_of_policy, summary_of
+from mtshare_core.policies.user_policy import scheme_of_policy, summary_of
 
 
-def scheme_named(name: str, on_error: OnError) -> Scheme:
+def scheme_named(name: str, state: FleetState, on_error: OnError) -> Scheme:
     """The scheme of a built-in policy, an installed one, or one that was given as an object."""
     found = definition_of(name)
     if isinstance(found, Scheme):
         return found
+    base = scheme_named(built_in_base(name), state, on_error)
+    return scheme_of_policy(GuardedPolicy(name, _made(name, found), state, on_error), base)
+
+
+def batch_ms_under(name: str) -> int:
+    """For how long requests are gathered under a policy; 0 if each is decided at once."""
+    found = definition_of(name)
+    return 0 if isinstance(found, Scheme) else batch_ms_of(name, _made(name, found))
+
+
+def _made(name: str, policy: Policy | type[Policy]) -> Policy:
     try:
-        policy = found() if isinstance(found, type) else found
+        return policy() if isinstance(policy, type) else policy
     except Exception as error:
         raise PolicyError(f"Policy {name!r} cannot be made without arguments: {error!r}") from error
-    return scheme_of_policy(name, policy, scheme_named(built_in_base(name), on_error), on_error)
 
 
 def built_in_base(name: str) -> str:

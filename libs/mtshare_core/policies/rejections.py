@@ -35,7 +35,7 @@ _BUSY = {
 
 
 class FleetState(Protocol):
-    """The part of a `Ledger` from which a search is explained."""
+    """The part of a `Ledger` that policies read."""
 
     city: City
     fleet: Fleet
@@ -48,6 +48,8 @@ class FleetState(Protocol):
     def taxi_ids(self) -> Sequence[str]: ...
     @property
     def under_way(self) -> Mapping[int, Ride]: ...
+
+    def rejected_between(self, from_ms: int, until_ms: int) -> list[Ride]: ...
 
 
 def why_none_is_sent(count: FleetCount) -> tuple[Obstacle, str] | None:

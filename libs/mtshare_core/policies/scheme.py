@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from mtshare_core.model.records import Planner, Pricing, Search
 from mtshare_core.policies.context import PeriodicTask, PolicyContext
 from mtshare_core.policies.cruising import Cruising
+from mtshare_core.policies.guarded_policy import GuardedPolicy
 from mtshare_core.policies.matchers import Matcher
 from mtshare_core.policies.meeting_points import MeetingPointMatcher
 
@@ -31,6 +32,8 @@ class Scheme:
     tasks: tuple[Callable[[PolicyContext], PeriodicTask], ...] = (Cruising,)
     """What runs at each tick, in this order. A task that the settings switch off says so in `enabled`."""
     forecast_every_ms: int = 30_000
+    policy: GuardedPolicy | None = None
+    """The user's own, if the scheme is built around one."""
 
     def matcher(self, context: PolicyContext) -> Matcher:
         """What finds each ride its taxi, and with it the ends at which that taxi stops."""

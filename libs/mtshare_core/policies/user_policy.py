@@ -1,41 +1,30 @@
-"""A user's `Policy` as the parts of a scheme. Nothing that it returns is used before it has been checked."""
+"""A user's `Policy` as the parts of a scheme."""
 
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TypeVar
 
 import numpy as np
 
 from mtshare_core.compiled import Records
-from mtshare_core.model.errors import PolicyError
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.records import ADDED_MS, NO_PLANS, Plans, Proposal, Schedules, Task
 from mtshare_core.model.taxis import MAX_TAXI_SNAP_M
 from mtshare_core.policies.context import Commitments, PeriodicTask, PolicyContext, TaxiSearch
+from mtshare_core.policies.guarded_policy import GuardedPolicy, overrides
 from mtshare_core.policies.matchers import Matcher
-from mtshare_core.policies.policy import Bid, IdleTaxi, Policy, Request
+from mtshare_core.policies.policy import IdleTaxi, Policy
 from mtshare_core.policies.scheme import Scheme
 
-T = TypeVar("T")
-OnError = Callable[[PolicyError], None]
-"""Is told of a policy's failure. If it returns, the built-in choice is taken."""
 
-
-def scheme_of_policy(name: str, policy: Policy, base: Scheme, on_error: OnError) -> Scheme:
+def scheme_of_policy(guard: GuardedPolicy, base: Scheme) -> Scheme:
     """The base scheme, with the parts that the policy overrides replaced."""
-    guard = _Guard(name, on_error)
-    scheme = dataclasses.replace(base, summary=summary_of(policy))
-    if overrides(policy, "choose"):
-        scheme = dataclasses.replace(scheme, chooser=lambda context: _ChoosingMatcher(context, policy, guard))
-    if overrides(policy, "rebalance"):
+    scheme = dataclasses.replace(base, summary=summary_of(guard.policy), policy=guard)
+    if guard.chooses:
+        scheme = dataclasses.replace(scheme, chooser=lambda context: _ChoosingMatcher(context, guard))
+    if overrides(guard.policy, "rebalance"):
         others = map(_without_empty_moves, base.tasks)
-        scheme = dataclasses.replace(scheme, tasks=(*others, lambda context: _IdleMoves(context, policy, guard)))
+        scheme = dataclasses.replace(scheme, tasks=(*others, lambda context: _IdleMoves(context, guard)))
     return scheme
-
-
-def overrides(policy: Policy, method: str) -> bool:
-    """Whether a policy has its own version of one of `Policy`'s methods."""
-    return getattr(getattr(policy, method), "__func__", None) is not getattr(Policy, method)
 
 
 def summary_of(policy: Policy | type[Policy]) -> str:
@@ -43,27 +32,12 @@ def summary_of(policy: Policy | type[Policy]) -> str:
     return (policy.__doc__ or "").strip().partition("\n")[0] or "A policy of your own."
 
 
-@dataclasses.dataclass(frozen=True)
-class _Guard:
-    name: str
-    on_error: OnError
-
-    def call(self, method: str, work: Callable[[], T], fallback: T) -> T:
-        try:
-            return work()
-        except (Exception, SystemExit) as cause:
-            error = PolicyError(f"Policy {self.name!r} failed in {method}(){_place_of(cause)}: {cause!r}")
-            error.__cause__ = cause
-        self.on_error(error)
-        return fallback
-
-
 class _ChoosingMatcher(Matcher):
     """Routing prices every candidate's bid, the policy chooses, and routing lays the winner's route."""
 
-    def __init__(self, context: PolicyContext, policy: Policy, guard: _Guard) -> None:
+    def __init__(self, context: PolicyContext, guard: GuardedPolicy) -> None:
         super().__init__(context)
-        self._policy, self._guard = policy, guard
+        self._guard = guard
 
     def decide(self, searches: Sequence[TaxiSearch]) -> list[Proposal]:
         context = self._context
@@ -81,21 +55,10 @@ class _ChoosingMatcher(Matcher):
 
     def _winner(self, search: TaxiSearch, rows: Records) -> list[int]:
         """The number of the chosen taxi, if there is one."""
-        rows = rows[np.lexsort((rows["taxi"], rows["price"]))]
-        numbers, ids = rows["taxi"].tolist(), self._context.taxi_ids
-        columns = (rows[name].tolist() for name in Bid._fields[1:])
-        bids = tuple(map(Bid._make, zip(map(ids.__getitem__, numbers), *columns, strict=True)))
-        request = _request_of(search, self._context.call.now_ms)
-
-        def choose() -> list[int]:
-            bid = self._policy.choose(request, bids)
-            if bid is None:
-                return numbers[:1] if request.accepted else []
-            if not isinstance(bid, Bid) or bid not in bids:
-                raise ValueError(f"it must return one of the bids, unchanged, or None, and returned {bid!r:.100}")
-            return [numbers[bids.index(bid)]]
-
-        return self._guard.call("choose", choose, numbers[:1])
+        number = self._guard.choose(search.ride, rows, search.accepted)
+        if number is None and search.accepted and not search.held:  # A promise outranks the policy.
+            return [int(rows["taxi"][row]) for row in np.lexsort((rows["taxi"], rows["price"]))[:1]]
+        return [] if number is None else [number]
 
 
 class _IdleMoves:
@@ -103,8 +66,8 @@ class _IdleMoves:
 
     enabled = True
 
-    def __init__(self, context: PolicyContext, policy: Policy, guard: _Guard) -> None:
-        self._context, self._policy, self._guard = context, policy, guard
+    def __init__(self, context: PolicyContext, guard: GuardedPolicy) -> None:
+        self._context, self._policy, self._guard = context, guard.policy, guard
         self._due_ms = 0
 
     def run(self, commitments: Commitments) -> Iterator[Plans]:
@@ -149,35 +112,8 @@ def _without_empty_moves(task: Callable[[PolicyContext], PeriodicTask]) -> Calla
     return build
 
 
-def _request_of(search: TaxiSearch, now_ms: int) -> Request:
-    ride, asked = search.ride, search.ride.request
-    return Request(
-        id=asked.id,
-        pickup=ride.stranded_at or asked.pickup,
-        dropoff=asked.dropoff,
-        passengers=asked.passengers,
-        private=asked.private,
-        features=asked.features,
-        hail=bool(ride.sightings),
-        accepted=search.accepted,
-        now_ms=now_ms,
-        earliest_ms=ride.earliest_ms,
-        pickup_by_ms=ride.pickup_by_ms,
-        dropoff_by_ms=ride.deadline_ms,
-        direct_ms=ride.direct_ms,
-    )
-
-
 def _explained(priced: Proposal, routed: Proposal) -> Proposal:
     """The winner's plans and added driving, with the counts of all the candidates."""
     if not len(routed.plans.taxis):
         return priced._replace(plans=NO_PLANS)
     return routed._replace(tally=np.append(priced.tally[:ADDED_MS], routed.tally[ADDED_MS:]))
-
-
-def _place_of(error: BaseException) -> str:
-    """The line of the policy's own code at which it raised, if it did."""
-    trace = error.__traceback__
-    while trace is not None and trace.tb_frame.f_globals.get("__name__") == __name__:
-        trace = trace.tb_next
-    return f", at {trace.tb_frame.f_code.co_filename} line {trace.tb_lineno}" if trace else ""

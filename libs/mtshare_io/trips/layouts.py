@@ -13,8 +13,8 @@ _PICKUP = (
     "(?:pickup|pick|pu|p|origin|orig|org|ori|o|start|starting|s|from|source|src|departure|dep|begin|geton|on|上车|起点)"
 )
 _DROPOFF = "(?:dropoff|drop|do|destination|dest|des|dst|d|end|ending|e|to|target|arrival|arr|getoff|off|下车|终点)"
-_PLACE = "(?:centroid|location|loc|point|station|gps|coord|pos|位置)?"
-_WHEN = "(?:datetime|timestamp|time|ts|dt|时间)(?:utc|local|unix|s|ms)?"
+_PLACE = "(?:centroid|location|loc|point|station|block|gps|coord|pos|位置)?"
+_WHEN = "(?:datetime|timestamp|time|ts|dt|时间)(?:utc|local|unix|s|ms|tr)?"
 _PICKUP_TIME = f"{_TRIP}(?:{_PICKUP}|depart|开始|开始计费){_WHEN}"
 _NODE = "(?:node|vertex)(?:id|index)?"
 _ZONE = "(?:locationid|zoneid|zone|taz|areaid|area|regionid|region|communityarea)"
@@ -57,6 +57,10 @@ TRIP_COLUMNS = {
     "luggage": ["luggage"],
     "max_walk_m": ["maxwalk(?:distance)?"],
     "agreed_fare": ["agreed(?:fare|price)"],
+    "private": ["(?:is)?private(?:ride)?"],
+    "features": ["(?:required)?features"],
+    "max_wait_s": ["maxwait(?:ing)?(?:time)?"],
+    "max_aboard_s": ["max(?:aboard|ride|invehicle)(?:time)?"],
     "pickup_time": [
         f"actual(?:pickup|departure)(?:{_WHEN})?|pickedup(?:at|{_WHEN})|board(?:ing|ed)(?:at|{_WHEN})",
         f"{_TRIP}(?:pickup|pu){_WHEN}|pickup_",
@@ -85,7 +89,8 @@ TAXI_COLUMNS = {
 LATER_ROLES = ("pickup_at", "cancel_at", "arrive_by")
 """The times in a run's trips that follow the request."""
 TIME_ROLES = ("time", *LATER_ROLES, "pickup_time", "dropoff_time", "shift_start", "shift_end")
-_KINDS = dict.fromkeys((*TIME_ROLES, "date", "duration"), units.SECONDS) | {"max_walk_m": units.METRES}
+TIME_LIMITS = ("max_wait_s", "max_aboard_s")
+_KINDS = dict.fromkeys((*TIME_ROLES, *TIME_LIMITS, "date", "duration"), units.SECONDS) | {"max_walk_m": units.METRES}
 
 POINTS = ("pickup_lon", "pickup_lat", "dropoff_lon", "dropoff_lat")
 SHAPES = ("pickup_point", "dropoff_point")
@@ -100,7 +105,9 @@ _AMERICAN = re.compile(r"[tl]pep.*|tripstarttimestamp|trippickupdatetime|pulocat
 
 def vocabulary_of(columns: Mapping[str, Sequence[str]], option: str, choices: Iterable[str]) -> Vocabulary:
     """`TRIP_COLUMNS` or `TAXI_COLUMNS`, with the choices that the user made by an option."""
-    return Vocabulary(columns, parse_choices(option, choices, columns), _KINDS, frozenset(["duration", "max_walk_m"]))
+    return Vocabulary(
+        columns, parse_choices(option, choices, columns), _KINDS, frozenset(["duration", "max_walk_m", *TIME_LIMITS])
+    )
 
 
 def trip_places(sheet: Sheet, vocabulary: Vocabulary, has_zones: bool) -> dict[str, int]:

@@ -52,6 +52,10 @@ def read_trips(path: TableSource, city: City, options: TripOptions | None = None
         luggage=values_if_set(rows["luggage"].replace(0, None), 0),
         max_walk_m=values_if_set(rows["max_walk_m"].replace(NO_LIMIT_GIVEN, None), math.nan),
         agreed_fare=values_if_set(rows["agreed_fare"].replace(NO_LIMIT_GIVEN, None), math.nan),
+        private=rows["private"].to_numpy(writable=True) if rows["private"].any() else None,
+        features=rows["features"].to_list() if (rows["features"] != "").any() else None,
+        max_wait_s=values_if_set(rows["max_wait_s"].replace(NO_LIMIT_GIVEN, None), math.nan),
+        max_aboard_s=values_if_set(rows["max_aboard_s"].replace(NO_LIMIT_GIVEN, None), math.nan),
         given_pickup=rows.select(GIVEN_POINTS[:2]).to_numpy(order="c", writable=True),
         given_dropoff=rows.select(GIVEN_POINTS[2:]).to_numpy(order="c", writable=True),
     )

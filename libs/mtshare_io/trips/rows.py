@@ -20,14 +20,31 @@ from mtshare_io.sheets.timestamps import DAY_MS, DAY_NUMBER, SECONDS, TIME_OF_DA
 from mtshare_io.sheets.zone_names import without_zone
 from mtshare_io.trips.durations import check_speeds, durations_ms
 from mtshare_io.trips.ends import End, TripEnds
-from mtshare_io.trips.layouts import LATER_ROLES, POINTS, TRIP_COLUMNS, is_didi, trip_places, vocabulary_of
+from mtshare_io.trips.layouts import LATER_ROLES, POINTS, TIME_LIMITS, TRIP_COLUMNS, is_didi, trip_places, vocabulary_of
 from mtshare_io.trips.points import PLACE_REASONS
-from mtshare_io.trips.requirements import NO_LIMIT_GIVEN, amounts_from_zero, item_counts, walk_limits_m
+from mtshare_io.trips.requirements import (
+    NO_LIMIT_GIVEN,
+    amounts_from_zero,
+    feature_lists,
+    item_counts,
+    time_limits_s,
+    walk_limits_m,
+)
 from mtshare_io.trips.skipped_rows import GIVEN_POINTS, SkippedRows, first_reason, row_text
 from mtshare_io.trips.timing import NOMINAL_DAY, TimeColumns
 from mtshare_io.trips.window import Window
 
-_RIDE_VALUES = ("passengers", "hail", "wheelchairs", "luggage", "max_walk_m", "agreed_fare")
+_RIDE_VALUES = (
+    "passengers",
+    "hail",
+    "wheelchairs",
+    "luggage",
+    "max_walk_m",
+    "agreed_fare",
+    "private",
+    "features",
+    *TIME_LIMITS,
+)
 _RUN_ONLY = ("id", "cancel_at", "arrive_by", *_RIDE_VALUES)
 _HISTORY_ONLY = ("duration", "pickup_time", "dropoff_time")
 _POLYLINE_STEP_MS = 15_000
@@ -173,7 +190,13 @@ class TripRows:
             "passengers": self._parties(batch["passengers"]) if "passengers" in batch.columns else pl.lit(1),
             "max_walk_m": pl.lit(NO_LIMIT_GIVEN),
             "agreed_fare": pl.lit(NO_LIMIT_GIVEN),
+            "private": cells.flags(batch["private"]) if "private" in batch.columns else pl.lit(False),
+            "features": feature_lists(batch["features"]) if "features" in batch.columns else pl.lit(""),
         }
+        for role, least_s in zip(TIME_LIMITS, (0, 1), strict=True):
+            details[role] = pl.lit(NO_LIMIT_GIVEN)
+            if role in batch.columns:
+                details[role] = time_limits_s(batch[role], self._names[role], _marks(batch), least_s)
         if "agreed_fare" in batch.columns:
             details["agreed_fare"] = amounts_from_zero(batch["agreed_fare"], _marks(batch))
         if "max_walk_m" in batch.columns:

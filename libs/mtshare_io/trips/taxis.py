@@ -1,6 +1,5 @@
 """The taxis of a run."""
 
-import re
 from collections.abc import Container
 from datetime import datetime
 
@@ -21,7 +20,7 @@ from mtshare_io.sheets.timestamps import DAY_MS, SECONDS, TIME_OF_DAY
 from mtshare_io.tables import NOT_SET, TaxiDetails, Taxis
 from mtshare_io.trips.layouts import TAXI_COLUMNS, vocabulary_of
 from mtshare_io.trips.points import PLACE_REASONS, NodeLookup, PointLocator
-from mtshare_io.trips.requirements import item_counts, values_if_set
+from mtshare_io.trips.requirements import feature_names, item_counts, values_if_set
 from mtshare_io.trips.skipped_rows import SkippedRows, first_reason, row_text, with_distinct_ids
 from mtshare_io.trips.timing import NOMINAL_DAY, TimeColumns
 
@@ -89,8 +88,7 @@ def _details(row: tuple[str | None, ...], columns: Container[str]) -> TaxiDetail
         " ".join((text or "").split()) if role in columns else None
         for role, text in zip(TaxiDetails._fields, row, strict=True)
     )
-    names = None if features is None else tuple(filter(None, map(str.strip, re.split("[,;|]", features))))
-    return TaxiDetails(names, plate, description)
+    return TaxiDetails(None if features is None else feature_names(features), plate, description)
 
 
 def _taxi_places(sheet: Sheet, vocabulary: Vocabulary) -> dict[str, int]:

@@ -30,6 +30,9 @@ from mtshare_io.unpacking import (
 Polygon: TypeAlias = list[Floats]
 """Rings of (lon, lat), outer and inner alike."""
 
+_GEOJSON_MEMBERS = "features", "geometry", "geometries", "coordinates"
+_OWN_MEMBERS = "id", "zone_id"
+"""Of a feature, beside its properties. GOFS keeps the second there."""
 _NAME_FIELDS = ("name|zonename", "zone|label", ".*name.*")
 _ID_FIELDS = (
     "locationid|locationi",
@@ -130,13 +133,24 @@ def _outlines(path: Path, member: str | None) -> Layer:
 def _from_geojson(path: Path, content: bytes) -> Layer:
     if not starts_as_json(content):
         raise FileError(path, "these are not shapes. Give a shapefile, its zip, or GeoJSON.")
-    document = parse_json(content)
-    features = []
-    for feature in document.get("features", [document]):
-        attributes = ({"id": feature["id"]} if "id" in feature else {}) | (feature.get("properties") or {})
-        for rings in _polygons(feature.get("geometry", feature) or {}):
-            features.append((attributes, [np.array([at[:2] for at in ring], np.float64) for ring in rings if ring]))
-    return Layer(features, str((document.get("crs") or {}).get("properties", {}).get("name", WGS84)))
+    features, crs = [], WGS84
+    for document in _geojson_within(parse_json(content)):
+        crs = str((document.get("crs") or {}).get("properties", {}).get("name", crs))
+        for feature in document.get("features", [document]):
+            attributes = {name: feature[name] for name in _OWN_MEMBERS if name in feature}
+            attributes |= feature.get("properties") or {}
+            for rings in _polygons(feature.get("geometry", feature) or {}):
+                features.append((attributes, [np.array([at[:2] for at in ring], np.float64) for ring in rings if ring]))
+    return Layer(features, crs)
+
+
+def _geojson_within(value: Any) -> Iterator[dict[str, Any]]:
+    """A document itself; or the GeoJSON objects inside a wrapper, such as that of a GOFS or GBFS feed."""
+    if isinstance(value, dict) and not value.keys().isdisjoint(_GEOJSON_MEMBERS):
+        yield value
+    elif isinstance(value, dict | list):
+        for inner in value.values() if isinstance(value, dict) else value:
+            yield from _geojson_within(inner)
 
 
 def _polygons(geometry: dict[str, Any]) -> Iterator[Any]:

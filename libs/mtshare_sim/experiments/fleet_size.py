@@ -11,11 +11,34 @@ from mtshare_io.tables import Trips
 from mtshare_sim.experiments.results import Outcome, Results
 from mtshare_sim.experiments.runner import run_experiment
 from mtshare_sim.experiments.variants import grid
+from mtshare_sim.report import wording
 from mtshare_sim.run import FIGURES_ONLY, Progress
 from mtshare_sim.run_result import Reporting
 from mtshare_sim.scenario import Scenario
 
 _HOUR_MS = 3_600_000
+_BEYOND_ANY_FLEET = {
+    "rejections_outside_service_area": "trips outside the service area",
+    "rejections_no_stop_nearby": "trips with no stop nearby",
+    "rejections_limits_too_tight": "limits on the time aboard that no drive can keep",
+    "rejections_expired": "bookings for a time that cannot be met",
+    "rejections_refused_by_policy": "the policy's own refusals",
+    "obstacles_lacks_features": "features that no taxi has",
+    "obstacles_too_few_seats": "parties too large for a taxi",
+    "obstacles_too_few_wheelchair_places": "too few wheelchair places",
+    "obstacles_too_few_luggage_places": "too few luggage places",
+}
+"""The requests that more taxis of the same kind would not serve, by the figure that counts them."""
+
+
+class Cap(NamedTuple):
+    """About the greatest share that any number of taxis would serve, and what keeps it down, in words."""
+
+    share: float
+    causes: str
+
+    def __str__(self) -> str:
+        return f"More taxis will not do it: the share is capped at about {self.share:.0%} by {self.causes}."
 
 
 class Sizing(NamedTuple):
@@ -33,6 +56,25 @@ class Sizing(NamedTuple):
         outcomes = self.results.outcomes
         return next((outcome for outcome in outcomes if outcome.variant["fleet"] == self.fleet), outcomes[-1])
 
+    @property
+    def cap(self) -> Cap | None:
+        """What puts the target out of reach of any fleet, if something does."""
+        if self.fleet is not None:
+            return None
+        means = {name: spread.mean for name in self.results.figure_names if (spread := self.outcome.spread(name))}
+        refused = {cause: means.get(name, 0) for name, cause in _BEYOND_ANY_FLEET.items()}
+        withdrawn = {
+            "riders' own cancellations": means["cancelled"] - means.get("cancelled_by_fleet", 0),
+            "no-shows": means["no_shows"],
+            "riders who decline their quote": means.get("declined", 0),
+        }
+        # Only a rider who is offered a ride can withdraw, so a larger fleet would meet them at the same rate.
+        staying = 1 - sum(withdrawn.values()) / max(means["served"] + sum(withdrawn.values()), 1e-9)
+        share = staying * (1 - sum(refused.values()) / means["requests"])
+        causes = sorted((refused | withdrawn).items(), key=lambda cause: -cause[1])
+        named = " and ".join(f"{cause} ({wording.count(count)})" for cause, count in causes if count)
+        return Cap(share, named) if share < self.target else None
+
 
 def find_fleet_size(
     scenario: Scenario,
@@ -42,6 +84,7 @@ def find_fleet_size(
     jobs: int | None = None,
     progress: Progress | None = None,
     reporting: Reporting = FIGURES_ONLY,
+    dask: str | None = None,
 ) -> Sizing:
     """Search among the first N of the scenario's taxis, judging each N by its mean over the repeats."""
     if not 0 < target <= 1:
@@ -53,8 +96,8 @@ def find_fleet_size(
     def shares_served(fleets: Sequence[int]) -> dict[int, float]:
         stage = f"Trying {' and '.join(f'{fleet:,}' for fleet in fleets)} taxis"
         shown = progress and (lambda _, share: progress(stage, share))
-        outcomes = run_experiment(scenario, grid(fleet=fleets), folder, repeats, jobs, False, shown, reporting).outcomes
-        tried.update(zip(fleets, outcomes, strict=True))
+        results = run_experiment(scenario, grid(fleet=fleets), folder, repeats, jobs, False, shown, reporting, dask)
+        tried.update(zip(fleets, results.outcomes, strict=True))
         return {fleet: tried[fleet].mean("served_share") for fleet in fleets}
 
     fleet = smallest_enough(shares_served, target, max(busiest_hour(scenario.trips) // 40, 1), len(scenario.taxis))

@@ -1,6 +1,6 @@
 """Plots of an experiment's results. Each is a whole SVG document."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 from mtshare_sim.experiments.results import Outcome, Results
 from mtshare_sim.experiments.variants import Value
@@ -20,27 +20,23 @@ def curve(results: Results, x: str, y: str, along: str | None = None, aim: tuple
     places = _places(results, x)
     lines: dict[str, list[Outcome]] = {}
     for outcome in results.outcomes:
-        lines.setdefault(name_of(outcome, without={along}), []).append(outcome)
+        lines.setdefault(outcome.name(without={along}), []).append(outcome)
     drawn = [Line(name, _marks(outcomes, x, y, along, places)) for name, outcomes in lines.items()]
     marks = [mark for line in drawn for mark in line.marks]
     low, high = min((mark.low for mark in marks), default=0), max((mark.high for mark in marks), default=0)
     high = max(high, aim[1]) if aim else high
-    return line_chart(_x_axis(x, places, marks), number_axis(metric(y).axis_title, min(low, 0), high), drawn, aim)
+    return line_chart(
+        _x_axis(x, places, marks),
+        number_axis(metric(y).in_currency(results.currency).axis_title, min(low, 0), high),
+        drawn,
+        aim,
+    )
 
 
 def bars(results: Results, name: str) -> Markup:
     """Plot one figure with a bar for each variant. The one that served the most is first, and stands out."""
     drawn = [_bar(outcome, name, SLATE if place else BLUE) for place, outcome in enumerate(results.ranked)]
     return bar_chart(metric(name).title, drawn)
-
-
-def name_of(outcome: Outcome, without: Collection[str] = ()) -> str:
-    """A variant in words, such as "mt-share, fleet 500"."""
-    return ", ".join(
-        str(value) if name == "policy" else f"{name.replace('_', '-')} {wording.setting(value)}"
-        for name, value in outcome.variant.items()
-        if name not in without
-    )
 
 
 def worded(outcome: Outcome, name: str) -> str:
@@ -51,7 +47,7 @@ def worded(outcome: Outcome, name: str) -> str:
 
 def _bar(outcome: Outcome, name: str, colour: str) -> Bar:
     mean, least, most = outcome.spread(name) or (0, 0, 0)
-    return Bar(name_of(outcome), colour, mean, worded(outcome, name), (least, most))
+    return Bar(outcome.name(), colour, mean, worded(outcome, name), (least, most))
 
 
 def _places(results: Results, x: str) -> list[Value]:
@@ -73,7 +69,7 @@ def _marks(outcomes: Sequence[Outcome], x: str, y: str, along: str, places: Sequ
     for outcome in outcomes:
         spread, position = outcome.spread(y), _position(outcome, x, places)
         if spread is not None and position is not None:
-            label = f"{name_of(outcome)}: {shown.word(spread.mean)}"
+            label = f"{outcome.name()}: {shown.word(spread.mean)}"
             note = wording.setting(outcome.variant.get(along)) if along != x else ""
             mean, least, most = (value * shown.scale for value in spread)
             marks.append(Mark(position, mean, least, most, label, note))

@@ -1,7 +1,8 @@
 """What an experiment found, and the files in which it is handed over."""
 
+import itertools
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,17 +11,19 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from mtshare_io.output import write_text
+from mtshare_io.output import remove_stale, write_text
 from mtshare_io.writing import write_csv
+from mtshare_sim.experiments.differences import PAIRED_FIGURES, Difference, paired_difference
 from mtshare_sim.experiments.variants import Variant
-from mtshare_sim.figures import driving_saved
+from mtshare_sim.figures import driving_saved, flat_figures
 from mtshare_sim.promise import promise_in_words
+from mtshare_sim.report import wording
 from mtshare_sim.run import UNSHARED_POLICY
 from mtshare_sim.scenario import Scenario
 
 _FORMAT = 1
-_NOT_FIGURES = ("format", "settings", "troubles", "seed")
-_MEANS_OF_SERVED = ("mean_wait_s", "mean_detour_s", "mean_walk_m")
+_MOST_FOR_ALL_PAIRS = 30
+"""With more variants, each is set only against the best."""
 _COUNTED_BY_REASON = ("rejections_", "obstacles_", "skipped_rows_")
 
 
@@ -43,7 +46,7 @@ class Outcome:
     @cached_property
     def figures(self) -> list[dict[str, float]]:
         """Every number of each summary, under a flat name such as `response_us_p99`."""
-        return [_figures(summary) for summary in self.summaries]
+        return [flat_figures(summary) for summary in self.summaries]
 
     def spread(self, name: str) -> Spread | None:
         """None if no run has the figure, as with the mean wait when nobody was served."""
@@ -58,6 +61,18 @@ class Outcome:
     def mean(self, name: str) -> float:
         """The mean of a figure that every run has."""
         return fmean(run[name] for run in self.figures)
+
+    def difference(self, against: "Outcome", name: str) -> Difference | None:
+        """By how much a figure is higher here than in another variant, repeat by repeat."""
+        return paired_difference(self.figures, against.figures, name)
+
+    def name(self, without: Collection[str] = ()) -> str:
+        """The variant in words, such as "mt-share, fleet 500"."""
+        return ", ".join(
+            str(value) if name == "policy" else f"{name.replace('_', '-')} {wording.setting(value)}"
+            for name, value in self.variant.items()
+            if name not in without
+        )
 
 
 @dataclass(frozen=True)
@@ -83,6 +98,21 @@ class Results:
         return list(dict.fromkeys(name for outcome in self.outcomes for name in outcome.variant))
 
     @property
+    def constant(self) -> list[str]:
+        """Those of `varied` that have one value in all the variants, if there are several variants."""
+        values = {name: {outcome.variant.get(name) for outcome in self.outcomes} for name in self.varied}
+        return [name for name, own in values.items() if len(own) == 1 and len(self.outcomes) > 1]
+
+    @property
+    def currency(self) -> str | None:
+        """That of the tariff, if there is one."""
+        return self.outcomes[0].summaries[0].get("currency")
+
+    def ever_shows(self, name: str) -> bool:
+        """Whether any run has a figure, and not as 0."""
+        return any(run.get(name) for outcome in self.outcomes for run in outcome.figures)
+
+    @property
     def promise_varies(self) -> bool:
         """Whether the variants promised riders different things."""
         return len({promise_in_words(outcome.summaries[0]["settings"]) for outcome in self.outcomes}) > 1
@@ -106,6 +136,18 @@ class Results:
         ]
         return pl.DataFrame(rows, infer_schema_length=None, strict=False)
 
+    def differences(self) -> pl.DataFrame:
+        """The rows of `differences.csv`: each variant against each that served more, in the main figures."""
+        best, *others = ranked = self.ranked
+        pairs = itertools.combinations(ranked, 2) if len(ranked) <= _MOST_FOR_ALL_PAIRS else ((best, o) for o in others)
+        rows = [
+            (outcome.name(), against.name(), name, *gap)
+            for against, outcome in pairs
+            for name in PAIRED_FIGURES
+            if (gap := outcome.difference(against, name))
+        ]
+        return pl.DataFrame(rows, ["variant", "against", "figure", "difference", "low", "high", "pairs"], orient="row")
+
     def unshared(self, outcome: Outcome) -> Outcome | None:
         """Another variant that differs from this one only in having unshared taxis, if one was run."""
         wanted = {**outcome.variant, "policy": UNSHARED_POLICY}
@@ -117,8 +159,12 @@ class Results:
         return driving_saved(outcome.means, other.means) if other else None
 
     def write(self, folder: Path, answer: Mapping[str, object] | None = None) -> None:
-        """Write `results.csv` and `summary.json`; the latter begins with the answer, if there is one."""
+        """Write `results.csv`, `differences.csv` and `summary.json`, which begins with the answer if there is one."""
         write_csv(self.table, folder / "results.csv")
+        if self.repeats > 1 and len(self.outcomes) > 1:
+            write_csv(self.differences(), folder / "differences.csv")
+        else:
+            remove_stale(folder / "differences.csv")
         variants = [self._described(outcome) for outcome in self.outcomes]
         summary = {"format": _FORMAT, **(answer or {}), "repeats": self.repeats, "variants": variants}
         write_text(folder / "summary.json", json.dumps(summary, indent=2) + "\n")
@@ -130,19 +176,3 @@ class Results:
 
 def _value(run: Mapping[str, float], name: str) -> float | None:
     return run.get(name, 0 if name.startswith(_COUNTED_BY_REASON) else None)
-
-
-def _figures(summary: Mapping[str, Any]) -> dict[str, float]:
-    left_out = _NOT_FIGURES if summary["served"] else _NOT_FIGURES + _MEANS_OF_SERVED
-    figures = dict(_numbers("", {key: value for key, value in summary.items() if key not in left_out}))
-    return figures | {"served_share": figures["served"] / max(figures["requests"], 1)}
-
-
-def _numbers(name: str, value: object) -> Iterator[tuple[str, float]]:
-    if isinstance(value, list):
-        value = dict(enumerate(value, start=1))
-    if isinstance(value, dict):
-        for key, inner in value.items():
-            yield from _numbers(f"{name}_{key}" if name else key, inner)
-    elif isinstance(value, int | float):
-        yield name, value

@@ -1,7 +1,7 @@
 """Run every variant of a scenario, several times over, on all cores."""
 
-import copy
 import functools
+import importlib.util
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields, replace
@@ -13,23 +13,23 @@ import joblib
 
 from mtshare_core.city_building import repartition
 from mtshare_core.model.errors import InvalidFieldError, check_range
-from mtshare_core.model.policy_names import PolicyObjectName
 from mtshare_core.partitioning.settings import PartitionSettings
 from mtshare_io import output
-from mtshare_io.city.store import load_city, save_city
+from mtshare_io.city.store import save_city
 from mtshare_sim.experiments.results import Outcome, Results
 from mtshare_sim.experiments.stored_runs import ExperimentRun, RunStore
+from mtshare_sim.experiments.tasks import RunTask
 from mtshare_sim.experiments.variants import Variant, check, partitioning, vary
 from mtshare_sim.limits import MAX_RUNS, MAX_SEED
 from mtshare_sim.report.metrics import METRICS
 from mtshare_sim.report_options import ReportOptions
-from mtshare_sim.run import FIGURES_ONLY, Progress, load_kernels, simulate
-from mtshare_sim.run_files import check_run_folder, write_run
+from mtshare_sim.run import FIGURES_ONLY, Progress, load_kernels
+from mtshare_sim.run_files import check_run_folder
 from mtshare_sim.run_result import Reporting
 from mtshare_sim.scenario import Scenario
 
 _FILES = (
-    *("results.csv", "summary.json", "report.html", "plots/served_by_empty_hours.svg"),
+    *("results.csv", "differences.csv", "summary.json", "report.html", "plots/served_by_empty_hours.svg"),
     *(f"plots/{name}.svg" for name in METRICS),
 )
 
@@ -56,12 +56,16 @@ def run_experiment(
     keep_runs: bool = False,
     progress: Progress | None = None,
     reporting: Reporting = FIGURES_ONLY,
+    dask: str | None = None,
 ) -> Results:
     """Make the runs that `folder` does not hold yet, and write `results.csv` and `summary.json` there.
 
-    With `keep_runs`, each run also gets a folder under `runs/` like that of `simulate`.
+    With `keep_runs`, each run also gets a folder under `runs/` like that of `simulate`. `dask` is the address of a
+    scheduler, whose workers then make the runs.
     """
     check_counts(len(variants), repeats, jobs)
+    if dask and importlib.util.find_spec("distributed") is None:
+        raise InvalidFieldError("dask", "needs Dask, which is an extra: install mT-Share as `pip install '.[dask]'`.")
     check_range("seed", scenario.seed, 0, MAX_SEED)
     for variant in variants:
         check(scenario, variant)
@@ -77,7 +81,7 @@ def run_experiment(
     waiting = {number: run for number, run in enumerate(planned) if summaries[number] is None}
     report = functools.partial(progress or (lambda *_: None), f"{len(planned)} runs")
     report(1 - len(waiting) / len(planned))
-    for number, summary in _play_all(scenario, waiting, runs_folder, jobs or joblib.cpu_count(), reporting):
+    for number, summary in _play_all(scenario, waiting, runs_folder, jobs, reporting, dask):
         store.save(keys[number], summary)
         summaries[number] = summary
         report(1 - summaries.count(None) / len(planned))
@@ -106,41 +110,34 @@ def _finished(summary: dict[str, Any] | None, run: ExperimentRun, runs_folder: P
 
 
 def _play_all(
-    scenario: Scenario, planned: dict[int, ExperimentRun], runs_folder: Path | None, jobs: int, reporting: Reporting
+    scenario: Scenario,
+    planned: dict[int, ExperimentRun],
+    runs_folder: Path | None,
+    jobs: int | None,
+    reporting: Reporting,
+    dask: str | None,
 ) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Cities go to the workers as files, which they map into memory and so share."""
+    if not planned:
+        return
+    city_of = {number: partitioning(scenario.city, run.variant) for number, run in planned.items()}
+    cities: list[PartitionSettings | None] = list(dict.fromkeys(city_of.values()))
+
+    def task(number: int) -> RunTask:
+        varied, folder = vary(scenario, *planned[number]), runs_folder and runs_folder / planned[number].label
+        rest = {field.name: getattr(varied, field.name) for field in fields(varied) if field.name != "city"}
+        return RunTask(number, str(cities.index(city_of[number])), rest, reporting, folder)
+
     with TemporaryDirectory(prefix="mtshare-") as scratch:
-        cities: dict[PartitionSettings | None, Path] = {}
-        tasks = []
-        for number, run in planned.items():
-            partitions = partitioning(scenario.city, run.variant)
-            if partitions not in cities:
-                cities[partitions] = Path(scratch, str(len(cities)))
-                save_city(
-                    scenario.city if partitions is None else repartition(scenario.city, partitions), cities[partitions]
-                )
-            varied = vary(scenario, *run)
-            rest = {field.name: getattr(varied, field.name) for field in fields(varied) if field.name != "city"}
-            tasks.append(
-                joblib.delayed(_play)(
-                    number, cities[partitions], rest, runs_folder and runs_folder / run.label, reporting
-                )
-            )
-        workers = max(min(jobs, len(tasks), 2 * joblib.cpu_count()), 1)  # More would only take memory.
+        for name, partitions in enumerate(cities):
+            city = scenario.city if partitions is None else repartition(scenario.city, partitions)
+            save_city(city, Path(scratch, str(name)))
+        if dask:
+            from mtshare_sim.experiments.dask_cluster import play_on_cluster
+
+            yield from play_on_cluster(dask, Path(scratch), map(task, planned), jobs)
+            return
+        workers = min(jobs or joblib.cpu_count(), len(planned), 2 * joblib.cpu_count())  # More would only take memory.
         if workers > 1:
-            load_kernels(varied)  # Compile once here, instead of once in each worker.
-        yield from joblib.Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)(tasks)
-
-
-def _play(
-    number: int, city: Path, rest: dict[str, Any], folder: Path | None, reporting: Reporting
-) -> tuple[int, dict[str, Any]]:
-    scenario = Scenario(city=load_city(city), **rest)
-    if isinstance(name := scenario.settings.policy, PolicyObjectName):
-        # A worker gets a copy anyway. In this process too, no run is to see what an earlier one left in the object.
-        fresh = PolicyObjectName.of(copy.deepcopy(name.policy))
-        scenario = replace(scenario, settings=replace(scenario.settings, policy=fresh))
-    run = simulate(scenario, reporting=reporting)
-    if folder is not None:
-        write_run(run, folder)
-    return number, run.summary
+            load_kernels(vary(scenario, *planned[max(planned)]))  # Compile once here, instead of once in each worker.
+        parallel = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+        yield from parallel(joblib.delayed(task(number).play)(Path(scratch)) for number in planned)

@@ -12,8 +12,9 @@ from mtshare_core.city import City
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.partitioning.settings import PartitionSettings
 from mtshare_io.tables import Taxis
+from mtshare_sim.experiments.resampling import resampled
 from mtshare_sim.limits import MAX_RUNS
-from mtshare_sim.scenario import Scenario, first_taxis
+from mtshare_sim.scenario import RandomStream, Scenario, first_taxis
 
 Value: TypeAlias = str | float | bool | None
 Variant: TypeAlias = Mapping[str, Value]
@@ -34,7 +35,7 @@ def grid(**values: Iterable[Value]) -> list[dict[str, Value]]:
 
 def check(scenario: Scenario, variant: Variant) -> None:
     """Raise now what the variant's run would raise much later."""
-    known = ["fleet", *_PARTITIONING, *_names(scenario.settings), *_names(scenario.troubles)]
+    known = ["fleet", *_PARTITIONING, *_names(scenario.settings), *_names(scenario.troubles), *_names(scenario.choice)]
     if unknown := [name for name in variant if name not in known]:
         raise InvalidFieldError(unknown[0], f"cannot be varied. Choose from {', '.join(known)}.")
     partitioning(scenario.city, variant)
@@ -49,14 +50,18 @@ def partitioning(city: City, variant: Variant) -> PartitionSettings | None:
 
 
 def vary(scenario: Scenario, variant: Variant, repeat: int) -> Scenario:
-    """All of a variant but its partitions. Repeat 0 keeps the seed and the taxis' starts; later ones draw new ones."""
+    """All of a variant but its partitions. Repeat 0 keeps the seed, the trips and the taxis' starts."""
     seed = scenario.seed + repeat
     taxis = _restarted(scenario.taxis, seed) if repeat else scenario.taxis
+    trips, resample = scenario.trips, scenario.resample and repeat > 0
     return dataclasses.replace(
         scenario,
+        trips=resampled(trips, np.random.default_rng([seed, RandomStream.RESAMPLING])) if resample else trips,
+        resample=resample,
         taxis=_first(taxis, variant.get("fleet", len(taxis))),
         settings=_changed(scenario.settings, variant),
         troubles=_changed(scenario.troubles, variant),
+        choice=_changed(scenario.choice, variant),
         seed=seed,
     )
 

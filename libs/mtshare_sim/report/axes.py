@@ -1,7 +1,7 @@
 """Scales with round ticks."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ class Axis(NamedTuple):
     low: float
     high: float
     ticks: Sequence[tuple[float, str]]
+    """A label may have a second line."""
 
     def share(self, value: float) -> float:
         """How far along the axis a value lies, from 0 to 1."""
@@ -46,14 +47,24 @@ def category_axis(title: str, labels: Sequence[str]) -> Axis:
     return Axis(title, -0.5, len(labels) - 0.5, list(enumerate(labels)))
 
 
-def clock_axis(start: datetime, low_s: float, high_s: float) -> Axis:
-    """An axis of seconds since `start`, labelled in local time."""
+def clock_axis(
+    start: datetime, low_s: float, high_s: float, seconds_at: Callable[[datetime], float] | None = None
+) -> Axis:
+    """An axis of seconds since `start`, labelled in local time, and with dates if it runs past half a day.
+
+    `seconds_at` gives the place of a local time, where the clocks may have been changed since the start.
+    """
     step_s = clock_step_s(max((high_s - low_s) / 6.5, 60))
     form = "%H:%M" if step_s < _DAY_S else "%d %b" if step_s < 30 * _DAY_S else "%b %Y"
-    offset_s = seconds_into_day(start)
-    numbers = range(math.ceil((low_s + offset_s) / step_s), math.floor((high_s + offset_s) / step_s) + 1)
-    values = [number * step_s - offset_s for number in numbers]
-    return Axis("Local time", low_s, high_s, [(at, f"{start + timedelta(seconds=at):{form}}") for at in values])
+    offset_s, ticks, shown_day = seconds_into_day(start), [], None
+    dated = step_s < _DAY_S and float(high_s) > _DAY_S / 2
+    for number in range(math.floor((low_s + offset_s - 3600) / step_s), math.ceil((high_s + offset_s + 3601) / step_s)):
+        local = start + timedelta(seconds=number * step_s - offset_s)
+        if low_s <= (at := seconds_at(local) if seconds_at else (local - start).total_seconds()) <= high_s:
+            ticks.append((at, f"{local:{form}}" + f"\n{local:%d %b}" * (dated and local.date() != shown_day)))
+            shown_day = local.date()
+    # The hour that a change of the clocks skips would fall on the next one's ticks.
+    return Axis("Local time", low_s, high_s, list(dict(ticks).items()))
 
 
 def seconds_into_day(moment: datetime) -> float:

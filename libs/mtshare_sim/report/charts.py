@@ -187,7 +187,9 @@ def _framed(frame: _Frame, keys: Sequence[_Key], drawing: Content) -> Markup:
     x, y = frame
     bottom = frame.top(y.low)
     ticks = "".join(f"M{frame.at(value, y.low)}v4" for value, _ in x.ticks)
-    legend, end = _legend([key for key in keys if key.name], bottom + 44)
+    labels = [(value, row, text) for value, label in x.ticks for row, text in enumerate(label.split("\n"))]
+    foot = bottom + 16 * max((row for _, row, _ in labels), default=0)
+    legend, end = _legend([key for key in keys if key.name], foot + 44)
     return svg(
         f"{y.title} by {x.title.lower()}",
         _WIDTH,
@@ -196,8 +198,11 @@ def _framed(frame: _Frame, keys: Sequence[_Key], drawing: Content) -> Markup:
         tag("path", d="".join(f"M{_LEFT} {frame.top(value):.1f}H{_RIGHT}" for value, _ in y.ticks), stroke=RULE),
         (tag("text", label, x=_LEFT - 7, y=frame.top(value) + 4, text_anchor="end") for value, label in y.ticks),
         tag("path", d=f"M{_LEFT} {bottom:g}H{_RIGHT}{ticks}", stroke=SLATE),
-        (tag("text", label, x=frame.left(value), y=bottom + 18, text_anchor="middle") for value, label in x.ticks),
-        tag("text", x.title, x=(_LEFT + _RIGHT) / 2, y=bottom + 37, text_anchor="middle"),
+        (
+            tag("text", text, x=frame.left(at), y=bottom + 18 + 16 * row, text_anchor="middle")
+            for at, row, text in labels
+        ),
+        tag("text", x.title, x=(_LEFT + _RIGHT) / 2, y=foot + 37, text_anchor="middle"),
         drawing,
         legend,
     )

@@ -8,10 +8,11 @@ from typing import Any
 
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_io.tables import SkippedRow
-from mtshare_sim.promise import promise_in_words, promise_verdict, traffic_caveat
+from mtshare_sim.promise import promise_in_words, promise_verdict, traffic_caveat, was_kept
 from mtshare_sim.report import wording
 from mtshare_sim.report.markup import Markup, join, tag
 from mtshare_sim.report.page import how_to_repeat, section, table
+from mtshare_sim.rider_choice import RiderChoice
 from mtshare_sim.scenario import Scenario
 from mtshare_sim.troubles import Troubles
 
@@ -28,14 +29,17 @@ def subject(kind: str, scenario: Scenario) -> str:
     return " · ".join(filter(None, parts))
 
 
-def promise_box(scenario: Scenario, summary: Mapping[str, Any], title: str = "The promise.", more: str = "") -> Markup:
-    """What one run's riders were promised, whether that decided who was served, and what the times rest on."""
+def promise_box(
+    scenario: Scenario, summaries: Sequence[Mapping[str, Any]], title: str = "The promise.", more: str = ""
+) -> Markup:
+    """What the riders of a run and its repeats were promised, whether that turned them away, and what times rest on."""
+    summary, kept = summaries[0], all(map(was_kept, summaries))
     verdict, caveat = promise_verdict(summary), traffic_caveat(scenario.city)
     advice = tag("code", "--promises service"), ", ", tag("code", "--min-spare-s"), " and ", tag("code", "--flex")
     advice_shown = advice[2:] if summary["settings"]["min_spare_s"] else advice
     return tag(
         "aside",
-        tag("p", tag("b", title), " ", promise_in_words(summary["settings"]), more and f" {more}"),
+        tag("p", tag("b", title), " ", promise_in_words(summary["settings"], kept), more and f" {more}"),
         tag("p", verdict, " ", advice_shown, " allow more time.") if verdict else None,
         tag("p", tag("b", "Travel times."), " ", _with_flags_as_code(caveat)) if caveat else None,
         class_="promise",
@@ -54,8 +58,9 @@ def settings_section(scenario: Scenario, command: str, varied: Mapping[str, obje
     """The command and every setting."""
     city = {"city": scenario.city.version, "partitions": len(scenario.city.partitions)}
     fleet = {"policy": scenario.settings.policy, "fleet": len(scenario.taxis)}
-    settings = fleet | asdict(scenario.settings) | asdict(scenario.troubles) | {"seed": scenario.seed} | city
-    defaults = asdict(DispatchSettings()) | asdict(Troubles())
+    people = asdict(scenario.troubles) | scenario.choice.described()
+    settings = fleet | asdict(scenario.settings) | people | {"seed": scenario.seed} | city
+    defaults = asdict(DispatchSettings()) | asdict(Troubles()) | asdict(RiderChoice())
     usual = {name: value for name, value in defaults.items() if name not in _ALWAYS_SHOWN}
     return how_to_repeat(command, {**settings, **(varied or {})}, usual)
 

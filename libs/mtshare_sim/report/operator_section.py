@@ -12,18 +12,27 @@ Summary = Mapping[str, Any]
 
 _OPERATOR = (
     *("driven_km", "km_with_riders", "empty_km", "pooled_share", "taxi_hours", "rides_per_taxi_hour"),
-    *("fares", "mean_fare", "fare_saved", "driver_gain", "income_per_taxi_hour", "income_per_km"),
+    *("fares", "discounts", "mean_fare", "fare_saved", "driver_gain", "income_per_taxi_hour", "income_per_km"),
     *("cost", "cost_per_ride", "co2_kg", "co2_g_per_ride"),
 )
 _AGAINST_UNSHARED = (
-    *("served", "mean_wait_s", "driven_km", "empty_km", "km_per_direct_km", "rides_per_taxi_hour"),
+    *(
+        "served",
+        "direct_hours_served",
+        "mean_wait_s",
+        "driven_km",
+        "empty_km",
+        "km_per_direct_km",
+        "rides_per_taxi_hour",
+    ),
     *("mean_fare", "income_per_taxi_hour", "income_per_km", "cost_per_ride", "co2_g_per_ride"),
 )
 
 
 def operator_section(summary: Summary) -> Markup:
     """Kilometres, pooling, money and emissions; beside those of unshared taxis, if these were run."""
-    listed = facts((METRICS[name].title, _figure(summary, name)) for name in _OPERATOR if name in summary)
+    names = [name for name in _OPERATOR if name in summary and (name != "discounts" or summary[name])]
+    listed = facts((METRICS[name].title, _figure(summary, name)) for name in names)
     hints: list[Content] = [
         f"Fares and income are in {summary['currency']}, and the drivers get all that riders pay. "
         if "currency" in summary
@@ -46,14 +55,13 @@ def operator_section(summary: Summary) -> Markup:
     return section("For the operator", listed, compared, tag("p", hints, class_="note"))
 
 
-def saving_in_words(saving: float, unshared_served: Content) -> Content:
-    """A sentence on a run of unshared taxis."""
+def saving_in_words(saving: float, pooled_share: float | None, served: Content, direct_hours: Content) -> Content:
+    """Sentences on a run of unshared taxis. The policies differ in their empty moves too, so sharing gets no credit."""
     return (
-        "Unshared, the same taxis served ",
-        unshared_served,
-        ". For each kilometre of the trips served, sharing took ",
+        ("Unshared, the same taxis served ", served, ". Those trips take ", direct_hours, " direct. "),
+        "For each kilometre of the trips served, this policy drove ",
         tag("span", f"{wording.share(abs(saving))} {'less' if saving >= 0 else 'more'}"),
-        " driving. ",
+        ". " if pooled_share else ", though no ride was shared: the difference is all in empty driving. ",
     )
 
 
@@ -65,8 +73,8 @@ def _against_unshared(summary: Summary) -> Content:
     )
     note = (
         "The second column is a real run of the same taxis on the same trips, under the same promise, with one ride at "
-        "a time. The two serve different riders, so the saving compares their driving, empty driving included, for "
-        "each direct kilometre served."
+        "a time and no empty moves toward demand. The two serve different riders, so the saving compares their "
+        "driving, empty driving included, for each direct kilometre served."
     )
     return table("Against unshared taxis", ["Figure", "This run", "Unshared"], rows), tag("p", note, class_="note")
 

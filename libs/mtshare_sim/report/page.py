@@ -7,6 +7,7 @@ from pathlib import Path
 
 from mtshare_io.output import write_text
 from mtshare_sim.report import wording
+from mtshare_sim.report.failures import failures
 from mtshare_sim.report.markup import Content, Markup, join, tag
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
@@ -65,9 +66,16 @@ def tiles(entries: Iterable[tuple[str, Content, Content]]) -> Markup:
     return tag("dl", boxes, class_="tiles")
 
 
-def saving_tile(saving: float | None, pooled: Content) -> tuple[str, Content, Content]:
-    """The driving saved, if unshared taxis were run; otherwise the share of the rides that were pooled."""
-    if saving is None:
+def failures_box(figures: Mapping[str, float], title: str = "What went wrong") -> Markup | None:
+    """Nothing, unless some rider was failed."""
+    if not (sentences := failures(figures)):
+        return None
+    return tag("aside", tag("b", title), tag("ul", (tag("li", text) for text in sentences)), class_="failures")
+
+
+def saving_tile(saving: float | None, pooled_share: float | None, pooled: Content) -> tuple[str, Content, Content]:
+    """The driving saved, if rides were pooled and unshared taxis were run; otherwise the share that were pooled."""
+    if saving is None or not pooled_share:
         return "Rides pooled", pooled, "shared the taxi with another"
     return "Driving added" if saving < 0 else "Driving saved", wording.share(abs(saving)), "against unshared taxis"
 

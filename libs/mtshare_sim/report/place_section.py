@@ -14,7 +14,6 @@ from mtshare_sim.run_result import Run
 
 _BLUES = "#e3eef7", "#bcd8ec", "#8bbcde", "#5299cb", "#2272b0"
 _ORANGES = "#fdeedd", "#fbd3a9", "#f6ae6b", "#e98434", "#c85a0a"
-_ROWS_SHOWN = 10
 _FEW_REQUESTS = 10
 
 
@@ -33,18 +32,16 @@ def place_section(run: Run, road_map: RoadMap) -> Markup:
         for title, column, word, ramp in drawn
         if run.areas.drop_nulls(["area", column]).height
     )
-    asked = run.areas.filter(pl.col("requests") > 0)
+    asked = run.areas.with_row_index("number", offset=1).filter(pl.col("requests") > 0)
     rows = [
         [
-            row["name"] if run.reporting.zones else _numbered(row["area"], row["name"]),
+            row["name"] if row["area"] is None else _numbered(row["number"], row["name"]),
             *(wording.MISSING if row[column] is None else word(row[column]) for _, column, word, _ in drawn),
             *(wording.count(row[key]) for key in ("requests", "served")),
         ]
         for row in asked.sort(pl.col("requests") < _FEW_REQUESTS, "served_share", "name").iter_rows(named=True)
     ]
     headings = [noun.title(), *(title for title, *_ in drawn), "Requests", "Served"]
-    first, rest = rows[:_ROWS_SHOWN], rows[_ROWS_SHOWN:]
-    more = tag("summary", wording.counted(len(rest), f"more {noun}")), table(f"More {noun}s", headings, rest)
     remark = (
         f"The worst served come first, and those with under {_FEW_REQUESTS} requests last. ",
         (tag("code", "areas.geojson"), " has the same figures for a map program."),
@@ -53,8 +50,7 @@ def place_section(run: Run, road_map: RoadMap) -> Markup:
     return section(
         "By place",
         cards(maps),
-        table(f"Figures by {noun}", headings, first),
-        tag("details", more) if rest else None,
+        tag("div", table(f"Figures by {noun}", headings, rows), class_="long"),
         tag("p", remark, class_="note"),
     )
 
@@ -64,7 +60,7 @@ def map_credit(city: City) -> str:
     return " Roads © OpenStreetMap contributors." * ("OpenStreetMap" in city.facts.get("kind", ""))
 
 
-def _numbered(number: str, name: str) -> str:
+def _numbered(number: int, name: str) -> str:
     """With the number that the area has on the maps."""
     return name if name.startswith(f"Area {number} ") else f"{number}. {name}"
 
@@ -73,13 +69,14 @@ def _shaded(
     run: Run, road_map: RoadMap, description: str, column: str, word: Callable[[float], str], ramp: Sequence[str]
 ) -> Markup:
     rows = zip(run.area_shapes, run.areas[column], run.areas["requests"], strict=False)
-    known = [(area, value, requests) for area, value, requests in rows if value is not None]
+    known = [(number, *row) for number, row in enumerate(rows, start=1) if row[1] is not None]
     # A rate from a handful of requests would stretch the scale for all the others.
-    values = [value for _, value, requests in known if requests >= _FEW_REQUESTS] or [value for _, value, _ in known]
+    values = [value for *_, value, requests in known if requests >= _FEW_REQUESTS] or [row[2] for row in known]
     low, high = min(values), max(values)
     shades = []
-    for area, value, requests in known:
+    for number, area, value, requests in sorted(known, key=lambda row: -row[3]):
         step = np.clip(len(ramp) * (value - low) / (high - low), 0, len(ramp) - 1) if high > low else len(ramp) // 2
         text = f"{area.name}: {word(value)}, {wording.counted(requests, 'request')}"
-        shades.append(Shade(area, ramp[int(step)], text, "" if run.reporting.zones else area.id))
+        labels = (area.name, str(number)) if run.reporting.zones else (str(number),)
+        shades.append(Shade(area, ramp[int(step)], text, labels))
     return road_map.with_shades(description, shades, ramp, word(low), word(high))

@@ -73,7 +73,7 @@ const [west, south, east, north] = run.view;
 const view = { x: (west + east) / 2, y: (south + north) / 2, zoom: 1, scale: 1 };
 const roads = document.createElement("canvas");
 const place = (x, y) => [canvas.width / 2 + (x - view.x) * view.scale, canvas.height / 2 - (y - view.y) * view.scale];
-let timeS = Math.round(Math.min(600, run.endS / 4));
+let timeS = run.openS;
 let frame = null;
 
 function drawRoads() {
@@ -94,10 +94,15 @@ function drawRoads() {
 
 function draw() {
   const tick = timeS / run.tickS;
-  const marks = { empty: [], missed: [], waiting: [], one: [], more: [] };
+  const marks = { off: [], empty: [], broken: [], missed: [], waiting: [], one: [], more: [] };
+  const absent = new Map();
+  data.absentTaxi.forEach((taxi, row) => {
+    if (data.absentFrom[row] > tick || tick >= data.absentUntil[row]) return;
+    absent.set(taxi, data.absentBroken[row] ? "broken" : "off");
+  });
   for (let taxi = 0; taxi < taxiEnd.length; taxi++) {
     const [x, y, aboard] = taxiAt(taxi, tick);
-    marks[LOADS[aboard]].push(place(x, y));
+    marks[absent.get(taxi) ?? LOADS[aboard]].push(place(x, y));
   }
   for (let rider = 0; rider < riderFrom.length && riderFrom[rider] <= tick; rider++) {
     if (tick >= riderFrom[rider] + data.riderTicks[rider]) continue;
@@ -112,9 +117,9 @@ function draw() {
     drawMarks(pen, kind, places, radius);
     keys[kind].querySelector("b").textContent = places.length.toLocaleString("en");
   }
-  const day = Math.floor((run.startS + timeS) / 86400);
-  const time = new Date(1000 * (run.startS + timeS)).toISOString().slice(11, 19);
-  clock.textContent = day ? `${time} +${day} d` : time;
+  const local = (atS) => new Date(1000 * (atS + run.clocks.findLast(([fromS]) => fromS <= atS)[1])).toISOString();
+  const oneDay = local(0).slice(0, 10) === local(run.endS).slice(0, 10);
+  clock.textContent = local(timeS).slice(oneDay ? 11 : 0, 19).replace("T", " ");
   slider.value = timeS;
   slider.setAttribute("aria-valuetext", clock.textContent);
 }
@@ -130,12 +135,14 @@ function drawMarks(pen, kind, places, radius) {
         pen.moveTo(x - radius, y - side);
         pen.lineTo(x + radius, y + side);
       }
+    } else if (kind === "off" || kind === "broken") {
+      pen.rect(x - radius, y - radius, 2 * radius, 2 * radius);
     } else {
       pen.moveTo(x + radius, y);
       pen.arc(x, y, radius, 0, 2 * Math.PI);
     }
   }
-  if (LOADS.includes(kind)) pen.fill();
+  if (LOADS.includes(kind) || kind === "broken") pen.fill();
   else pen.stroke();
 }
 

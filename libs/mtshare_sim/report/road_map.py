@@ -4,7 +4,7 @@ import math
 import struct
 import zlib
 from base64 import b64encode
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ import numpy as np
 from mtshare_core.compiled import Floats
 from mtshare_core.roads.network import RoadNetwork
 from mtshare_io.trips.zone_shapes import Zone
+from mtshare_io.trips.zones import inside
 from mtshare_sim.report import wording
 from mtshare_sim.report.axes import round_step
 from mtshare_sim.report.charts import INK, QUIET_INK, VERMILION, svg
@@ -22,6 +23,7 @@ _WIDTH, _MOST_HEIGHT, _MARGIN = 440, 520, 12
 _PIXELS_PER_UNIT = 2
 _ROAD_WIDTH_PIXELS = 1.3
 _LEAST_SPAN_M = 1000
+_LETTER_WIDTH, _LABEL_HEIGHT, _LABEL_GRID = 7, 13, 15
 _CELL = 11
 """The places within a square this wide share a circle."""
 
@@ -54,8 +56,8 @@ class Shade(NamedTuple):
     area: Zone
     colour: str
     text: str
-    label: str = ""
-    """Written in its middle."""
+    labels: Sequence[str]
+    """The first of these that fits is written in its middle."""
 
 
 class RoadMap:
@@ -87,7 +89,7 @@ class RoadMap:
             tag("path", tag("title", shade.text), d=self._outline(shade.area), fill=shade.colour) for shade in shades
         )
         shaded = tag("g", areas, stroke="#fff", stroke_width=0.8, fill_rule="evenodd", style="mix-blend-mode:multiply")
-        labels = (self._label(shade) for shade in shades if shade.label)
+        labels = self._labels(shades)
         labelled = tag("g", labels, fill=INK, stroke="#fff", stroke_width=3, paint_order="stroke", text_anchor="middle")
         left, y = 8 * len(low) + 6, self._foot
         swatches = (tag("rect", x=left + 16 * n, y=y - 6, width=16, height=12, fill=c) for n, c in enumerate(ramp))
@@ -99,10 +101,30 @@ class RoadMap:
             tag("text", high, x=left + 16 * len(ramp) + 6, y=y + 4, fill=INK),
         )
 
-    def _label(self, shade: Shade) -> Markup:
-        ring = self._canvas.place(self._metres(shade.area.polygons[0][0]))
-        x, y = ((ring.min(axis=0) + ring.max(axis=0)) / 2).round().tolist()
-        return tag("text", shade.label, x=x, y=y + 4, pointer_events="none")
+    def _labels(self, shades: Sequence[Shade]) -> Iterator[Markup]:
+        """A label that would cover an earlier one is left out, and so is a name that is wider than its area."""
+        placed: list[tuple[float, float, float]] = []
+        for shade in shades:
+            x, y, width = self._middle(shade.area)
+            for label in shade.labels:
+                half = _LETTER_WIDTH * len(label) / 2 + 1
+                clear = all(abs(x - at) >= half + its or abs(y - top) >= _LABEL_HEIGHT for at, top, its in placed)
+                if clear and (2 * half <= width or label == shade.labels[-1]):
+                    placed.append((x, y, half))
+                    yield tag("text", label, x=round(x), y=round(y) + 4, pointer_events="none")
+                    break
+
+    def _middle(self, area: Zone) -> tuple[float, float, float]:
+        """A place amid what the drawing shows of an area, whatever its shape, and the room across it."""
+        polygons = [[self._canvas.place(self._metres(ring)) for ring in polygon] for polygon in area.polygons]
+        corners = np.vstack([ring for polygon in polygons for ring in polygon]).clip(0, [_WIDTH, self._canvas.height])
+        xs, ys = np.linspace(corners.min(axis=0), corners.max(axis=0), _LABEL_GRID + 2)[1:-1].T
+        grid = np.array(list(product(xs, ys)))
+        if (within := np.any([inside(grid, polygon) for polygon in polygons], axis=0)).any():
+            grid = grid[within]
+        x, y = grid[np.hypot(*(grid - grid.mean(axis=0)).T).argmin()].tolist()
+        across = grid[grid[:, 1] == y, 0]
+        return x, y, 2 * min(x - across.min(), across.max() - x)
 
     def _outline(self, area: Zone) -> str:
         """To half a unit, which drops most of a finely drawn border."""

@@ -7,54 +7,58 @@ import polars as pl
 
 from mtshare_core.compiled import Floats
 from mtshare_sim.report import wording
-from mtshare_sim.report.axes import clock_axis, clock_step_s, number_axis, round_step, seconds_into_day
-from mtshare_sim.report.charts import BLUE, PALE, Layer, column_chart
+from mtshare_sim.report.axes import Axis, clock_axis, clock_step_s, number_axis, round_step, seconds_into_day
+from mtshare_sim.report.charts import BLUE, PALE, VERMILION, Layer, column_chart
 from mtshare_sim.report.markup import Markup
 from mtshare_sim.run_result import Run
 from mtshare_sim.run_tables import SERVED
+from mtshare_sim.taxi_states import TaxiState, state_changes, taxis_in
 
 _MOST_COLUMNS = 72
-_LOADS = (("1 rider", "#8fc1e3"), ("2 riders", "#2b83bd"), ("3 or more", "#0b3c61"))
+_LAYERS = {
+    TaxiState.ONE_RIDER: ("1 rider", "#8fc1e3"),
+    TaxiState.TWO_RIDERS: ("2 riders", "#2b83bd"),
+    TaxiState.MORE_RIDERS: ("3 or more", "#0b3c61"),
+    TaxiState.TO_PICKUP: ("To a pickup", "#b9dccb"),
+    TaxiState.FREE: ("Free", "#e9edf1"),
+    TaxiState.OUT_OF_TOUCH: ("Out of touch", "#e69f00"),
+    TaxiState.BROKEN_DOWN: ("Broken down", VERMILION),
+    TaxiState.OFF_DUTY: ("Off duty", "#8a94a0"),
+}
 
 
 def demand_chart(run: Run) -> Markup:
-    """Requests served and not served, by the time at which they were made."""
-    release_s = run.rides["release_s"].to_numpy()
-    edges = _time_edges(run, float(release_s.max()))
-    requested = np.histogram(release_s, edges)[0]
-    served = np.histogram(run.rides.filter(SERVED)["release_s"].to_numpy(), edges)[0]
+    """Requests served and not served, by the time for which the ride was wanted."""
+    wanted_s = run.rides["earliest_s"].to_numpy()
+    edges = _time_edges(run, float(wanted_s.max()))
+    requested = np.histogram(wanted_s, edges)[0]
+    served = np.histogram(run.rides.filter(SERVED)["earliest_s"].to_numpy(), edges)[0]
     layers = [Layer("Served", BLUE, served.tolist()), Layer("Not served", PALE, (requested - served).tolist())]
     y = number_axis(f"Requests in {wording.duration(edges[1] - edges[0])}", 0, requested.max(), finest=1)
-    return column_chart(clock_axis(run.scenario.trips.start, edges[0], edges[-1]), y, edges.tolist(), layers)
+    return column_chart(_time_axis(run, edges), y, edges.tolist(), layers)
 
 
 def occupancy_chart(run: Run) -> Markup:
-    """Taxis by the number of riders aboard, over time."""
-    edges = _time_edges(run, float(run.events["time_s"].to_numpy().max(initial=0)))
-    taxis = taxis_by_load(run.events, edges)
-    fleet = run.summary["fleet"]
-    layers = [Layer(name, colour, row) for (name, colour), row in zip(_LOADS, taxis.tolist(), strict=True)]
-    top = float(taxis.sum(axis=0).max())
-    if top > fleet / 4:  # Or else the empty taxis would squash the rest.
-        layers.append(Layer("Empty", "#e9edf1", (fleet - taxis.sum(axis=0)).tolist()))
+    """Taxis by what they are doing, over time."""
+    edges, fleet = _time_edges(run, float(run.events["time_s"].to_numpy().max(initial=0))), run.summary["fleet"]
+    taxis = taxis_by_state(run.events, fleet, edges)
+    top = float(fleet - taxis[TaxiState.FREE].min())
+    if top > fleet / 4:
         top = fleet
-    x = clock_axis(run.scenario.trips.start, edges[0], edges[-1])
-    return column_chart(x, number_axis("Taxis", 0, top, finest=1), edges.tolist(), layers)
+    else:  # The free taxis would squash the rest.
+        taxis[TaxiState.FREE] = 0
+    layers = [Layer(*_LAYERS[state], taxis[state].tolist()) for state in _LAYERS if taxis[state].any()]
+    return column_chart(_time_axis(run, edges), number_axis("Taxis", 0, top, finest=1), edges.tolist(), layers)
 
 
-def taxis_by_load(events: pl.DataFrame, edges_s: Floats) -> Floats:
-    """(3, columns) The mean number of taxis with one, two, and more riders aboard between each two edges."""
-    loads = events.filter(pl.col("aboard").is_not_null() & pl.col("taxi").is_not_null()).select(
-        "time_s", "aboard", before=pl.col("aboard").shift(fill_value=0).over("taxi")
+def taxis_by_state(events: pl.DataFrame, fleet: int, edges_s: Floats) -> Floats:
+    """(states, columns) The mean number of taxis in each `TaxiState` between each two edges."""
+    changes = state_changes(events)
+    times_s = np.concatenate([edges_s[:1], changes["time_s"].to_numpy().clip(edges_s[0], edges_s[-1]), edges_s[-1:]])
+    taxi_seconds = (
+        np.cumsum(np.append(0, taxis_in(changes, [state], fleet) * np.diff(times_s))) for state in TaxiState
     )
-    times_s = np.concatenate([edges_s[:1], loads["time_s"].to_numpy(), edges_s[-1:]])
-    after, before = (np.minimum(loads[column].to_numpy(), len(_LOADS)) for column in ("aboard", "before"))
-    rows = []
-    for load in range(1, len(_LOADS) + 1):
-        taxis = np.concatenate([[0], np.cumsum((after == load).astype(np.int64) - (before == load))])
-        taxi_seconds = np.concatenate([[0], np.cumsum(taxis * np.diff(times_s))])
-        rows.append(np.diff(np.interp(edges_s, times_s, taxi_seconds)) / np.diff(edges_s))
-    return np.array(rows)
+    return np.array([np.diff(np.interp(edges_s, times_s, sums)) / np.diff(edges_s) for sums in taxi_seconds])
 
 
 def spread_chart(title: str, seconds: Floats) -> Markup:
@@ -69,7 +73,14 @@ def spread_chart(title: str, seconds: Floats) -> Markup:
 
 
 def _time_edges(run: Run, end_s: float) -> Floats:
-    """Round times of day, from before the first request until after `end_s`."""
-    step_s = clock_step_s(max(end_s / _MOST_COLUMNS, 60))
-    first_s = -(seconds_into_day(run.scenario.trips.start) % step_s)
+    """Round times of day, from before the first ride is wanted until after `end_s`."""
+    start_s = min(float(run.rides["earliest_s"].to_numpy().min()), end_s)
+    step_s = clock_step_s(max((end_s - start_s) / _MOST_COLUMNS, 60))
+    first_s = start_s - (seconds_into_day(run.scenario.trips.start) + start_s) % step_s
     return first_s + step_s * np.arange((end_s - first_s) // step_s + 2, dtype=np.float64)
+
+
+def _time_axis(run: Run, edges_s: Floats) -> Axis:
+    scenario = run.scenario
+    ms_of = scenario.rules.local_time.ms_of
+    return clock_axis(scenario.trips.start, edges_s[0], edges_s[-1], lambda at: (ms_of(at) - scenario.start_ms) / 1000)

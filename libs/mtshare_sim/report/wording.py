@@ -56,6 +56,11 @@ def microseconds(value: float) -> str:
     return f"{amount(value)} µs" if value < 1000 else f"{amount(value / 1000)} ms"
 
 
+def wait_in_words(booked_ahead: float | None) -> str:
+    """What a wait is counted from, given how many rides were booked ahead."""
+    return "from the request, or the booked time, to the pickup" if booked_ahead else "from request to pickup"
+
+
 def unbroken(text: str) -> str:
     """A figure that is to stay on one line."""
     return text.replace(" ", "\N{NO-BREAK SPACE}")

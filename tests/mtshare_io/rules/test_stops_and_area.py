@@ -111,3 +111,11 @@ def test_zones_are_merged_by_id_and_named(file):
     zones = read_zones(file(features(*[({"LocationID": 4, "zone": "Docks"}, shape)] * 2)), None)
     assert [(zone.id, zone.name, len(zone.polygons)) for zone in zones] == [("4", "Docks", 2)]
     assert read_zones(file(features(({"area_name": "Docks", "size": 3}, shape))), None)[0][:2] == ("Docks", "Docks")
+
+
+def test_outlines_are_found_inside_a_feeds_wrapper(file):
+    zones = json.loads(features(({"name": "Centre"}, {"type": "Polygon", "coordinates": [square(1, 2)]})))
+    zones["features"][0]["zone_id"] = "7"
+    feed = file(json.dumps({"ttl": 86400, "version": "1.0", "data": {"zones": zones}}), "zones.json")
+    assert corners(read_area(feed)) == [[square(1, 2)]]
+    assert [(zone.id, zone.name) for zone in read_zones(feed, None)] == [("7", "Centre")]

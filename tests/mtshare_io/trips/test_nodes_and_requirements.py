@@ -5,6 +5,7 @@ import pytest
 
 from mtshare_io.tables import NOT_SET
 from mtshare_io.trips import read_taxis
+from mtshare_io.writing import write_trips
 from tests.mtshare_io.samples import CLEAN, HEADER, THERE, said, skipped
 
 START = datetime(2024, 3, 15, 8)
@@ -49,3 +50,22 @@ def test_a_taxi_may_have_places_for_wheelchairs_and_luggage(city, file):
     taxis = read_taxis(file(content), city, START)
     assert (taxis.wheelchair_places.tolist(), taxis.luggage_places) == ([1, -1, 0], None)
     assert skipped(taxis) == [(5, "bad wheelchair_places")]
+
+
+def test_privacy_features_and_a_riders_own_limits_are_read_and_written(read, tmp_path):
+    rows = ["yes,ramp | child  seat,5,0:20:00", ",,,", "perhaps,,,", f",{'x' * 200},,", ",,-1,", ",,,0"]
+    lines = [f"r{number},2024-03-15 08:00,{THERE},{row}" for number, row in enumerate(rows)]
+    first = read("\n".join([f"{HEADER},private,features,max_wait_min,max_ride_time", *lines, ""]))
+    assert skipped(first) == [(4, "bad private"), (5, "bad features"), (6, "bad max_wait_s"), (7, "bad max_aboard_s")]
+    write_trips(first, tmp_path / "written.csv")
+    for trips in first, read((tmp_path / "written.csv").read_text()):
+        assert (trips.private.tolist(), trips.features) == ([True, False], ["ramp;child seat", ""])
+        assert [trips.max_wait_s[0], trips.max_aboard_s[0]] == [300, 1200]
+        assert math.isnan(trips.max_wait_s[1])
+
+
+def test_washingtons_layout_needs_no_column_named(read):
+    header = "OBJECTID|ORIGIN_BLOCK_LATITUDE|ORIGIN_BLOCK_LONGITUDE|DESTINATION_BLOCK_LAT|DESTINATION_BLOCK_LONG"
+    row = "1|41.1501|-8.6001|41.1541|-8.5961|03/15/2024 09:00|03/15/2024 10:00"
+    trips = read(f"{header}|ORIGINDATETIME_TR|DESTINATIONDATETIME_TR\n{row}\n")
+    assert (trips.start, trips.dropoff.tolist()) == (datetime(2024, 3, 15, 9), [[-8.5961, 41.1541]])

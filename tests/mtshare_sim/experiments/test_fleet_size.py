@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from mtshare_sim.experiments.fleet_size import find_fleet_size, smallest_enough
 from mtshare_sim.run import simulate
 from mtshare_sim.scenario import random_taxis
+from mtshare_sim.troubles import Troubles
 
 SIZES = st.integers(1, 5000)
 
@@ -47,3 +48,13 @@ def test_simulate_bears_out_the_fleet_found(scenario, tmp_path):
 
     fleet = find_fleet_size(replace(scenario, taxis=random_taxis(scenario.city, 120, 0)), 0.5, tmp_path, jobs=1).fleet
     assert served(fleet - 1) < 60 <= served(fleet)
+
+
+def test_riders_own_cancellations_are_named_as_the_cap_even_where_the_fleet_is_too_small(scenario, tmp_path):
+    def sizing(target):
+        cancelling = replace(scenario, troubles=Troubles(cancel_share=0.5))
+        return find_fleet_size(cancelling, target, tmp_path, jobs=1)
+
+    assert "by riders' own cancellations (" in str(sizing(0.9).cap)
+    assert 0.35 < sizing(0.9).cap.share < 0.7
+    assert (sizing(0.35).fleet, sizing(0.35).cap) == (None, None)

@@ -1,3 +1,6 @@
+import pytest
+from scipy import stats
+
 from mtshare_sim.experiments.results import Outcome
 
 
@@ -14,3 +17,10 @@ def test_reason_that_one_repeat_never_gave_counts_as_zero_there():
 def test_run_that_served_nobody_does_not_pull_the_mean_wait_down():
     assert Outcome({}, [summary(0, 0.0), summary(5, 40)]).spread("mean_wait_s") == (40, 40, 40)
     assert Outcome({}, [summary(0, 0.0)]).spread("mean_wait_s") is None
+
+
+def test_paired_interval_is_that_of_scipys_paired_t_test():
+    ours, theirs = [9, 7, 8, 10], [7, 6, 5, 9]
+    one, other = (Outcome({}, [summary(served, 30) for served in runs]) for runs in (ours, theirs))
+    expected = stats.ttest_rel(ours, theirs).confidence_interval(0.95)
+    assert one.difference(other, "served") == pytest.approx((1.75, *expected, 4))

@@ -1,14 +1,16 @@
 import json
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 import pytest
 
 from mtshare_core.city_building import repartition
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.partitioning.settings import PartitionSettings
+from mtshare_io.tables import NOT_SET
 from mtshare_sim.experiments.runner import run_experiment
-from mtshare_sim.experiments.variants import grid
+from mtshare_sim.experiments.variants import grid, vary
 from mtshare_sim.run import simulate
 from mtshare_sim.scenario import first_taxis
 
@@ -91,3 +93,35 @@ def test_bad_variant_is_refused_before_any_run(scenario, tmp_path, bad):
     with pytest.raises(InvalidFieldError, match=next(iter(bad))):
         run_experiment(scenario, [{"flex": 1.5}, bad], tmp_path, jobs=1)
     assert not any(tmp_path.iterdir())
+
+
+def test_resampled_repeats_have_other_trips_which_every_variant_shares(scenario, tmp_path):
+    booked_ms = np.where(np.arange(120) % 4 == 0, scenario.trips.release_ms + 600_000, NOT_SET)
+    plain = replace(scenario, trips=replace(scenario.trips, pickup_at_ms=booked_ms))
+    first, second, twin = (
+        vary(replace(plain, resample=True), *run).trips for run in (({}, 0), ({}, 1), ({"seats": 2}, 1))
+    )
+    assert first is plain.trips
+    assert (second.pickup == twin.pickup).all()
+    assert (second.pickup != first.pickup).any(axis=1).mean() > 0.8
+    assert {*map(tuple, np.hstack([second.pickup, second.dropoff]))} < {
+        *map(tuple, np.hstack([first.pickup, first.dropoff]))
+    }
+    assert set((second.pickup_at_ms - second.release_ms)[second.pickup_at_ms != NOT_SET]) == {600_000}
+
+    same, other = (
+        run_experiment(replace(plain, resample=on), grid(fleet=[6, 12]), tmp_path, 2, 1) for on in (False, True)
+    )
+    assert (same.table["direct_hours_served"] == other.table["direct_hours_served"]).to_list() == [True, False] * 2
+    gap = pl.read_csv(tmp_path / "differences.csv").filter(figure="served").row(0, named=True)
+    assert (gap["variant"], gap["against"]) == ("fleet 6", "fleet 12")
+    assert gap["low"] <= gap["difference"] == other.outcomes[0].mean("served") - other.outcomes[1].mean("served")
+
+
+def test_an_earlier_releases_run_is_made_again_only_where_it_counted_wrongly(scenario, tmp_path):
+    variants = grid(breakdown_share=[0, 0.5])
+    run_experiment(scenario, variants, tmp_path, jobs=1)
+    for path in (tmp_path / "trials").iterdir():
+        path.write_text(path.read_text().replace('"late_pickups"', '"unknown"'))
+    outcomes = run_experiment(scenario, variants, tmp_path, jobs=1).outcomes
+    assert ["late_pickups" in outcome.summaries[0] for outcome in outcomes] == [False, True]

@@ -22,3 +22,8 @@ def test_clock_axis_ticks_at_round_times_of_day_whenever_the_run_starts():
 
 def test_clock_axis_over_years_keeps_to_a_few_ticks():
     assert len(clock_axis(datetime(2009, 1, 1), 0, 13 * 365 * 86_400).ticks) <= 7
+
+
+def test_clock_axis_over_several_days_dates_the_first_tick_of_each():
+    labels = [label for _, label in clock_axis(datetime(2026, 3, 2, 9), 0, 2 * 86_400).ticks]
+    assert labels == ["12:00\n02 Mar", "00:00\n03 Mar", "12:00", "00:00\n04 Mar"]

@@ -8,6 +8,7 @@ from mtshare_core.bookings.stops import order_of
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.plan_editor import PlanEditor
 from mtshare_core.matching.rides.fares import Fares
+from mtshare_core.matching.rides.price_list import with_discount
 from mtshare_core.matching.rides.refitting import refitted
 from mtshare_core.matching.rides.stop_finder import StopFinder
 from mtshare_core.model.commands import UpdateRide
@@ -86,7 +87,8 @@ class RideChanges:
         changed = ride.changed(request)
         if moved:
             changed = changed._replace(destination=new.destination, dropoff_place=new.dropoff_place)
-        changed = changed._replace(direct_ms=new.direct_ms, drafted_map_ms=new.drafted_map_ms, fare=new.fare, turn=None)
+        fare = new.fare and with_discount(new.fare, ride.fare.discount_share if ride.fare else 0.0)
+        changed = changed._replace(direct_ms=new.direct_ms, drafted_map_ms=new.drafted_map_ms, fare=fare, turn=None)
         if retimed:
             changed = changed._replace(earliest_ms=new.earliest_ms, pickup_by_ms=new.pickup_by_ms)
             return self._fares.quoted_again(changed._replace(deadline_ms=new.deadline_ms, promised_pickup_ms=None))

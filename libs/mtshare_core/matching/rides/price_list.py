@@ -25,7 +25,8 @@ class PriceList:
             flat = self._flat_price(request.pickup, request.dropoff)
             parts = _metered(prices, distance_m, duration_ms) if flat is None else FareParts(flat=flat)
             parts = _with_fees(parts, prices, request, hail=bool(ride.sightings))
-        return Fare(prices.currency, prices.decimals, sum(parts), None, parts, prices, distance_m, duration_ms)
+        fare = Fare(prices.currency, prices.decimals, sum(parts), None, parts, prices, distance_m, duration_ms)
+        return with_discount(fare, ride.fare.discount_share) if ride.fare and request.agreed_fare is None else fare
 
     def _flat_price(self, pickup: Point, dropoff: Point) -> int | None:
         zones = self._zones
@@ -41,7 +42,14 @@ def for_other_trip(fare: Fare, distance_m: int, duration_ms: int) -> Fare:
         return fare
     base, distance, time, minimum, *_ = _metered(fare.prices, distance_m, duration_ms)
     parts = fare.parts._replace(base=base, distance=distance, time=time, minimum=minimum)
-    return fare._replace(solo=sum(parts), parts=parts, distance_m=distance_m, duration_ms=duration_ms)
+    fare = fare._replace(solo=sum(parts), parts=parts, distance_m=distance_m, duration_ms=duration_ms)
+    return with_discount(fare, fare.discount_share)
+
+
+def with_discount(fare: Fare, share: float) -> Fare:
+    """A quote with a share of its trip's price taken off, in place of any earlier discount. Fees stay whole."""
+    parts = fare.parts._replace(discount=-whole(share * (fare.trip - fare.parts.discount)))
+    return fare._replace(solo=sum(parts), parts=parts, discount_share=share)
 
 
 def _metered(prices: Tariff, distance_m: int, duration_ms: int) -> FareParts:

@@ -199,7 +199,7 @@ class RequestHandler:
             self._orders.append((memory := bytearray(ORDER.itemsize), np.frombuffer(memory, ORDER)))
         memory, order = self._orders[place]
         _write_order(memory, 0, *self._ledger.encoder.order(ride, map_ms))
-        return tuple.__new__(TaxiSearch, (ride, order, (), False, NO_COMMITMENTS))
+        return tuple.__new__(TaxiSearch, (ride, order, (), False, NO_COMMITMENTS, False))
 
     def _decide(self, drafted: Ride | TaxiSearch, proposal: Proposal) -> tuple[Ride, Plans | None]:
         """What a new ride is to be told, and the plans that go with that."""

@@ -65,7 +65,7 @@ class Fairness:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
         self._reviewed_ms: int | None = None
-        ledger.on_record = self._credit
+        ledger.listeners.append(self._credit)
 
     def apply_to(self, taxis: list[Taxi]) -> None:
         """Give taxis the surcharges of those who drive them now."""
