@@ -13,6 +13,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from mtshare_core.city import City
+from mtshare_core.closures.stretches import stretches_of
+from mtshare_core.model.closures import Closure
+from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.roads.network import edge_between
 from mtshare_io.generated.demand import generate_trips
 from mtshare_io.tables import Trips
@@ -185,10 +188,17 @@ def _write_closures(path: Path, city: City, trips: Trips, dates: Sequence[date])
         uses.update(
             sorted({roads.street_name(edge_between(roads.forward, *step)) for step in itertools.pairwise(way)} - {""})
         )
-    jammed, closed = (name for name, _ in uses.most_common(2))
+    jammed, closed = itertools.islice((name for name, _ in uses.most_common() if _is_one_street(city, name)), 2)
     morning, evening = dates[len(dates) // 7], dates[len(dates) * 5 // 7]
     rows = [
         ["works", closed, f"{morning} 07:00", f"{morning} 13:00", 0],
         ["match", jammed, f"{evening} 17:00", f"{evening} 21:00", 8],
     ]
     _write(path, "id street start end speed_kmh", rows)
+
+
+def _is_one_street(city: City, name: str) -> bool:
+    try:
+        return bool(stretches_of(city.roads, Closure("trial", street=name)).any())
+    except InvalidFieldError:
+        return False
