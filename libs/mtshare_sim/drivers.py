@@ -192,4 +192,6 @@ class Drivers:
         self._messages.append(Confirm(ride_id, self.ids[taxi], step))
 
     def _break_down(self, taxi: int) -> None:
+        self._serving.pop(taxi, None)
+        self._next_stop[taxi] = None
         self._messages.append(UpdateTaxi(self.ids[taxi], duty=Duty.BROKEN_DOWN))

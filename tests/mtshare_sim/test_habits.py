@@ -171,3 +171,11 @@ def test_with_every_habit_and_restarts_each_accepted_ride_ends_once(seed):
     endings = run.events.filter(pl.col("event").is_in(["dropoff", "cancel", "no_show"]))["request"]
     assert np.array_equal(np.sort(endings), np.unique(accepted))
     assert dispatch.flags_carried >= {"lost_by", "at_risk", "unresponsive", "silent"}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_taxi_that_breaks_down_at_a_stop_does_not_finish_it(seed):
+    # Without data, the driver gets no empty plan that would end the stop.
+    troubles = Troubles(breakdown_share=1, offline_share=1)
+    scenario = dataclasses.replace(scenario_of(troubles, dwell_s=90, min_spare_s=600), seed=seed)
+    assert run_of(scenario).summary["served"] > 0
