@@ -10,8 +10,8 @@ from mtshare_core.model.rides import Reason
 from mtshare_core.policies.context import Commitments, PolicyContext
 from mtshare_core.policies.rebalance_timer import MOST_MOVES
 
-_EVERY_MS = 10_000
-"""On Manhattan's history this serves more than 30 s or 60 s do, and straight lines more than driving times."""
+_EVERY_MS, _TAXIS_A_REFUSAL = 10_000, 2
+"""Tuned on Manhattan's history. Matching by driving time, a limit on a move and diverting moving taxis served fewer."""
 _LAST_ROUND = "reactive_round"
 _FOR_WANT_OF_A_TAXI = Reason.NO_TAXI_IN_RANGE, Reason.NO_FREE_SEATS, Reason.DEADLINES_TOO_TIGHT
 
@@ -40,7 +40,7 @@ class ReactiveMoves:
             return
         taxis = context.fleet.located(now_ms)
         standing = taxis[taxis["available"] & (taxis["stops"] == 0) & (taxis["cursor"] == taxis["points"] - 1)]
-        pickups = np.array(refused[-MOST_MOVES:], np.int32)
+        pickups = np.repeat(np.array(refused, np.int32), _TAXIS_A_REFUSAL)[-MOST_MOVES:]
         rows, columns = self._assignment(self._distances_m(standing["vertex"], pickups))
         if (away := standing["vertex"][rows] != pickups[columns]).any():
             yield context.empty_moves(standing["number"][rows][away], pickups[columns][away])

@@ -5,17 +5,17 @@ from tests.mtshare_core.street_scene import Scene, ms
 
 
 def scene_with_two_refusals():
-    scene = Scene([0, 7, 3], policy="insertion-reactive", min_spare_s=0)
+    scene = Scene([0, 7, 8, 15, 3], policy="insertion-reactive", min_spare_s=0)
     scene.tick(0)
     assert {scene.book(63, 62, 1).state, scene.book(56, 57, 1).state} == {RideState.REJECTED}
     return scene
 
 
-def test_each_refused_pickup_draws_its_nearest_standing_taxi_once():
+def test_each_refused_pickup_draws_its_two_nearest_standing_taxis_once():
     scene = scene_with_two_refusals()
     for time_s in range(5, 120, 5):
         scene.tick(time_s)
-    assert [scene.route(taxi)[-1] for taxi in ("t0", "t1", "t2")] == [56, 63, 3]
+    assert [scene.route(taxi)[-1] for taxi in scene.ledger.taxi_ids] == [56, 63, 56, 63, 3]
 
 
 def test_a_restart_forgets_no_refusal():
