@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from mtshare_core.city import City
-from mtshare_core.fleet.places import fits
+from mtshare_core.fleet.places import fits, seats_in
 from mtshare_core.fleet.record_checks import check_orders, check_plans
 from mtshare_core.fleet.schedule_edits import retime
 from mtshare_core.fleet.shared_schedules import Selector
@@ -30,6 +30,7 @@ def warm_up_service(city: City, settings: Iterable[DispatchSettings]) -> None:
     city.times.between_many(np.zeros(1, np.int32), np.zeros(1, np.int32))
     city.times.path(0, 0)
     fits(0, 0)
+    seats_in(0)
 
 
 def settings_to_expect(policy: str) -> list[DispatchSettings]:

@@ -24,7 +24,9 @@ class ReportOptions:
         "Also play the trips with unshared taxis, to measure what sharing saves. "
         f"Default: with --promises service, or for up to {BASELINE_REQUESTS:,} requests.",
     )
-    cost_per_km: float | None = _option(None, "What a kilometre of driving costs, in any currency.")
+    cost_per_km: float | None = _option(
+        None, "What a kilometre of driving costs, in the tariff's currency if there is one."
+    )
     cost_per_hour: float | None = _option(None, "What an hour of a taxi on duty costs, in the same currency.")
     co2_g_per_km: float | None = _option(None, "Grams of CO2 that a taxi emits in a kilometre.")
 

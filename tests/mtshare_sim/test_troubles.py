@@ -56,7 +56,7 @@ def test_a_fleet_that_follows_its_plans_makes_no_news_and_nobody_late(policy, mo
     assert len(news) > 1000
     assert not any(news)
     assert unwatched.summary["served"] > 40
-    assert unwatched.summary["late_rides"] == 0
+    assert [unwatched.summary[name] for name in ("late_rides", "late_pickups", "aboard_too_long")] == [0, 0, 0]
 
 
 @pytest.mark.parametrize("policy", POLICIES)

@@ -62,12 +62,11 @@ def print_policies(results: "Results") -> None:
 def print_results(results: "Results", chosen: "Outcome", folder: Path) -> None:
     """Print the main figures of every variant, and the promise under which the chosen one was run."""
     from mtshare.terminal.summary import print_rows, promise_rows
-    from mtshare_sim.report.failures import failures
     from mtshare_sim.report.metrics import OPERATOR_FIGURES, SERVICE_FIGURES
 
     _print_table(results, SERVICE_FIGURES)
     _print_table(results, [name for name in OPERATOR_FIGURES if results.ever_shows(name)])
-    failed = {f"Went wrong, {outcome.name()}": "\n".join(failures(outcome.means)) for outcome in results.outcomes}
+    failed = {f"Went wrong, {outcome.name()}": "\n".join(outcome.failures) for outcome in results.outcomes}
     if any(failed.values()):
         print_rows(failed)
         typer.echo()

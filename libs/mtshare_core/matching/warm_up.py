@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from mtshare_core.city import City
+from mtshare_core.fleet.places import seats_in
 from mtshare_core.matching.dispatcher import Dispatcher
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.model.commands import Confirm, ReportHail, RequestRide, Step, Tick, UpdateTaxi
@@ -50,6 +51,7 @@ def warm_up(city: City, settings: DispatchSettings) -> None:
     if base is not settings.policy:
         router.bid(np.zeros(1, ORDER), nobody, inputs)
         router.route(NO_ORDERS, nobody, inputs)
+        seats_in(0)
     dispatcher.drain()
 
 

@@ -9,11 +9,11 @@ from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, cast
 
 import cloudpickle
 import joblib
-from distributed import Client, KilledWorker, Worker, WorkerPlugin, get_worker
+from distributed import Client, KilledWorker, Worker, WorkerPlugin, get_client, get_worker
 
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_sim.experiments.tasks import RunTask
@@ -21,6 +21,8 @@ from mtshare_sim.run_files import put_run_files
 
 _CONNECT_S, _FIRST_WORKER_S = 10, 600
 _RESUMES = "The same command carries on from the runs that have finished."
+_Played = tuple[int, dict[str, Any], Mapping[str, bytes]]
+"""A run's number, its summary, and its files if they are kept."""
 
 
 class _Cities(WorkerPlugin):  # type: ignore[misc]
@@ -81,12 +83,15 @@ def _connected(address: str) -> Client:
         raise InvalidFieldError("dask", problem) from None
 
 
-def _play(cities: str, release: str, pickled: bytes) -> tuple[int, dict[str, Any], Mapping[str, bytes]]:
-    """On a worker. Returns a kept run's files too."""
+def _play(cities: str, release: str, pickled: bytes) -> _Played:
+    """Make one run on a worker."""
+    try:
+        home = Path(get_worker().local_directory)
+    except ValueError:  # Where a cluster has only one thread, joblib makes the calls in the client's process.
+        return cast(_Played, get_client().submit(_play, cities, release, pickled, pure=False).result())
     if (own := version("mtshare")) != release:
         raise InvalidFieldError("dask", f"a worker has mtshare {own}, and this is {release}. Install the same on all.")
     task: RunTask = cloudpickle.loads(pickled)
-    home = Path(get_worker().local_directory)
     with TemporaryDirectory(dir=home) as scratch:
         number, summary = replace(task, folder=task.folder and Path(scratch)).play(home / cities)
         return number, summary, _read_files(Path(scratch))

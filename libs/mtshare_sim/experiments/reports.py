@@ -118,7 +118,7 @@ def _served(outcome: Outcome) -> str:
 
 def _failures(results: Results, headline: Outcome) -> Markup | None:
     """Those of the headline's variant; or, if it had none, of the best variant that had any."""
-    boxes = (failures_box(o.means, f"What went wrong with {o.name()}") for o in (headline, *results.ranked))
+    boxes = (failures_box(one.failures, f"What went wrong with {one.name()}") for one in (headline, *results.ranked))
     return next(filter(None, boxes), None)
 
 
@@ -152,9 +152,9 @@ def _experience(results: Results, outcome: Outcome, riders: str = "Riders") -> C
         theirs = (mean_figure(results, unshared, name) for name in ("served", "direct_hours_served"))
         against_unshared = saving_in_words(saving, outcome.means.get("pooled_share"), *theirs)
     return (
-        "The trips served take ",
+        "Driven direct, the trips served would take ",
         mean_figure(results, outcome, "direct_hours_served"),
-        " direct. ",
+        ". ",
         f"{riders} waited ",
         mean_figure(results, outcome, "mean_wait_s"),
         " on average, and spent ",

@@ -18,6 +18,7 @@ from mtshare_sim.experiments.variants import Variant
 from mtshare_sim.figures import driving_saved, flat_figures
 from mtshare_sim.promise import promise_in_words
 from mtshare_sim.report import wording
+from mtshare_sim.report.failures import failures
 from mtshare_sim.run import UNSHARED_POLICY
 from mtshare_sim.scenario import Scenario
 
@@ -61,6 +62,16 @@ class Outcome:
     def mean(self, name: str) -> float:
         """The mean of a figure that every run has."""
         return fmean(run[name] for run in self.figures)
+
+    @property
+    def failures(self) -> list[str]:
+        """What went wrong, with counts for each run on average, and lateness over all the late riders of all runs."""
+        figures = self.means
+        for count, late_s in ("late_pickups", "late_pickup_s"), ("late_rides", "late_s"):
+            if late := [run for run in self.figures if run.get(count)]:
+                figures[f"{late_s}_mean"] = fmean([run[f"{late_s}_mean"] for run in late], [run[count] for run in late])
+                figures[f"{late_s}_max"] = max(run[f"{late_s}_max"] for run in late)
+        return failures(figures)
 
     def difference(self, against: "Outcome", name: str) -> Difference | None:
         """By how much a figure is higher here than in another variant, repeat by repeat."""

@@ -16,6 +16,7 @@ from mtshare_sim.report.page import figure, section, table
 
 _MOST_COLUMNS = 7
 """Besides the one that names the rows."""
+_TROUBLE_FIGURES = "declined", "cancelled", "no_shows", "served_in_error", "stranded", "late_pickups", "late_rides"
 
 
 def mean_figure(results: Results, outcome: Outcome, name: str) -> Markup:
@@ -53,11 +54,15 @@ def side_by_side(results: Results) -> Iterator[Markup]:
 
 
 def one_under_another(results: Results, marked: Outcome) -> Iterator[Markup]:
-    """A row for each variant: what riders got, and then what the fleet drove, took and cost."""
+    """A row for each variant: what riders got, what the fleet drove, took and cost, and any trouble."""
     differing = [name for name in results.varied if name not in results.constant]
     heading = ", ".join(metric(name).title for name in differing)
-    operator = [name for name in OPERATOR_FIGURES if results.ever_shows(name)]
-    for title, names in ("Figures of every run", SERVICE_FIGURES), ("Driving and money of every run", operator):
+    groups = {
+        "Figures of every run": SERVICE_FIGURES,
+        "Driving and money of every run": [*filter(results.ever_shows, OPERATOR_FIGURES)],
+        "Troubles of every run": [*filter(results.ever_shows, _TROUBLE_FIGURES)],
+    }
+    for title, names in groups.items():
         rows = (
             [
                 ", ".join(wording.setting(outcome.variant.get(name)) for name in differing),
@@ -94,7 +99,7 @@ def signed(name: str, value: float) -> str:
 def _differences(outcome: Outcome, against: Outcome, names: Sequence[str]) -> Iterator[Content]:
     for name in names:
         if gap := outcome.difference(against, name):
-            yield signed(name, gap.mean), tag("small", f"{signed(name, gap.low)} to {signed(name, gap.high)}")
+            yield signed(name, gap.mean), _range(signed(name, gap.low), signed(name, gap.high))
         else:
             yield wording.MISSING
 
@@ -102,8 +107,12 @@ def _differences(outcome: Outcome, against: Outcome, names: Sequence[str]) -> It
 def _cell(results: Results, outcome: Outcome, name: str) -> Content:
     spread, word = outcome.spread(name), metric(name).word
     varies = spread is not None and word(spread.least) != word(spread.most)
-    below = tag("small", f"{word(spread.least)} to {word(spread.most)}") if spread and varies else None
+    below = _range(word(spread.least), word(spread.most)) if spread and varies else None
     return mean_figure(results, outcome, name), below
+
+
+def _range(low: str, high: str) -> Markup:
+    return tag("small", f"{wording.unbroken(low)} to {wording.unbroken(high)}")
 
 
 def _worded_saving(results: Results, outcome: Outcome) -> str:

@@ -58,7 +58,7 @@ def operator_section(summary: Summary) -> Markup:
 def saving_in_words(saving: float, pooled_share: float | None, served: Content, direct_hours: Content) -> Content:
     """Sentences on a run of unshared taxis. The policies differ in their empty moves too, so sharing gets no credit."""
     return (
-        ("Unshared, the same taxis served ", served, ". Those trips take ", direct_hours, " direct. "),
+        ("Unshared, the same taxis served ", served, ". Driven direct, those would take ", direct_hours, ". "),
         "For each kilometre of the trips served, this policy drove ",
         tag("span", f"{wording.share(abs(saving))} {'less' if saving >= 0 else 'more'}"),
         ". " if pooled_share else ", though no ride was shared: the difference is all in empty driving. ",

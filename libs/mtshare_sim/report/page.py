@@ -7,7 +7,6 @@ from pathlib import Path
 
 from mtshare_io.output import write_text
 from mtshare_sim.report import wording
-from mtshare_sim.report.failures import failures
 from mtshare_sim.report.markup import Content, Markup, join, tag
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
@@ -66,9 +65,9 @@ def tiles(entries: Iterable[tuple[str, Content, Content]]) -> Markup:
     return tag("dl", boxes, class_="tiles")
 
 
-def failures_box(figures: Mapping[str, float], title: str = "What went wrong") -> Markup | None:
+def failures_box(sentences: Sequence[str], title: str = "What went wrong") -> Markup | None:
     """Nothing, unless some rider was failed."""
-    if not (sentences := failures(figures)):
+    if not sentences:
         return None
     return tag("aside", tag("b", title), tag("ul", (tag("li", text) for text in sentences)), class_="failures")
 

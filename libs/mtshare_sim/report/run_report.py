@@ -13,6 +13,7 @@ from mtshare_core.compiled import Floats
 from mtshare_sim.figures import flat_figures
 from mtshare_sim.report import wording
 from mtshare_sim.report.charts import BLUE, VERMILION, Bar, bar_chart
+from mtshare_sim.report.failures import failures
 from mtshare_sim.report.input_notes import inputs_section, promise_box, settings_section, subject
 from mtshare_sim.report.markup import Content, Markup, tag
 from mtshare_sim.report.operator_section import operator_section, saving_in_words
@@ -43,7 +44,7 @@ def write_report(run: Run, folder: Path, command: str) -> Path:
         f"{wording.counted(summary['fleet'], 'taxi')} served {wording.count(summary['served'])} of "
         f"{wording.counted(summary['requests'], 'request')}",
         _in_words(summary),
-        failures_box(flat_figures(summary)),
+        failures_box(failures(flat_figures(summary))),
         _headline_figures(summary),
         promise_box(run.scenario, [summary]),
         playback_section(run) if len(run.tracks.taxis) else None,
@@ -77,9 +78,9 @@ def _in_words(summary: Summary) -> Content:
         direct = _figure(summary, "unshared.direct_hours_served", wording.hours)
         against_unshared = saving_in_words(saving, summary["pooled_share"], unshared, direct)
     return (
-        "The trips served take ",
+        "Driven direct, the trips served would take ",
         _figure(summary, "direct_hours_served", wording.hours),
-        " direct. Riders waited ",
+        ". Riders waited ",
         _figure(summary, "mean_wait_s", wording.duration),
         " on average, and spent ",
         _figure(summary, "mean_detour_s", wording.duration),

@@ -28,6 +28,7 @@ def untimed(results):
     return results.table.select(name for name in results.table.columns if "_us" not in name)
 
 
+@pytest.mark.filterwarnings("ignore:.* have been cancelled")
 def test_a_sweep_gives_the_local_results_with_no_shared_disk_and_resumes(scenario, cluster, tmp_path, monkeypatch):
     def stop_half_way(stage, share):
         if share >= 0.5:
@@ -71,6 +72,14 @@ def test_the_run_of_a_worker_that_is_killed_is_made_by_another(scenario, cluster
     far = run_experiment(scenario, variants, tmp_path / "far", 2, dask=cluster.scheduler_address)
     assert mark.exists()
     assert untimed(far).equals(untimed(run_experiment(scenario, variants, tmp_path / "local", 2, jobs=1)))
+
+
+def test_a_lone_worker_is_used_too(scenario, cluster, tmp_path):
+    cluster.scale(1)
+    with cluster.get_client() as client:
+        while len(client.nthreads()) != 1:
+            client.wait_for_workers(1)
+    assert run_experiment(scenario, grid(seats=[3]), tmp_path, dask=cluster.scheduler_address).table["served"][0] > 0
 
 
 def test_an_address_without_a_scheduler_is_named(scenario, tmp_path, monkeypatch):

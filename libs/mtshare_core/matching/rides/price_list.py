@@ -26,7 +26,9 @@ class PriceList:
             parts = _metered(prices, distance_m, duration_ms) if flat is None else FareParts(flat=flat)
             parts = _with_fees(parts, prices, request, hail=bool(ride.sightings))
         fare = Fare(prices.currency, prices.decimals, sum(parts), None, parts, prices, distance_m, duration_ms)
-        return with_discount(fare, ride.fare.discount_share) if ride.fare and request.agreed_fare is None else fare
+        if ride.fare and ride.fare.discount_share and request.agreed_fare is None:
+            return with_discount(fare, ride.fare.discount_share)
+        return fare
 
     def _flat_price(self, pickup: Point, dropoff: Point) -> int | None:
         zones = self._zones
