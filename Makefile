@@ -22,16 +22,17 @@ lock:
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-header --no-annotate \
 		pyproject.toml --output-file requirements.lock
 
-.PHONY: run protos lint-protos
+.PHONY: run protos lint-protos lint-pages
 
 ROADS ?= demo
 DEMO := build/demo
+DEMO_ZONE := $(if $(filter demo,$(ROADS)),--timezone Atlantic/Azores)
 
 run: install
-	@$(BIN)/mtshare city build '$(ROADS)' --out $(DEMO)/city
+	@$(BIN)/mtshare city build '$(ROADS)' $(DEMO_ZONE) --out $(DEMO)/city
 	@_MTSHARE_SAID_COMPILING=1 $(BIN)/mtshare demand $(DEMO)/city --count 1100 --minutes 20 --hail-share 0.05 --out $(DEMO)/trips.csv
 	@_MTSHARE_SAID_COMPILING=1 $(BIN)/mtshare replay $(DEMO)/city --trips $(DEMO)/trips.csv --fleet 200 --min-spare-s 300 --speed 15 --demo \
-		--out $(DEMO)/run
+		--tariff examples/tariff.toml --out $(DEMO)/run
 
 protos: install
 	proto/generate.sh libs/mtshare_api/v1
@@ -44,7 +45,16 @@ lint-protos: install
 	proto/generate.sh build/stubs
 	diff -r -x __pycache__ build/stubs libs/mtshare_api/v1 || (echo 'The stubs are stale: run `make protos`.' && false)
 
-lint: install lint-protos
+node_modules/.package-lock.json: package.json package-lock.json
+	npm ci --no-audit --no-fund
+
+# Nothing is built: the pages are served as they are written. `npx biome check --write` mends their layout.
+lint-pages: install node_modules/.package-lock.json
+	mkdir -p build && $(BIN)/python -m tools.page_types > build/api.d.ts
+	node_modules/.bin/biome ci --error-on-warnings
+	node_modules/.bin/tsc
+
+lint: install lint-protos $(if $(or $(CI),$(shell command -v npm)),lint-pages)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

@@ -3,11 +3,13 @@
 import contextlib
 from urllib.parse import urlsplit
 
-from tests.needs import need
+from tests.needs import ROOT, need
 from tools.browser import chromium, find_chromium
 
 DESKTOP = {"width": 1280, "height": 800}
+TABLET = {"width": 820, "height": 1100}
 PHONE = {"width": 360, "height": 740}
+AXE = ROOT / "node_modules/axe-core/axe.min.js"
 
 
 @contextlib.contextmanager
@@ -31,11 +33,24 @@ def watched_page(browser, url, viewport=DESKTOP, failed_calls=False, first_scrip
         page.add_init_script(first_script)
         page.goto(url)
         yield page
-    faults = [error for error in errors if not (failed_calls and error.startswith("Failed to load resource"))]
+    harmless = ("Service Worker registration blocked", *(["Failed to load resource"] if failed_calls else []))
+    faults = [error for error in errors if not error.startswith(harmless)]
     assert not faults, faults
-    hosts = {request.netloc for request in requests if request.scheme != "data"}
+    hosts = {request.netloc for request in requests if request.scheme not in ("data", "blob")}
     assert hosts == {urlsplit(url).netloc}, hosts
 
 
 def fits_its_width(page):
     return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def serious_violations(page):
+    """What axe-core finds of serious or critical impact."""
+    need(AXE.exists(), "needs axe-core, which `make lint` installs with npm")
+    page.evaluate(AXE.read_text("utf-8"))
+    found = page.evaluate("axe.run({ resultTypes: ['violations'] })")["violations"]
+    return [
+        (each["id"], [node["html"] for node in each["nodes"]])
+        for each in found
+        if each["impact"] in ("serious", "critical")
+    ]

@@ -10,6 +10,12 @@ from benchmarks.live.child import Parent
 
 SPELL_S = 10.0
 """The consoles are closed for this long, then open for as long, and so on, so that both sides meet the same noise."""
+_CALLS = {
+    "api/desk/frame": None,
+    "api/desk/rides?view=underWay": None,
+    "api/call/GetRide": {"rideId": "r0"},
+    "api/call/GetTaxiPlan": {"taxiId": "t0"},
+}
 
 
 def are_open(since_start_s: float) -> bool:
@@ -31,13 +37,15 @@ async def view(url: str, consoles: int, parent: Parent) -> Counter[int]:
 
 
 async def _page(session: aiohttp.ClientSession, started: asyncio.Event, phase_s: float, statuses: Counter[int]) -> None:
-    """Each second a frame, and the details of a selected ride: the most that a page asks for."""
+    """Each second a frame, a page of a list, and a selected ride with its taxi's plan."""
     await started.wait()
     began = time.monotonic()
     while True:
         await asyncio.sleep(1 - (time.monotonic() - began - phase_s) % 1)
         if are_open(time.monotonic() - began):
-            for path in "api/frame", "api/ride?id=r0":
-                async with session.get(path, auto_decompress=False) as response:
+            for path, body in _CALLS.items():
+                async with session.request(
+                    "POST" if body else "GET", path, json=body, auto_decompress=False
+                ) as response:
                     await response.read()
                     statuses[response.status] += 1

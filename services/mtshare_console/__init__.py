@@ -1,1 +1,1 @@
-"""The console service: a live map of the fleet."""
+"""The console service: the operators' desk, and the rider's and the driver's pages."""

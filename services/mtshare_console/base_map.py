@@ -45,8 +45,8 @@ class BaseMap(NamedTuple):
             "fromOpenStreetMap": "OpenStreetMap" in city.facts.get("kind", ""),
             "tints": tints(city.partitions.adjacent),
         }
-        roads_gzip = gzip.compress(road_segments(city).astype("<f4").tobytes(), 4)
-        streets_gzip = gzip.compress(json.dumps(street_labels(city.roads), separators=(",", ":")).encode(), 4)
+        roads_gzip = gzip.compress(road_segments(city).astype("<f4").tobytes(), 4, mtime=0)
+        streets_gzip = gzip.compress(json.dumps(street_labels(city.roads), separators=(",", ":")).encode(), 4, mtime=0)
         return cls(map_of(city.version), projection, len(city.partitions), outline, roads_gzip, streets_gzip)
 
 

@@ -1,7 +1,7 @@
 """What the console remembers of `ride-updates`: the rides under way, and those that ended in the last hour."""
 
 from collections import Counter, OrderedDict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -9,17 +9,9 @@ from mtshare_api.times import to_ms
 from mtshare_api.v1 import ride_pb2 as pb
 
 REMEMBER_MS = 3_600_000
-_LONGEST_STORY = 40
 _FAILED = (pb.RIDE_STATE_REJECTED, pb.RIDE_STATE_CANCELLED, pb.RIDE_STATE_NO_SHOW)
+ENDED = (*_FAILED, pb.RIDE_STATE_COMPLETED)
 _PICKED_UP = (pb.RIDE_STATE_ABOARD, pb.RIDE_STATE_COMPLETED)
-
-
-class Chapter(NamedTuple):
-    """A change of state or of taxi."""
-
-    state: pb.RideState.ValueType
-    taxi_id: str
-    time_ms: int
 
 
 class SeenRide(NamedTuple):
@@ -38,16 +30,20 @@ class SeenRide(NamedTuple):
     """Once the rider is aboard."""
     detour_ms: int | None
     """Once the rider is delivered."""
-    story: tuple[Chapter, ...]
     due_ms: int
     """The time booked, or else that of the request."""
     attention: pb.Attention.ValueType
     at_risk: bool
+    name: str
+    phone: str
+    pickup: str
+    """The name of the stop."""
+    dropoff: str
 
     @property
     def ended(self) -> bool:
         """Whether its state is final."""
-        return self.state in _FAILED or self.state == pb.RIDE_STATE_COMPLETED
+        return self.state in ENDED
 
 
 class RideBoard:
@@ -75,12 +71,17 @@ class RideBoard:
             if not continues and to_ms(update.update_time) <= before.updated_ms:
                 return
             self._drop(before)
-        ride = _seen(update, before.story if before and continues else ())
+        ride = seen_ride(update)
         (self._ended if ride.ended else self.open)[ride.id] = ride
         if ride.ended and ride.attention:
             self.disputed[ride.id] = ride
         self._count(ride, 1)
         self.forget(ride.updated_ms)
+
+    def keep_open(self, listed: Collection[str], listed_ms: int) -> None:
+        """Drop the open rides that a whole list, begun at this time, lacks. Their ends have been missed."""
+        for ride in [ride for ride in self.open.values() if ride.id not in listed and ride.updated_ms < listed_ms]:
+            self._drop(ride)
 
     def forget(self, now_ms: int) -> None:
         """Drop the rides that ended over an hour ago."""
@@ -131,15 +132,13 @@ class RideBoard:
             totals["detour_ms"] += sign * ride.detour_ms
 
 
-def _seen(update: pb.Ride, story: tuple[Chapter, ...]) -> SeenRide:
-    chapter = Chapter(update.state, update.taxi_id, to_ms(update.update_time))
-    if not story or story[-1][:2] != chapter[:2]:
-        story = (*story[1 - _LONGEST_STORY :], chapter)
+def seen_ride(update: pb.Ride) -> SeenRide:
+    """What is kept of an update."""
     request = update.request
     return SeenRide(
         id=update.id,
         sequence=update.sequence,
-        updated_ms=chapter.time_ms,
+        updated_ms=to_ms(update.update_time),
         state=update.state,
         taxi_id=update.taxi_id,
         passengers=request.passengers or 1,
@@ -148,10 +147,13 @@ def _seen(update: pb.Ride, story: tuple[Chapter, ...]) -> SeenRide:
         lat=update.pickup_point.lat,
         wait_ms=_wait_ms(update) if update.state in _PICKED_UP else None,
         detour_ms=_detour_ms(update) if update.state == pb.RIDE_STATE_COMPLETED else None,
-        story=story,
         due_ms=to_ms(request.earliest_pickup_time) or to_ms(request.arrive_by_time) or to_ms(update.create_time),
         attention=update.attention,
         at_risk=update.at_risk,
+        name=request.rider.name,
+        phone=request.rider.phone,
+        pickup=update.pickup_place.name,
+        dropoff=update.dropoff_place.name,
     )
 
 

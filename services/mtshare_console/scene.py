@@ -14,12 +14,13 @@ from google.protobuf.duration_pb2 import Duration
 from mtshare_api.times import to_ms
 from mtshare_api.v1 import dispatch_service_pb2, ride_pb2
 from mtshare_console.base_map import BaseMap
-from mtshare_console.lists import Listing, list_rides, list_taxis
+from mtshare_console.lists import View, rides_in
 from mtshare_console.rides import RideBoard, SeenRide
-from mtshare_console.taxis import SeenTaxi, TaxiBoard
+from mtshare_console.taxis import TROUBLES, SeenTaxi, TaxiBoard
 
 FRESH_S = 0.5
 """Pages that ask within this time of each other share a frame."""
+_LIVE_FOR_S = 5.0
 _SHOW_REJECTION_MS = 60_000
 _AT_THE_KERB = (ride_pb2.RIDE_STATE_ASSIGNED, ride_pb2.RIDE_STATE_ARRIVED)
 
@@ -53,11 +54,22 @@ class Scene:
         self.rides = RideBoard()
         self.taxis = TaxiBoard()
         self.status = dispatch_service_pb2.Status()
+        self.status_at = time.monotonic()
         self.demand: list[float] = []
         self.problems: dict[str, str] = {}
         """By service; empty for one that is well."""
         self._packed = b""
         self._packed_at = -math.inf
+
+    @property
+    def now_ms(self) -> int:
+        """The dispatcher's clock, which runs on while it does not answer."""
+        return to_ms(self.status.time) + round(1000 * (time.monotonic() - self.status_at))
+
+    def public_status(self) -> dict[str, object]:
+        """What any page may know: the city's clock, and the features that a rider can ask for."""
+        features = sorted({feature for taxi in self.taxis.listed.values() for feature in taxi.features})
+        return {"nowMs": self.now_ms, "timezone": self.status.timezone or "UTC", "features": features}
 
     def frame_gzip(self) -> bytes:
         """The frame as it is sent."""
@@ -68,28 +80,28 @@ class Scene:
 
     def frame(self) -> dict[str, object]:
         """The whole picture, never a difference, so that a page needs no earlier frame and any replica can answer."""
-        now_ms = to_ms(self.status.time)
+        now_ms = self.now_ms
         aboard: Counter[str] = Counter()
         for ride in self.rides.open.values():
             aboard[ride.taxi_id] += ride.passengers if ride.state == ride_pb2.RIDE_STATE_ABOARD else 0
         return {
+            **self.public_status(),
             "city": self.atlas.version,
-            "nowMs": now_ms,
-            "timezone": self.status.timezone or "UTC",
+            "isLive": time.monotonic() - self.status_at < _LIVE_FOR_S,
             "policy": self.status.policy,
             "taxis": self._taxis(aboard, now_ms),
             "riders": self._riders(now_ms),
             "fleetIsEmpty": bool(self.status.city_version) and not (self.status.taxis or self.taxis.taxis),
-            "lists": self.lists(),
+            "counts": self._counts(now_ms),
             "demand": [round(per_hour, 1) for per_hour in self.demand[: self.atlas.partitions]],
             "figures": self._figures(aboard.total()),
             "health": [{"name": name, "problem": problem} for name, problem in self.problems.items()],
         }
 
-    def lists(self, wanted: str = "") -> dict[str, Listing]:
-        """The rides and the taxis whose ids have this in them."""
-        taxis = list_taxis(self.taxis, self.rides.open.values(), to_ms(self.status.time), wanted)
-        return {"ride": list_rides(self.rides, wanted), "taxi": taxis}
+    def _counts(self, now_ms: int) -> dict[str, int]:
+        views = View.ATTENTION, View.UNDER_WAY, View.BOOKED
+        in_trouble = sum(self.taxis.condition(taxi_id, now_ms) in TROUBLES for taxi_id in self.taxis.taxis)
+        return {view.value: len(rides_in(self.rides, view, now_ms)) for view in views} | {"taxisInTrouble": in_trouble}
 
     def _taxis(self, aboard: Counter[str], now_ms: int) -> dict[str, object]:
         taxis = self.taxis.taxis
@@ -139,7 +151,7 @@ def _taxi_look(condition: str, aboard: int | None) -> int:
     """`aboard` is None for a taxi that has no ride at all."""
     if condition in ("silent", "unresponsive"):
         return TaxiLook.SILENT
-    if condition == "brokenDown" or (condition == "offDuty" and aboard is None):
+    if condition == "brokenDown" or (condition in ("offDuty", "offShift") and aboard is None):
         return TaxiLook.NOT_WORKING
     return TaxiLook.EMPTY if aboard is None else min(TaxiLook.FETCHING + aboard, TaxiLook.MORE_RIDERS)
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import time
 from collections.abc import Awaitable, Callable, Sequence
 from typing import TypeVar
 
@@ -13,8 +14,9 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from mtshare_api.times import to_ms
 from mtshare_api.v1 import dispatch_service_pb2 as pb
-from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
-from mtshare_console.api_calls import TIMEOUT_S, call
+from mtshare_api.v1 import ride_pb2
+from mtshare_console.api_calls import TIMEOUT_S, Matching, call
+from mtshare_console.rides import ENDED
 from mtshare_console.scene import Scene
 from mtshare_core.model.city_version import map_of
 from mtshare_runtime.bus.contract import Bus
@@ -35,7 +37,8 @@ _ASK_EVERY_S = 1.0
 _NO_ANSWER = "no answer"
 _TAXIS_A_PAGE = 100
 """Few enough that a booking which waits behind the page hardly notices."""
-_FLAGGED_EVERY_S = 30.0
+_LIST_RIDES_EVERY_S = 120.0
+_OPEN = [state for state in ride_pb2.RideState.values()[1:] if state not in ENDED]
 
 
 async def follow(bus: Bus, topic: Topic, kind: type[_Message], hear: Callable[[_Message], None]) -> None:
@@ -54,12 +57,12 @@ async def follow(bus: Bus, topic: Topic, kind: type[_Message], hear: Callable[[_
         await reader.close()
 
 
-async def follow_fleet(scene: Scene, dispatcher: DispatchServiceStub, credentials: Credentials) -> None:
+async def follow_fleet(scene: Scene, matching: Matching, credentials: Credentials) -> None:
     """Go through matching's list of taxis again and again, a page a second; faster while taxis join or leave."""
     request, listed = pb.ListTaxisRequest(page_size=_TAXIS_A_PAGE, with_positions=True), set()
     while True:
         with contextlib.suppress(grpc.RpcError):
-            page = await call(dispatcher.ListTaxis, request, credentials.metadata)
+            page = await matching.call(lambda it: it.ListTaxis, request, credentials.metadata)
             for taxi in page.taxis:
                 scene.taxis.know(taxi)
                 listed.add(taxi.id)
@@ -71,17 +74,33 @@ async def follow_fleet(scene: Scene, dispatcher: DispatchServiceStub, credential
         await asyncio.sleep(_ASK_EVERY_S / 10 if behind else _ASK_EVERY_S)
 
 
-async def follow_flagged_rides(scene: Scene, dispatcher: DispatchServiceStub, credentials: Credentials) -> None:
-    """A ride may have been flagged before the oldest update that the console has read."""
-    request = pb.ListRidesRequest(needs_attention=True)
+async def follow_open_rides(scene: Scene, matching: Matching, credentials: Credentials) -> None:
+    """Go through matching's rides again and again. A booking may be older than all that the topic still holds."""
     while True:
-        await asyncio.sleep(_ASK_EVERY_S if request.page_token else _FLAGGED_EVERY_S)
-        with contextlib.suppress(grpc.RpcError):
-            page = await call(dispatcher.ListRides, request, credentials.metadata)
-            request.page_token = page.next_page_token
-            for ride in page.rides:
-                if scene.rides.get(ride.id) is None:
-                    scene.rides.hear(ride)
+        try:
+            began = await matching.call(lambda it: it.GetStatus, pb.GetStatusRequest(), credentials.metadata)
+            listed = await _hear_rides(scene, matching, credentials, pb.ListRidesRequest(states=_OPEN))
+            scene.rides.keep_open(listed, to_ms(began.time))
+            await _hear_rides(scene, matching, credentials, pb.ListRidesRequest(states=ENDED, needs_attention=True))
+        except grpc.RpcError:
+            await asyncio.sleep(_ASK_EVERY_S)
+        else:
+            await asyncio.sleep(_LIST_RIDES_EVERY_S)
+
+
+async def _hear_rides(
+    scene: Scene, matching: Matching, credentials: Credentials, request: pb.ListRidesRequest
+) -> set[str]:
+    listed = set()
+    while True:
+        page = await matching.call(lambda it: it.ListRides, request, credentials.metadata)
+        for ride in page.rides:
+            scene.rides.hear(ride)
+            listed.add(ride.id)
+        if not page.next_page_token:
+            return listed
+        request.page_token = page.next_page_token
+        await asyncio.sleep(_REST_S)
 
 
 async def _first_offset(bus: Bus, topic: Topic) -> int:
@@ -126,11 +145,12 @@ async def _check_replica(channel: grpc.aio.Channel) -> str:
     return "" if health.status == health_pb2.HealthCheckResponse.SERVING else "not ready"
 
 
-async def ask_dispatcher(scene: Scene, dispatcher: DispatchServiceStub, credentials: Credentials) -> str:
+async def ask_dispatcher(scene: Scene, matching: Matching, credentials: Credentials) -> str:
     """Its clock, speed and expected demand. An answer is a better sign of health than a health check."""
     try:
-        scene.status = await call(dispatcher.GetStatus, pb.GetStatusRequest(), credentials.metadata)
-        demand = await call(dispatcher.GetDemand, pb.GetDemandRequest(), credentials.metadata)
+        scene.status = await matching.call(lambda it: it.GetStatus, pb.GetStatusRequest(), credentials.metadata)
+        scene.status_at = time.monotonic()
+        demand = await matching.call(lambda it: it.GetDemand, pb.GetDemandRequest(), credentials.metadata)
     except grpc.RpcError as failure:
         silent = failure.code() in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED)
         return _NO_ANSWER if silent else failure.code().name.lower().replace("_", " ")

@@ -1,17 +1,15 @@
-"""The console's process: a live map for people, beside the four services that dispatch."""
+"""The console's process: the screens for people, beside the four services that dispatch."""
 
 import asyncio
 import contextlib
-import os
 from collections.abc import Awaitable, Callable
 from functools import partial
-from typing import cast
 
 import grpc
 
 from mtshare_api.city_download import fetch_city
 from mtshare_api.v1 import ride_pb2, taxi_pb2
-from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
+from mtshare_console.api_calls import Matching
 from mtshare_console.base_map import BaseMap
 from mtshare_console.scene import Scene
 from mtshare_console.scene_updates import (
@@ -19,8 +17,8 @@ from mtshare_console.scene_updates import (
     check_bus,
     check_replicas,
     follow,
-    follow_flagged_rides,
     follow_fleet,
+    follow_open_rides,
     watch,
 )
 from mtshare_console.settings import NO_TILES, ConsoleSettings, MapSettings
@@ -35,7 +33,6 @@ from mtshare_runtime.rpc.server import write_addresses
 from mtshare_runtime.settings import BusSettings, ServerSettings
 from mtshare_runtime.topics import Topic
 
-_NICENESS = 10
 _NEW_MAP_CHECK_S = 5.0
 
 
@@ -51,7 +48,7 @@ async def serve(
         log = await open_bus(bus)
         exits.push_async_callback(log.close)
         scene = Scene(await _fetch_atlas(console, credentials))
-        dispatcher = DispatchServiceStub(cast(grpc.Channel, channels.pop("matching")[0]))
+        dispatcher = Matching(channels.pop("matching"))
         checks: dict[str, Callable[[], Awaitable[str]]] = {
             "matching": partial(ask_dispatcher, scene, dispatcher, credentials),
             **{name: partial(check_replicas, replicas) for name, replicas in channels.items()},
@@ -61,12 +58,11 @@ async def serve(
         address = await exits.enter_async_context(serving_http(site, server, server.port, "--port"))
         write_addresses(server, address, monitor.address)
         monitor.ready = True
-        os.nice(_NICENESS)  # On a machine that it shares with the dispatcher, the map can wait and a rider cannot.
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(follow(log, Topic.RIDE_UPDATES, ride_pb2.Ride, scene.rides.hear))
             tasks.create_task(follow(log, Topic.TAXI_POSITIONS, taxi_pb2.TaxiPositions, scene.taxis.hear))
             tasks.create_task(follow_fleet(scene, dispatcher, credentials))
-            tasks.create_task(follow_flagged_rides(scene, dispatcher, credentials))
+            tasks.create_task(follow_open_rides(scene, dispatcher, credentials))
             tasks.create_task(_follow_the_map(scene, console, credentials))
             for name, check in checks.items():
                 tasks.create_task(watch(scene, name, check))

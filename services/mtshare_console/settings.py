@@ -34,7 +34,7 @@ NO_TILES = MapSettings()
 class ConsoleSettings:
     """The addresses of the other services."""
 
-    matching: str = field(default="127.0.0.1:7400", metadata={"help": "The public API, as HOST:PORT."})
+    matching: str = field(default="127.0.0.1:7400", metadata={"help": "The replicas of matching, as HOST:PORT,..."})
     partitioning: str = field(default="127.0.0.1:7401", metadata={"help": "The service that has the city."})
     indexing: str = field(default="", metadata={"help": "The indexing service, if its health is to be shown."})
     routers: str = field(default="", metadata={"help": "Routing replicas whose health is to be shown: HOST:PORT,..."})

@@ -1,170 +1,130 @@
-"""What the console serves: its page, the scene, and calls to the public API in the caller's own name."""
+"""The console's routes: the three pages, the map, and the public API in the caller's own name."""
 
-import asyncio
-import contextlib
-from collections.abc import Awaitable, Callable
 from functools import partial
+from http import HTTPStatus
 from importlib.resources import files
+from operator import attrgetter
 from pathlib import Path
-from typing import Any
 
-import grpc
+import xxhash
 from aiohttp import web
-from google.protobuf import json_format
-from google.protobuf.message import Message
+from google.protobuf.message_factory import GetMessageClass
 
+from mtshare_api.incoming import MAX_INCOMING_BYTES
 from mtshare_api.v1 import dispatch_service_pb2 as pb
-from mtshare_api.v1 import ride_pb2
-from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
-from mtshare_console.access import add_headers, guard
-from mtshare_console.api_calls import call
+from mtshare_api.v1.taxi_pb2 import Taxi
+from mtshare_console.access import DESK_PATHS, NEW_DEVICE_PATH, add_headers, guard, token_of
+from mtshare_console.api_calls import Matching, as_json
+from mtshare_console.desk_calls import DeskCalls, gzipped
 from mtshare_console.scene import Scene
 from mtshare_console.settings import NO_TILES, MapSettings
-from mtshare_runtime.auth import Metadata
-from mtshare_runtime.http.connect import HttpContext
+from mtshare_core.model.errors import NotFoundError
+from mtshare_runtime.errors import OverloadedError, UnavailableError
+from mtshare_runtime.http.connect import read_body
 from mtshare_runtime.http.json_messages import read_json
+from mtshare_runtime.rpc.channels import Credentials
 from mtshare_runtime.settings import ServerSettings
+from mtshare_runtime.token_buckets import TokenBuckets
 
+NEW_DEVICES_AT_ONCE = 60
+"""From one address, which many phones may share. Without a limit, a device could shed its own by taking a new key."""
+_THEN_EVERY_S = 20
 _PAGE = Path(__file__).with_name("page")
-_MAX_BODY_BYTES = 16_384
-_NO_SUCH_ID = (grpc.StatusCode.NOT_FOUND, grpc.StatusCode.INVALID_ARGUMENT)
-_COMMANDS = {
-    "quote": "QuoteRide",
-    "cancel": "CancelRide",
-    "change": "UpdateRide",
-    "assign": "AssignRide",
-    "end": "EndRide",
-    "taxi": "UpdateTaxi",
-    "retire": "RetireTaxi",
+_FILES = {
+    "/": "index.html",
+    "/ride/": "rider/index.html",
+    "/drive/": "driver/index.html",
+    "/service_worker.js": "shared/service_worker.js",
 }
+_CALLS = {
+    method.name: GetMessageClass(method.input_type)
+    for method in pb.DESCRIPTOR.services_by_name["DispatchService"].methods
+    if not method.server_streaming
+}
+_LONGEST_CALL_S = 30.0
+"""A page gives most calls up sooner, which cancels them."""
 
 
 def make_site(
-    scene: Scene, dispatcher: DispatchServiceStub, settings: ServerSettings, background: MapSettings = NO_TILES
+    scene: Scene, matching: Matching, settings: ServerSettings, background: MapSettings = NO_TILES
 ) -> web.Application:
-    """The console's routes."""
-    calls = _Calls(scene, dispatcher, background)
-    site = web.Application(middlewares=[guard(settings)], client_max_size=_MAX_BODY_BYTES)
+    """The paths under /api/ are internal."""
+    calls, desk = _Calls(scene, matching, Credentials.of_service(settings), background), DeskCalls(scene, matching)
+    site = web.Application(middlewares=[guard(settings)], client_max_size=MAX_INCOMING_BYTES)
     site.on_response_prepare.append(partial(add_headers, background.tile_origin))
     site.add_routes(
         [
-            web.get("/", _index),
+            *(web.get(path, partial(_file, name)) for path, name in _FILES.items()),
+            *(web.get(f"/{name}", partial(_redirect, f"{name}/")) for name in ("ride", "drive")),
             web.static("/page", _PAGE),
             web.static("/leaflet", str(files("xstatic.pkg.leaflet") / "data")),
             web.get("/api/city", calls.city),
             web.get("/api/roads", calls.roads),
             web.get("/api/streets", calls.streets),
-            web.get("/api/frame", calls.frame),
-            web.get("/api/search", calls.search),
-            web.get("/api/taxi", calls.taxi),
-            web.get("/api/ride", calls.ride),
-            web.post("/api/ride", calls.book),
-            *(web.post(f"/api/{path}", partial(calls.command, name)) for path, name in _COMMANDS.items()),
+            web.get("/api/status", calls.status),
+            web.post("/api/call/{name}", calls.pass_on),
+            web.post(NEW_DEVICE_PATH, calls.new_device),
+            web.get(f"{DESK_PATHS}frame", desk.frame),
+            web.get(f"{DESK_PATHS}rides", desk.rides),
+            web.get(f"{DESK_PATHS}taxis", desk.taxis),
+            web.get(f"{DESK_PATHS}taxis-for-ride", desk.taxis_for_ride),
+            web.get(f"{DESK_PATHS}roster", desk.roster),
         ]
     )
     return site
 
 
-async def _index(request: web.Request) -> web.FileResponse:
-    return web.FileResponse(_PAGE / "index.html")
+async def _file(name: str, request: web.Request) -> web.FileResponse:
+    return web.FileResponse(_PAGE / name)
+
+
+async def _redirect(location: str, request: web.Request) -> web.Response:
+    raise web.HTTPFound(location)
 
 
 class _Calls:
-    def __init__(self, scene: Scene, dispatcher: DispatchServiceStub, background: MapSettings) -> None:
+    """Those that all three pages make."""
+
+    def __init__(self, scene: Scene, matching: Matching, credentials: Credentials, background: MapSettings) -> None:
+        self._scene, self._matching, self._credentials = scene, matching, credentials
         self._background = {"tiles": background.map_tiles, "credit": background.map_credit}
-        self._scene = scene
-        self._api = dispatcher
+        self._new_devices = TokenBuckets(1 / _THEN_EVERY_S, NEW_DEVICES_AT_ONCE)
 
     async def city(self, request: web.Request) -> web.Response:
         return web.json_response(self._scene.atlas.outline | self._background)
 
     async def roads(self, request: web.Request) -> web.Response:
-        return _gzipped(self._scene.atlas.roads_gzip, "application/octet-stream")
+        return _unless_held(request, self._scene.atlas.roads_gzip, "application/octet-stream")
 
     async def streets(self, request: web.Request) -> web.Response:
-        return _gzipped(self._scene.atlas.streets_gzip, "application/json")
+        return _unless_held(request, self._scene.atlas.streets_gzip, "application/json")
 
-    async def frame(self, request: web.Request) -> web.Response:
-        return _gzipped(self._scene.frame_gzip(), "application/json")
+    async def status(self, request: web.Request) -> web.Response:
+        if not self._scene.status.city_version:
+            raise UnavailableError("the dispatcher has not answered yet")
+        return web.json_response(self._scene.public_status())
 
-    async def search(self, request: web.Request) -> web.Response:
-        """Matching is asked for the exact id too, since it remembers rides that the console may not."""
-        wanted = request.query.get("id", "")
-        found = {
-            "taxi": await _exists(_call(request, self._api.GetTaxi, pb.GetTaxiRequest(taxi_id=wanted))),
-            "ride": await _exists(_call(request, self._api.GetRide, pb.GetRideRequest(ride_id=wanted))),
-        }
-        kinds = [kind for kind, exists in found.items() if exists]
-        return web.json_response({"kinds": kinds, "lists": self._scene.lists(wanted)})
+    async def pass_on(self, request: web.Request) -> web.Response:
+        if (name := request.match_info["name"]) not in _CALLS:
+            raise NotFoundError(f"the API has no call {name!r} that gives one answer")
+        wanted = read_json(await read_body(request), _CALLS[name])
+        answer = await self._matching.call(attrgetter(name), wanted, token_of(request), _LONGEST_CALL_S)
+        if isinstance(answer, Taxi):  # In a large fleet, the lists would otherwise not learn of it for a while.
+            self._scene.taxis.know(answer)
+        return web.json_response(as_json(answer))
 
-    async def taxi(self, request: web.Request) -> web.Response:
-        taxi_id = request.query.get("id", "")
-        taxi = await self._taxi(request, taxi_id)
-        return web.json_response({"taxi": taxi, "plan": await self._plan(request, taxi_id)})
-
-    async def ride(self, request: web.Request) -> web.Response:
-        ride_id = request.query.get("id", "")
-        ride = await _call(request, self._api.GetRide, pb.GetRideRequest(ride_id=ride_id))
-        explanation = await _call(request, self._api.ExplainRide, pb.ExplainRideRequest(ride_id=ride_id))
-        plan = await self._plan(request, ride["taxiId"]) if "taxiId" in ride else {}
-        under_way = any(stop["rideId"] == ride_id for stop in plan.get("stops", ()))
-        story = await self._story(ride_id, ride["sequence"])
-        return web.json_response(
-            {"ride": ride, "explanation": explanation, "plan": plan if under_way else None, "story": story}
-        )
-
-    async def book(self, request: web.Request) -> web.Response:
-        wanted = pb.CreateRideRequest(request=read_json(await request.read(), ride_pb2.RideRequest))
-        return web.json_response(await _call(request, self._api.CreateRide, wanted))
-
-    async def command(self, name: str, request: web.Request) -> web.Response:
-        wanted = read_json(await request.read(), getattr(pb, f"{name}Request"))
-        if name == "CancelRide":
-            wanted.by_operator = True
-        answer = await _call(request, getattr(self._api, name), wanted)
-        if name in ("UpdateTaxi", "RetireTaxi"):
-            await self._taxi(request, wanted.taxi_id)
-        return web.json_response(answer)
-
-    async def _taxi(self, request: web.Request, taxi_id: str) -> dict[str, Any]:
-        """The map and the lists learn of it at once, which in a large fleet they otherwise would not."""
-        taxi = await call(self._api.GetTaxi, pb.GetTaxiRequest(taxi_id=taxi_id), _token_of(request))
-        self._scene.taxis.know(taxi)
-        return json_format.MessageToDict(taxi)
-
-    async def _plan(self, request: web.Request, taxi_id: str) -> dict[str, Any]:
-        return await _call(request, self._api.GetTaxiPlan, pb.GetTaxiPlanRequest(taxi_id=taxi_id))
-
-    async def _story(self, ride_id: str, sequence: int) -> list[dict[str, object]]:
-        """The topic runs a moment behind the API. Give it that moment, so that the story agrees with the state."""
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(0.5):
-                while (seen := self._scene.rides.get(ride_id)) is None or seen.sequence < sequence:
-                    await asyncio.sleep(0.05)
-        return [
-            {"state": ride_pb2.RideState.Name(state), "taxiId": taxi_id, "timeMs": time_ms}
-            for state, taxi_id, time_ms in (seen.story if seen else ())
-        ]
+    async def new_device(self, request: web.Request) -> web.Response:
+        """The console asks in its own name, since the device has none yet."""
+        if not self._new_devices.take(request.remote):
+            raise OverloadedError("too many new devices have come from this address. Try again shortly")
+        wanted, metadata = pb.CreateDeviceKeyRequest(), self._credentials.metadata
+        return web.json_response(as_json(await self._matching.call(lambda it: it.CreateDeviceKey, wanted, metadata)))
 
 
-async def _call(request: web.Request, method: Callable[..., Message], message: Message) -> dict[str, Any]:
-    return json_format.MessageToDict(await call(method, message, _token_of(request)))
-
-
-def _token_of(request: web.Request) -> Metadata:
-    """The caller's token goes along, so the API applies its own rules."""
-    return HttpContext(request.headers.get("Authorization", "")).invocation_metadata()
-
-
-async def _exists(lookup: Awaitable[object]) -> bool:
-    try:
-        await lookup
-    except grpc.RpcError as failure:
-        if failure.code() not in _NO_SUCH_ID:
-            raise
-        return False
-    return True
-
-
-def _gzipped(body: bytes, content_type: str) -> web.Response:
-    return web.Response(body=body, content_type=content_type, headers={"Content-Encoding": "gzip"})
+def _unless_held(request: web.Request, body_gzip: bytes, content_type: str) -> web.Response:
+    """A phone downloads each version of the map once."""
+    digest = xxhash.xxh3_64_hexdigest(body_gzip)
+    is_held = any(etag.value == digest for etag in request.if_none_match or ())
+    response = web.Response(status=HTTPStatus.NOT_MODIFIED) if is_held else gzipped(body_gzip, content_type)
+    response.etag, response.headers["Cache-Control"] = digest, "private, no-cache"
+    return response

@@ -3,12 +3,15 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
+from mtshare_api.taxis import read_taxi
 from mtshare_api.times import to_ms
 from mtshare_api.v1 import taxi_pb2 as pb
+from mtshare_core.fleet.working_time import working_time
+from mtshare_core.model.taxis import Duty, Taxi
 
 REMEMBER_MS = 3_600_000
 _SILENT_AFTER_MS = 60_000
-_DUTIES = {pb.DUTY_OFF_DUTY: "offDuty", pb.DUTY_BROKEN_DOWN: "brokenDown"}
+_DUTIES = {Duty.OFF_DUTY: "offDuty", Duty.BROKEN_DOWN: "brokenDown"}
 TROUBLES = ("brokenDown", "unresponsive", "silent")
 """The conditions that an operator should look at, the worst first."""
 
@@ -29,8 +32,10 @@ class TaxiBoard:
 
     def __init__(self) -> None:
         self.taxis: dict[str, SeenTaxi] = {}
+        self.listed: dict[str, Taxi] = {}
+        """The taxis that matching has listed."""
         self.conditions: dict[str, str] = {}
-        """Of the taxis that matching has listed."""
+        """Of the same."""
         self._left: dict[str, int] = {}
         """When each retired taxi was dropped. Positions of it may still be on their way."""
         self._now_ms = 0
@@ -49,7 +54,8 @@ class TaxiBoard:
             self._remove(taxi.id)
             return
         self._left.pop(taxi.id, None)
-        self.conditions[taxi.id] = _condition(taxi)
+        self.listed[taxi.id] = read_taxi(taxi, 0)
+        self.conditions[taxi.id] = _condition(self.listed[taxi.id], self._now_ms)
         seen, placed = self.taxis.get(taxi.id), taxi.position
         if taxi.HasField("position") and (seen is None or to_ms(placed.time) > seen.heard_ms):
             lon, lat, cluster = placed.point.lon, placed.point.lat, seen.cluster if seen else -1
@@ -61,7 +67,7 @@ class TaxiBoard:
             self._remove(taxi_id)
 
     def condition(self, taxi_id: str, now_ms: int) -> str:
-        """One of `TROUBLES`, "offDuty" or "onDuty"."""
+        """One of `TROUBLES`, "offDuty", "offShift" or "onDuty"."""
         if listed := self.conditions.get(taxi_id):
             return listed
         return "silent" if self.taxis[taxi_id].heard_ms < now_ms - _SILENT_AFTER_MS else "onDuty"
@@ -76,9 +82,14 @@ class TaxiBoard:
 
     def _remove(self, taxi_id: str) -> None:
         self.taxis.pop(taxi_id, None)
+        self.listed.pop(taxi_id, None)
         self.conditions.pop(taxi_id, None)
         self._left[taxi_id] = self._now_ms
 
 
-def _condition(taxi: pb.Taxi) -> str:
-    return _DUTIES.get(taxi.duty) or ("unresponsive" if taxi.unresponsive else "silent" if taxi.silent else "onDuty")
+def _condition(taxi: Taxi, now_ms: int) -> str:
+    if taxi.duty in _DUTIES:
+        return _DUTIES[taxi.duty]
+    if not any(stretch.start_ms <= now_ms < stretch.end_ms for stretch in working_time(taxi)):
+        return "offShift"
+    return "unresponsive" if taxi.unresponsive else "silent" if taxi.silent else "onDuty"

@@ -1,6 +1,5 @@
-"""The API over HTTP, with other people's clients, and the example pages on it, against the real services."""
+"""The API over HTTP, with other people's clients, and the example page on it, against the real services."""
 
-import dataclasses
 import json
 import re
 import shutil
@@ -28,7 +27,7 @@ from mtshare_matching.servicer import SERVICE
 from mtshare_matching.settings import MatchingSettings
 from mtshare_runtime.errors import UnauthenticatedError
 from mtshare_runtime.settings import BusSettings, ServerSettings
-from tests.browser import PHONE, fits_its_width, opened_browser, watched_page
+from tests.browser import PHONE, opened_browser, watched_page
 from tests.end_to_end.conftest import CALLERS, TOKENS
 from tests.end_to_end.test_access import ALLOWED
 from tests.end_to_end.town import PATIENCE_S, SETTINGS, corner, eventually, trip
@@ -43,11 +42,16 @@ def guarded(town, tmp_path_factory):
     folder = tmp_path_factory.mktemp("http")
     (folder / "tokens").write_text("".join(f"{role} {who} {TOKENS[name]}\n" for name, (role, who) in CALLERS.items()))
     server = ServerSettings(tokens_file=str(folder / "tokens"))
-    matching = MatchingSettings(http_port=0, http_pages=str(ROOT / "examples/web"))
+    (folder / "places.csv").write_text(
+        "name,lon,lat\nDepot,{},{}\nHospital,{},{}\n".format(*corner(2, 0), *corner(8, 0))
+    )
+    matching = MatchingSettings(
+        http_port=0, http_pages=str(ROOT / "examples/web"), places_file=str(folder / "places.csv")
+    )
     (folder / "tariff.toml").write_text('currency = "USD"\nbase = 2.5\nper_km = 1.5\nper_minute = 0\n')
-    bus, dispatching = BusSettings(log_dir=str(folder / "log")), dataclasses.replace(SETTINGS, accept_s=3600)
+    bus = BusSettings(log_dir=str(folder / "log"))
     rule_files = RuleFiles(tariff=folder / "tariff.toml")
-    with Cluster(ClusterSettings(town, folder, bus, dispatching, matching, server, rule_files=rule_files)) as cluster:
+    with Cluster(ClusterSettings(town, folder, bus, SETTINGS, matching, server, rule_files=rule_files)) as cluster:
         yield cluster
         assert '"level": "error"' not in cluster.services["matching"].log_file.read_text()
 
@@ -179,50 +183,13 @@ def test_tracker_app_joins_the_fleet_with_its_own_token_only(url, client, name):
     assert client.get_taxi(name).position.point.lon == pytest.approx(lon)
 
 
-def test_example_pages_carry_a_ride_from_its_quote_to_its_fare(url, client):
-    def phone(browser, page, place):
-        location = {"longitude": place[0], "latitude": place[1]}
-        options = {"geolocation": location, "permissions": ["geolocation"], "locale": "en-US"}
-        return watched_page(browser, f"{url}/{page}", PHONE, **options)
-
-    def press(page, name):
-        page.get_by_role("button", name=name).click()
-
-    with (
-        opened_browser() as browser,
-        phone(browser, "driver.html", corner(1, 9)) as driver,
-        phone(browser, "rider.html", corner(2, 9)) as rider,
-    ):
-        driver.get_by_label("Taxi").fill("web-cab")
-        driver.get_by_label("Token").fill(TOKENS["operator"])
-        press(driver, "Go on duty")
-        expect(driver.locator("#headline")).to_have_text("No ride. Stand by")
-
-        press(rider, "Use my location")
-        expect(rider.get_by_label("From")).not_to_be_empty()
-        rider.get_by_label("To", exact=True).fill("{1}, {0}".format(*corner(8, 9)))
-        rider.get_by_label("Note").fill("<b>Red</b> door")
-        rider.get_by_label("Token").fill(TOKENS["app"])
-        press(rider, "Get a quote")
-        expect(rider.locator("#quote")).to_contain_text(re.compile(r"Pickup at .* At most \$4\.30"))  # 1.2 km.
-        press(rider, "Book")
-        expect(rider.locator("#distance")).to_have_text("200 m away.")
-
-        expect(driver.locator("#note")).to_have_text("<b>Red</b> door")
-        press(driver, "Accept the new ride")
-        for column, distance in (1.2, "160 m away."), (1.6, "80 m away."):  # An arrival counts only near the door.
-            driver.context.set_geolocation({"longitude": corner(column, 9)[0], "latitude": corner(column, 9)[1]})
-            expect(rider.locator("#distance")).to_have_text(distance)
-        for step, headline in (
-            ("Arrived", "Taxi web-cab is here"),
-            ("Picked up", "On the way"),
-            ("Dropped off", "Arrived"),
-        ):
-            press(driver, step)
-            expect(rider.locator("#headline")).to_have_text(headline)
-        expect(rider.locator("#fare")).to_have_text("Fare: $4.30")
-        expect(driver.locator("#fare")).to_have_text("Last fare: $4.30")
-        assert fits_its_width(driver) and fits_its_width(rider)
+def test_example_page_is_served_and_calls_the_api(url, client):
+    client.update_taxi("cab", corner(0, 0), duty=DUTY_ON_DUTY)
+    with opened_browser() as browser, watched_page(browser, f"{url}/", PHONE) as page:
+        for label, text in ("From", "depot"), ("To", "hosp"), ("Token", TOKENS["app"]):
+            page.get_by_label(label).first.fill(text)
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("status")).to_have_text(re.compile(r"Depot to Hospital: pickup at .* At most \$4\.30"))
 
 
 def test_schemathesis_finds_no_crash_and_nothing_undocumented(url, client, tmp_path):

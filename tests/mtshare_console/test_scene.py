@@ -2,6 +2,7 @@ import pytest
 
 from mtshare_api.v1.taxi_pb2 import Taxi
 from mtshare_console.base_map import BaseMap
+from mtshare_console.lists import list_taxis
 from mtshare_console.scene import RiderLook, Scene, TaxiLook
 from tests.mtshare_console.messages import positions, street, update
 
@@ -48,9 +49,9 @@ def test_taxi_unheard_for_an_hour_leaves_the_map(scene):
     assert scene.frame()["taxis"]["id"] == ["here"]
 
 
-def listed(taxi_id, at_s=0, **fields):
+def listed(taxi_id, at_s=0, duty="DUTY_ON_DUTY", **fields):
     """A taxi as matching lists it, at the street's middle."""
-    return Taxi(id=taxi_id, position={"point": {}, "time": {"seconds": at_s}}, **fields)
+    return Taxi(id=taxi_id, duty=duty, position={"point": {}, "time": {"seconds": at_s}}, **fields)
 
 
 def test_taxi_without_gps_is_drawn_until_it_is_retired_and_an_older_place_moves_no_taxi(scene):
@@ -68,20 +69,19 @@ def test_taxi_without_gps_is_drawn_until_it_is_retired_and_an_older_place_moves_
     assert (list(shown), frame["fleetIsEmpty"]) == (expected, False)
 
 
-def test_lists_are_led_by_what_needs_attention_and_search_forgives_case_and_part_of_an_id(scene):
-    for ride_id, state in ("Ended", "COMPLETED"), ("booked", "SCHEDULED"), ("riding", "ABOARD"):
-        scene.rides.hear(update(ride_id, 1, state, 990))
-    late, stuck = update("late", 1, "ASSIGNED", 990), update("stuck", 1, "SCHEDULED", 990)
-    late.at_risk, stuck.attention = True, "ATTENTION_NO_TAXI"
-    scene.rides.hear(late)
-    scene.rides.hear(stuck)
-    for taxi in listed("t10"), listed("t2"), listed("t1", duty="DUTY_OFF_DUTY"), listed("t11", unresponsive=True):
+def test_list_of_taxis_is_led_by_those_in_trouble_and_search_forgives_case_and_part_of_an_id(scene):
+    scene.taxis.forget(1_000_000)
+    for taxi in (
+        listed("t10", plate="AA-01"),
+        listed("t2"),
+        listed("t1", duty="DUTY_OFF_DUTY"),
+        listed("t11", unresponsive=True),
+        listed("t3", shift={"end_time": {"seconds": 900}}),
+    ):
         scene.taxis.know(taxi)
 
-    def ids(kind, wanted=""):
-        return [row["id"] for row in scene.lists(wanted)[kind]["rows"]]
+    def ids(wanted=""):
+        return [row["id"] for row in list_taxis(scene.taxis, (), 1_000_000, wanted).rows]
 
-    assert ids("ride") == ["stuck", "late", "riding", "booked", "Ended"]
-    assert ids("taxi") == ["t11", "t2", "t10", "t1"]
-    assert [each["needAttention"] for each in scene.lists().values()] == [1, 1]
-    assert (ids("ride", "eN"), ids("taxi", "T1")) == (["Ended"], ["t1", "t11", "t10"])
+    assert (ids(), scene.frame()["counts"]["taxisInTrouble"]) == (["t11", "t2", "t10", "t3", "t1"], 1)
+    assert (ids("T1"), ids("aa-")) == (["t1", "t11", "t10"], ["t10"])

@@ -64,7 +64,7 @@ class Cluster:
 
     @property
     def console_url(self) -> str:
-        """The address of the live map."""
+        """The address of the desk. The rider's page is at `ride/` under it, and the driver's at `drive/`."""
         return f"{self._url(self.services['console'].address)}/"
 
     @property

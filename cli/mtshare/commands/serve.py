@@ -143,7 +143,7 @@ def console(
     server: ServerSettings = ServerSettings(port=8080),
     bus: BusSettings = BusSettings(),
 ) -> None:
-    """Serve the dispatcher's desk, with its live map.
+    """Serve the dispatcher's desk, and the rider's and the driver's pages.
 
     Example: mtshare serve console --matching localhost:7400
     """

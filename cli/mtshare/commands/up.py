@@ -35,7 +35,7 @@ _LOOK_EVERY_S = 0.5
 def up(
     city: Annotated[Path, typer.Argument(metavar="CITY", help="A built city's folder.")],
     routing_replicas: RoutingReplicas = 1,
-    console: Annotated[bool, typer.Option(help="Serve the map.")] = True,
+    console: Annotated[bool, typer.Option(help="Serve the desk and the phone pages.")] = True,
     console_port: ConsolePort = None,
     promises: PromiseSet = SERVICE_PROMISES,
     dispatching: DispatchSettings = SERVICE_DEFAULTS,
@@ -106,6 +106,9 @@ def _announce(cluster: "Cluster") -> None:
         typer.echo(f"API (HTTP)    {cluster.http_url}")
     if "console" in cluster.services:
         typer.echo(f"Console       {cluster.console_url}")
+        typer.echo(f"Drivers       {cluster.console_url}drive/, by a link from the console")
+        if cluster.settings.matching.public_booking:
+            typer.echo(f"Riders        {cluster.console_url}ride/")
     embedded = f"the embedded log in {Path(bus.log_dir, bus.city_name)}"
     typer.echo(f"Topics        {f'mtshare.{bus.city_name}.* on {bus.kafka}' if bus.kafka else embedded}")
     if archive := cluster.settings.archive:

@@ -21,7 +21,7 @@ class ReplayOptions:
     console: bool = _option(False, "Serve the live map.")
     console_port: int | None = _option(None, "The console's port. Default: 8080, or else a free one.")
     stay: bool = _option(False, "After the summary, keep the city running until Ctrl-C.")
-    demo: bool = _option(False, "Print rides as they are answered, open the console, and at a terminal stay.")
+    demo: bool = _option(False, "Print rides as they are answered, offer all three screens, and at a terminal stay.")
     database: str = _option("", "Keep the rides in an archive at this URL, such as sqlite:///rides.sqlite.")
     matching: str = _option("", "Start nothing, and play against the matching service at this HOST:PORT.")
     tokens_file: str = _option("", "With --matching: the services' tokens.")

@@ -3,11 +3,13 @@
 import time
 from collections.abc import Callable, Sequence
 
+from mtshare.replay.demo import HAND_DRIVEN
 from mtshare.replay.remote_dispatch import RemoteDispatch
 from mtshare_core.model.changes import Changes
 from mtshare_core.model.commands import Command
 from mtshare_core.model.reports import Reports
 from mtshare_core.model.rides import Ride, RideRequest
+from mtshare_core.model.taxis import Duty
 from mtshare_sim.dispatch import Quote, Timings
 
 _CATCH_UP_S = 2.0
@@ -22,6 +24,7 @@ class PacedDispatch:
         self._show = show
         self._dispatch = dispatch
         self.speed = speed
+        self._is_driven_by_hand = False
         self._last: tuple[int, float] | None = None
         """The last step's time, and when it was due."""
 
@@ -44,7 +47,7 @@ class PacedDispatch:
         if self.speed is None:
             return
         last_ms, last_due = self._last or (now_ms, time.monotonic())
-        due = last_due + (now_ms - last_ms) / 1000 / self.speed
+        due = last_due + (now_ms - last_ms) / 1000 / (min(self.speed, 1) if self._is_driven_by_hand else self.speed)
         lost_s = max(0.0, time.monotonic() - due - _CATCH_UP_S)
         self.lost_s += lost_s
         self._last = now_ms, due + lost_s
@@ -57,4 +60,7 @@ class PacedDispatch:
         if self._show:
             for ride in changes.rides:
                 self._show(ride)
+            for taxi in changes.taxis:
+                if taxi.id == HAND_DRIVEN:
+                    self._is_driven_by_hand = taxi.duty is Duty.ON_DUTY
         return changes

@@ -15,7 +15,7 @@ from pathlib import Path
 import grpc
 
 from mtshare.cluster import Cluster, ClusterSettings, usual_console_port
-from mtshare.replay.demo import open_in_browser, print_answer
+from mtshare.replay.demo import demo_settings, open_in_browser, phone_addresses, print_answer
 from mtshare.replay.options import ReplayOptions
 from mtshare.replay.paced_dispatch import PacedDispatch
 from mtshare.replay.remote_dispatch import CALL_TIMEOUT_S, RemoteDispatch
@@ -49,7 +49,7 @@ MATCHING = MatchingSettings(replay_clock=True, call_timeout_s=CALL_TIMEOUT_S / 2
 def replay_scenario(setup: RunSetup, out: Path, options: ReplayOptions, bus: BusSettings) -> None:
     """Start the services, or find them at --matching, play the scenario, and write the run."""
     scenario, reporting = setup.load()
-    addresses = f"API: {options.matching}"
+    cluster = None
     credentials = Credentials.of_service(ServerSettings(tokens_file=options.tokens_file, tls_ca=options.tls_ca))
     with contextlib.ExitStack() as exits:
         if options.matching:
@@ -58,11 +58,10 @@ def replay_scenario(setup: RunSetup, out: Path, options: ReplayOptions, bus: Bus
         else:
             cluster = exits.enter_context(running_services(scenario, setup, options, bus))
             address, bus, credentials = cluster.address, cluster.settings.bus, Credentials()
-            addresses = _addresses(cluster)
         remote = exits.enter_context(RemoteDispatch(address, credentials, bus))
         theirs = remote.begin(scenario.city.version)
         scenario = dataclasses.replace(scenario, settings=theirs) if options.matching else scenario
-        _play(scenario, reporting, remote, out, options, addresses)
+        _play(scenario, reporting, remote, out, options, cluster)
 
 
 @contextlib.contextmanager
@@ -79,8 +78,8 @@ def running_services(
             Path(str(setup.city)),
             Path(folder),
             bus,
-            scenario.settings,
-            dataclasses.replace(MATCHING, timezone=scenario.rules.local_time.name),
+            demo_settings(scenario) if options.demo else scenario.settings,
+            dataclasses.replace(MATCHING, timezone=scenario.rules.local_time.name, public_booking=options.demo),
             routing_replicas=options.routing_replicas,
             console_port=console_port,
             rule_files=setup.rule_files,
@@ -144,13 +143,22 @@ def _announce(cluster: Cluster, options: ReplayOptions) -> None:
 
 
 def _play(
-    scenario: Scenario, reporting: Reporting, remote: RemoteDispatch, out: Path, options: ReplayOptions, addresses: str
+    scenario: Scenario,
+    reporting: Reporting,
+    remote: RemoteDispatch,
+    out: Path,
+    options: ReplayOptions,
+    cluster: Cluster | None,
 ) -> None:
     show = functools.partial(print_answer, scenario.rules.local_time) if options.demo else None
     dispatch = PacedDispatch(remote, options.speed, show)
     report_every_ms = _report_every_ms(scenario, options)
     world = World(scenario, dispatch, report_every_ms, tracked_taxis(scenario, reporting).tolist())
     world.skips_idle_time = not _watched(options)
+    addresses = _addresses(cluster) if cluster else f"API: {options.matching}"
+    if cluster and options.demo:  # After the simulated fleet has joined, whose numbers break ties.
+        print(phones := phone_addresses(cluster, scenario.city), flush=True)
+        addresses += f"\n{phones}"
     if not (report_every_ms or scenario.needs_gps):
         remote.quiet_until_ms = world.quiet_until_ms
     gc.freeze()  # Or the collector would walk through the trips in the middle of a timed request.

@@ -1,7 +1,7 @@
 // The city and its map. The page works in metres east (x) and north (y) of the city's centre.
 
-import { download, get } from "./api.js";
-import { element } from "./dom.js";
+import { download, get } from "./shared/api.js";
+import { element } from "./shared/dom.js";
 import { Ground, SEGMENT } from "./ground.js";
 
 export async function loadCity() {

@@ -1,6 +1,6 @@
 // The one line of text over the map.
 
-import { byId } from "./dom.js";
+import { byId } from "./shared/dom.js";
 
 const FLASH_MS = 7000;
 const standing = { connection: "", flash: "", prompt: "" };

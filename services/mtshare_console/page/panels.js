@@ -1,6 +1,6 @@
 // The parts of the page that describe the whole fleet.
 
-import { byId, element, show } from "./dom.js";
+import { byId, element, show } from "./shared/dom.js";
 import { ARROWS, DEMAND_KEY, LANDMARK, RIDERS, TAXIS, UNCLUSTERED, WALK, sprite } from "./symbols.js";
 import * as words from "./words.js";
 
@@ -19,9 +19,7 @@ const ENGINE = [
 /** A name, the states of the taxis that it counts, and a colour. */
 const LOADS = [["Empty", [1, 2], "#d3dae1"], ...[3, 4, 5].map((state) => [TAXIS[state].name, [state], TAXIS[state].fill])];
 
-export function showFrame({ nowMs, timezone, policy, taxis, figures, health, fleetIsEmpty }) {
-  words.setClock(nowMs, timezone);
-  show(byId("clock"), words.time(nowMs));
+export function showFrame({ policy, taxis, figures, health, fleetIsEmpty }) {
   show(byId("fleet"), words.counted(taxis.id.length, "taxi"));
   show(byId("figures"), terms(FIGURES, figures));
   show(byId("engine"), terms(ENGINE, { ...figures, policy }));

@@ -6,9 +6,6 @@ const ALL_FROM_ZOOM = -2.75; // About 7 m a pixel. Farther out, only the main st
 const PIXELS_A_MAIN_STREET = 40_000;
 const CELL_PX = 14;
 const SAME_NAME_APART_PX = 320;
-const MOST_MATCHES = 20;
-
-const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
 
 export class StreetNames {
   #canvas = document.createElement("canvas");
@@ -21,18 +18,6 @@ export class StreetNames {
     map.getContainer().append(this.#canvas);
     map.on("move zoom resize", () => this.#paint());
     this.#paint();
-  }
-
-  /** The streets with these words in their names, whatever the case and the accents. */
-  named(wanted) {
-    const parts = plain(wanted).split(/\s+/);
-    const drawn = [...new Set(this.places.map(([street]) => this.names[street]))];
-    return drawn.filter((name) => parts.every((part) => plain(name).includes(part))).slice(0, MOST_MATCHES);
-  }
-
-  goTo(name) {
-    const places = this.places.filter(([street]) => this.names[street] === name);
-    this.map.fitBounds(places.map(([, x, y]) => toLeaflet([x, y])), { padding: [60, 60], maxZoom: 0 });
   }
 
   #paint() {

@@ -1,7 +1,8 @@
-// Numbers, times and states as the page words them.
+// Numbers and states as the desk words them.
+
+import { money } from "./shared/amounts.js";
 
 const MISSING = "–";
-const LIVE_WITHIN_MS = 600_000;
 
 const STATES = {
   RIDE_STATE_SCHEDULED: ["No taxi yet", ""],
@@ -33,45 +34,11 @@ const CONDITIONS = {
   unresponsive: ["Not responding", "bad"],
   silent: ["No GPS", "bad"],
   onDuty: ["On duty", "good"],
+  offShift: ["Off shift", ""],
+  onBreak: ["On a break", ""],
   offDuty: ["Off duty", ""],
   retired: ["Retired", ""],
 };
-
-const forms = (timeZone) => ({
-  time: new Intl.DateTimeFormat("en-GB", { timeStyle: "medium", timeZone }),
-  day: new Intl.DateTimeFormat("en-GB", { day: "numeric", month: "short", timeZone }),
-  // Swedish writes a date as an input element wants it.
-  input: new Intl.DateTimeFormat("sv", { dateStyle: "short", timeStyle: "short", timeZone }),
-  timeZone,
-});
-const ownZone = forms(undefined);
-let [clock, clockMs] = [ownZone, Date.now()];
-
-/** A replay's clock is shown in the city's zone, and a live one in the viewer's. */
-export function setClock(nowMs, timeZone) {
-  if (Math.abs(nowMs - Date.now()) < LIVE_WITHIN_MS) clock = ownZone;
-  else if (clock.timeZone !== timeZone) clock = forms(timeZone);
-  clockMs = nowMs;
-}
-
-/** With its day, unless that is the dispatcher's today. */
-export function time(moment) {
-  if (!moment) return MISSING;
-  const [day, ofDay] = [clock.day, clock.time].map((form) => form.format(new Date(moment)));
-  return day === clock.day.format(clockMs) ? ofDay : `${day} ${ofDay.slice(0, 5)}`;
-}
-
-/** A time for a `datetime-local` input, by default an hour from now; and such an input's value for the API. */
-export const toInput = (moment = clockMs + 3_600_000) => clock.input.format(new Date(moment)).replace(" ", "T");
-export function fromInput(value) {
-  const asUtc = (text) => Date.parse(`${text.slice(0, 16)}Z`);
-  // The second step is for a change of the clock between the first guess and the time itself.
-  const closer = (ms) => ms + asUtc(value) - asUtc(toInput(ms));
-  return new Date(closer(closer(asUtc(value)))).toISOString();
-}
-
-export const money = ({ currency, decimals = 0 }, minorUnits = 0) =>
-  (Number(minorUnits) / 10 ** decimals).toLocaleString("en", { style: "currency", currency, minimumFractionDigits: decimals });
 
 const FARE_PARTS = { MINIMUM: "up to the minimum", FLAT: "flat price", AGREED: "agreed price", WAITING: "waiting, at most" };
 export function fareParts(fare) {
@@ -79,10 +46,8 @@ export function fareParts(fare) {
   return (fare.parts ?? []).map(({ kind, minorUnits }) => `${name(kind.replace("FARE_PART_KIND_", ""))} ${money(fare, minorUnits)}`).join("; ");
 }
 
-export const distance = (metres) => (metres < 1000 ? `${Math.round(metres / 10) * 10} m` : `${(metres / 1000).toFixed(1)} km`);
 export const attention = (name) => ATTENTIONS[name] ?? ["Needs attention", ""];
 export const condition = (name) => CONDITIONS[name];
-export const EMPTY_FLEET = "The fleet has no taxis. Add one first.";
 export const state = (name) => STATES[name] ?? [name, ""];
 export const count = (value) => value.toLocaleString("en");
 export const counted = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
