@@ -263,9 +263,11 @@ def test_demo_lets_one_book_as_a_rider_and_drive_a_taxi_by_hand(browser, demo):
                 rider.get_by_label(need).check()
             expect(rider.locator("#quote")).to_contain_text("Pickup at")
             detail = open_ride(desk, book(rider))
-            for step in "Got in", "Got out":
-                press(driver, "Drive there: Ana")
+            for step, outcome in ("Got in", "On the way"), ("Got out", "Arrived"):
+                with driver.expect_response("**/call/UpdateTaxi"):
+                    press(driver, "Drive there: Ana")
                 press(driver, f"{step}: Ana")
+                expect(rider.locator("#ride h2")).to_contain_text(outcome)
             expect(rider.locator(".fare")).to_contain_text("Fare: €")
         expect(detail).to_contain_text(re.compile(r"Delivered.*By the rider.*By the driver of yours.*Why this taxi"))
         expect(desk.locator("#figures")).not_to_contain_text("–")

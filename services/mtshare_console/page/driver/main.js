@@ -37,6 +37,8 @@ export class Cab {
   #layout = "";
   #framed = "";
   #restTimer = 0;
+  /** @type {Point | undefined} Where the taxi was last put by hand. */
+  #putAt;
 
   /** @param {Session} session */
   constructor(session) {
@@ -50,7 +52,7 @@ export class Cab {
 
   /** Where the taxi is, if that is known. */
   here() {
-    return this.session.byHand ? this.work.taxi?.position?.point : this.gps.point;
+    return this.session.byHand ? (this.#putAt ?? this.work.taxi?.position?.point) : this.gps.point;
   }
 
   /** Show the effect of something that the driver did at once, and then as the dispatcher sees it. */
@@ -63,9 +65,11 @@ export class Cab {
 
   /** @param {Point} position */
   async moveTo(position) {
+    this.#putAt = position;
     try {
       await call("UpdateTaxi", { taxiId: this.session.taxiId, position });
     } catch (error) {
+      this.#putAt = undefined;
       flash(usualRefusal(asRefusal(error)) ?? words.refused.other);
     }
     await this.#poller.refresh();
