@@ -14,24 +14,19 @@ RUN apt-get update \
     && install --directory --owner mtshare /var/cache/mtshare
 COPY --from=build /opt/mtshare /opt/mtshare
 
-# Kernels compiled for the builder's processor would be compiled again on any other.
+# Kernels compiled for the builder's processor would be compiled again on any other. With no features named, Numba
+# would take the builder's; with an empty list, it takes those that the name implies.
 ARG CPU=generic
 ENV PATH=/opt/mtshare/bin:$PATH \
     NUMBA_CPU_NAME=$CPU \
+    NUMBA_CPU_FEATURES="" \
     NUMBA_CACHE_DIR=/var/cache/mtshare/kernels
 USER 10001
 WORKDIR /home/mtshare
 
-# Builds the generated demo, and on it compiles every kernel that a service loads when it starts, with walking or without.
+# The first command also compiles every kernel.
 RUN mtshare city build demo --out demo-city \
-    && mtshare demand demo-city --count 20000 --minutes 600 --hail-share 0.1 --out demo-trips.csv \
-    && python -c 'from dataclasses import replace; from pathlib import Path; \
-from mtshare_api.warm_up import settings_to_expect, warm_up_service; \
-from mtshare_core.matching.warm_up import warm_up_tracker; \
-from mtshare_io.city.store import load_city; \
-from mtshare_core.model.settings import SERVICE_DEFAULTS; \
-city = load_city(Path("demo-city")); warm_up_tracker(city); \
-warm_up_service(city, [*settings_to_expect(""), replace(SERVICE_DEFAULTS, walk_m=250)])'
+    && mtshare demand demo-city --count 20000 --minutes 600 --hail-share 0.1 --out demo-trips.csv
 
 ENTRYPOINT ["mtshare"]
 CMD ["--help"]

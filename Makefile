@@ -1,11 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
-KERNELS := $(shell grep -rlE '^@[a-z_]*kernel' libs --include='*.py') libs/mtshare_core/model/records.py libs/mtshare_core/compiled.py \
-	libs/mtshare_core/intrinsics.py
 
-.PHONY: install test lint lock
+.PHONY: install test lint lock kernels
 
-install: .venv/installed .venv/kernels
+install: .venv/installed
+	@$(BIN)/python -m mtshare.kernels
 
 .venv/installed: pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mT-Share needs Python 3.11 or later")'
@@ -13,10 +12,9 @@ install: .venv/installed .venv/kernels
 	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint requirements.lock --editable '.[dev]'
 	touch $@
 
-# Numba keeps a kernel's compiled form even when a kernel that it calls, in another file, has changed.
-.venv/kernels: $(KERNELS) | .venv/installed
-	find libs -name '*.nb[ic]' -delete
-	touch $@
+# After `make test` has said that the list of kernels lacks some.
+kernels:
+	$(BIN)/python -m tools.kernels
 
 lock:
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-header --no-annotate \
@@ -30,8 +28,8 @@ DEMO_ZONE := $(if $(filter demo,$(ROADS)),--timezone Atlantic/Azores)
 
 run: install
 	@$(BIN)/mtshare city build '$(ROADS)' $(DEMO_ZONE) --out $(DEMO)/city
-	@_MTSHARE_SAID_COMPILING=1 $(BIN)/mtshare demand $(DEMO)/city --count 1100 --minutes 20 --hail-share 0.05 --out $(DEMO)/trips.csv
-	@_MTSHARE_SAID_COMPILING=1 $(BIN)/mtshare replay $(DEMO)/city --trips $(DEMO)/trips.csv --fleet 200 --min-spare-s 300 --speed 15 --demo \
+	@$(BIN)/mtshare demand $(DEMO)/city --count 1100 --minutes 20 --hail-share 0.05 --out $(DEMO)/trips.csv
+	@$(BIN)/mtshare replay $(DEMO)/city --trips $(DEMO)/trips.csv --fleet 200 --min-spare-s 300 --speed 15 --demo \
 		--tariff examples/tariff.toml --out $(DEMO)/run
 
 protos: install
@@ -64,6 +62,7 @@ lint: install lint-protos $(if $(or $(CI),$(shell command -v npm)),lint-pages)
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --ignore tests/tools/chaos/test_trial.py
 	$(BIN)/pytest tests/tools/chaos/test_trial.py
+	@$(BIN)/python -m tools.kernels --check
 
 .PHONY: kafka chaos
 PORT = 9092

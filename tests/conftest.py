@@ -5,6 +5,7 @@ import hypothesis
 import pytest
 from hypothesis.internal.conjecture import providers
 
+from mtshare.kernels import compile_once
 from mtshare_runtime.settings import BusSettings
 from tests.needs import need
 from tests.secured_kafka import secure_broker
@@ -16,6 +17,10 @@ hypothesis.settings.register_profile("mtshare", deadline=None, derandomize=True)
 hypothesis.settings.load_profile("mtshare")
 # Hypothesis also draws the literals of the modules loaded so far, which would tie its examples to the order of tests.
 providers._get_local_constants = lambda: providers._local_constants
+
+
+def pytest_sessionstart():
+    compile_once()
 
 
 def pytest_sessionfinish():

@@ -19,7 +19,6 @@ from benchmarks.live.busy_day import TAXIS, BusyDays
 from mtshare.cluster import Cluster, ClusterSettings
 from mtshare.replay.remote_dispatch import RemoteDispatch
 from mtshare_api.client import Client
-from mtshare_api.warm_up import warm_up_service
 from mtshare_core.model.settings import SERVICE_DEFAULTS
 from mtshare_io.city.served import switch_city
 from mtshare_io.city.speeds import update_city
@@ -49,7 +48,6 @@ def measure(bench: Bench, nights: tuple[str, ...]) -> Iterator[Finding]:
     """A restart hides a leak of memory, and running on hides one in what is stored, so each night may do either."""
     towns = [generated.town(side * side, 1, 1, bench.folder(f"soak-town-{side}")) for side in _SIDES]
     maps = [bench.city(town) for town in towns]
-    warm_up_service(load_city(maps[0]), [_SETTINGS])  # Or each service might compile the kernels for itself.
     for night in nights:
         shutil.rmtree(folder := bench.folder("soak", night))
         usages, delivered = _soak(maps, folder, restarts=night == "restart")

@@ -16,6 +16,7 @@ from typing import Any, TypeAlias
 import polars as pl
 
 from mtshare import runs
+from mtshare.kernels import compile_once
 from mtshare.settings.keywords import converted, key_of, with_keywords
 from mtshare.settings.run_setup import CitySource, RunSetup
 from mtshare.terminal.notes import tell
@@ -137,6 +138,7 @@ def compare(
 
 def _settings(command: str, config: AnyPath | None, keywords: dict[str, Any], **arguments: Any) -> dict[str, Any]:
     """A call's keywords and the arguments that it gives, with the file's values for the rest, except `out`."""
+    compile_once()
     given = keywords | {name: value for name, value in arguments.items() if value is not None}
     if config is None:
         return given

@@ -6,8 +6,6 @@ Kernels are compiled with a few patches of Numba's internals, for speed; where t
 
 import contextlib
 import functools
-import logging
-import os
 import types
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
@@ -26,8 +24,8 @@ Record: TypeAlias = Any
 """One element of such an array. Kernels read its fields as attributes, plain Python by key."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_NOTICE_GIVEN = "_MTSHARE_SAID_COMPILING"
-"""In the environment, so that the services and workers that a command starts inherit it."""
+KERNELS: dict[str, Any] = {}
+"""Numba's dispatcher of each kernel that has been imported, by its module and name."""
 _SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
 
 
@@ -76,6 +74,12 @@ def _compile(
 ) -> _Function:
     if numba.config.DISABLE_JIT:
         return cast(_Function, _interpreted(function))
+    compiled = _cached(function, counts_references, inlined, keeps_lock)
+    KERNELS[f"{function.__module__}.{function.__name__}"] = compiled
+    return compiled
+
+
+def _cached(function: _Function, counts_references: bool, inlined: bool, keeps_lock: bool) -> _Function:
     options = {"nogil": not keeps_lock, "error_model": "numpy"}
     if _QUICK_CACHE is not None:
         with contextlib.suppress(AttributeError, TypeError, RuntimeError):
@@ -127,24 +131,6 @@ def _quick_cache_class() -> Any:
                 return super().load_overload(signature, context)
 
     return QuickCache
-
-
-def _announce_compiling() -> None:
-    """Say once why a first run is slow. Numba raises the event only for what it does not find in its cache."""
-    from numba.core import event
-
-    class Notice(event.Listener):  # type: ignore[misc]
-        def on_start(self, started: Any) -> None:
-            module = getattr(getattr(started.data.get("dispatcher"), "py_func", None), "__module__", None) or ""
-            if _NOTICE_GIVEN not in os.environ and module.startswith("mtshare"):
-                os.environ[_NOTICE_GIVEN] = "1"
-                notice = "Compiling for this machine. It takes up to a minute, and only once."
-                logging.getLogger("mtshare").warning(notice)
-
-        def on_end(self, ended: Any) -> None:
-            pass
-
-    event.register("numba:compile", Notice())
 
 
 def _interpreted(function: Any) -> Any:
@@ -262,5 +248,3 @@ def _each(convert: Callable[[Any], Any], value: Any) -> Any:
 
 
 _QUICK_CACHE = _quick_cache_class()
-with contextlib.suppress(ImportError, AttributeError):
-    _announce_compiling()

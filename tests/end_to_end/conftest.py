@@ -6,11 +6,9 @@ import pytest
 from mtshare import Client
 from mtshare_api.v1.ride_pb2 import RIDE_STATE_ARRIVED, RIDE_STATE_ASSIGNED, RIDE_STATE_SCHEDULED
 from mtshare_api.v1.taxi_pb2 import DUTY_OFF_DUTY
-from mtshare_api.warm_up import warm_up_service
 from mtshare_core.model.errors import WrongStateError
-from mtshare_io.city.store import load_city
 from mtshare_runtime.settings import BusSettings, ServerSettings
-from tests.end_to_end.town import SETTINGS, cluster_of, corner, save_town
+from tests.end_to_end.town import cluster_of, corner, save_town
 
 CALLERS = {
     "service": ("service", "inner"),
@@ -25,9 +23,7 @@ TOKENS = {name: f"{name}-token-of-the-tests" for name in CALLERS}
 
 @pytest.fixture(scope="session")
 def town(tmp_path_factory):
-    folder = save_town(tmp_path_factory.mktemp("town") / "city")
-    warm_up_service(load_city(folder), [SETTINGS])  # Or each service might compile the kernels for itself.
-    return folder
+    return save_town(tmp_path_factory.mktemp("town") / "city")
 
 
 @pytest.fixture(scope="package")

@@ -42,8 +42,6 @@ def started(trips, command, monkeypatch):
         raise StopIteration(settings)
 
     monkeypatch.setattr("mtshare.cluster.Cluster.__enter__", lambda cluster: stop(cluster.settings))
-    for module in "mtshare.replay.playing", "mtshare_api.warm_up":
-        monkeypatch.setattr(f"{module}.warm_up_service", lambda *_: None)
 
     def run(words):
         with pytest.raises((StopIteration, RuntimeError)) as stopped:

@@ -6,9 +6,6 @@ from pathlib import Path
 
 from mtshare_api.v1.point_pb2 import Point
 from mtshare_api.v1.ride_pb2 import RideRequest
-from mtshare_api.warm_up import warm_up_service
-from mtshare_core.matching.warm_up import warm_up_tracker
-from mtshare_core.model.settings import SERVICE_DEFAULTS
 from mtshare_io.city.making import Recipe, make_city
 from mtshare_io.city.store import load_city, save_city
 from mtshare_io.generated.demand import generate_trips
@@ -32,8 +29,6 @@ def make_workload(folder: Path, roads: Path, trips_file: Path | None, fleet: int
     """Without a file, the trips are generated. Taxis start where trips end."""
     save_city(make_city(Recipe(roads)), folder)
     city = load_city(folder)
-    warm_up_service(city, [SERVICE_DEFAULTS])  # Or each service would compile the same kernels, all at once.
-    warm_up_tracker(city)
     trips = read_trips(trips_file, city) if trips_file else generate_trips(city, _GENERATED_TRIPS)
     requests = [
         RideRequest(pickup=Point(lon=pickup[0], lat=pickup[1]), dropoff=Point(lon=dropoff[0], lat=dropoff[1]))

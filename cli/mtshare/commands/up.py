@@ -54,7 +54,6 @@ def up(
     Started again, they carry on from the journal.
     """
     from mtshare.cluster import Cluster, ClusterSettings, usual_console_port
-    from mtshare_api.warm_up import warm_up_service
     from mtshare_archive.service import check_settings
     from mtshare_core.closures.cities import check_listed
     from mtshare_io.city.served import load_served_city
@@ -83,10 +82,8 @@ def up(
             archive=archive if archive.is_on else None,
             fleet_files=fleet_files,
         )
-        served = load_served_city(city)
         if archive.is_on:
             check_settings(archive, bus)
-        warm_up_service(served, [dispatching])  # Or each service would compile the kernels for itself.
         typer.echo("Starting the services" + (f", once Kafka at {bus.kafka} answers." if bus.kafka else "."))
         with Cluster(settings) as cluster:
             _announce(cluster)

@@ -25,7 +25,6 @@ from mtshare.terminal.progress import progress_bars
 from mtshare.terminal.summary import print_summary
 from mtshare_api.v1.archive_pb2 import SearchRidesRequest
 from mtshare_api.v1.dispatch_service_pb2_grpc import DispatchServiceStub
-from mtshare_api.warm_up import warm_up_service
 from mtshare_archive.settings import ArchiveSettings
 from mtshare_matching.settings import MatchingSettings
 from mtshare_runtime.bus.connect import open_bus
@@ -90,7 +89,6 @@ def running_services(
             from mtshare_archive.service import check_settings  # SQLAlchemy is slow to load.
 
             check_settings(ArchiveSettings(options.database), bus)
-        warm_up_service(scenario.city, [scenario.settings])  # Or each service would compile the kernels for itself.
         where = f"Kafka at {bus.kafka}, topics mtshare.{bus.city_name}.*" if bus.kafka else "the embedded log"
         print(f"Starting the services on {where}", file=sys.stderr)
         with Cluster(settings) as cluster:

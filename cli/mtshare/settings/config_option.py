@@ -1,4 +1,4 @@
-"""What every command gets: `--config`, and a variable for each flag. A flag beats a variable, which beats the file."""
+"""What every command gets: compiled kernels, `--config`, and a variable for each flag, which beats the file."""
 
 import copy
 import functools
@@ -9,6 +9,7 @@ from typing import Any
 
 import typer
 
+from mtshare.kernels import compile_once
 from mtshare.settings.file import SettingsFile
 from mtshare.settings.flags import CONTEXT, Command, option_parameter, parameters_of, source_of, with_parameters
 from mtshare.settings.keywords import kind_of
@@ -41,6 +42,7 @@ def _configurable(command: Command) -> Command:
     @functools.wraps(command)
     def run(**values: Any) -> None:
         context = values[CONTEXT.name]
+        compile_once()
         try:
             command(**{p.name: values[p.name] for p in own})
         except InvalidFieldError as error:

@@ -6,16 +6,25 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def progress_bars(shown: bool = True) -> Iterator[Callable[[str, float], None]]:
-    """Give a function that takes a stage's name and the share of it that is done."""
+def progress_bars(shown: bool = True, estimate: bool = False) -> Iterator[Callable[[str, float], None]]:
+    """Give a function that takes a stage's name and the share of it that is done. It may show the time that is left."""
     if not (shown and sys.stderr.isatty()):
         yield lambda stage, share: None
         return
 
     from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
+    from rich.progress import (
+        BarColumn,
+        Progress,
+        TaskID,
+        TaskProgressColumn,
+        TextColumn,
+        TimeElapsedColumn,
+        TimeRemainingColumn,
+    )
 
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    clock = TimeRemainingColumn() if estimate else TimeElapsedColumn()
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), clock
     stages: dict[str, TaskID] = {}
     with Progress(*columns, console=Console(stderr=True), transient=True) as bars:
 
