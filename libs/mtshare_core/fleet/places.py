@@ -67,12 +67,6 @@ def seats_in(load: int) -> int:
 
 
 @inlined_kernel
-def only_seats(places: int) -> bool:
-    """Whether a party needs no other kind of place."""
-    return places <= _MOST
-
-
-@inlined_kernel
 def most_of(load: int, other: int) -> int:
     """The greater amount of each kind."""
     most = 0

@@ -29,7 +29,7 @@ class Fleet:
 
     def __init__(self, times: TravelTimes) -> None:
         self._times = times.index
-        self._count = self._last_available = 0
+        self._count = 0
         self._stop_rows_of: dict[int, list[tuple[int, int, int, int, int]]] = {}
         self._watches: list[ChangedTaxis] = []
         self._packed = Schedules(np.empty(256, TAXI), np.empty(1024, STOP))
@@ -52,13 +52,6 @@ class Fleet:
     def versions(self) -> Longs:
         """The version of each taxi's plan."""
         return self._version[: self._count].copy()
-
-    def any_available(self) -> bool:
-        """Whether any taxi takes new rides."""
-        if self._available.item(self._last_available):
-            return True
-        self._last_available = int(self._available.argmax())
-        return bool(self._available.item(self._last_available))
 
     def located(self, now_ms: int) -> Records:
         """Every taxi, each moved to where its plan has it now. A view, not to be written to."""
@@ -187,7 +180,6 @@ class Fleet:
         self._first_stop, self._stop_count = table.taxis["first_stop"], table.taxis["stops"]
         self._first_point, self._point_count = table.taxis["first_point"], table.taxis["points"]
         self._version, self._route_version = table.taxis["version"], table.taxis["route_version"]
-        self._available = table.taxis["available"]
         self._stop_rows = table.stops[["ride", "load", "step", "arrival_ms", "earliest_ms"]]
         self._vertices, self._times_ms = table.points["vertex"], table.points["time_ms"]
 

@@ -174,19 +174,6 @@ class Pricing(IntEnum):
     LOOK_AHEAD = 2
 
 
-class Cause(IntEnum):
-    """What kept a taxi from an order. The higher the number, the nearer the taxi came to taking it."""
-
-    UNKNOWN = 0
-    NOBODY_ON_DUTY = 1
-    FEATURES = 2
-    TOO_FEW_PLACES = 10
-    """The number of the kind of place is added to this, as to `PLACES_TAKEN`."""
-    SHIFT = 20
-    PLACES_TAKEN = 30
-    OTHER_RIDERS = 40
-
-
 class Planner(IntEnum):
     """How the router leads a taxi from stop to stop."""
 
@@ -279,20 +266,18 @@ NO_COMMITMENTS = np.empty(0, np.int64)
 """*Commitments* are the `committed_ms` of each taxi, by its number; or empty, if no taxi has a booking ahead."""
 NO_PLANS = Plans(np.empty(0, TAXI), np.empty(0, STOP), np.empty(0, POINT))
 _OUTCOMES = "unsuitable", "too_far", "full", "too_late", "outbid", "feasible"
-TALLY_PLACES = *_OUTCOMES, "added_ms", "cause", "decided_by", "pickup", "dropoff"
-UNSUITABLE, TOO_FAR, FULL, TOO_LATE, OUTBID, FEASIBLE, ADDED_MS, CAUSE, DECIDED_BY, PICKUP, DROPOFF = range(
+TALLY_PLACES = *_OUTCOMES, "added_ms", "off_work", "decided_by", "pickup", "dropoff"
+UNSUITABLE, TOO_FAR, FULL, TOO_LATE, OUTBID, FEASIBLE, ADDED_MS, OFF_WORK_SOON, DECIDED_BY, PICKUP, DROPOFF = range(
     len(TALLY_PLACES)
 )
-"""The places in a tally: how many candidates met each outcome, the driving that the winner adds, the highest `Cause`
-among the others, the surcharges without which another would have won, and which of the order's meeting points the
-winner takes."""
+"""The places in a tally: how many candidates met each outcome, the driving that the winner adds, how many of the
+unsuitable lack only the working time, the surcharges without which another would have won, and which of the order's
+meeting points the winner takes."""
 BY_RESERVE, BY_FAIRNESS = 1, 2
 """The bits of `DECIDED_BY`."""
 NOTHING_FOUND = Proposal(NO_PLANS, np.zeros(len(TALLY_PLACES), np.int64), NO_ORDERS, NO_BIDS)
-NOBODY_ON_DUTY = NOTHING_FOUND._replace(tally=NOTHING_FOUND.tally.copy())
-NOBODY_ON_DUTY.tally[CAUSE] = Cause.NOBODY_ON_DUTY
 WIRE_RECORDS = TAXI, STOP, POINT, ORDER, BID, CALL_PARAMS
-WIRE_ENUMS = Task, Search, Pricing, Cause, Planner
+WIRE_ENUMS = Task, Search, Pricing, Planner
 """With `WIRE_RECORDS`, what two services must agree on for their arrays to mean the same."""
 
 

@@ -15,7 +15,6 @@ from mtshare_core.model.records import (
     NO_COMMITMENTS,
     NO_ORDERS,
     NO_PLANS,
-    NOBODY_ON_DUTY,
     NOTHING_FOUND,
     Plans,
     Proposal,
@@ -117,7 +116,7 @@ class PolicyContext:
                     self.solve_one(task, search.order, self.fleet.schedules(numbers, self.call.params, commitments))
                 ]
             return self.router.solve(task, [*map(_order_of, searches)], taxis, self.fleet, self.call.inputs)
-        proposals = [NOTHING_FOUND if self.fleet.any_available() else NOBODY_ON_DUTY] * len(taxis)
+        proposals = [NOTHING_FOUND] * len(taxis)
         if any(sizes):
             places = [place for place, size in enumerate(sizes) if size]
             solved = self.solve(task, [searches[place] for place in places], [taxis[place] for place in places])

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from mtshare_core.fleet.census import FleetCount
 from mtshare_core.model.obstacles import Obstacle, in_order
-from mtshare_core.model.records import BY_FAIRNESS, BY_RESERVE, Cause, Plans, Proposal
+from mtshare_core.model.records import BY_FAIRNESS, BY_RESERVE, Plans, Proposal
 from mtshare_core.model.rides import Explanation, Reason, Ride
 from mtshare_core.model.stop_place import RideEnds
 from mtshare_core.policies.rejections import FleetState, count_taken, why_all_are_busy, why_none_is_sent, why_none_suits
@@ -26,7 +26,7 @@ def with_proposal(
 
     `barred` are the taxis that the search left out.
     """
-    unsuitable, too_far, full, too_late, outbid, feasible, added_ms, cause, by, _, _ = proposal.tally.tolist()
+    unsuitable, too_far, full, too_late, outbid, feasible, added_ms, off_work, by, _, _ = proposal.tally.tolist()
     candidates, request = unsuitable + too_far + full + too_late + outbid + feasible, ride.request
     size, at_work, obstacles, _ = count = state.census.count(request)
     if barred and (had_it := int(state.fleet.table.taxis["available"][list(set(barred))].sum())):
@@ -42,7 +42,7 @@ def with_proposal(
     if feasible:
         main, detail = Obstacle.POLICY, ""
     elif not (full or too_late):
-        main, detail = _why_none_could_come(ride, count, at_work, unsuitable, cause)
+        main, detail = _why_none_could_come(ride, count, at_work, unsuitable, off_work)
     elif request.wheelchairs or request.luggage or request.private:
         taken = count_taken(ride, state)
         (main, detail), obstacles = why_all_are_busy(taken, full, too_late), obstacles + in_order(taken)
@@ -54,7 +54,7 @@ def with_proposal(
 
 
 def _why_none_could_come(
-    ride: Ride, count: FleetCount, unbarred: int, unsuitable: int, cause: int
+    ride: Ride, count: FleetCount, unbarred: int, unsuitable: int, off_work: int
 ) -> tuple[Obstacle, str]:
     if absence := why_none_is_sent(count):
         return absence
@@ -62,7 +62,7 @@ def _why_none_could_come(
         return Obstacle.HAD_THE_RIDE, _HAD_THE_RIDE
     if not unsuitable:
         return _OUT_OF_RANGE
-    return (Obstacle.SHIFT_ENDS, _SHIFT_ENDS) if cause == Cause.SHIFT else why_none_suits(ride.request, count)
+    return (Obstacle.SHIFT_ENDS, _SHIFT_ENDS) if off_work else why_none_suits(ride.request, count)
 
 
 def comes_too_early(ride: Ride, plans: Plans) -> bool:

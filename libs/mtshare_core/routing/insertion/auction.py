@@ -67,7 +67,7 @@ def auction(
                 _write_bid(bids[tally[FEASIBLE]], offer, orders, taxi, stops, params.pace)
             if offer.cost < best.cost or (offer.cost == best.cost and taxi.number < taxis[winner].number):
                 winner, best = row, offer
-        count_outcome(tally, offer.outcome, order, taxi, stops)
+        count_outcome(tally, offer.outcome, order, taxi)
     load_order(context, walks, orders, False)
     if len(bids) == 0:
         tally[ADDED_MS], tally[PICKUP], tally[DROPOFF] = (

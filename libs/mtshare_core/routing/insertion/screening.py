@@ -3,15 +3,13 @@
 from mtshare_core.compiled import Ints, Longs, Record, Records, inlined_kernel, kernel
 from mtshare_core.fleet.approaches import SAME_KERB_MS, lies_behind
 from mtshare_core.fleet.feasibility import NO_FEATURE, NO_ROOM, limits_of, load_of, unsuited
-from mtshare_core.fleet.places import SEATS, fits, lacking_kind, only_seats
+from mtshare_core.fleet.places import fits
 from mtshare_core.fleet.timing import paced
-from mtshare_core.model.records import CAUSE, FEASIBLE, FULL, MAP_PACE, TOO_FAR, TOO_LATE, UNSUITABLE, Cause
+from mtshare_core.model.records import FEASIBLE, FULL, MAP_PACE, OFF_WORK_SOON, TOO_FAR, TOO_LATE, UNSUITABLE
 from mtshare_core.roads.travel_times import Times, bound_ms, prefetch_beacons
 
 ROUNDING_MS = 64
 """Each leg's time is rounded down at the day's pace, so a bound over several legs is let off by this much."""
-_FEATURES, _TOO_FEW_PLACES, _SHIFT = int(Cause.FEATURES), int(Cause.TOO_FEW_PLACES), int(Cause.SHIFT)
-_PLACES_TAKEN, _OTHER_RIDERS = int(Cause.PLACES_TAKEN), int(Cause.OTHER_RIDERS)
 
 
 @kernel
@@ -82,31 +80,8 @@ def may_board_before(order: Record, taxi: Record, stops: Records, place: int, le
 
 
 @inlined_kernel
-def count_outcome(tally: Longs, outcome: int, order: Record, taxi: Record, stops: Records) -> None:
+def count_outcome(tally: Longs, outcome: int, order: Record, taxi: Record) -> None:
     """Add what became of one taxi to a tally."""
     tally[outcome] += 1
-    if outcome == UNSUITABLE:
-        tally[CAUSE] = max(tally[CAUSE], _why_unsuitable(order, taxi))
-    elif not only_seats(order.places) and FULL <= outcome <= TOO_LATE:
-        tally[CAUSE] = max(tally[CAUSE], _why_busy(order, taxi, stops))
-
-
-@kernel
-def _why_unsuitable(order: Record, taxi: Record) -> int:
-    if not taxi.available:
-        return 0
-    broken = unsuited(limits_of(taxi, MAP_PACE, 0), order)
-    if broken & NO_FEATURE:
-        return _FEATURES
-    return _TOO_FEW_PLACES + lacking_kind(order.places, taxi.places) if broken & NO_ROOM else _SHIFT
-
-
-@kernel
-def _why_busy(order: Record, taxi: Record, stops: Records) -> int:
-    load = taxi.load
-    for place in range(taxi.first_stop, taxi.first_stop + taxi.stops):
-        kind = lacking_kind(load + order.places, taxi.places)
-        if kind != SEATS:
-            return _PLACES_TAKEN + kind
-        load += stops[place].load
-    return _OTHER_RIDERS
+    if outcome == UNSUITABLE and taxi.available:
+        tally[OFF_WORK_SOON] += not unsuited(limits_of(taxi, MAP_PACE, 0), order) & (NO_FEATURE | NO_ROOM)
