@@ -4,6 +4,7 @@ BIN := .venv/bin
 .PHONY: install test lint lock kernels
 
 install: .venv/installed
+	@$(BIN)/python -m compileall -q libs services cli tools
 	@$(BIN)/python -m mtshare.kernels
 
 .venv/installed: pyproject.toml requirements.lock
@@ -58,11 +59,22 @@ lint: install lint-protos $(if $(or $(CI),$(shell command -v npm)),lint-pages)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The chaos trials run last and alone: three brokers that give each other up after 2.5 s need both cores.
-test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --ignore tests/tools/chaos/test_trial.py
-	$(BIN)/pytest tests/tools/chaos/test_trial.py
+.PHONY: test-chaos test-libraries
+CHAOS_TESTS := tests/tools/chaos/test_trial.py
+LIBRARY_TESTS := tests/benchmarks tests/mtshare_api tests/mtshare_core tests/mtshare_io tests/mtshare_sim tests/tools/paper
+
+# The chaos trials give a broker up after 2.5 s, so what runs beside them starts no service and has a low priority.
+test: install
+	@$(MAKE) --no-print-directory --jobs 2 test-chaos test-libraries
+	$(BIN)/pytest --numprocesses 3 --dist loadfile $(addprefix --ignore ,$(CHAOS_TESTS) $(LIBRARY_TESTS))
 	@$(BIN)/python -m tools.kernels --check
+
+test-chaos:
+	$(BIN)/pytest --quiet -p no:cacheprovider $(CHAOS_TESTS)
+
+test-libraries:
+	@nice -n 15 $(MAKE) --no-print-directory lint
+	nice -n 15 $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile $(LIBRARY_TESTS)
 
 .PHONY: kafka chaos
 PORT = 9092
@@ -73,14 +85,12 @@ kafka:
 
 # CHAOS holds the arguments of `.venv/bin/python -m tools.chaos --help`. With none, the town and its trips are generated.
 chaos: install
-	@$(BIN)/python -m compileall -q libs services cli
 	$(BIN)/python -m tools.chaos $(CHAOS)
 
 .PHONY: bench
 
 # PARTS and ARGS are those of `.venv/bin/python -m benchmarks --help`.
 bench: install
-	@$(BIN)/python -m compileall -q libs services cli
 	@$(BIN)/python -m benchmarks $(PARTS) $(if $(DATA),--data "$(DATA)") $(if $(KARRI),--karri "$(KARRI)") \
 		$(if $(RIDEPY),--ridepy "$(RIDEPY)") $(if $(BASELINE),--baseline "$(BASELINE)") $(ARGS)
 
