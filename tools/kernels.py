@@ -87,7 +87,7 @@ def _write(cached: dict[str, dict[tuple[Any, ...], int]]) -> None:
     for name, found in cached.items():
         signatures = [" ".join(map(names.of, signature)) for signature in sorted(found, key=str)]
         kernels[name] = [int(float(f"{sum(found.values()) / 1000:.1g}")), *signatures]
-    sections = {"types": dict(sorted(names.definitions.items())), "kernels": kernels}
+    sections: dict[str, dict[str, Any]] = {"types": dict(sorted(names.definitions.items())), "kernels": kernels}
     lines = {
         title: ",\n".join(f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in section.items())
         for title, section in sections.items()

@@ -35,7 +35,7 @@ def type_named(name: str) -> Any:
     """A number such as `int32`, a record or a named tuple of the list, or an array such as `int32/2C/readonly`."""
     element, *array = name.split("/")
     if array:
-        (dimensions, layout), flags = array[0], array[1:]
+        dimensions, layout, flags = array[0][:-1], array[0][-1], array[1:]
         return numba.types.Array(
             type_named(element), int(dimensions), layout, readonly="readonly" in flags, aligned="packed" not in flags
         )
