@@ -32,8 +32,8 @@ MAX_QUEUED = 4000
 LIST_LENGTH = 48
 """So many requests share their round trips. More would too often want the same taxi."""
 _JOBS_IN_A_TURN = 3 * LIST_LENGTH
-_LULL_S = 0.001
-"""With no new call for so long, gRPC has handed over all the calls that it held."""
+_LULL_S, _LULL_S_PER_JOB = 0.001, 0.0001
+"""With no new call for so long, gRPC has handed over all the calls that it held. A busy machine takes longer."""
 _LONG_QUEUE = 50
 _SMOOTHING = 0.02
 _WIRE_NAMES = {"pickup_at": "earliest_pickup_time", "arrive_by": "arrive_by_time"}
@@ -118,7 +118,7 @@ class Decider:
         self._clock = clock
         self._writer = writer
         self._max_queue_s = max_queue_s
-        self._gather_s = min(gather_s, max_queue_s / 4)
+        self._gather_s = self._next_gather_s = min(gather_s, max_queue_s / 4)
         self._thread = ThreadPoolExecutor(1, "decider")
         self._jobs: deque[Job] = deque()
         self._open: set[asyncio.Future[Any]] = set()
@@ -233,12 +233,17 @@ class Decider:
         """Wait while calls keep coming.
 
         `grpc.aio` takes up one call for each few turns of the event loop. While the thread competes for the
-        interpreter, calls therefore pile up inside gRPC, where they can neither share a list nor be shed.
+        interpreter, calls therefore pile up inside gRPC, where they can neither share a list nor be shed. So each wait
+        that ends with calls still coming makes the next twice as long, until gRPC holds none.
         """
-        until, seen = time.perf_counter() + self._gather_s, -1
-        while seen != self._arrivals and time.perf_counter() < until:
+        until = time.perf_counter() + self._next_gather_s
+        while time.perf_counter() < until:
             seen = self._arrivals
-            await asyncio.sleep(_LULL_S)
+            await asyncio.sleep(_LULL_S + _LULL_S_PER_JOB * len(self._jobs))
+            if seen == self._arrivals:
+                self._next_gather_s = self._gather_s
+                return
+        self._next_gather_s = min(2 * self._next_gather_s, self._max_queue_s / 2)
 
     def _next_turn(self) -> _Turn:
         turn, ride_ids = _Turn(), set()
