@@ -237,13 +237,15 @@ class Decider:
         that ends with calls still coming makes the next twice as long, until gRPC holds none.
         """
         until = time.perf_counter() + self._next_gather_s
-        while time.perf_counter() < until:
+        while self._gather_s:
             seen = self._arrivals
             await asyncio.sleep(_LULL_S + _LULL_S_PER_JOB * len(self._jobs))
             if seen == self._arrivals:
                 self._next_gather_s = self._gather_s
                 return
-        self._next_gather_s = min(2 * self._next_gather_s, self._max_queue_s / 2)
+            if time.perf_counter() >= until:
+                self._next_gather_s = min(2 * self._next_gather_s, self._max_queue_s / 2)
+                return
 
     def _next_turn(self) -> _Turn:
         turn, ride_ids = _Turn(), set()

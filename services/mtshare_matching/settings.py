@@ -41,7 +41,7 @@ class MatchingSettings:
     http_pages: str = _setting("", "A folder of web pages to serve on --http-port, such as examples/web.")
     gather_s: float = _setting(
         0.05,
-        "While calls follow each other within a millisecond, one may wait this long to be decided with them.",
+        "While calls follow each other closely, one may wait this long to be decided with them; longer in a burst.",
     )
     places_file: str = _setting("", "The fleet's own places, to be found by name: CSV or GeoJSON, as for --stops.")
     public_booking: bool = _setting(False, "Let anyone who can reach the console book on its rider's page.")

@@ -146,6 +146,24 @@ async def test_a_request_is_shed_at_once_if_those_ahead_would_take_too_long(desk
     assert len(await asyncio.gather(*rides[:54])) == 54
 
 
+async def test_the_wait_for_a_list_grows_while_calls_never_stop_and_shrinks_once_they_do():
+    decider = Decider(None, None, None, max_queue_s=0.04, gather_s=0.005)
+
+    async def keep_calling():
+        while True:
+            decider._arrivals += 1
+            await asyncio.sleep(0)
+
+    async def next_wait_s():
+        await decider._let_list_form()
+        return decider._next_gather_s
+
+    callers = asyncio.create_task(keep_calling())
+    assert [await next_wait_s() for _ in range(3)] == [0.01, 0.02, 0.02]
+    callers.cancel()
+    assert await next_wait_s() == 0.005
+
+
 async def test_a_request_that_has_waited_too_long_is_shed_undecided(desk):
     desk.decider._max_queue_s = 0
     with pytest.raises(OverloadedError):
