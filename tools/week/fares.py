@@ -4,6 +4,7 @@ It shares no code with the product's prices. Only the quickest way between two s
 """
 
 import itertools
+import math
 import tomllib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -18,6 +19,7 @@ from mtshare_core.model.geometry import Point
 from mtshare_core.model.rides import Ride
 from mtshare_core.model.updates import UpdateKind
 from mtshare_core.roads.network import edge_between
+from mtshare_core.routing.doors import door_to_door
 from tools.week.inputs import ZONE
 
 _MONEY = "base", "per_km", "per_minute", "minimum", "booking_fee", "private_fee", "waiting_per_minute"
@@ -86,7 +88,7 @@ class FareReference:
         expected, found = (trip + fees + allowance, trip - discount + fees + waiting), ride.fare
         if found is None or (found.solo, found.final) != expected:
             yield f"{ride.id}: quoted and paid {found and (found.solo, found.final)}, and the reference has {expected}"
-        elif found.distance_m not in {_way(city, ride.origin, ride.destination)[0] for city in self._all_cities}:
+        elif found.distance_m not in (_direct_m(city, ride) for city in self._all_cities):
             yield f"{ride.id}: priced for {found.distance_m} m, which is not the length of its quickest way"
 
     def _discount(self, ride: Ride, others: list[Ride], stretch: _Stretch, city: City) -> int:
@@ -166,6 +168,11 @@ def _drive(stretch: _Stretch, vertex: int, city: City) -> None:
         stretch.metres + metres,
         stretch.duration_ms + duration_ms,
     )
+
+
+def _direct_m(city: City, ride: Ride) -> int:
+    """Between the points that were asked for. The taxi may since have been sent to one from another direction."""
+    return _way(city, *door_to_door(city, ride.request.pickup, ride.request.dropoff, math.inf)[:2])[0]
 
 
 def _way(city: City, source: int, target: int) -> tuple[int, int]:
