@@ -22,7 +22,8 @@ from mtshare_api.stop_places import show_places
 from mtshare_api.times import set_duration, set_time, to_ms
 from mtshare_api.v1 import ride_pb2
 from mtshare_core.model.obstacles import Obstacle
-from mtshare_core.model.rides import Attention, Explanation, Reason, Ride, Rider, RideRequest, RideState, Tap
+from mtshare_core.model.reasons import Attention, Explanation, Reason
+from mtshare_core.model.rides import Ride, Rider, RideRequest, RideState, Tap
 from mtshare_core.model.settings import MAX_WALK_M
 from mtshare_core.model.updates import ActorRole, UpdateCause, UpdateKind
 from mtshare_core.roads.network import RoadNetwork

@@ -6,7 +6,8 @@ from functools import cache
 
 from prometheus_client import Counter
 
-from mtshare_core.model.rides import Reason, Ride, RideState
+from mtshare_core.model.reasons import Reason
+from mtshare_core.model.rides import Ride, RideState
 from mtshare_runtime.metrics import CANDIDATES, OUTCOMES, RESPONSE_SECONDS
 
 _RECENT = 1000

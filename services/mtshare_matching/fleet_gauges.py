@@ -1,7 +1,8 @@
 """Keeps the gauges of taxis by state and of rides that need attention, as the journal takes each change."""
 
 from mtshare_api.entries import Entry
-from mtshare_core.model.rides import FINAL_STATES, Attention, Ride
+from mtshare_core.model.reasons import Attention
+from mtshare_core.model.rides import FINAL_STATES, Ride
 from mtshare_core.model.taxis import Duty, Plan, Taxi
 from mtshare_matching.state import State
 from mtshare_runtime.metrics import RIDES_NEEDING_ATTENTION, TAXIS

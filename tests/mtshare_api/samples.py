@@ -10,7 +10,8 @@ from mtshare_core.model.closures import Closure
 from mtshare_core.model.geometry import Point
 from mtshare_core.model.local_time import WeeklyHours
 from mtshare_core.model.obstacles import Obstacle
-from mtshare_core.model.rides import Attention, Explanation, Reason, Ride, Rider, RideRequest, RideState, Sighting, Tap
+from mtshare_core.model.reasons import Attention, Explanation, Reason
+from mtshare_core.model.rides import Ride, Rider, RideRequest, RideState, Sighting, Tap
 from mtshare_core.model.roster import Dates, Roster, RosterRow, RowKind
 from mtshare_core.model.standing_orders import Occurrence, OrderState, Series, StandingOrder
 from mtshare_core.model.stop_place import Approach, StopPlace

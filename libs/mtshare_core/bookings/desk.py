@@ -17,8 +17,9 @@ from mtshare_core.bookings.sender import RunSender
 from mtshare_core.bookings.stops import order_of
 from mtshare_core.fleet.working_time import WorkingTime
 from mtshare_core.model.obstacles import Obstacle
+from mtshare_core.model.reasons import Attention, Explanation, Reason
 from mtshare_core.model.records import FEASIBLE, OUTBID, Plans, Proposal
-from mtshare_core.model.rides import Attention, Explanation, Reason, Ride, RideState
+from mtshare_core.model.rides import Ride, RideState
 from mtshare_core.model.taxis import Taxi
 from mtshare_core.model.updates import UpdateCause
 from mtshare_core.policies.context import PolicyContext, TaxiSearch

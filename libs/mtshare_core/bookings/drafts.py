@@ -5,7 +5,8 @@ from collections.abc import Callable
 from mtshare_core.closures.later_trips import LaterTrips
 from mtshare_core.model.closures import ClosureCalendar
 from mtshare_core.model.errors import InvalidFieldError
-from mtshare_core.model.rides import Reason, Ride, RideRequest, RideState
+from mtshare_core.model.reasons import Reason
+from mtshare_core.model.rides import Ride, RideRequest, RideState
 from mtshare_core.policies.context import PolicyContext
 from mtshare_core.policies.promises import draft, dwell_ms
 from mtshare_core.roads.pace import WeeklyPace

@@ -8,7 +8,8 @@ from mtshare_core.bookings.protocols import BookingLedger
 from mtshare_core.fleet.census import TOO_FEW
 from mtshare_core.fleet.places import PLACE_KINDS
 from mtshare_core.model.obstacles import Obstacle, in_order
-from mtshare_core.model.rides import Explanation, Reason, Ride
+from mtshare_core.model.reasons import Explanation, Reason
+from mtshare_core.model.rides import Ride
 from mtshare_core.policies.rejections import in_words
 
 _LACKS = Obstacle.LACKS_FEATURES, *TOO_FEW

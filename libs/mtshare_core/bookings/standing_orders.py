@@ -10,8 +10,9 @@ from mtshare_core.bookings.protocols import BookingLedger
 from mtshare_core.bookings.recurrence import REACH_MS, DueRide, check_series, rides_from
 from mtshare_core.model.commands import CreateStandingOrder, UpdateStandingOrder
 from mtshare_core.model.errors import AlreadyExistsError, InvalidFieldError, NotFoundError, WrongStateError
+from mtshare_core.model.reasons import Reason
 from mtshare_core.model.records import NEVER_MS
-from mtshare_core.model.rides import WAITING_STATES, Reason, Ride, RideRequest, RideState
+from mtshare_core.model.rides import WAITING_STATES, Ride, RideRequest, RideState
 from mtshare_core.model.standing_orders import Occurrence, OrderState, Series, StandingOrder
 from mtshare_core.model.updates import DISPATCHER, OPERATOR, Actor, UpdateCause
 

@@ -10,7 +10,8 @@ from mtshare_core.matching.plan_editor import PlanEditor
 from mtshare_core.matching.rides.endings import RideHandler
 from mtshare_core.matching.rides.taxi_finder import GIVE_UP_MS
 from mtshare_core.model.clock import LONG_STOP_MS, MOST_SKEW_MS, ClockJump
-from mtshare_core.model.rides import WAITING_STATES, Attention, Reason, Ride, RideState
+from mtshare_core.model.reasons import Attention, Reason
+from mtshare_core.model.rides import WAITING_STATES, Ride, RideState
 from mtshare_core.model.updates import UpdateCause, UpdateKind
 
 _CAUSE = UpdateCause.CLOCK_JUMP

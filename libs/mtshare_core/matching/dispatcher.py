@@ -39,9 +39,10 @@ from mtshare_core.model.clock import is_jump
 from mtshare_core.model.closures import Closure
 from mtshare_core.model.errors import MtShareError, PolicyError
 from mtshare_core.model.news import PaceSeen, StopMade, TaxiMoving, TaxiSeen, TaxiSilent, TaxiStalled
+from mtshare_core.model.reasons import Explanation
 from mtshare_core.model.records import Plans
 from mtshare_core.model.reports import LastFix, Reports, Whereabouts
-from mtshare_core.model.rides import Explanation, Ride, RideRequest, RideState
+from mtshare_core.model.rides import Ride, RideRequest, RideState
 from mtshare_core.model.service_rules import NO_RULES, ServiceRules
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_core.model.tariff import Tariff

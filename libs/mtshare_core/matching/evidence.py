@@ -6,8 +6,9 @@ from collections.abc import Callable, Sequence
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.model.clock import MOST_SKEW_MS
 from mtshare_core.model.geometry import Point
+from mtshare_core.model.reasons import Attention
 from mtshare_core.model.reports import LastFix, Whereabouts
-from mtshare_core.model.rides import Attention, Ride, RideState
+from mtshare_core.model.rides import Ride, RideState
 from mtshare_core.model.taxis import Taxi
 
 LastFixes = Callable[[Sequence[str]], list[LastFix | None]]

@@ -6,9 +6,10 @@ import numpy as np
 
 from mtshare_core.compiled import Records
 from mtshare_core.matching.ledger import Ledger
+from mtshare_core.model.reasons import Attention
 from mtshare_core.model.records import NEVER_MS, NO_ORDERS, ORDER, UNKNOWN_WAY, Plans, Pricing, Schedules, copy_of
 from mtshare_core.model.reports import Whereabouts
-from mtshare_core.model.rides import NOTICEABLE_MS, Attention, Ride, RideState
+from mtshare_core.model.rides import NOTICEABLE_MS, Ride, RideState
 from mtshare_core.model.updates import DISPATCHER, Actor, UpdateCause
 from mtshare_core.policies.call_params import CallParams
 from mtshare_core.routing.router import CityRouter

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 from mtshare_core.fleet.census import FleetCount
 from mtshare_core.model.obstacles import Obstacle, in_order
+from mtshare_core.model.reasons import Explanation, Reason
 from mtshare_core.model.records import BY_FAIRNESS, BY_RESERVE, Plans, Proposal
-from mtshare_core.model.rides import Explanation, Reason, Ride
+from mtshare_core.model.rides import Ride
 from mtshare_core.model.stop_place import RideEnds
 from mtshare_core.policies.rejections import FleetState, count_taken, why_all_are_busy, why_none_is_sent, why_none_suits
 

@@ -7,7 +7,8 @@ import numpy as np
 from mtshare_core.compiled import Longs, Records
 from mtshare_core.fleet.places import seats_in
 from mtshare_core.model.geometry import Point
-from mtshare_core.model.rides import Reason, Ride
+from mtshare_core.model.reasons import Reason
+from mtshare_core.model.rides import Ride
 from mtshare_core.model.taxis import PlannedStop
 from mtshare_core.model.updates import UpdateKind
 from mtshare_core.policies.policy import Bid, FleetArrays, Request, RideEvent

@@ -4,8 +4,9 @@ from mtshare_core.city import City
 from mtshare_core.compiled import entry_kernel
 from mtshare_core.model.errors import InvalidFieldError, check_range, plain_number
 from mtshare_core.model.geometry import Point
+from mtshare_core.model.reasons import Reason
 from mtshare_core.model.records import MAP_PACE
-from mtshare_core.model.rides import Reason, Ride, RideRequest, RideState
+from mtshare_core.model.rides import Ride, RideRequest, RideState
 from mtshare_core.model.settings import DAY_S, MAX_ID_LENGTH, MAX_SEATS, MAX_TEXT_LENGTH, MAX_WALK_M, DispatchSettings
 from mtshare_core.model.stop_place import StopPlace
 from mtshare_core.model.tariff import MAX_FARE

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from mtshare_core.compiled import Floats, Ints
+from mtshare_core.model.reasons import Reason
 from mtshare_core.model.records import Plans
-from mtshare_core.model.rides import Reason
 from mtshare_core.policies.context import Commitments, PolicyContext
 from mtshare_core.policies.rebalance_timer import MOST_MOVES
 

@@ -17,7 +17,8 @@ from mtshare_core.model.commands import (
 )
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.news import TaxiSilent
-from mtshare_core.model.rides import Attention, Reason, RideState, Sighting
+from mtshare_core.model.reasons import Attention, Reason
+from mtshare_core.model.rides import RideState, Sighting
 from mtshare_core.model.taxis import Duty, Period
 from mtshare_core.policies.policy import Policy
 from tests.mtshare_core.grids import trip

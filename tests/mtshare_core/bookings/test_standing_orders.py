@@ -12,7 +12,8 @@ from mtshare_core.model.commands import (
     UpdateTaxi,
 )
 from mtshare_core.model.errors import AlreadyExistsError, InvalidFieldError, WrongStateError
-from mtshare_core.model.rides import Attention, RideRequest, RideState
+from mtshare_core.model.reasons import Attention
+from mtshare_core.model.rides import RideRequest, RideState
 from mtshare_core.model.standing_orders import OrderState, Series
 from mtshare_core.model.taxis import Period
 from tests.mtshare_core.week_scene import LISBON, Week, at, corner

@@ -30,8 +30,9 @@ from mtshare_core.model.commands import (
 from mtshare_core.model.errors import MtShareError
 from mtshare_core.model.geometry import distance_m
 from mtshare_core.model.news import PaceSeen, StopMade, TaxiMoving, TaxiSeen, TaxiSilent, TaxiStalled
+from mtshare_core.model.reasons import Attention
 from mtshare_core.model.reports import Reports
-from mtshare_core.model.rides import ENDINGS, FINAL_STATES, WAITING_STATES, Attention, RideRequest, RideState, Sighting
+from mtshare_core.model.rides import ENDINGS, FINAL_STATES, WAITING_STATES, RideRequest, RideState, Sighting
 from mtshare_core.model.settings import POLICIES, SERVICE_DEFAULTS
 from mtshare_core.model.taxis import Duty, Period
 from mtshare_core.model.updates import UpdateKind

@@ -7,7 +7,8 @@ from mtshare_core.matching.dispatcher import Dispatcher
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.model.commands import AssignRide, Cancel, Step, UpdateRide, UpdateTaxi
 from mtshare_core.model.news import TaxiSilent
-from mtshare_core.model.rides import Attention, Reason, RideState
+from mtshare_core.model.reasons import Attention, Reason
+from mtshare_core.model.rides import RideState
 from mtshare_core.model.taxis import Period
 from mtshare_core.model.updates import UpdateCause
 from tests.mtshare_core.street_scene import Scene, ms

@@ -9,7 +9,7 @@ from mtshare_core import Duty, Point, Reports, RideState, Step, UpdateTaxi
 from mtshare_core.model.errors import WrongStateError
 from mtshare_core.model.geometry import METRES_PER_DEGREE
 from mtshare_core.model.news import TaxiSilent
-from mtshare_core.model.rides import Attention
+from mtshare_core.model.reasons import Attention
 from tests.mtshare_core.street_scene import Scene, ms
 
 

@@ -5,7 +5,8 @@ import pytest
 
 from mtshare_core.fleet.places import stops_fit
 from mtshare_core.model.commands import Step, UpdateTaxi
-from mtshare_core.model.rides import Reason, RideState
+from mtshare_core.model.reasons import Reason
+from mtshare_core.model.rides import RideState
 from mtshare_core.model.settings import POLICIES
 from mtshare_core.model.taxis import Duty, Period
 from tests.mtshare_core.street_scene import Scene, ms

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from mtshare_core import Dispatcher, Step
-from mtshare_core.model.rides import Attention, RideState
+from mtshare_core.model.reasons import Attention
+from mtshare_core.model.rides import RideState
 from mtshare_io.city.speeds import update_city
 from tests.mtshare_core.matching.test_map_change import closed, moved_to
 from tests.mtshare_core.street_scene import Scene, ms, square_town

@@ -10,7 +10,8 @@ from mtshare_core import Dispatcher, DispatchSettings, Duty, Point, RequestRide,
 from mtshare_core.model.commands import ReportHail, UpdateRide
 from mtshare_core.model.errors import InvalidFieldError, WrongStateError
 from mtshare_core.model.geometry import METRES_PER_DEGREE
-from mtshare_core.model.rides import Reason, Sighting
+from mtshare_core.model.reasons import Reason
+from mtshare_core.model.rides import Sighting
 from mtshare_core.model.service_rules import NO_RULES, NamedStop, ServiceRules
 from mtshare_core.model.settings import POLICIES
 from mtshare_io.roads import RoadOptions, read_roads

@@ -14,8 +14,9 @@ from mtshare_core.matching.rides.stop_finder import StopFinder
 from mtshare_core.model.commands import UpdateRide
 from mtshare_core.model.errors import InvalidFieldError, WrongStateError, check_range
 from mtshare_core.model.geometry import Point
+from mtshare_core.model.reasons import Reason
 from mtshare_core.model.records import MAP_PACE, NO_ORDERS, Plans, copy_of
-from mtshare_core.model.rides import FINAL_STATES, Reason, Ride, RideRequest, RideState
+from mtshare_core.model.rides import FINAL_STATES, Ride, RideRequest, RideState
 from mtshare_core.model.settings import MAX_TEXT_LENGTH
 from mtshare_core.model.tariff import MAX_FARE
 from mtshare_core.model.updates import RIDER, Actor, UpdateCause

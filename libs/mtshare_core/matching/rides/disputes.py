@@ -4,7 +4,8 @@ from mtshare_core.matching.evidence import Evidence
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.rides.weighing import NEAR_M, Weighing
 from mtshare_core.model.geometry import Point
-from mtshare_core.model.rides import Attention, Ride, Tap
+from mtshare_core.model.reasons import Attention
+from mtshare_core.model.rides import Ride, Tap
 from mtshare_core.model.updates import Actor, UpdateCause, UpdateKind
 
 _WATCHED_MS = 600_000

@@ -5,8 +5,9 @@ from mtshare_core.matching.plan_editor import PlanEditor
 from mtshare_core.matching.rides.fares import Fares
 from mtshare_core.model.commands import AssignRide, Cancel, EndRide
 from mtshare_core.model.errors import InvalidFieldError, WrongStateError
+from mtshare_core.model.reasons import Attention, Reason
 from mtshare_core.model.records import Plans
-from mtshare_core.model.rides import ENDINGS, FINAL_STATES, Attention, Reason, Ride, RideState
+from mtshare_core.model.rides import ENDINGS, FINAL_STATES, Ride, RideState
 from mtshare_core.model.settings import MAX_TEXT_LENGTH
 from mtshare_core.model.taxis import Duty, Taxi
 from mtshare_core.model.updates import DISPATCHER, OPERATOR, RIDER, Actor, ActorRole, UpdateCause, driver_of

@@ -11,7 +11,8 @@ from mtshare_core.model.commands import Step
 from mtshare_core.model.errors import WrongStateError
 from mtshare_core.model.geometry import distance_m
 from mtshare_core.model.news import StopMade
-from mtshare_core.model.rides import Attention, Ride, RideState
+from mtshare_core.model.reasons import Attention
+from mtshare_core.model.rides import Ride, RideState
 from mtshare_core.model.updates import DISPATCHER, UpdateCause
 
 

@@ -16,8 +16,9 @@ from mtshare_core.matching.rides.fares import Fares
 from mtshare_core.model.commands import RefuseRequest, ReportHail, RequestRide
 from mtshare_core.model.errors import AlreadyExistsError, InvalidFieldError, MtShareError
 from mtshare_core.model.geometry import Point
+from mtshare_core.model.reasons import Reason
 from mtshare_core.model.records import NO_COMMITMENTS, NOTHING_FOUND, ORDER, Plans, Proposal
-from mtshare_core.model.rides import Reason, Ride, RideRequest, RideState
+from mtshare_core.model.rides import Ride, RideRequest, RideState
 from mtshare_core.model.updates import RIDER, Actor, UpdateCause, driver_of
 from mtshare_core.policies.context import PolicyContext, TaxiSearch
 from mtshare_core.policies.matchers import Matcher, kept

@@ -5,8 +5,9 @@ import numpy as np
 from mtshare_core.matching.ledger import Ledger
 from mtshare_core.matching.plan_editor import PlanEditor, as_promised, with_more_time
 from mtshare_core.matching.rides.endings import with_taxi
+from mtshare_core.model.reasons import Attention
 from mtshare_core.model.records import NOTHING_FOUND, ORDER, Plans
-from mtshare_core.model.rides import Attention, Ride, RideState
+from mtshare_core.model.rides import Ride, RideState
 from mtshare_core.model.updates import UpdateCause
 from mtshare_core.policies.context import PolicyContext, TaxiSearch
 from mtshare_core.policies.matchers import Matcher

@@ -14,7 +14,8 @@ from mtshare_core.matching.rides.weighing import AT_THE_KERB_M, KIND_OF, time_of
 from mtshare_core.model.commands import Confirm
 from mtshare_core.model.errors import InvalidFieldError, WrongStateError
 from mtshare_core.model.geometry import distance_m
-from mtshare_core.model.rides import Attention, Reason, Ride, RideState, Tap
+from mtshare_core.model.reasons import Attention, Reason
+from mtshare_core.model.rides import Ride, RideState, Tap
 from mtshare_core.model.taxis import Duty, Taxi
 from mtshare_core.model.updates import OPERATOR, Actor, ActorRole, UpdateCause, UpdateKind, driver_of
 from mtshare_core.policies.call_params import CallParams

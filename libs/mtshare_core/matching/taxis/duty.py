@@ -14,7 +14,8 @@ from mtshare_core.model.commands import RetireTaxi, UpdateTaxi
 from mtshare_core.model.errors import InvalidFieldError, WrongStateError
 from mtshare_core.model.geometry import Point, distance_m
 from mtshare_core.model.news import TaxiSeen, TaxiSilent
-from mtshare_core.model.rides import Attention, Reason, Ride, RideState
+from mtshare_core.model.reasons import Attention, Reason
+from mtshare_core.model.rides import Ride, RideState
 from mtshare_core.model.settings import MAX_SEATS
 from mtshare_core.model.taxis import MAX_TAXI_SNAP_M, OFF_MAP_M, Duty, Period, Plan, Stand, Taxi
 from mtshare_core.model.updates import OPERATOR, Actor, UpdateCause, driver_of

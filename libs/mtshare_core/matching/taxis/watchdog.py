@@ -11,8 +11,9 @@ from mtshare_core.matching.rides.taxi_finder import GIVE_UP_MS, TaxiFinder
 from mtshare_core.model.commands import UpdateTaxi
 from mtshare_core.model.geometry import Point, distance_m
 from mtshare_core.model.news import TaxiStalled
+from mtshare_core.model.reasons import Attention, Reason
 from mtshare_core.model.records import Plans, with_room
-from mtshare_core.model.rides import Attention, Reason, Ride, RideState
+from mtshare_core.model.rides import Ride, RideState
 from mtshare_core.model.taxis import Stand
 from mtshare_core.model.updates import UpdateCause
 

@@ -5,7 +5,8 @@ import pytest
 from mtshare_core.model.commands import AssignRide, Cancel, RequestRide, Step, UpdateRide, UpdateTaxi
 from mtshare_core.model.errors import InvalidFieldError, WrongStateError
 from mtshare_core.model.geometry import Point
-from mtshare_core.model.rides import Reason, RideState
+from mtshare_core.model.reasons import Reason
+from mtshare_core.model.rides import RideState
 from mtshare_core.model.taxis import Period
 from tests.mtshare_core.street_scene import Scene, ms, square_town
 

@@ -4,7 +4,8 @@ import pytest
 
 from mtshare_core.model.commands import Cancel, Confirm, Step, UpdateTaxi
 from mtshare_core.model.errors import NotFoundError, WrongStateError
-from mtshare_core.model.rides import Reason, RideState
+from mtshare_core.model.reasons import Reason
+from mtshare_core.model.rides import RideState
 from tests.mtshare_core.street_scene import Scene, ms
 
 

@@ -5,7 +5,8 @@ import pytest
 from mtshare_core.model.commands import AssignRide, EndRide, RefuseRequest, RequestRide, RetireTaxi, Step, UpdateTaxi
 from mtshare_core.model.errors import AlreadyExistsError, InvalidFieldError, WrongStateError
 from mtshare_core.model.news import TaxiSeen
-from mtshare_core.model.rides import Reason, RideState
+from mtshare_core.model.reasons import Reason
+from mtshare_core.model.rides import RideState
 from tests.mtshare_core.grids import trip
 from tests.mtshare_core.street_scene import Scene, ms
 

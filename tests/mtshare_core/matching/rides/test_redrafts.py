@@ -9,7 +9,8 @@ from mtshare_core.matching.map_change import carry_over
 from mtshare_core.model.commands import RequestRide, UpdateRide
 from mtshare_core.model.geometry import METRES_PER_DEGREE, Point
 from mtshare_core.model.news import PaceSeen
-from mtshare_core.model.rides import Attention, RideRequest, RideState
+from mtshare_core.model.reasons import Attention
+from mtshare_core.model.rides import RideRequest, RideState
 from mtshare_core.model.service_rules import NamedStop, ServiceRules
 from mtshare_core.model.tariff import Tariff
 from mtshare_io.city.speeds import update_city

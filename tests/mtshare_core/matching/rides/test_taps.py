@@ -12,7 +12,8 @@ from mtshare_core.model.commands import EndRide, UpdateRide
 from mtshare_core.model.errors import InvalidFieldError, WrongStateError
 from mtshare_core.model.geometry import METRES_PER_DEGREE
 from mtshare_core.model.news import StopMade, TaxiSilent
-from mtshare_core.model.rides import Attention, Tap
+from mtshare_core.model.reasons import Attention
+from mtshare_core.model.rides import Tap
 from mtshare_core.model.updates import UpdateKind
 from tests.mtshare_core.matching.rides.test_fares import Street
 from tests.mtshare_core.street_scene import Scene, ms

@@ -9,7 +9,8 @@ import pytest
 
 from mtshare_core.model.commands import AssignRide, Cancel, Confirm, EndRide, Step, UpdateRide, UpdateTaxi
 from mtshare_core.model.errors import WrongStateError
-from mtshare_core.model.rides import FINAL_STATES, Reason, RideState
+from mtshare_core.model.reasons import Reason
+from mtshare_core.model.rides import FINAL_STATES, RideState
 from mtshare_core.model.taxis import Duty
 from mtshare_core.model.updates import Actor, ActorRole
 from tests.mtshare_api.samples import RIDE

@@ -4,7 +4,8 @@ import pytest
 
 from mtshare_core.model.commands import Step, UpdateTaxi
 from mtshare_core.model.news import TaxiSeen, TaxiSilent
-from mtshare_core.model.rides import Attention, Reason, RideState
+from mtshare_core.model.reasons import Attention, Reason
+from mtshare_core.model.rides import RideState
 from mtshare_core.model.taxis import Duty, Period
 from tests.mtshare_core.street_scene import Scene, ms
 

@@ -3,7 +3,8 @@ import pytest
 from mtshare_core.model.commands import Tick, UpdateFleet, UpdateTaxi
 from mtshare_core.model.errors import InvalidFieldError, NotFoundError
 from mtshare_core.model.local_time import WeeklyHours, parse_days
-from mtshare_core.model.rides import Attention, Reason, RideState
+from mtshare_core.model.reasons import Attention, Reason
+from mtshare_core.model.rides import RideState
 from mtshare_core.model.roster import Dates, RosterRow, RowKind
 from mtshare_core.model.taxis import Duty, Period
 from tests.mtshare_core.week_scene import Week, at, corner

@@ -6,7 +6,8 @@ from mtshare_core.matching.dispatcher import Dispatcher
 from mtshare_core.model.commands import AssignRide, Cancel, Confirm, Step, Tick, UpdateTaxi
 from mtshare_core.model.errors import WrongStateError
 from mtshare_core.model.news import StopMade, TaxiMoving, TaxiSeen, TaxiSilent, TaxiStalled
-from mtshare_core.model.rides import Attention, Reason, RideState
+from mtshare_core.model.reasons import Attention, Reason
+from mtshare_core.model.rides import RideState
 from tests.mtshare_core.street_scene import Scene, ms
 
 
