@@ -88,7 +88,7 @@ class FareReference:
         expected, found = (trip + fees + allowance, trip - discount + fees + waiting), ride.fare
         if found is None or (found.solo, found.final) != expected:
             yield f"{ride.id}: quoted and paid {found and (found.solo, found.final)}, and the reference has {expected}"
-        elif found.distance_m not in (_direct_m(city, ride) for city in self._all_cities):
+        elif found.distance_m not in {m for city in self._all_cities for m in _direct_lengths_m(city, ride)}:
             yield f"{ride.id}: priced for {found.distance_m} m, which is not the length of its quickest way"
 
     def _discount(self, ride: Ride, others: list[Ride], stretch: _Stretch, city: City) -> int:
@@ -170,9 +170,10 @@ def _drive(stretch: _Stretch, vertex: int, city: City) -> None:
     )
 
 
-def _direct_m(city: City, ride: Ride) -> int:
-    """Between the points that were asked for. The taxi may since have been sent to one from another direction."""
-    return _way(city, *door_to_door(city, ride.request.pickup, ride.request.dropoff, math.inf)[:2])[0]
+def _direct_lengths_m(city: City, ride: Ride) -> list[int]:
+    """A point can be approached from several directions: the best on this map, and those that the taxi took."""
+    best = door_to_door(city, ride.request.pickup, ride.request.dropoff, math.inf)
+    return [_way(city, ends.origin, ends.destination)[0] for ends in (best, ride)]
 
 
 def _way(city: City, source: int, target: int) -> tuple[int, int]:
