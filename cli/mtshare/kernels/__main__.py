@@ -42,8 +42,11 @@ def main() -> None:
 def _imported_kernels() -> dict[str, Listed]:
     """A kernel that has been renamed, or whose types have changed, is left to be compiled when it is first called."""
     for module in listed_modules():
-        with contextlib.suppress(ModuleNotFoundError):
+        try:
             importlib.import_module(module)
+        except ModuleNotFoundError as missing:
+            if not f"{module}.".startswith(f"{missing.name}."):  # It exists, and cannot import what it needs.
+                raise
     return {name: listed for name, listed in listed_kernels().items() if name in KERNELS}
 
 
