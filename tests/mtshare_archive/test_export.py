@@ -36,10 +36,10 @@ def test_an_export_has_the_stretchs_trips_and_fleet_and_nothing_personal(fleet, 
     files = exported(fleet, tmp_path, "2026-07-02T15:10")
     # Only the ride that shared with nobody tells how fast the roads were.
     assert files["trips"].select("id", "time", "dropped_off_at", "cancel_at").rows() == [
+        ("booked", "2026-07-02T15:10:00", None, "2026-07-02T15:23:20"),
         ("r~3", "2026-07-02T15:20:00", "2026-07-02T15:22:00", None),
         ("'=a", "2026-07-02T15:22:00", None, None),
         ("b", "2026-07-02T15:22:00", None, None),
-        ("booked", "2026-07-02T15:10:00", None, "2026-07-02T15:23:20"),
     ]
     assert float(files["taxis"]["lon"].item()) == town().roads.point(6).lon
     assert files["roster"].select("driver", "start").rows() == [
