@@ -1,5 +1,8 @@
 """The mtshare command."""
 
+import atexit
+import gc
+import os
 import sys
 from typing import Annotated
 
@@ -81,6 +84,7 @@ make_configurable(app)  # After the last command.
 
 def main() -> None:
     """Run the command. An error that is the user's to mend ends it with one message."""
+    _start_and_end_quickly()
     print_in_any_encoding()
     try:
         app()
@@ -88,3 +92,12 @@ def main() -> None:
         sys.exit(f"mtshare: {error.field.replace('_', '-')}: {error.problem}")
     except (MtShareError, OSError) as error:
         sys.exit(f"mtshare: {error}")
+
+
+def _start_and_end_quickly() -> None:
+    """Loading the libraries is most of a short command, and of a service's restart."""
+    # They make objects that last, which the collector would walk through again and again, and once more at the exit.
+    gc.set_threshold(200_000, 1, 1)
+    atexit.register(gc.freeze)
+    # The threads of NumPy's and SciPy's BLAS spin as they start, and nothing here gives them work.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -33,6 +33,8 @@ def run_service(name: str, settings: ServerSettings, main: Callable[[], Awaitabl
         log.warning("--insecure: anyone who can reach this service may use it")
     _allow_many_connections()
     _keep_freed_memory()
+    gc.freeze()
+    gc.set_threshold(700, 10, 10)  # Python's own, which the command had raised while it loaded the code.
     uvloop.run(_until_signalled(main))
     log.info("stopped")
 

@@ -1,6 +1,5 @@
 """`mtshare simulate`."""
 
-import atexit
 import gc
 from typing import Any
 
@@ -18,9 +17,7 @@ def simulate(city: CityFolder, trips: TripsFile, out: OutFolder, **settings: Any
     Example: mtshare simulate city --trips trips.csv --fleet 150 --out run
     """
     setup = RunSetup.of(city, trips, settings)
-    # The process ends with the run, so collecting its garbage, at the exit too, would only cost time.
-    gc.disable()
-    atexit.register(gc.freeze)
+    gc.disable()  # The process ends with the run, so collecting its garbage would only cost time.
     from mtshare import runs
     from mtshare.terminal.summary import print_summary
 
