@@ -59,22 +59,20 @@ lint: install lint-protos $(if $(or $(CI),$(shell command -v npm)),lint-pages)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-.PHONY: test-chaos test-libraries
+.PHONY: test-chaos niced-lint
 CHAOS_TESTS := tests/tools/chaos/test_trial.py
-LIBRARY_TESTS := tests/benchmarks tests/mtshare_api tests/mtshare_core tests/mtshare_io tests/mtshare_sim tests/tools/paper
 
-# The chaos trials give a broker up after 2.5 s, so what runs beside them starts no service and has a low priority.
+# The chaos trials give a broker up after 2.5 s, so only the linters run beside them, at a low priority.
 test: install
-	@$(MAKE) --no-print-directory --jobs 2 test-chaos test-libraries
-	$(BIN)/pytest --numprocesses 3 --dist loadfile $(addprefix --ignore ,$(CHAOS_TESTS) $(LIBRARY_TESTS))
+	@$(MAKE) --no-print-directory --jobs 2 test-chaos niced-lint
+	$(BIN)/pytest --numprocesses 3 --dist loadgroup --no-loadscope-reorder --ignore $(CHAOS_TESTS)
 	@$(BIN)/python -m tools.kernels --check
 
 test-chaos:
 	$(BIN)/pytest --quiet -p no:cacheprovider $(CHAOS_TESTS)
 
-test-libraries:
+niced-lint:
 	@nice -n 15 $(MAKE) --no-print-directory lint
-	nice -n 15 $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile $(LIBRARY_TESTS)
 
 .PHONY: kafka chaos
 PORT = 9092

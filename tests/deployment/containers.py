@@ -43,7 +43,9 @@ def kustomized(folder=ROOT / "k8s"):
 
 
 def resources(kind):
-    return {one["metadata"]["name"]: one for one in yaml.safe_load_all(kustomized()) if one["kind"] == kind}
+    return {
+        one["metadata"]["name"]: one for one in yaml.load_all(kustomized(), yaml.CSafeLoader) if one["kind"] == kind
+    }
 
 
 def pod_of(deployment):
