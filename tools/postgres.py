@@ -17,6 +17,8 @@ import psutil
 from tools.ports import free_port
 
 _START_TIMEOUT_S = 120
+_AS_NOBODY = "setpriv", "--reuid=nobody"
+"""PostgreSQL refuses to run as root. Popen's own `user` would fork this process, which gRPC's threads can crash."""
 
 
 def programs_folder() -> Path | None:
@@ -32,15 +34,14 @@ class Postgres:
         self.port = free_port()
         self.address = f"127.0.0.1:{self.port}"
         self._programs = programs_folder() or Path()
-        self._as_user: dict[str, Any] = {"user": "nobody"} if os.geteuid() == 0 else {}
-        """PostgreSQL refuses to run as root."""
+        self._as_user = _AS_NOBODY if os.geteuid() == 0 else ()
 
     def __enter__(self) -> Self:
         self._folder = Path(tempfile.mkdtemp(prefix="mtshare-postgres-"))
         if self._as_user:
-            shutil.chown(self._folder, self._as_user["user"])
+            shutil.chown(self._folder, "nobody")
         command = [str(self._programs / "initdb"), "-D", "data", "-U", "mtshare", "-A", "trust", "-E", "UTF8"]
-        subprocess.run([*command, "--no-sync"], cwd=self._folder, check=True, capture_output=True, **self._as_user)
+        subprocess.run([*self._as_user, *command, "--no-sync"], cwd=self._folder, check=True, capture_output=True)
         self.start()
         return self
 
@@ -61,7 +62,7 @@ class Postgres:
         """Return once it takes connections."""
         command = [str(self._programs / "postgres"), "-D", "data", "-p", str(self.port), "-h", "127.0.0.1", "-k", ""]
         with (log := self._folder / "log").open("ab") as output:
-            self._process = subprocess.Popen(command, cwd=self._folder, stdout=output, stderr=output, **self._as_user)
+            self._process = subprocess.Popen([*self._as_user, *command], cwd=self._folder, stdout=output, stderr=output)
         give_up = time.monotonic() + _START_TIMEOUT_S
         while self._process.poll() is None and time.monotonic() < give_up:
             with contextlib.suppress(pg8000.native.Error, OSError), self._connect():

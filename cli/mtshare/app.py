@@ -8,24 +8,7 @@ from typing import Annotated
 
 import typer
 
-from mtshare.commands import (
-    archive,
-    city,
-    closures,
-    compare,
-    demand,
-    fleet,
-    log,
-    replay,
-    route,
-    serve,
-    simulate,
-    size,
-    sweep,
-    switch,
-    up,
-)
-from mtshare.settings.config_option import make_configurable
+from mtshare.commands.on_demand import CommandsOnDemand
 from mtshare.terminal.encoding import print_in_any_encoding
 from mtshare_core.model.errors import InvalidFieldError, MtShareError
 
@@ -38,6 +21,7 @@ file of --config.
 """
 
 app = typer.Typer(
+    cls=CommandsOnDemand,
     help=_HELP,
     no_args_is_help=True,
     add_completion=False,
@@ -62,24 +46,6 @@ def _options(
     ] = False,
 ) -> None:
     pass
-
-
-city.app.command()(switch.switch)
-app.add_typer(city.app, name="city")
-app.command()(demand.demand)
-app.command()(simulate.simulate)
-app.command()(compare.compare)
-app.command()(sweep.sweep)
-app.command()(size.size)
-app.command()(route.route)
-app.command()(replay.replay)
-app.command()(up.up)
-app.add_typer(fleet.app, name="fleet")
-app.add_typer(closures.app, name="closures")
-app.add_typer(serve.serve, name="serve")
-app.add_typer(archive.app, name="archive")
-app.add_typer(log.app, name="log")
-make_configurable(app)  # After the last command.
 
 
 def main() -> None:

@@ -72,7 +72,7 @@ class CitySwitch:
         return dispatcher, move
 
     async def follow(self, decider: Decider, writer: JournalWriter, switched: Callable[[], None]) -> None:
-        """Move to each new city once indexing and routing have it too. No call fails meanwhile."""
+        """Move to each new city once indexing and routing have it too. Calls wait meanwhile."""
         while True:
             await self._try_switch(decider, writer, switched)
             await self._cities.next_loaded(_ASK_AGAIN_S)

@@ -39,9 +39,13 @@ class PlaceCalls:
         self._version = self._content = ""
 
     def open(self, newest: Callable[[], City], own: Sequence[Place]) -> None:
-        """Begin to index the city, and answer calls as soon as that is done."""
+        """Answer calls from now on."""
         self._newest, self._own = newest, own
-        self._thread.submit(self._directory_of, newest())
+
+    def index_ahead(self) -> None:
+        """Begin to index the city, which the first call would otherwise wait for."""
+        if self._newest is not None:
+            self._thread.submit(self._directory_of, self._newest())
 
     def close(self) -> None:
         """Drop the calls that still wait."""

@@ -51,7 +51,8 @@ def test_every_public_name_can_be_imported_and_no_other_is_lent(package):
 
 
 def test_the_command_loads_no_heavy_library_before_it_needs_one():
-    code = "import sys, mtshare.app; print(sorted({'grpc', 'numba', 'numpy', 'polars'} & set(sys.modules)))"
+    code = "import sys, typer, mtshare.app; list(typer.main.get_command(mtshare.app.app).commands.values()); "
+    code += "print(sorted({'grpc', 'numba', 'numpy', 'polars'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
 
 

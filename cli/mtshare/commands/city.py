@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from mtshare.commands.switch import switch
 from mtshare.settings.flags import flags
 from mtshare.terminal.notes import tell
 from mtshare.terminal.progress import progress_bars
@@ -109,3 +110,6 @@ def _describe(folder: Path, city: "City") -> None:
 
     for heading, text in ({"City": str(folder)} | describe_city(city)).items():
         print(f"{heading:<12}{text}")
+
+
+app.command()(switch)

@@ -33,13 +33,13 @@ Policy = Annotated[
     typer.Option(help="Load only this policy's kernels before ready."),
 ]
 
-serve = typer.Typer(
+app = typer.Typer(
     help="Run one service. `mtshare up` runs them all.\n\nExample: mtshare serve partitioning --city city",
     no_args_is_help=True,
 )
 
 
-@serve.command()
+@app.command()
 @flags
 def partitioning(
     city: Annotated[Path, typer.Option(help="The built city's folder.")],
@@ -54,7 +54,7 @@ def partitioning(
     _run("partitioning", server, lambda: service.serve(city, server))
 
 
-@serve.command()
+@app.command()
 @flags
 def indexing(
     policy: Policy = "",
@@ -71,7 +71,7 @@ def indexing(
     _run("indexing", server, lambda: service.serve(source, policy, server, bus))
 
 
-@serve.command()
+@app.command()
 @flags
 def routing(
     policy: Policy = "", source: CitySource = CitySource(), server: ServerSettings = ServerSettings(port=7403)
@@ -85,7 +85,7 @@ def routing(
     _run("routing", server, lambda: service.serve(source, policy, server))
 
 
-@serve.command()
+@app.command()
 @flags
 def matching(
     source: CitySource = CitySource(),
@@ -119,7 +119,7 @@ def matching(
     )
 
 
-@serve.command()
+@app.command()
 @flags
 def archive(
     settings: ArchiveSettings = ArchiveSettings(),
@@ -135,7 +135,7 @@ def archive(
     _run("archive", server, lambda: service.serve(settings, server, bus))
 
 
-@serve.command()
+@app.command()
 @flags
 def console(
     settings: ConsoleSettings = ConsoleSettings(),

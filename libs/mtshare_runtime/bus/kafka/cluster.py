@@ -18,7 +18,7 @@ T = TypeVar("T")
 REQUEST_TIMEOUT_MS = 2000
 """Short, because a client that waits for a frozen broker asks no other who has taken its place."""
 METADATA_AGE_MS = 1000
-"""For clients that read: a broker that is cut off from its cluster goes on answering them, with no error."""
+"""A broker that is cut off from its cluster goes on answering, so only a timer makes a client look for another."""
 _RETRY_S = 0.05
 _MAX_IDLE_MS = 120_000
 """Below the time after which load balancers and NAT gateways forget a connection without a word."""

@@ -21,7 +21,14 @@ class TopicClient:
         self._cluster = cluster
         self._turn = asyncio.Lock()
         # A broker that enforces a quota delays its answers. Without idempotence, each retry would be stored again.
-        self._producer = cluster.client(AIOKafkaProducer, enable_idempotence=True, max_batch_size=MAX_MESSAGE_BYTES)
+        self._producer = cluster.client(
+            AIOKafkaProducer,
+            enable_idempotence=True,
+            max_batch_size=MAX_MESSAGE_BYTES,
+            # A broker that is cut off from its cluster answers that the write timed out. aiokafka then tries the same
+            # broker again, and does not ask who leads now.
+            metadata_max_age_ms=METADATA_AGE_MS,
+        )
         self._offsets = cluster.client(
             AIOKafkaConsumer, isolation_level="read_committed", metadata_max_age_ms=METADATA_AGE_MS
         )
