@@ -10,7 +10,8 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from mtshare_archive.batch import Progress
-from mtshare_archive.database import Database, insert_rows
+from mtshare_archive.database import Database
+from mtshare_archive.inserting import insert_rows
 from mtshare_archive.settings import FILE_NAME
 from mtshare_archive.tables import metadata, ride_search
 from mtshare_io.errors import FileError

@@ -7,8 +7,8 @@ from typing import Any, Self
 import sqlalchemy as sa
 
 from mtshare_archive import tables
-from mtshare_archive.database import insert_rows
 from mtshare_archive.events import Event
+from mtshare_archive.inserting import insert_rows
 from mtshare_archive.rides import ArchivedRide, save_rides
 from mtshare_core.model.local_time import LocalTime
 

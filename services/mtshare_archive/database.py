@@ -5,7 +5,7 @@ import os
 import sqlite3
 import ssl
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
 
@@ -120,13 +120,6 @@ class Database:
             yield
         except (DBAPIError, OSError, sqlite3.Error) as error:
             raise UnavailableError(f"the database {self.name} cannot be used: {_cause(error)}") from None
-
-
-def insert_rows(connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
-    """Add rows. SQLAlchemy sends them to pg8000 in one statement only if that returns something."""
-    if rows:
-        insert = sa.insert(table)
-        connection.execute(insert if connection.dialect.name == "sqlite" else insert.returning(table.c[0]), rows)
 
 
 def _cause(error: BaseException) -> str:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from mtshare_api.v1.archive_service_pb2 import HistoryItem
-from mtshare_archive.database import insert_rows
+from mtshare_archive.inserting import insert_rows
 from mtshare_archive.tables import duties, taxis
 from mtshare_archive.words import time_ms
 

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from mtshare_api.times import to_ms
 from mtshare_api.v1 import ride_pb2
 from mtshare_archive import tables
-from mtshare_archive.database import insert_rows
+from mtshare_archive.inserting import insert_rows
 from mtshare_archive.search_text import ride_text
 from mtshare_archive.words import time_ms, word
 

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import os
 import time
 
 from mtshare_api.v1 import archive_service_pb2
@@ -21,8 +20,6 @@ from mtshare_runtime.rpc.server import Server
 from mtshare_runtime.settings import BusSettings, ServerSettings
 from mtshare_runtime.tasks import until_first_ends
 
-_NICENESS = 5
-"""On a machine that it shares with matching, the archive is the one to wait."""
 _FORGET_EVERY_S = 60.0
 _BETWEEN_TRANSACTIONS_S = 0.05
 _FIXES_FIRST_S = 30.0
@@ -38,7 +35,6 @@ def check_settings(settings: ArchiveSettings, bus: BusSettings) -> None:
 
 async def serve(settings: ArchiveSettings, server_settings: ServerSettings, bus_settings: BusSettings) -> None:
     """Run the service until it is cancelled."""
-    os.nice(_NICENESS)
     webhooks, fixes, server = read_webhooks(settings.webhooks), RecentFixes(), Server(server_settings)
     with Database(settings.url(bus_settings)) as database:
         recorder = Recorder(database, fixes, [webhook.name for webhook in webhooks])

@@ -23,14 +23,17 @@ REVISION = "0001"
 DAY_MS = 86_400_000
 
 
-class _Text(TypeDecorator[str]):
+def without_nul(text: str) -> str:
     """PostgreSQL refuses the character NUL, which a rider can put in a note."""
+    return text.replace("\0", "\N{REPLACEMENT CHARACTER}")
 
+
+class _Text(TypeDecorator[str]):
     impl = Text
     cache_ok = True
 
     def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
-        return value and value.replace("\0", "\N{REPLACEMENT CHARACTER}")
+        return value and without_nul(value)
 
 
 def _key(name: str) -> Column[int]:

@@ -28,6 +28,9 @@ if TYPE_CHECKING:
     from mtshare_core.city import City
     from mtshare_core.model.commands import UpdateFleet
 
+_ARCHIVE_NICENESS = 10
+"""On a machine that it shares with matching, the archive is the one to wait, also while both are starting."""
+
 Policy = Annotated[
     str,
     typer.Option(help="Load only this policy's kernels before ready."),
@@ -130,6 +133,7 @@ def archive(
 
     Example: mtshare serve archive --kafka localhost:9092 --database postgresql://mtshare@localhost/mtshare
     """
+    os.nice(_ARCHIVE_NICENESS)
     from mtshare_archive import service
 
     _run("archive", server, lambda: service.serve(settings, server, bus))
