@@ -1,5 +1,8 @@
 """A dispatcher's changes in the form in which they are stored."""
 
+from collections.abc import Iterable
+from typing import NamedTuple
+
 import numpy as np
 
 from mtshare_api.closures import closure_message, read_closure
@@ -32,12 +35,16 @@ from mtshare_api.v1 import journal_pb2
 from mtshare_core.model.changes import Changes, Hold
 from mtshare_core.model.clock import ClockJump
 from mtshare_core.model.geometry import Point
-from mtshare_core.model.rides import Ride, Sighting
+from mtshare_core.model.reasons import Explanation
+from mtshare_core.model.rides import Ride, RideRequest, Sighting
+from mtshare_core.model.stop_place import StopPlace
 from mtshare_core.model.takings import Takings
+from mtshare_core.model.tariff import Fare
 from mtshare_core.model.taxis import Plan, PlannedStop, Stand, Taxi
 from mtshare_core.model.updates import Actor
 
 _VERTEX, _TIME = np.dtype("<i4"), np.dtype("<i8")
+_OPTIONAL_DETAILS = "pickup_place", "dropoff_place", "fare", "prices"
 _FORMAT_2_HOLD = "booking_run/"
 """With a slot's number, the name under which format 2 has a hold among the things learned."""
 
@@ -75,7 +82,7 @@ def read_changes(message: journal_pb2.Changes) -> Changes:
     jump = message.clock_jump
     return Changes(
         message.now_ms,
-        [_read_ride(ride) for ride in message.rides],
+        _read_rides(message.rides),
         [_read_taxi(taxi) for taxi in message.taxis],
         [_read_plan(plan) for plan in message.plans],
         learned,
@@ -160,10 +167,42 @@ def _write_ride(message: journal_pb2.Changes, ride: Ride) -> None:
         stored.sightings.add(taxi_id=sighting.taxi_id, waited_ms=sighting.waited_ms)
 
 
-def _read_ride(stored: journal_pb2.StoredRide) -> Ride:
+class _Details(NamedTuple):
+    """The parts of a ride that take longest to read, and that seldom change from one update to the next."""
+
+    request: RideRequest
+    explanation: Explanation
+    pickup_place: StopPlace | None
+    dropoff_place: StopPlace | None
+    fare: Fare | None
+
+
+def _read_rides(messages: Iterable[journal_pb2.StoredRide]) -> list[Ride]:
+    """A snapshot has each open ride's updates in a row. Sharing their details makes a restart quicker and smaller."""
+    rides, before = [], None
+    for stored in messages:
+        optional = [getattr(stored, name) if stored.HasField(name) else None for name in _OPTIONAL_DETAILS]
+        if (parts := (stored.number, stored.owner, stored.request, stored.explanation, optional)) != before:
+            before, details = parts, _read_details(stored)
+        rides.append(_read_ride(stored, details))
+    return rides
+
+
+def _read_details(stored: journal_pb2.StoredRide) -> _Details:
+    has = stored.HasField
+    return _Details(
+        read_request(stored.request, stored.owner),
+        read_explanation(stored.explanation),
+        read_stored_place(stored.pickup_place) if has("pickup_place") else None,
+        read_stored_place(stored.dropoff_place) if has("dropoff_place") else None,
+        read_stored_fare(stored) if has("fare") else None,
+    )
+
+
+def _read_ride(stored: journal_pb2.StoredRide, details: _Details) -> Ride:
     has = stored.HasField
     return Ride(
-        request=read_request(stored.request, stored.owner),
+        request=details.request,
         number=stored.number,
         sequence=stored.sequence,
         state=STATES[stored.state],
@@ -181,7 +220,7 @@ def _read_ride(stored: journal_pb2.StoredRide) -> Ride:
         dropoff_ms=stored.dropoff_ms if has("dropoff_ms") else None,
         promised_pickup_ms=stored.promised_pickup_ms if has("promised_pickup_ms") else None,
         reason=REASONS[stored.reason],
-        explanation=read_explanation(stored.explanation),
+        explanation=details.explanation,
         taxi_changes=stored.taxi_changes,
         declined_by=tuple(stored.declined_by),
         sightings=tuple([Sighting(sighting.taxi_id, sighting.waited_ms) for sighting in stored.sightings]),
@@ -194,9 +233,9 @@ def _read_ride(stored: journal_pb2.StoredRide) -> Ride:
         lost_by=tuple(stored.lost_by),
         pickup_inferred=stored.pickup_inferred,
         dropoff_inferred=stored.dropoff_inferred,
-        pickup_place=read_stored_place(stored.pickup_place) if has("pickup_place") else None,
-        dropoff_place=read_stored_place(stored.dropoff_place) if has("dropoff_place") else None,
-        fare=read_stored_fare(stored) if has("fare") else None,
+        pickup_place=details.pickup_place,
+        dropoff_place=details.dropoff_place,
+        fare=details.fare,
         arrived_ms=stored.arrived_ms if has("arrived_ms") else None,
         picked_up_ms=stored.picked_up_ms if has("picked_up_ms") else None,
         dropped_off_ms=stored.dropped_off_ms if has("dropped_off_ms") else None,

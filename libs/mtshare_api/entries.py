@@ -49,13 +49,16 @@ def entry_message(entry: Entry) -> JournalEntry:
     return message
 
 
-def read_entry(data: bytes) -> Entry:
+def read_entry(data: bytes, latest_only: bool = False) -> Entry:
+    """`latest_only` leaves out the updates of a ride that a later one in the entry replaces."""
     try:
         message = JournalEntry.FromString(data)
     except DecodeError:
         raise DamageError("The journal", "an entry cannot be decoded") from None
     if not 1 <= message.format <= FORMAT:
         raise FormatError(f"The journal is in format {message.format}, and this release reads {FORMAT}. Upgrade it.")
+    if latest_only:
+        _drop_replaced_updates(message)
     return Entry(
         city_version=message.city_version,
         number=message.number,
@@ -66,6 +69,15 @@ def read_entry(data: bytes) -> Entry:
         settings=read_settings(message.settings_json) if message.settings_json else None,
         whole=message.whole,
     )
+
+
+def _drop_replaced_updates(message: JournalEntry) -> None:
+    later: set[int] = set()
+    for changes in reversed(message.changes):
+        for place in reversed(range(len(changes.rides))):
+            if (number := changes.rides[place].number) in later:
+                del changes.rides[place]
+            later.add(number)
 
 
 def settings_json(settings: DispatchSettings) -> str:

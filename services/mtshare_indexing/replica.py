@@ -51,13 +51,13 @@ class Replica:
         snapshot, self._skipped_map = await journal.restore(), ""
         self._start_over(self.ledger.settings)
         if snapshot is not None:
-            self._apply(snapshot)
+            self._apply(snapshot, latest_only=True)
         await journal.catch_up(self._apply)
         self.caught_up.set()
         await journal.follow(self._apply, self.entries.gather)
 
-    def _apply(self, data: bytes) -> None:
-        entry = read_entry(data)
+    def _apply(self, data: bytes, latest_only: bool = False) -> None:
+        entry = read_entry(data, latest_only)
         if (city := self._city_for(entry.city_version)) is None:
             # What was planned on a map that is not here means nothing. A move from it is a whole entry.
             self._skipped_map = map_of(entry.city_version)

@@ -6,7 +6,7 @@ from mtshare_api.v1.dead_letter_pb2 import DeadLetter
 from mtshare_core.model.rides import Ride, RideRequest
 from mtshare_core.model.settings import SERVICE_DEFAULTS, DispatchSettings
 from mtshare_runtime.errors import FormatError
-from tests.mtshare_api.samples import CHANGES, ORDER, PLAN, REQUEST, RIDE, ROSTER, ROW, SERIES, TAXI
+from tests.mtshare_api.samples import CHANGES, ORDER, PLAN, PRICES, REQUEST, RIDE, ROSTER, ROW, SERIES, TAXI
 
 ENTRY = Entry("city", 5, 3, [CHANGES], {"ride-requests": 9}, [DeadLetter(reason="bad")], SERVICE_DEFAULTS, True)
 
@@ -47,3 +47,33 @@ def test_a_setting_of_another_release_is_ignored():
 def test_settings_that_this_release_does_not_know_get_its_defaults():
     stored = '{"policy": "from-a-later-release", "routing": "teleport", "flex": 1.5, "hovercraft": true}'
     assert read_settings(stored) == DispatchSettings(flex=1.5)
+
+
+def read_back(*lists, latest_only=False):
+    entry = ENTRY._replace(changes=[CHANGES._replace(rides=rides) for rides in lists])
+    return [changes.rides for changes in read_entry(entry_message(entry).SerializeToString(), latest_only).changes]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"request": RIDE.request._replace(note="Another note")},
+        {"request": RIDE.request._replace(owner="another-app")},
+        {"explanation": RIDE.explanation._replace(fleet=99)},
+        {"pickup_place": None},
+        {"dropoff_place": RIDE.dropoff_place._replace(name="Another stop")},
+        {"fare": RIDE.fare._replace(solo=1)},
+        {"fare": RIDE.fare._replace(prices=PRICES._replace(base=1))},
+    ],
+)
+def test_updates_in_a_row_share_their_details_until_one_changes(change):
+    rides = [RIDE, RIDE._replace(pickup_ms=1), RIDE._replace(**change), RIDE]
+    (read,) = read_back(rides)
+    assert read == rides
+    assert read[0].request is read[1].request
+
+
+def test_a_reader_of_the_present_can_skip_the_updates_that_are_replaced():
+    first, second, third = (RIDE._replace(sequence=sequence) for sequence in (1, 2, 3))
+    other = RIDE._replace(number=RIDE.number + 1)
+    assert read_back([first, other, second], [third], latest_only=True) == [[other], [third]]
