@@ -36,6 +36,11 @@ class Drivers:
         self._confirming: set[str] = set()
         self._reports: deque[bytes] = deque(maxlen=3 * len(starts))
 
+    @property
+    def _in_fleet(self) -> list[str]:
+        """The services rightly refuse to change a retired taxi, unless it is given a position."""
+        return [taxi for taxi in self.starts if taxi != self._retired]
+
     async def join(self) -> None:
         """Enter every taxi."""
         await self._update([api.UpdateTaxiRequest(taxi_id=taxi, position=start) for taxi, start in self.starts.items()])
@@ -44,12 +49,12 @@ class Drivers:
     async def change_features(self) -> None:
         """Make some updates that no ride depends on."""
         features = api.Features(names=[next(self._colours)])
-        taxis = list(self.starts)[:_JOINING_AT_ONCE]
+        taxis = self._in_fleet[:_JOINING_AT_ONCE]
         await self._update([api.UpdateTaxiRequest(taxi_id=taxi, features=features) for taxi in taxis])
 
     async def set_duty(self, duty: Duty.ValueType) -> None:
         """Of every taxi."""
-        await self._update([api.UpdateTaxiRequest(taxi_id=taxi, duty=duty) for taxi in self.starts])
+        await self._update([api.UpdateTaxiRequest(taxi_id=taxi, duty=duty) for taxi in self._in_fleet])
 
     async def retire_one(self, chance: random.Random) -> None:
         """Take out a taxi that is on its way to a rider, if one is, and bring back the one taken out before."""
@@ -65,9 +70,9 @@ class Drivers:
 
     async def break_one_down(self, chance: random.Random) -> None:
         """One with a rider aboard, if there is one. The one that broke down before is mended."""
-        if self._broken:
+        if self._broken not in ("", self._retired):
             await self._update([api.UpdateTaxiRequest(taxi_id=self._broken, duty=DUTY_ON_DUTY)])
-        working = [taxi for taxi in self.starts if taxi != self._retired]
+        working = self._in_fleet
         carrying = [taxi for taxi in working if taxi in self._plans and self._plans[taxi].aboard]
         self._broken = chance.choice(carrying or working)
         await self._update([api.UpdateTaxiRequest(taxi_id=self._broken, duty=DUTY_BROKEN_DOWN)])

@@ -63,7 +63,9 @@ class ServiceProcess:
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
-                start_new_session=True,  # Ctrl-C is for the parent, which stops the services in order.
+                # Ctrl-C is for the parent, which stops the services in order. A new session would do that too, but
+                # Linux may share the CPU equally among sessions, and then ignores the archive's low priority.
+                process_group=0,
             )
 
     def wait_until_listening(self) -> None:
