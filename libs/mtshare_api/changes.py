@@ -44,7 +44,6 @@ from mtshare_core.model.taxis import Plan, PlannedStop, Stand, Taxi
 from mtshare_core.model.updates import Actor
 
 _VERTEX, _TIME = np.dtype("<i4"), np.dtype("<i8")
-_OPTIONAL_DETAILS = "pickup_place", "dropoff_place", "fare", "prices"
 _FORMAT_2_HOLD = "booking_run/"
 """With a slot's number, the name under which format 2 has a hold among the things learned."""
 
@@ -181,11 +180,18 @@ def _read_rides(messages: Iterable[journal_pb2.StoredRide]) -> list[Ride]:
     """A snapshot has each open ride's updates in a row. Sharing their details makes a restart quicker and smaller."""
     rides, before = [], None
     for stored in messages:
-        optional = [getattr(stored, name) if stored.HasField(name) else None for name in _OPTIONAL_DETAILS]
-        if (parts := (stored.number, stored.owner, stored.request, stored.explanation, optional)) != before:
+        if (parts := _stored_details(stored)) != before:
             before, details = parts, _read_details(stored)
         rides.append(_read_ride(stored, details))
     return rides
+
+
+def _stored_details(stored: journal_pb2.StoredRide) -> tuple[object, ...]:
+    """All that `_read_details` reads. The number comes first, which tells two rides apart at once."""
+    has = stored.HasField
+    places = has("pickup_place") and stored.pickup_place, has("dropoff_place") and stored.dropoff_place
+    fare = has("fare") and stored.fare, has("prices") and stored.prices
+    return stored.number, stored.owner, stored.request, stored.explanation, places, fare
 
 
 def _read_details(stored: journal_pb2.StoredRide) -> _Details:
