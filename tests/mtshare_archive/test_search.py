@@ -47,6 +47,15 @@ def test_each_filter_narrows_and_a_booking_counts_at_its_booked_time(fleet):
     assert fleet.search(scope=Scope(owner="app")) == fleet.search(scope=Scope(taxi_id="cab")) == ["ride-12"]
 
 
+@pytest.mark.parametrize("days", [2, 400])
+def test_a_short_or_long_span_finds_only_its_own_rides_though_others_came_between_them(fleet, days):
+    before, tomorrow, after = ({"seconds": TOMORROW_MS // 1000 + 86_400 * shift} for shift in (-days, 0, days))
+    assert fleet.search(from_time=before, to_time=tomorrow) == ["x", "ride-12"]
+    assert fleet.search("ride", from_time=before, to_time=tomorrow) == ["ride-12"]
+    assert fleet.search(from_time=tomorrow, to_time=after) == ["ride-3"]
+    assert fleet.search(from_time=after, to_time=after) == []
+
+
 @pytest.mark.parametrize("query", ["", "ride"])
 def test_a_ride_that_comes_in_between_two_pages_shifts_nothing(fleet, query):
     expected, first = fleet.search(query), fleet.page(query=query, page_size=1)
