@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from playwright.sync_api import Browser, sync_playwright
 
 _NAMES = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
-"""The first is the same engine without a browser's windows, and takes half the CPU."""
+"""The first is the same engine, without the browser's own windows to draw."""
 _FLAGS = ("--disable-gpu", "--disable-quic", "--disable-sync", "--disable-component-update", "--no-proxy-server")
 
 

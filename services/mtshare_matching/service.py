@@ -114,7 +114,8 @@ class Matching:
         while True:
             if shown != (ready := bool(self._servicer.leader or self._servicer.other_leader())):
                 self.server.set_ready(shown := ready)
-                self.places.index_ahead()  # Not before, since rides come first after a restart.
+                if ready:
+                    self.places.index_ahead()  # Not before, since rides come first after a restart.
             await asyncio.sleep(_LOOK_EVERY_S)
 
 

@@ -29,7 +29,8 @@ def test_help_has_an_example_on_its_first_screen_and_every_command_takes_a_setti
 
 def test_a_service_starts_without_the_libraries_that_only_some_work_needs():
     services = ", ".join(f"mtshare_{name}.service" for name in ("matching", "routing", "indexing", "partitioning"))
-    code = f"import sys, mtshare.app, mtshare.commands.serve, {services}; print(*sys.modules)"
+    every_command = "list(typer.main.get_command(mtshare.app.app).commands.values())"  # As --config loads them.
+    code = f"import sys, typer, mtshare.app, {services}; {every_command}; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"aiohttp", "aiokafka", "networkx", "polars", "scipy.sparse", "sklearn", "sqlalchemy"} & set(loaded)
 
