@@ -169,12 +169,26 @@ def test_new_drop_off_shows_its_street_and_fare_and_overwrites_no_other_operator
             f"{after.dropoff_place.name}. The fare becomes at most {price}, in place of {before}"
         )
         client.update_ride(name, note="Side door")
+        eventually(lambda: client.get_ride_history(name).ride.request.note)
         press(desk, "Save")
         expect(desk.locator("#task")).to_contain_text(re.compile("Nothing was done.*Side door.*By operator desk"))
         assert euros(client.get_ride(name).fare.solo_minor_units) == before
         press(desk, "Save")
         expect(desk.locator("#detail")).to_contain_text(re.compile(f"Note: Side door.*B. {MARKET}"))
         expect(desk.locator(".story")).not_to_contain_text(re.compile(r"\d\.\d{5}"))
+
+
+def test_refusal_blames_no_older_event_while_the_archive_is_behind(browser, fleet, client, taxi, name):
+    client.create_ride(trip(name))
+    with desk_page(browser, fleet) as desk:
+        with desk.expect_response(lambda answer: answer.url.endswith("GetRideHistory") and answer.ok) as first:
+            open_ride(desk, name)
+        old_history = first.value.json()
+        desk.route("**/call/GetRideHistory", lambda route: route.fulfill(json=old_history))
+        press(desk, "Cancel ride")
+        client.update_ride(name, note="Side door")
+        press(desk, "Cancel the ride")
+        expect(desk.get_by_role("dialog").get_by_role("alert")).to_contain_text("had this open. To go ahead")
 
 
 def test_only_taxis_that_can_take_a_ride_are_suggested(browser, fleet, client, name):

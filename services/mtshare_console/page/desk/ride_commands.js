@@ -69,9 +69,10 @@ function onViewOf(shown, ride) {
       return await change(seenSequence);
     } catch (error) {
       if (asRefusal(error).code !== "aborted") throw error;
-      await Promise.all([shown.look(), shown.lookAtHistory()]);
+      await shown.look();
+      await shown.lookAtHistory(); // In this order, the history is no older than the ride.
       seenSequence = shown.ride?.sequence ?? seenSequence;
-      const last = shown.history?.events.at(-1);
+      const last = shown.lastEvent;
       const what = last ? ` ${eventText(last)} ${byWhom(last)}.` : "";
       throw new Refusal(
         "changed",

@@ -43,6 +43,9 @@ export class ShownRide {
   /** @type {Map<string, string>} Of the points that were asked for. */
   #names = new Map();
   #historyAt = -Infinity;
+  /** Answers can overtake each other, so the questions for the history are numbered. */
+  #lastAsked = 0;
+  #lastAnswered = 0;
   #archiveKey;
   #onChange;
 
@@ -63,6 +66,12 @@ export class ShownRide {
     return this.live && archived && archived.sequence >= this.live.sequence
       ? { ...this.live, fare: archived.fare }
       : (this.live ?? archived);
+  }
+
+  /** Undefined while the archive has not heard of the ride's last change. */
+  get lastEvent() {
+    const { history, live } = this;
+    return history && history.ride.sequence >= (live?.sequence ?? 0) ? history.events.at(-1) : undefined;
   }
 
   async look() {
@@ -86,10 +95,11 @@ export class ShownRide {
   }
 
   async lookAtHistory() {
-    const askedAt = Date.now();
-    this.#historyAt = askedAt;
+    const asked = ++this.#lastAsked;
+    this.#historyAt = Date.now();
     const found = await call("GetRideHistory", { rideId: this.id, archiveKey: this.#archiveKey }).catch(asRefusal);
-    if (askedAt !== this.#historyAt && this.history) return;
+    if (asked < this.#lastAnswered && this.history) return;
+    this.#lastAnswered = asked;
     this.#noHistory = found instanceof Refusal ? found : undefined;
     if (!(found instanceof Refusal)) this.history = found;
   }
