@@ -43,6 +43,9 @@ from mtshare_core.model.tariff import Fare
 from mtshare_core.model.taxis import Plan, PlannedStop, Stand, Taxi
 from mtshare_core.model.updates import Actor
 
+KeptUpdate = Ride | bytes
+"""An update of a ride, or its `StoredRide` still encoded."""
+
 _VERTEX, _TIME = np.dtype("<i4"), np.dtype("<i8")
 _FORMAT_2_HOLD = "booking_run/"
 """With a slot's number, the name under which format 2 has a hold among the things learned."""
@@ -53,8 +56,7 @@ def write_changes(message: journal_pb2.Changes, changes: Changes) -> None:
     message.now_ms = changes.now_ms
     if changes.clock_jump:
         message.clock_jump.from_ms, message.clock_jump.to_ms = changes.clock_jump
-    for ride in changes.rides:
-        _write_ride(message, ride)
+    write_updates(message, changes.rides)
     for taxi in changes.taxis:
         _write_taxi(message, taxi)
     for plan in changes.plans:
@@ -70,6 +72,22 @@ def write_changes(message: journal_pb2.Changes, changes: Changes) -> None:
         message.standing_orders.extend(map(stored_order, changes.standing_orders))
     for takings in changes.takings:
         message.takings.add(**takings._asdict())
+
+
+def write_updates(message: journal_pb2.Changes, updates: Iterable[KeptUpdate]) -> None:
+    """Add updates of rides to those that the message has."""
+    for update in updates:
+        if isinstance(update, bytes):
+            message.rides.add().MergeFromString(update)
+        else:
+            _write_ride(message, update)
+
+
+def decoded(update: KeptUpdate) -> Ride:
+    if not isinstance(update, bytes):
+        return update
+    stored = journal_pb2.StoredRide.FromString(update)
+    return _read_ride(stored, _read_details(stored))
 
 
 def read_changes(message: journal_pb2.Changes) -> Changes:
@@ -177,7 +195,7 @@ class _Details(NamedTuple):
 
 
 def _read_rides(messages: Iterable[journal_pb2.StoredRide]) -> list[Ride]:
-    """A snapshot has each open ride's updates in a row. Sharing their details makes a restart quicker and smaller."""
+    """A snapshot has each ride's updates in a row. Sharing their details makes a restart quicker and smaller."""
     rides, before = [], None
     for stored in messages:
         if (parts := _stored_details(stored)) != before:

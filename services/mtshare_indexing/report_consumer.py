@@ -48,8 +48,8 @@ class ReportConsumer:
 
     async def read(self) -> None:
         """Begin with the last half minute, and read on for ever."""
-        oldest_ms = 1000 * (time.time() - LOOK_BACK_S)
-        reader = await self._bus.reader_of_all(Topic.TAXI_REPORTS, self._start)
+        oldest_ms = int(1000 * (time.time() - LOOK_BACK_S))
+        reader = await self._bus.reader_of_all(Topic.TAXI_REPORTS, self._start, oldest_ms)
         try:
             while True:
                 self._offsets.move_to(reader.position)

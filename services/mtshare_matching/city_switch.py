@@ -153,7 +153,9 @@ class CitySwitch:
     async def _move_state_into(self, dispatcher: Dispatcher) -> CityMove:
         """Fill a new dispatcher from the journal's state."""
         city, journalled, now_ms = dispatcher.ledger.city, self._state.city_version, self._clock.now_ms()
-        snapshot, old = self._state.whole(), self._cities.loaded.get(journalled)
+        whole = journalled != "" and map_of(journalled) != map_of(city.version)
+        snapshot = self._state.whole() if whole else self._state.recorded.brief_snapshot()
+        old = self._cities.loaded.get(journalled)
 
         def move() -> CityMove:
             if journalled in ("", city.version):
@@ -161,7 +163,6 @@ class CitySwitch:
                 dispatcher.restore()
                 return CityMove(city.version, [changes] if (changes := dispatcher.drain()) else [])
             log.warning("moving to another city", old=journalled, new=city.version)
-            whole = map_of(journalled) != map_of(city.version)
             # The journal's time stays, so that the dispatcher still sees a long stop or a jump of the clock.
             moved = (
                 [carry_over(snapshot._replace(now_ms=now_ms), city, old)._replace(now_ms=snapshot.now_ms)]

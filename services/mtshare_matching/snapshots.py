@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import structlog
 
-from mtshare_api.changes import write_changes
+from mtshare_api.changes import KeptUpdate, write_changes, write_updates
 from mtshare_api.entries import Entry, entry_message
 from mtshare_api.v1.journal_pb2 import JournalEntry
 from mtshare_core.model.changes import Changes
@@ -40,7 +40,7 @@ class Snapshots:
         self._term = term
         self._state = state
         self._every = every
-        self._due: asyncio.Queue[tuple[Entry, Position]] = asyncio.Queue()
+        self._due: asyncio.Queue[tuple[Entry, list[KeptUpdate], Position]] = asyncio.Queue()
         self._busy = False
         self._taken_at = time.monotonic()
 
@@ -50,15 +50,15 @@ class Snapshots:
         if self._busy or not (entry.whole or self._is_time()):
             return
         self._busy, self._taken_at, state.updates_since_snapshot = True, time.monotonic(), 0
-        ends = dict(state.handled_ends)
-        whole = Entry(state.city_version, state.number, state.number, [state.whole()], ends, (), state.settings, True)
-        self._due.put_nowait((whole, self._term.position))
+        ends, changes = dict(state.handled_ends), state.recorded.brief_snapshot()
+        whole = Entry(state.city_version, state.number, state.number, [changes], ends, (), state.settings, True)
+        self._due.put_nowait((whole, state.recorded.kept_updates(), self._term.position))
 
     async def run(self) -> None:
         """Save each snapshot that falls due, until cancelled."""
         while True:
-            snapshot, position = await self._due.get()
-            data = await _encoded(snapshot)
+            snapshot, updates, position = await self._due.get()
+            data = await _encoded(snapshot, updates)
             # A snapshot leaves out some of a ride's updates, so they must be out first.
             while self._state.published_number < snapshot.number:
                 await asyncio.sleep(_WAIT_FOR_OUTBOX_S)
@@ -94,17 +94,20 @@ class Snapshots:
         return state.updates_since_snapshot >= every or time.monotonic() - self._taken_at >= _LONGEST_S
 
 
-async def _encoded(snapshot: Entry) -> bytes:
-    """A little at a time, so that no answer waits for it. Messages that are joined as bytes read as one."""
+async def _encoded(snapshot: Entry, updates: list[KeptUpdate]) -> bytes:
+    """With these updates in place of the snapshot's rides.
+
+    A little at a time, so that no answer waits for it. Messages that are joined as bytes read as one.
+    """
     whole = snapshot.changes[0]
-    now_ms, rides, taxis, plans, learned, holds, clock_jump = whole[:7]
+    now_ms, _, taxis, plans, learned, holds, clock_jump = whole[:7]
     nothing = Changes(now_ms, [], [], [], {})
     first = nothing._replace(clock_jump=clock_jump, closures=whole.closures)
     pieces = [entry_message(snapshot._replace(changes=[first])).SerializeToString()]
     pace = BackgroundPace()
-    for changes in itertools.chain(
+    for part in itertools.chain[Changes | list[KeptUpdate]](
         (nothing._replace(learned=dict(some)) for some in _slices(list(learned.items()))),
-        (nothing._replace(rides=some) for some in _slices(rides)),
+        _slices(updates),
         (nothing._replace(taxis=some) for some in _slices(taxis)),
         (nothing._replace(holds=some) for some in _slices(list(holds))),
         (nothing._replace(rosters=[roster]) for roster in whole.rosters),
@@ -113,7 +116,10 @@ async def _encoded(snapshot: Entry) -> bytes:
         (nothing._replace(plans=some) for some in _slices(plans)),  # Last, since they refer to the others.
     ):
         piece = JournalEntry()
-        write_changes(piece.changes.add(), changes)
+        if isinstance(part, Changes):
+            write_changes(piece.changes.add(), part)
+        else:
+            write_updates(piece.changes.add(now_ms=now_ms), part)
         pieces.append(piece.SerializeToString())
         await pace.pause()
     return b"".join(pieces)

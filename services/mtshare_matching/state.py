@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from mtshare_api.entries import Entry, read_entry
+from mtshare_api.entries import Entry, read_entry, read_snapshot
 from mtshare_api.journal_replica import JournalReplica
 from mtshare_core.model.changes import Changes
 from mtshare_core.model.rides import Ride
@@ -43,7 +43,9 @@ class State(JournalReplica[ServedState]):
 
     def restore(self, snapshot: bytes) -> None:
         """Start from a snapshot."""
-        self.apply(read_entry(snapshot))
+        entry, between = read_snapshot(snapshot)
+        self.apply(entry)
+        self.recorded.put_back(between)
         self.updates_since_snapshot = 0
 
     def follow(self, data: bytes) -> None:

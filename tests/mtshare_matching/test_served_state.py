@@ -1,7 +1,10 @@
+from mtshare_api.entries import Entry
 from mtshare_core.model.changes import Changes
 from mtshare_core.model.rides import RideState
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_matching.served_state import UPDATES_KEPT, ServedState
+from mtshare_matching.snapshots import _encoded
+from mtshare_matching.state import State
 from tests.mtshare_api.samples import REQUEST, RIDE
 
 
@@ -32,6 +35,27 @@ def test_a_snapshot_has_open_stories_whole_and_the_two_ends_of_others():
     kept = [(ride.number, ride.sequence) for ride in served.snapshot().rides]
     assert kept == [(2, 2), (0, 1), (0, 3), (1, 1), (1, 2), (1, 3)]
     assert len(served.under_way) == 1
+
+
+async def restarted(served):
+    snapshot = Entry("city", 1, 1, [served.brief_snapshot()], {}, (), served.settings, True)
+    (state := State()).restore(await _encoded(snapshot, served.kept_updates()))
+    return state.recorded
+
+
+async def test_restarts_keep_every_update_of_an_open_ride_and_decode_only_its_ends():
+    served = ServedState(DispatchSettings(remember_s=60))
+    tell(served, 0, RideState.REJECTED, RideState.REJECTED, *[RideState.ASSIGNED] * 50)
+    tell(served, 1, RideState.ASSIGNED)
+    tell(served, 2, RideState.ASSIGNED, RideState.ARRIVED, RideState.ABOARD)
+    again = await restarted(await restarted(served))
+    assert sum(isinstance(update, bytes) for update in again.kept_updates()) == 48 + 1
+    for state in served, again:
+        tell(state, 0, *[RideState.ASSIGNED] * 70)
+    assert again.snapshot() == served.snapshot()
+    assert again.answers == served.answers
+    assert [ride.sequence for ride in again.updates("r0", 40)] == list(range(41, 71))
+    assert again.update("r2", 2) == served.update("r2", 2) is not None
 
 
 def test_only_rides_that_ended_long_ago_are_forgotten():

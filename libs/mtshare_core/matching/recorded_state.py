@@ -95,8 +95,7 @@ class RecordedState(ABC):
 
     def snapshot(self) -> Changes:
         """The changes that lead from nothing to now."""
-        rides = sorted(self.rides.values(), key=lambda ride: ride.updated_ms)
-        updates = [update for ride in rides for update in self._updates_to_keep(ride)]
+        updates = [update for ride in self._by_last_update() for update in self._first_and_last(ride)]
         learned = self.learned | {_RIDES_NUMBERED: [float(self.next_ride)]}
         taxis = [self.taxis[taxi_id] for taxi_id in self.taxi_ids]
         plans = list(map(self.plan, self.taxi_ids))
@@ -185,7 +184,10 @@ class RecordedState(ABC):
         else:
             self.takings[takings.driver_id] = takings
 
-    def _updates_to_keep(self, ride: Ride) -> list[Ride]:
+    def _by_last_update(self) -> list[Ride]:
+        return sorted(self.rides.values(), key=lambda ride: ride.updated_ms)
+
+    def _first_and_last(self, ride: Ride) -> list[Ride]:
         """The first answer, which a repeated request gets again, and the latest update."""
         first = self.answers[ride.request.id]
         return [ride] if first is ride else [first, ride]

@@ -118,8 +118,11 @@ class Bus(Protocol):
     async def reader(self, topic: Topic, start: int | None = 0) -> Reader:
         """Read from an offset: 0 is the oldest record kept, and None the end as it is now."""
 
-    async def reader_of_all(self, topic: Topic, start: Start) -> Reader:
-        """Read every partition, also those that are added later."""
+    async def reader_of_all(self, topic: Topic, start: Start, since_ms: int = 0) -> Reader:
+        """Read every partition, also those that are added later.
+
+        With `since_ms`, the span that `start` is given leaves out the oldest records, as far as they are older.
+        """
 
     async def span(self, topic: Topic) -> Span: ...
 

@@ -49,6 +49,26 @@ async def test_lag_grows_while_the_consumer_is_stuck_and_reads_nothing(bus, monk
         await until(lambda: REGISTRY.get_sample_value("mtshare_consumer_lag", {"topic": TOPIC.value}) == 7)
 
 
+@pytest.mark.parametrize(("since", "first"), [(0, b"old"), (1, b"new"), (2, b"next")])
+async def test_reader_of_all_can_leave_out_what_is_older_than_a_time(bus, since, first):
+    times_ms = [1]
+    for value in b"old", b"new":
+        end = await bus.publish(TOPIC, [Message(value)])
+        times_ms.append((await scan(bus, TOPIC, end - 1, end))[0].time_ms + 1)
+        await asyncio.sleep(0.01)
+    spans = []
+
+    def start(partition, span):
+        spans.append(span)
+        return span.start
+
+    async with closing(await bus.reader_of_all(TOPIC, start, times_ms[since])) as reader:
+        await until(lambda: spans)
+        await bus.publish(TOPIC, [Message(b"next")])
+        assert (await reader.read())[0].value == first
+    assert spans == [(since, 2)]
+
+
 async def test_reader_at_the_end_waits_for_what_comes_next(bus, connect):
     await bus.publish(TOPIC, numbered(2))
     async with closing(await (await connect()).reader(TOPIC, None)) as reader:

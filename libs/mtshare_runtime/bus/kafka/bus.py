@@ -67,8 +67,8 @@ class KafkaBus:
         reader.begin(FIRST_PARTITION, start, await self.span(topic))
         return reader
 
-    async def reader_of_all(self, topic: Topic, start: Start) -> Reader:
-        return KafkaReader(self._cluster, topic, self._sources[topic], start)
+    async def reader_of_all(self, topic: Topic, start: Start, since_ms: int = 0) -> Reader:
+        return KafkaReader(self._cluster, topic, self._sources[topic], start, since_ms)
 
     async def span(self, topic: Topic) -> Span:
         return await self._ours[topic].span()

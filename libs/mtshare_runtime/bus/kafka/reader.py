@@ -40,7 +40,12 @@ class KafkaReader(ReadPositions):
     """Our own positions count. The consumer is set back to them whenever it has failed."""
 
     def __init__(
-        self, cluster: Cluster, topic: Topic, sources: Mapping[str, TopicClient], start: Start | None = None
+        self,
+        cluster: Cluster,
+        topic: Topic,
+        sources: Mapping[str, TopicClient],
+        start: Start | None = None,
+        since_ms: int = 0,
     ) -> None:
         """With `start`, it takes up every partition of the sources, as each appears."""
         super().__init__(topic)
@@ -64,7 +69,7 @@ class KafkaReader(ReadPositions):
         """When each partition was last fetched, and for how many empty turns that has not changed."""
         self._beyond_end_since: dict[Partition, float] = {}
         self._warned_at = -math.inf
-        self._discovery = asyncio.create_task(self._discover(start)) if start else None
+        self._discovery = asyncio.create_task(self._discover(start, since_ms)) if start else None
         if start:
             self.watch_lag(lambda partition: sources[partition.source].end(partition.number))
 
@@ -189,7 +194,7 @@ class KafkaReader(ReadPositions):
         self.begin(partition, position, span)
         self._seek(consumer, [partition])
 
-    async def _discover(self, start: Start) -> None:
+    async def _discover(self, start: Start, since_ms: int) -> None:
         """Take up each partition on its own, so that one without a leader holds up no other."""
         counts: dict[str, int] = {}
         taken: set[Partition] = set()
@@ -197,8 +202,12 @@ class KafkaReader(ReadPositions):
 
         async def take_up(partition: Partition) -> None:
             try:
-                span = await self._sources[partition.source].span(partition.number)
-                self.begin(partition, start(partition, span), span)
+                topic = self._sources[partition.source]
+                recent = span = await topic.span(partition.number)
+                if since_ms:
+                    first = await topic.first_since(since_ms, partition.number)
+                    recent = span._replace(start=span.end if first is None else min(first, span.end))
+                self.begin(partition, start(partition, recent), span)
             except UnavailableError as error:
                 self._report("", error)
                 taken.remove(partition)

@@ -50,6 +50,14 @@ class TopicClient:
         """The offset after the last record that all in-sync replicas have."""
         return await self._offset("end", partition)
 
+    async def first_since(self, time_ms: int, partition: int = 0) -> int | None:
+        """The offset of the first record of this time or later, if there is one."""
+        named = TopicPartition(self.name, partition)
+        found = await self._cluster.call(
+            f"search {self.name} by time", self._offsets, lambda consumer: consumer.offsets_for_times({named: time_ms})
+        )
+        return int(found[named].offset) if found[named] else None
+
     async def trim(self, before: int) -> None:
         """Drop the first partition's records below an offset."""
         wanted = {TopicPartition(self.name, 0): RecordsToDelete(min(before, await self.end()))}

@@ -68,8 +68,9 @@ class EmbeddedBus:
         except OSError as error:
             raise UnavailableError(f"{self._bells[topic]}: {error.strerror}") from error
 
-    async def reader_of_all(self, topic: Topic, start: Start) -> Reader:
-        reader = await self.reader(topic, start(FIRST_PARTITION, await self.span(topic)))
+    async def reader_of_all(self, topic: Topic, start: Start, since_ms: int = 0) -> Reader:
+        span = await self._use(topic, lambda file: file.span_since(since_ms) if since_ms else file.span())
+        reader = await self.reader(topic, start(FIRST_PARTITION, span))
         reader.watch_lag(lambda _: self.end(topic))
         return reader
 

@@ -117,6 +117,12 @@ class TopicFile:
         span = _span(self._db)
         return span if span.end >= self._least_end else Span(span.start, self._least_end)
 
+    def span_since(self, time_ms: int) -> Span:
+        """That of the records after the last which was stored before a time."""
+        query = "SELECT position + 1 FROM records WHERE time_ms < ? ORDER BY position DESC LIMIT 1"
+        after_last, span = self._db.execute(query, (time_ms,)).fetchone(), self.span()
+        return span._replace(start=max(span.start, *after_last)) if after_last else span
+
     def trim(self, before: int) -> None:
         with self._db:
             self._db.execute("BEGIN IMMEDIATE")
