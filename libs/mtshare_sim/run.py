@@ -7,7 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from mtshare_core.compiled import Ints
-from mtshare_core.matching.warm_up import warm_up, warm_up_tracker
+from mtshare_core.matching.tracker_warm_up import warm_up_tracker
+from mtshare_core.matching.warm_up import warm_up
 from mtshare_sim.areas import area_table, locate
 from mtshare_sim.dispatch import Dispatch, LocalDispatch, Timings
 from mtshare_sim.duty import with_shift_events

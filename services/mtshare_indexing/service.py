@@ -3,6 +3,7 @@
 import itertools
 import time
 import uuid
+from functools import partial
 
 from mtshare_api.city_download import CityFollower
 from mtshare_api.city_source import CitySource
@@ -11,16 +12,16 @@ from mtshare_api.packing import city_of_caller
 from mtshare_api.telemetry.decoder import ReportDecoder
 from mtshare_api.telemetry.field_map import FieldMap
 from mtshare_api.v1 import indexing_service_pb2 as wire
-from mtshare_api.warm_up import settings_to_expect, warm_up_service
 from mtshare_core.city import City
-from mtshare_core.matching.warm_up import warm_up_tracker
 from mtshare_core.model.clock import is_jump
+from mtshare_core.policies.registry import schemes_to_expect
 from mtshare_core.tracking.gps_state import DROP_REASONS
 from mtshare_core.tracking.tracker import Tracker
 from mtshare_indexing.candidates import Candidates
 from mtshare_indexing.positions import Positions
 from mtshare_indexing.replica import Replica
 from mtshare_indexing.report_consumer import LOOK_BACK_S, ReportConsumer
+from mtshare_indexing.warm_up import warm_up_indexing
 from mtshare_runtime.bus.connect import open_bus
 from mtshare_runtime.bus.contract import Bus
 from mtshare_runtime.metrics import DROPPED_FIXES
@@ -117,14 +118,8 @@ class Indexing:
 
 async def serve(source: CitySource, policy: str, settings: ServerSettings, bus_settings: BusSettings) -> None:
     """Run the service until cancelled."""
-    expected = settings_to_expect(policy)
-
-    def prepare(city: City) -> None:
-        warm_up_service(city, expected)
-        warm_up_tracker(city)
-
     cities = CityFollower(source.partitioning, Credentials.of_service(settings), source.cache_dir)
-    cities.prepare = prepare
+    cities.prepare = partial(warm_up_indexing, searches={scheme.search for scheme in schemes_to_expect(policy)})
     indexing = Indexing(FieldMap.parse(bus_settings.report_fields), cities)
     server = Server(settings)
     server.add(wire.DESCRIPTOR.services_by_name["IndexingService"], indexing)

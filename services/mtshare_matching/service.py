@@ -11,7 +11,6 @@ import structlog
 from mtshare_api.city_download import CityFollower
 from mtshare_api.city_source import CitySource
 from mtshare_api.incoming import MAX_BATCH_BYTES, MAX_INCOMING_BYTES
-from mtshare_api.warm_up import warm_up_service
 from mtshare_core.city import City
 from mtshare_core.closures.cities import check_listed
 from mtshare_core.model.commands import UpdateFleet
@@ -31,6 +30,7 @@ from mtshare_matching.request_consumer import RequestConsumer
 from mtshare_matching.settings import MatchingSettings, Peers
 from mtshare_matching.state import State
 from mtshare_matching.tariff_file import TariffFile
+from mtshare_matching.warm_up import warm_up_matching
 from mtshare_runtime.bus.connect import open_bus
 from mtshare_runtime.errors import TrimmedError, UnavailableError
 from mtshare_runtime.journal.follower import Journal
@@ -152,7 +152,7 @@ async def serve(
     async with http, matching.server, contextlib.AsyncExitStack() as exits:
         cities = CityFollower(source.partitioning, credentials, source.cache_dir)
         exits.callback(cities.close)
-        cities.prepare = lambda city: warm_up_service(city, [dispatching])
+        cities.prepare = lambda city: warm_up_matching(city, dispatching)
         await cities.start()
         matching.places.open(lambda: cities.newest, own)
         exits.callback(matching.places.close)

@@ -10,13 +10,14 @@ from mtshare_api.city_source import CitySource
 from mtshare_api.packing import city_of_caller, read_schedules, unpack, write_plans
 from mtshare_api.v1 import routing_service_pb2 as wire
 from mtshare_api.v1.records_pb2 import PackedPlans
-from mtshare_api.warm_up import settings_to_expect, warm_up_service
 from mtshare_core.city import City
 from mtshare_core.fleet.record_checks import check_inputs, check_orders, check_schedules
 from mtshare_core.fleet.shared_schedules import Selector
 from mtshare_core.model.errors import InvalidFieldError
 from mtshare_core.model.records import CALL_PARAMS, NO_PLANS, ORDER, RoutingInputs, Schedules, Task
+from mtshare_core.policies.registry import schemes_to_expect
 from mtshare_core.routing.router import CityRouter
+from mtshare_routing.warm_up import warm_up_router
 from mtshare_runtime.process import tune_garbage_collector
 from mtshare_runtime.rpc.channels import Credentials
 from mtshare_runtime.rpc.methods import Context
@@ -69,7 +70,7 @@ def _checked_schedules(city: City, message: PackedPlans) -> Schedules:
 async def serve(source: CitySource, policy: str, settings: ServerSettings) -> None:
     """Run the service until it is cancelled."""
     cities = CityFollower(source.partitioning, Credentials.of_service(settings), source.cache_dir)
-    cities.prepare = partial(warm_up_service, settings=settings_to_expect(policy))
+    cities.prepare = partial(warm_up_router, planners={scheme.planner for scheme in schemes_to_expect(policy)})
     routing = Routing(lambda: cities.loaded)
     cities.loaded_changed = routing.follow_cities
     server = Server(settings)

@@ -15,6 +15,7 @@ import pytest
 
 from mtshare import Client, ride_request
 from mtshare.cluster import Cluster, ClusterSettings
+from mtshare.replay.playing import MATCHING
 from mtshare_core.model.policy_names import installed_policies
 from mtshare_io.city.store import load_city
 from mtshare_io.generated.demand import generate_trips
@@ -105,6 +106,20 @@ def test_replay_writes_the_events_of_simulate(town, tmp_path, request, monkeypat
     assert ",schedule," in simulated
     summary = json.loads((tmp_path / "replayed/summary.json").read_text())
     assert 0 < summary["hails_served"] < summary["served"] < summary["requests"]
+
+
+def test_each_service_loads_its_own_kernels_before_it_is_ready(town, tmp_path, monkeypatch):
+    write_trips(with_bookings(generate_trips(load_city(town), 60, minutes=4, hail_share=0.3)), tmp_path / "trips.csv")
+    monkeypatch.setenv("NUMBA_DEBUG_CACHE", "1")
+    monkeypatch.setenv("PYTHONUNBUFFERED", "1")
+    bus = BusSettings(log_dir=str(tmp_path / "log"))
+    with Cluster(ClusterSettings(town, tmp_path, bus, matching=MATCHING)) as cluster:
+        flags = f"--matching {cluster.address} --log-dir {bus.log_dir} --gps-noise 15 --slowdown 1.2 --report-s 20"
+        events_of("replay", town, tmp_path / "trips.csv", tmp_path / "run", *flags.split(), "--cancel-share=0.1")
+        for name in "routing-1", "indexing", "matching":
+            early, late = cluster.services[name].log_file.read_text().split('"event": "ready"', 1)
+            assert "data loaded" in early
+            assert [line for line in late.splitlines() if "data loaded" in line] == []
 
 
 @pytest.mark.usefixtures("installed_example")

@@ -8,10 +8,8 @@ import numpy as np
 from mtshare_core.city import City
 from mtshare_core.fleet.places import seats_in
 from mtshare_core.matching.dispatcher import Dispatcher
-from mtshare_core.matching.ledger import Ledger
 from mtshare_core.model.commands import Confirm, ReportHail, RequestRide, Step, Tick, UpdateTaxi
 from mtshare_core.model.records import MAP_PACE, NO_ORDERS, NO_PLANS, ORDER, Schedules
-from mtshare_core.model.reports import Reports
 from mtshare_core.model.rides import Ride, RideRequest, Sighting
 from mtshare_core.model.settings import DispatchSettings
 from mtshare_core.policies.registry import built_in_base
@@ -19,7 +17,6 @@ from mtshare_core.roads.kerbs import SITE
 from mtshare_core.routing.doors import door_to_door, kerb_beside
 from mtshare_core.routing.insertion.meeting_points import write_meeting_points
 from mtshare_core.routing.router import CityRouter
-from mtshare_core.tracking.tracker import Tracker
 
 _START_MS = 1_700_000_000_000
 
@@ -64,9 +61,3 @@ def _warm_up_meeting_points(dispatcher: Dispatcher, router: CityRouter, request:
     write_meeting_points(city.times.index, MAP_PACE, 0, 0, 0, 0, approaches, 1, approaches, 1, orders)
     router.bid(orders, nobody := Schedules(*NO_PLANS[:2]), inputs)
     router.insert(np.zeros(1, ORDER), nobody, inputs)  # On a map with turns, the rides above all had choices.
-
-
-def warm_up_tracker(city: City) -> None:
-    """Load, or the first time compile, the tracker's kernels."""
-    report = Reports(["taxi"], city.roads.points[:1], np.array([math.nan]), np.zeros(1, np.int64))
-    Tracker(city, Ledger(city, DispatchSettings())).observe(report, 0)

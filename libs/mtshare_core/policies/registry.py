@@ -3,7 +3,7 @@
 import pkgutil
 from typing import Any
 
-from mtshare_core.model.errors import PolicyError
+from mtshare_core.model.errors import MtShareError, PolicyError
 from mtshare_core.model.policy_names import BUILT_IN, PolicyObjectName, policy_source
 from mtshare_core.policies.guarded_policy import GuardedPolicy, OnError, batch_ms_of
 from mtshare_core.policies.policy import Policy
@@ -42,6 +42,15 @@ def built_in_base(name: str) -> str:
     if found.based_on not in BUILT_IN:
         raise PolicyError(f"Policy {name!r} is based on {found.based_on!r}, which is none of {', '.join(BUILT_IN)}.")
     return found.based_on
+
+
+def schemes_to_expect(name: str) -> list[Scheme]:
+    """The built-in scheme behind a policy. For none, or for one that only matching has installed, all of them."""
+    try:
+        names = [built_in_base(name)]
+    except MtShareError:
+        names = list(BUILT_IN)
+    return [found for found in map(definition_of, names) if isinstance(found, Scheme)]
 
 
 def describe_policy(name: str) -> str:

@@ -94,6 +94,8 @@ class Server:
 
     def set_ready(self, ready: bool) -> None:
         """Tell the health service and `/readyz` whether calls can be served."""
+        if ready and not self._ready:
+            log.info("ready")
         self._ready = ready
         if self._monitor is not None:
             self._monitor.ready = ready

@@ -1,5 +1,6 @@
-"""Print the kernels that a busy service would load, or compile, only after it had reported ready."""
+"""Print the kernels that the busy services would load, or compile, only after they had reported ready."""
 
+import dataclasses
 import sys
 from pathlib import Path
 
@@ -7,11 +8,14 @@ import numpy as np
 from numba.core.dispatcher import Dispatcher
 
 from mtshare_api.taxis import plan_message
-from mtshare_api.warm_up import settings_to_expect, warm_up_service
 from mtshare_core.matching.ledger import Ledger
-from mtshare_core.matching.warm_up import warm_up_tracker
+from mtshare_core.model.records import Planner, Search
+from mtshare_core.model.settings import POLICIES, SERVICE_DEFAULTS
+from mtshare_indexing.warm_up import warm_up_indexing
 from mtshare_io.city.store import load_city
 from mtshare_io.generated.demand import generate_trips
+from mtshare_matching.warm_up import warm_up_matching
+from mtshare_routing.warm_up import warm_up_router
 from mtshare_sim.dispatch import LocalDispatch
 from mtshare_sim.scenario import Scenario, random_taxis
 from mtshare_sim.troubles import Troubles
@@ -47,10 +51,12 @@ def play(city, trips, taxis, settings):
 if __name__ == "__main__":
     city = load_city(Path(sys.argv[1]))
     trips, taxis = generate_trips(city, 150, minutes=5, hail_share=0.3), random_taxis(city, 25, 0)
-    expected = settings_to_expect("")
+    expected = [dataclasses.replace(SERVICE_DEFAULTS, policy=name) for name in POLICIES]
     note_loads(loaded := set())
-    warm_up_service(city, expected)
-    warm_up_tracker(city)
+    warm_up_router(city, Planner)
+    warm_up_indexing(city, Search)
+    for settings in expected:
+        warm_up_matching(city, settings)
     assert loaded
     loaded.clear()
     for settings in expected:
