@@ -20,8 +20,8 @@ class BatchingDecider(Decider):
     _batch: list[Job] | None = None
     _timer: asyncio.TimerHandle
 
-    async def decide_rides(self, requests: Sequence[RequestRide], sheddable: bool) -> list[Ride | BaseException]:
-        """As `Decider.decide_rides`, but all join at once, or each list would wait for a batch of its own."""
+    async def _queue_rides(self, requests: Sequence[RequestRide], sheddable: bool) -> list[Ride | BaseException]:
+        """All join at once, or each list would wait for a batch of its own."""
         outcomes: list[asyncio.Future[Ride]] = [self._queue(request, sheddable, False) for request in requests]
         return await asyncio.gather(*outcomes, return_exceptions=True)
 

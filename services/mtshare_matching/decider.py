@@ -161,22 +161,10 @@ class Decider:
         return cast(T, outcome)
 
     async def decide_rides(self, requests: Sequence[RequestRide], sheddable: bool) -> list[Ride | BaseException]:
-        """As `decide`, for many requests: each gets its ride or its error.
-
-        They join the queue a list at a time, so that other callers never wait for more than two lists.
-        """
+        """As `decide`, for many requests: each gets its ride or its error."""
         if sheddable and self._too_long():
             return [OverloadedError(_QUEUE_FULL)] * len(requests)
-        outcomes: list[asyncio.Future[Ride]] = []
-        try:
-            for start in range(0, len(requests), LIST_LENGTH):
-                if start > LIST_LENGTH:
-                    await asyncio.wait([outcomes[start - LIST_LENGTH - 1]])
-                outcomes += [self._queue(each, sheddable, False) for each in requests[start : start + LIST_LENGTH]]
-            return await asyncio.gather(*outcomes, return_exceptions=True)
-        finally:
-            for outcome in outcomes:
-                outcome.cancel()
+        return await self._queue_rides(requests, sheddable)
 
     @contextlib.asynccontextmanager
     async def paused(self) -> AsyncIterator[None]:
@@ -222,6 +210,19 @@ class Decider:
             self._jobs.append(Job(work, sheddable, durable, time.perf_counter(), outcome))
             self._arrived.set()
         return outcome
+
+    async def _queue_rides(self, requests: Sequence[RequestRide], sheddable: bool) -> list[Ride | BaseException]:
+        """They join the queue a list at a time, so that other callers never wait for more than two lists."""
+        outcomes: list[asyncio.Future[Ride]] = []
+        try:
+            for start in range(0, len(requests), LIST_LENGTH):
+                if start > LIST_LENGTH:
+                    await asyncio.wait([outcomes[start - LIST_LENGTH - 1]])
+                outcomes += [self._queue(each, sheddable, False) for each in requests[start : start + LIST_LENGTH]]
+            return await asyncio.gather(*outcomes, return_exceptions=True)
+        finally:
+            for outcome in outcomes:
+                outcome.cancel()
 
     def _too_long(self) -> bool:
         """Refusing at once costs less than refusing at the end of the wait, and tells the caller sooner."""

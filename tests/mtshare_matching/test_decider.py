@@ -9,6 +9,7 @@ import pytest
 from mtshare_core.model.commands import Cancel, RequestRide
 from mtshare_core.model.errors import AlreadyExistsError
 from mtshare_core.model.rides import RideRequest, RideState
+from mtshare_matching.batching import BatchingDecider
 from mtshare_matching.call_order import CallOrder
 from mtshare_matching.clock import Clock
 from mtshare_matching.decider import LIST_LENGTH, MAX_QUEUED, Decider, DispatcherFailedError, ride_after
@@ -131,6 +132,17 @@ async def test_a_full_queue_sheds_new_rides_and_still_takes_other_work(desk):
     gate.set()
     assert (await asyncio.gather(*held, other))[-1] == "done"
     assert desk.state.rides.get("r") is None
+
+
+async def test_lists_that_wait_for_their_batch_leave_room_for_other_work(desk):
+    decider = BatchingDecider(SimpleNamespace(batch_ms=60_000), Clock(True, NOON_MS), None, max_queue_s=60)
+    requests = [desk.request("r")] * (MAX_QUEUED // 4)
+    calls = [asyncio.ensure_future(decider.decide_rides(requests, sheddable=True)) for _ in range(3)]
+    await asyncio.sleep(0)
+    assert [call.done() for call in calls] == [False, False, True]
+    assert {type(answer) for answer in calls[-1].result()} == {OverloadedError}
+    decider.close()
+    await asyncio.gather(*calls)
 
 
 async def test_a_request_is_shed_at_once_if_those_ahead_would_take_too_long(desk):
