@@ -54,7 +54,7 @@ class Replica:
             self._apply(snapshot, latest_only=True)
         await journal.catch_up(self._apply)
         self.caught_up.set()
-        await journal.follow(self._apply, self.entries.gather)
+        await journal.follow_between_calls(self._apply, self.entries.gather)
 
     def _apply(self, data: bytes, latest_only: bool = False) -> None:
         entry = read_entry(data, latest_only)

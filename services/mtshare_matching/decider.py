@@ -122,8 +122,8 @@ class Decider:
         self._thread = ThreadPoolExecutor(1, "decider")
         self._jobs: deque[Job] = deque()
         self._open: set[asyncio.Future[Any]] = set()
-        self._arrivals = 0
-        """Counts the calls, shed ones too."""
+        self._new_calls = 0
+        """How many have come since the last turn began, shed ones too."""
         self._arrived = asyncio.Event()
         self._working = asyncio.Lock()
         self._closed = False
@@ -149,7 +149,7 @@ class Decider:
 
         Under overload, sheddable work is refused, which leaves room for the work of rides already promised.
         """
-        self._arrivals += 1
+        self._new_calls += 1
         if sheddable and self._too_long():
             raise OverloadedError(_QUEUE_FULL)
         outcome = await self._queue(work, sheddable, durable=True)
@@ -183,13 +183,12 @@ class Decider:
     async def run(self) -> None:
         """Take turn after turn, until cancelled, or until a bug raises `DispatcherFailedError`."""
         while True:
-            busy = bool(self._jobs)
             while not self._jobs:
                 self._arrived.clear()
                 await self._arrived.wait()
-                busy = self._writer.writing
-            if busy:
+            if self._new_calls > 1:  # A lone call waits for nobody, and nor does a list that came whole.
                 await self._let_list_form()
+            self._new_calls = 0
             async with self._working:
                 await self._take(self._next_turn())
 
@@ -239,9 +238,9 @@ class Decider:
         """
         until = time.perf_counter() + self._next_gather_s
         while self._gather_s:
-            seen = self._arrivals
+            seen = self._new_calls
             await asyncio.sleep(_LULL_S + _LULL_S_PER_JOB * len(self._jobs))
-            if seen == self._arrivals:
+            if seen == self._new_calls:
                 self._next_gather_s = self._gather_s
                 return
             if time.perf_counter() >= until:

@@ -81,11 +81,6 @@ class JournalWriter:
         self._wake.set()
         await self.durable()
 
-    @property
-    def writing(self) -> bool:
-        """Whether a write is under way or due."""
-        return bool(self._writing or self._gathering)
-
     def add(self, changes: Changes) -> None:
         self._gathering.changes.append(changes)
         self._wake.set()

@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import time
 from collections.abc import Mapping
 
 import structlog
@@ -49,14 +50,17 @@ class Outbox:
     async def run(self) -> None:
         """Until cancelled."""
         while True:
+            began = time.monotonic()
             while entries := list(itertools.islice(self._state.unpublished, _ENTRIES_AT_ONCE)):
                 self._wake.clear()
                 await self._publish(entries)
                 self._state.mark_published(entries[-1].number)
                 if len(entries) < _ENTRIES_AT_ONCE:
                     break
+            # Entries that came during the write have been gathering since.
+            gathered_s = time.monotonic() - began if self._wake.is_set() else 0.0
             await self._wake.wait()
-            await asyncio.sleep(_GATHER_S)
+            await asyncio.sleep(_GATHER_S - gathered_s)
 
     async def _publish(self, entries: list[Entry]) -> None:
         updates, plans, letters = [], [], []

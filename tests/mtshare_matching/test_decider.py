@@ -163,7 +163,7 @@ async def test_the_wait_for_a_list_grows_while_calls_never_stop_and_shrinks_once
 
     async def keep_calling():
         while True:
-            decider._arrivals += 1
+            decider._new_calls += 1
             await asyncio.sleep(0)
 
     async def next_wait_s():

@@ -11,7 +11,7 @@ from mtshare_runtime.journal.scanning import read_known
 from mtshare_runtime.journal.snapshots import Snapshot, read_snapshot
 from mtshare_runtime.journal.term import Term
 from mtshare_runtime.metrics import ENTRIES_SINCE_SNAPSHOT
-from mtshare_runtime.tasks import until_first_ends
+from mtshare_runtime.tasks import BackgroundPace, until_first_ends
 from mtshare_runtime.topics import Topic
 
 Apply = Callable[[bytes], object]
@@ -65,13 +65,25 @@ class Journal:
         """Apply the entries up to the present end."""
         await self._read_to(await self._bus.end(Topic.JOURNAL), apply)
 
-    async def follow(self, apply: Apply, pause: Callable[[], Awaitable[None]] | None = None) -> None:
-        """Apply the entries as they come, until cancelled. `pause` is awaited whenever none is left."""
+    async def follow(self, apply: Apply) -> None:
+        """Apply the entries as they come, until cancelled."""
         reader = await self._open()
         while True:
             await self._apply(await reader.read(_AT_ONCE), apply)
-            if pause and not reader.lag:
-                await pause()
+
+    async def follow_between_calls(self, apply: Apply, gather: Callable[[], Awaitable[None]]) -> None:
+        """As `follow`, but the service's own calls get in between two entries. `gather` is awaited when none is left.
+
+        After a cancellation, begin again with `restore`.
+        """
+        reader = await self._open()
+        while True:
+            records, pace = await reader.read(_AT_ONCE), BackgroundPace()
+            for record in records:
+                await self._apply([record], apply)
+                await pace.pause()
+            if not reader.lag:
+                await gather()
 
     async def lead(self, address: str, apply: Apply) -> Term:
         """Follow as a standby until elected; then claim the journal, and apply all that came before the claim."""
