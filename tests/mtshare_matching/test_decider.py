@@ -3,6 +3,7 @@
 import asyncio
 import threading
 from types import SimpleNamespace
+from unittest.mock import AsyncMock
 
 import pytest
 
@@ -156,6 +157,15 @@ async def test_a_request_is_shed_at_once_if_those_ahead_would_take_too_long(desk
     await busy
     assert shed == [True] * 16
     assert len(await asyncio.gather(*rides[:54])) == 54
+
+
+async def test_only_calls_that_come_together_wait_for_more(desk):
+    desk.decider._let_list_form = waits = AsyncMock()
+    await desk.ask("alone")
+    await desk.decider.decide_rides([desk.request(f"r{number}") for number in range(3 * LIST_LENGTH)], sheddable=True)
+    waits.assert_not_awaited()
+    await asyncio.gather(desk.ask("one"), desk.ask("another"))
+    waits.assert_awaited_once()
 
 
 async def test_the_wait_for_a_list_grows_while_calls_never_stop_and_shrinks_once_they_do():

@@ -2,6 +2,7 @@
 
 import asyncio
 import random
+import time
 
 import pytest
 
@@ -192,6 +193,25 @@ async def test_follower_left_behind_by_trimming_is_told_to_restore(usurp, bus):
         await until(lambda: seen)
         following.cancel()
     assert seen == [b"c"]
+
+
+async def test_follower_that_serves_calls_lets_one_in_after_each_slow_entry(usurp, bus):
+    term, _ = await usurp()
+    for entry in (b"a", b"b", b"c"):
+        await term.append(entry)
+    seen = []
+
+    def apply_slowly(entry):
+        seen.append(entry)
+        asyncio.get_running_loop().call_soon(seen.append, "call")
+        time.sleep(0.002)
+
+    async with closing(Journal(bus)) as follower:
+        await follower.restore()
+        following = asyncio.create_task(follower.follow_between_calls(apply_slowly, asyncio.Event().wait))
+        await until(lambda: len(seen) == 6)
+        following.cancel()
+    assert seen == [b"a", "call", b"b", "call", b"c", "call"]
 
 
 async def test_foreign_record_stops_recovery_with_its_offset(bus):
