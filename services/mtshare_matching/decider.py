@@ -34,6 +34,8 @@ LIST_LENGTH = 48
 _JOBS_IN_A_TURN = 3 * LIST_LENGTH
 _LULL_S, _LULL_S_PER_JOB = 0.001, 0.0001
 """With no new call for so long, gRPC has handed over all the calls that it held. A busy machine takes longer."""
+_BUSY_SHARE = 0.6
+"""A process that uses less of a core than this takes up calls as they come, so gRPC holds none."""
 _LONG_QUEUE = 50
 _SMOOTHING = 0.02
 _WIRE_NAMES = {"pickup_at": "earliest_pickup_time", "arrive_by": "arrive_by_time"}
@@ -230,20 +232,21 @@ class Decider:
         return (too_slow and time.perf_counter() > self._excused_until) or waiting >= MAX_QUEUED // 2
 
     async def _let_list_form(self) -> None:
-        """Wait while calls keep coming.
+        """Wait while calls keep coming, and keep the process busy.
 
         `grpc.aio` takes up one call for each few turns of the event loop. While the thread competes for the
         interpreter, calls therefore pile up inside gRPC, where they can neither share a list nor be shed. So each wait
         that ends with calls still coming makes the next twice as long, until gRPC holds none.
         """
-        until = time.perf_counter() + self._next_gather_s
+        began, cpu_s = time.perf_counter(), time.process_time()
         while self._gather_s:
             seen = self._new_calls
-            await asyncio.sleep(_LULL_S + _LULL_S_PER_JOB * len(self._jobs))
-            if seen == self._new_calls:
+            await asyncio.sleep(_LULL_S + _LULL_S_PER_JOB * min(seen, len(self._jobs)))
+            waited_s = time.perf_counter() - began
+            if seen == self._new_calls or time.process_time() - cpu_s < _BUSY_SHARE * waited_s:
                 self._next_gather_s = self._gather_s
                 return
-            if time.perf_counter() >= until:
+            if waited_s >= self._next_gather_s:
                 self._next_gather_s = min(2 * self._next_gather_s, self._max_queue_s / 2)
                 return
 

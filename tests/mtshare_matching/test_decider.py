@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+import time
 from types import SimpleNamespace
 from unittest.mock import AsyncMock
 
@@ -168,8 +169,10 @@ async def test_only_calls_that_come_together_wait_for_more(desk):
     waits.assert_awaited_once()
 
 
-async def test_the_wait_for_a_list_grows_while_calls_never_stop_and_shrinks_once_they_do():
+@pytest.mark.parametrize("relief", ["the calls stop", "they leave the process idle"])
+async def test_the_wait_for_a_list_grows_only_while_calls_keep_the_process_busy(relief, monkeypatch):
     decider = Decider(None, None, None, max_queue_s=0.04, gather_s=0.005)
+    monkeypatch.setattr(time, "process_time", lambda: 100 * time.perf_counter())
 
     async def keep_calling():
         while True:
@@ -182,8 +185,12 @@ async def test_the_wait_for_a_list_grows_while_calls_never_stop_and_shrinks_once
 
     callers = asyncio.create_task(keep_calling())
     assert [await next_wait_s() for _ in range(3)] == [0.01, 0.02, 0.02]
-    callers.cancel()
+    if relief == "the calls stop":
+        callers.cancel()
+    else:
+        monkeypatch.setattr(time, "process_time", lambda: 0.0)
     assert await next_wait_s() == 0.005
+    callers.cancel()
 
 
 async def test_a_request_that_has_waited_too_long_is_shed_undecided(desk):
