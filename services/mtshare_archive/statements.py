@@ -36,6 +36,11 @@ class Stretch(NamedTuple):
             raise InvalidFieldError("to", "must be later than --from. It is the first moment that is left out.")
         return cls(from_ms, to_ms)
 
+    @property
+    def endless(self) -> bool:
+        """Whether no end was given."""
+        return self.to_ms == _END_OF_TIME_MS
+
     def holds(self, column: sa.ColumnElement[int]) -> sa.ColumnElement[bool]:
         """Whether a time lies within it."""
         return (column >= self.from_ms) & (column < self.to_ms)

@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from mtshare_archive.export import export
+from mtshare_archive.export import bookings_left_out, export
 from mtshare_archive.statements import Stretch
 from mtshare_core.model.commands import Cancel, Step, Tick, UpdateTaxi
 from mtshare_core.model.errors import NotFoundError
@@ -49,6 +49,15 @@ def test_an_export_has_the_stretchs_trips_and_fleet_and_nothing_personal(fleet, 
     assert not any(word in path.read_text() for path in tmp_path.glob("*.csv") for word in ("Zelda", "Oxygen", "p1"))
     with pytest.raises(NotFoundError, match="Its rides are from Thu 2026-07-02 15:00 to Thu 2026-07-02 17:00"):
         exported(fleet, tmp_path, "2026-07-03")
+
+
+def test_a_booking_still_to_come_is_exported_only_if_an_end_takes_it_in(fleet, tmp_path):
+    fleet.carry("done", 1, 6)
+    fleet.book("tomorrow", 6, 1, pickup_at_ms=START_MS + 86_400_000)
+    for end, ids, left_out in (None, ["done"], 1), ("2026-07-04", ["done", "tomorrow"], 0):
+        assert exported(fleet, tmp_path, end=end)["trips"]["id"].to_list() == ids
+        with fleet.database.reading() as connection:
+            assert bookings_left_out(connection, Stretch.of_flags(None, end, LISBON)) == left_out
 
 
 def test_trips_keep_their_order_through_the_hour_that_the_clocks_show_twice(database, tmp_path):

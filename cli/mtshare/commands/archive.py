@@ -92,6 +92,7 @@ def export(
 
     with _opened(database, log_dir, city_name) as archive, _reading(archive, from_time, to_time) as (rows, stretch):
         output.check_folder(out, exporting.FILES, [archive.file])
+        _tell_of_bookings(rows, stretch)
         count = exporting.export(rows, stretch, out)
     files = " ".join(f"--{name} {out / name}.csv" for name in ("trips", "taxis", "roster"))
     typer.echo(f"Wrote {counted(count, 'ride')} to {out}. To play them under the promises of `up`:")
@@ -118,6 +119,7 @@ def report(
 
     with _opened(database, log_dir, city_name) as archive, _reading(archive, from_time, to_time) as (rows, stretch):
         command = command_line().replace(database, archive.name) if database else command_line()
+        _tell_of_bookings(rows, stretch)
         page = write_real_day(rows, stretch, city, {"promises": "service"} | settings, out, command)
     typer.echo(f"Report: {page}")
 
@@ -163,6 +165,13 @@ def _reading(database: "Database", start: str | None, end: str | None) -> "Itera
         if stretch.has_gap(connection):
             typer.echo("The archive has a gap in that time, so rides may be missing. See its table `gaps`.", err=True)
         yield connection, stretch
+
+
+def _tell_of_bookings(connection: "Connection", stretch: "Stretch") -> None:
+    from mtshare_archive.export import bookings_left_out
+
+    if count := bookings_left_out(connection, stretch):
+        typer.echo(f"Left out {counted(count, 'booking')} still to come. Give a later --to to take them in.", err=True)
 
 
 def _wall_ms() -> int:
