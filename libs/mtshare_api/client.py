@@ -30,6 +30,7 @@ LonLat = tuple[float, float]
 
 _RETRY_S = 0.1
 _KEEP_ALIVE_S = 25
+_HUNG_UP = "Socket closed", "Connection reset"  # gRPC's words, and all that a TLS server shows a plain client.
 _NO_CONNECTION = grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED
 _BROKEN_STREAM = *_NO_CONNECTION, grpc.StatusCode.INTERNAL, grpc.StatusCode.UNKNOWN, grpc.StatusCode.DEADLINE_EXCEEDED
 """A proxy that resets a stream or times it out may cause any of these."""
@@ -95,7 +96,7 @@ class Client:
         timeout_s: float = 15.0,
     ) -> None:
         credentials = Credentials(tls, ca_file, token)
-        self._address = address
+        self._address, self._tls = address, tls or bool(ca_file)
         self._channel = open_blocking_channel(address, credentials)
         self._stub = DispatchServiceStub(self._channel)
         self._metadata = credentials.metadata
@@ -467,6 +468,8 @@ class Client:
             except grpc.RpcError as failure:
                 if failure.code() is not grpc.StatusCode.DEADLINE_EXCEEDED:
                     cause = _pause_or_raise(failure)
+        if not self._tls and any(sign in cause for sign in _HUNG_UP):
+            cause += ". If the service uses TLS, give its authority's file: --tls-ca, or ca_file in Python."
         raise UnavailableError(f"no answer from {self._address}: {cause}")
 
     def _pages(self, method: Callable[..., Any], request: Any) -> Iterator[Any]:

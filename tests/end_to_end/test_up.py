@@ -4,8 +4,10 @@ import subprocess
 import sys
 
 import psutil
+import pytest
 
 from mtshare import Client
+from mtshare_runtime.errors import UnavailableError
 from tests.certificates import make_certificates
 from tests.end_to_end.conftest import TOKENS
 from tests.end_to_end.town import PATIENCE_S, corner, eventually, trip
@@ -28,6 +30,11 @@ def test_up_serves_tls_restarts_a_service_that_dies_and_stops_all_on_ctrl_c(town
                 (recovered := client.get_ride("ride")).ClearField("taxi_position")  # Only reads have it.
                 assert recovered == ride
                 assert [found.id for found in eventually(lambda: list(client.search_rides("ride")))] == ["ride"]
+            with (
+                Client(address, timeout_s=2) as plain,
+                pytest.raises(UnavailableError, match="uses TLS"),
+            ):
+                plain.get_ride("ride")
             services = psutil.Process(up.pid).children()
         finally:
             up.send_signal(signal.SIGINT)
