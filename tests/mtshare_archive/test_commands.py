@@ -1,6 +1,7 @@
 """`mtshare archive` and `mtshare log`, on an archive that a real dispatcher has filled."""
 
 import json
+import re
 
 import polars as pl
 import pytest
@@ -34,7 +35,12 @@ def city(tmp_path_factory):
 
 
 @pytest.fixture
-def log(tmp_path):
+def aboard_s():
+    return 100
+
+
+@pytest.fixture
+def log(tmp_path, aboard_s):
     """One taxi carries a rider a kilometre, and is too far away for a second party."""
     with Database(f"sqlite:///{tmp_path}/log/default/archive.sqlite") as database:
         database.prepare()
@@ -43,7 +49,7 @@ def log(tmp_path):
         fleet.book("served", 1, 6, passengers=3, rider=Rider("p1", "Zelda"))
         fleet.confirm("served", Step.PICKED_UP, 20)
         fleet.book("refused", 143, 138, passengers=3)
-        fleet.confirm("served", Step.DROPPED_OFF, 100)
+        fleet.confirm("served", Step.DROPPED_OFF, aboard_s)
         fleet.archive()
     return f"--log-dir {tmp_path}/log"
 
@@ -68,6 +74,14 @@ def test_a_real_day_gets_a_runs_report(city, log, tmp_path):
     summary = json.loads((tmp_path / "real/summary.json").read_text())
     assert (summary["driven_km"], summary["empty_km"], summary["fares"]) == (1.2, 0.2, 4)
     assert "From the archive" in (tmp_path / "real/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("aboard_s", "words"), [(70, "spent 30 s less time aboard"), (130, "spent 30 s longer aboard")]
+)
+def test_a_report_says_whether_riders_were_aboard_for_more_or_less_than_the_maps_time(city, log, tmp_path, words):
+    run(f"archive report {city} {log} {SETTINGS} --out {tmp_path}/real")
+    assert words in re.sub("<[^>]*>", "", (tmp_path / "real/report.html").read_text())
 
 
 def test_a_restored_backup_has_the_journal_and_gives_the_statement_even_after_an_erasure(log, tmp_path):

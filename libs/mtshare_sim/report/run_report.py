@@ -83,8 +83,9 @@ def _in_words(summary: Summary) -> Content:
         ". Riders waited ",
         _figure(summary, "mean_wait_s", wording.duration),
         " on average, and spent ",
-        _figure(summary, "mean_detour_s", wording.duration),
-        " longer aboard than on a direct trip. The fleet drove ",
+        _figure(summary, "mean_detour_s", lambda seconds: wording.duration(abs(seconds))),
+        " less time" if summary["mean_detour_s"] < 0 else " longer",  # Real drivers can beat the map's times.
+        " aboard than on a direct trip. The fleet drove ",
         _figure(summary, "driven_km", wording.kilometres),
         ", ",
         _figure(summary, "empty_km", wording.kilometres),
