@@ -30,7 +30,9 @@ Work = Callable[[Dispatcher, int], T]
 
 MAX_QUEUED = 4000
 LIST_LENGTH = 48
-"""So many requests share their round trips. More would too often want the same taxi."""
+"""So many requests can always share their round trips. `next_list_length` says when more can."""
+LONGEST_LIST = 168
+_LONG_TURN_S = 0.1
 _JOBS_IN_A_TURN = 3 * LIST_LENGTH
 _LULL_S, _LULL_S_PER_JOB = 0.001, 0.0001
 """With no new call for so long, gRPC has handed over all the calls that it held. A busy machine takes longer."""
@@ -50,6 +52,12 @@ class DispatcherFailedError(Exception):
 
 def ride_after(command: RequestRide | ReportHail | RefuseRequest | RideCommand) -> Work[Ride]:
     return lambda dispatcher, now_ms: cast(Ride, dispatcher.handle(command, now_ms))
+
+
+def next_list_length(answered: int, job_s: float) -> int:
+    """A long list saves round trips, unless its requests want the same taxi, or take so long that other work waits."""
+    in_time = int(_LONG_TURN_S / job_s) if job_s else LONGEST_LIST
+    return max(LIST_LENGTH, min(2 * answered, in_time, LONGEST_LIST))
 
 
 @dataclass(slots=True)
@@ -133,6 +141,7 @@ class Decider:
         """Waiting before this time was a pause's doing, and is no sign of overload."""
         self._job_s = 0.0
         """How long a job has lately taken."""
+        self._list_length = LIST_LENGTH
 
     @property
     def batches(self) -> bool:
@@ -215,11 +224,14 @@ class Decider:
     async def _queue_rides(self, requests: Sequence[RequestRide], sheddable: bool) -> list[Ride | BaseException]:
         """They join the queue a list at a time, so that other callers never wait for more than two lists."""
         outcomes: list[asyncio.Future[Ride]] = []
+        list_ends: list[asyncio.Future[Ride]] = []
         try:
-            for start in range(0, len(requests), LIST_LENGTH):
-                if start > LIST_LENGTH:
-                    await asyncio.wait([outcomes[start - LIST_LENGTH - 1]])
-                outcomes += [self._queue(each, sheddable, False) for each in requests[start : start + LIST_LENGTH]]
+            while (start := len(outcomes)) < len(requests):
+                if len(list_ends) > 1:
+                    await asyncio.wait([list_ends[-2]])
+                some = requests[start : start + self._list_length]
+                outcomes += [self._queue(request, sheddable, False) for request in some]
+                list_ends.append(outcomes[-1])
             return await asyncio.gather(*outcomes, return_exceptions=True)
         finally:
             for outcome in outcomes:
@@ -252,7 +264,7 @@ class Decider:
 
     def _next_turn(self) -> _Turn:
         turn, ride_ids = _Turn(), set()
-        while self._jobs and len(turn.rides) < LIST_LENGTH and len(turn.others) < _JOBS_IN_A_TURN:
+        while self._jobs and len(turn.rides) < self._list_length and len(turn.others) < _JOBS_IN_A_TURN:
             job = self._jobs.popleft()
             if self._shed(job):
                 continue
@@ -290,6 +302,8 @@ class Decider:
         if turn.rides and turn.results:
             weight = 1 - (1 - _SMOOTHING) ** len(turn.results)
             self._job_s += weight * ((time.perf_counter() - began) / len(turn.results) - self._job_s)
+        if len(turn.rides) == self._list_length:
+            self._list_length = next_list_length(len(turn.rides) - len(turn.again), self._job_s)
         self._jobs.extendleft(reversed(turn.again))
         for changes in filter(None, turn.changes):
             self._writer.add(changes)

@@ -14,7 +14,15 @@ from mtshare_core.model.rides import RideRequest, RideState
 from mtshare_matching.batching import BatchingDecider
 from mtshare_matching.call_order import CallOrder
 from mtshare_matching.clock import Clock
-from mtshare_matching.decider import LIST_LENGTH, MAX_QUEUED, Decider, DispatcherFailedError, ride_after
+from mtshare_matching.decider import (
+    LIST_LENGTH,
+    LONGEST_LIST,
+    MAX_QUEUED,
+    Decider,
+    DispatcherFailedError,
+    next_list_length,
+    ride_after,
+)
 from mtshare_matching.journal_writer import JournalWriter
 from mtshare_matching.state import State
 from mtshare_runtime.bus.connect import open_bus
@@ -86,6 +94,26 @@ async def test_a_long_list_of_requests_lets_other_work_in_between(desk):
     decided_before = await desk.decider.decide(lambda dispatcher, _: len(dispatcher.ledger.rides))
     assert decided_before <= 2 * LIST_LENGTH
     assert [ride.id for ride in await rides] == [each.request.id for each in requests]
+
+
+@pytest.mark.parametrize(
+    ("answered", "job_s", "length"),
+    [(45, 1e-4, 90), (160, 1e-4, LONGEST_LIST), (1, 1e-4, LIST_LENGTH), (160, 1e-3, 100), (160, 1.0, LIST_LENGTH)],
+)
+def test_a_list_is_long_only_while_its_requests_are_answered_at_once_and_quickly(answered, job_s, length):
+    assert next_list_length(answered, job_s) == length
+
+
+async def test_full_lists_grow_and_every_request_is_still_answered_in_order(desk, monkeypatch):
+    monkeypatch.setattr("mtshare_matching.decider._LONG_TURN_S", 1e6)
+    lengths, dispatcher = [], desk.decider._dispatcher
+    decide = dispatcher.request_rides
+    monkeypatch.setattr(dispatcher, "request_rides", lambda some, now: lengths.append(len(some)) or decide(some, now))
+    # No taxi has nine seats, so none of these takes another's taxi.
+    requests = [desk.request(f"r{number}", passengers=9) for number in range(1000)]
+    rides = await desk.decider.decide_rides(requests, sheddable=False)
+    assert [ride.id for ride in rides] == [each.request.id for each in requests]
+    assert (lengths[0], max(lengths), sum(lengths)) == (LIST_LENGTH, LONGEST_LIST, 1000)
 
 
 async def test_of_two_requests_with_one_id_the_first_gets_it_though_it_is_decided_twice(desk):
