@@ -86,7 +86,7 @@ async def test_traccars_own_topic_is_read_once_it_appears_and_the_answers_are_js
 def test_a_standby_forwards_and_then_takes_over(cluster, name):
     leader = cluster.services["matching"]
     standby = ServiceProcess("standby", ["matching"], [], cluster.settings.folder, logs=True)
-    standby.variables = leader.variables | standby.variables | {"MTSHARE_PORT": "0"}
+    standby.variables = leader.variables | standby.variables | {"MTSHARE_PORT": "0", "MTSHARE_METRICS_PORT": "0"}
     standby.start()
     cluster.services["standby"] = standby
     standby.wait_until_ready()

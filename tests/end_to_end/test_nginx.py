@@ -63,7 +63,7 @@ def proxied(town, tmp_path_factory):
     with cluster_of(town, folder, BusSettings(log_dir=str(folder / "log")), matching=settings) as cluster:
         first, matching = cluster.services["indexing"], cluster.services["matching"]
         cluster.services["indexing-2"] = second = copy.copy(first)
-        second.variables = first.variables | {"MTSHARE_PORT": "0"}
+        second.variables = first.variables | {"MTSHARE_PORT": "0", "MTSHARE_METRICS_PORT": "0"}
         second.start()
         second.wait_until_ready()
         config = CONFIG.format(

@@ -68,6 +68,13 @@ def test_a_ride_that_needs_attention_is_listed_and_counted_after_a_restart_too(c
     assert flagged() == ([], 0)
 
 
+def test_a_service_comes_back_at_all_its_addresses(cluster):
+    routing = cluster.services["routing-1"]
+    before = routing.address, routing.metrics
+    restart(routing)
+    assert (routing.address, routing.metrics) == before
+
+
 def test_matching_carries_on_from_a_snapshot_and_a_trimmed_journal(cluster, client, taxi, name):
     bus, matching = cluster.settings.bus, cluster.services["matching"]
     first = client.create_ride(trip(name))

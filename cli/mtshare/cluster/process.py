@@ -74,6 +74,7 @@ class ServiceProcess:
         addresses = json.loads(self._address_file.read_text())
         self.address, self.metrics = addresses["address"], addresses["metrics"]
         self.variables["MTSHARE_PORT"] = str(split_address(self.address)[1])
+        self.variables["MTSHARE_METRICS_PORT"] = str(split_address(self.metrics)[1])
         self.http = addresses.get("http", "")
         if self.http:
             self.variables["MTSHARE_HTTP_PORT"] = str(split_address(self.http)[1])

@@ -167,7 +167,7 @@ def test_screens_work_over_tls_on_kafka_across_a_change_of_leader(browser, named
     ) as fleet:
         leader, console = fleet.services["matching"], fleet.services["console"]
         standby = fleet.services["standby"] = ServiceProcess("standby", ["matching"], [], tmp_path, logs=True)
-        standby.variables = leader.variables | standby.variables | {"MTSHARE_PORT": "0"}
+        standby.variables = leader.variables | standby.variables | {"MTSHARE_PORT": "0", "MTSHARE_METRICS_PORT": "0"}
         standby.start()
         standby.wait_until_listening()
         kill(console)
