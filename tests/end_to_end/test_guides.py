@@ -119,7 +119,7 @@ def test_a_fleet_goes_live_settles_its_month_and_is_connected_to(reader):
     assert re.search(r"would be uncovered: \d+\n.*dialysis-17@", printed)
     (row,) = csv.DictReader((reader.folder / "statement.csv").read_text().splitlines())
     assert (row["account"], row["rides"]) == ("hospital", "1") and float(row["fares"]) > 3.25  # The tariff's base.
-    assert re.search(r"Left out \d+ bookings still to come", printed) and served(reader.folder / "two-more") >= 1
+    assert served(reader.folder / "two-more") >= 1
     assert (reader.folder / "restored/default/journal.sqlite").exists()
 
     # The answers to the booking and to the cancellation, and then the same two as the watch's lines.

@@ -14,7 +14,7 @@ from mtshare_core.model.rides import Rider
 from mtshare_runtime.settings import BusSettings
 from mtshare_runtime.topics import Topic
 from tests.end_to_end.town import on_bus, publish, save_town
-from tests.mtshare_archive.fleet import Fleet
+from tests.mtshare_archive.fleet import START_MS, Fleet
 
 SETTINGS = "--policy mt-share --promises service --dwell 0 --max-wait-s 120 --no-baseline"
 
@@ -63,6 +63,20 @@ def test_an_export_plays_as_it_stands_and_taxis_can_be_added(city, log, tmp_path
     assert rides_of(tmp_path / "0", "state", "taxi") == rides_of(tmp_path / "day", "state", "taxi") == same
     summary = json.loads((tmp_path / "5/summary.json").read_text())
     assert (summary["fleet"], summary["served"]) == (6, 2)
+
+
+def test_an_export_and_a_report_say_that_they_leave_out_a_booking_to_come(city, tmp_path):
+    with Database(f"sqlite:///{tmp_path}/log/default/archive.sqlite") as database:
+        database.prepare()
+        fleet = Fleet(database)
+        fleet.taxi("cab", 2)
+        fleet.carry("done", 1, 6)
+        fleet.book("tomorrow", 6, 1, pickup_at_ms=START_MS + 86_400_000)
+        fleet.archive()
+    for name, command in ("export", "export"), ("report", f"report {city} {SETTINGS}"):
+        printed = run(f"archive {command} --log-dir {tmp_path}/log --out {tmp_path}/{name}")
+        assert "Left out 1 booking still to come" in printed
+        assert rides_of(tmp_path / name, "state") == [("done", "completed")]
 
 
 def test_a_real_day_gets_a_runs_report(city, log, tmp_path):
