@@ -96,7 +96,8 @@ class Client:
         timeout_s: float = 15.0,
     ) -> None:
         credentials = Credentials(tls, ca_file, token)
-        self._address, self._tls = address, tls or bool(ca_file)
+        self._address = address
+        self._uses_tls = credentials.uses_tls
         self._channel = open_blocking_channel(address, credentials)
         self._stub = DispatchServiceStub(self._channel)
         self._metadata = credentials.metadata
@@ -468,7 +469,7 @@ class Client:
             except grpc.RpcError as failure:
                 if failure.code() is not grpc.StatusCode.DEADLINE_EXCEEDED:
                     cause = _pause_or_raise(failure)
-        if not self._tls and any(sign in cause for sign in _HUNG_UP):
+        if not self._uses_tls and any(sign in cause for sign in _HUNG_UP):
             cause += ". If the service uses TLS, give its authority's file: --tls-ca, or ca_file in Python."
         raise UnavailableError(f"no answer from {self._address}: {cause}")
 

@@ -47,9 +47,7 @@ def exported_rides(connection: sa.Connection, stretch: Stretch) -> Iterator[Expo
     columns = rides.c["message", "state", "reason", "pooled", "due_ms", "ended_ms", "first_fare", "fare", "quoted_fare"]
     query = sa.select(*columns, reused.label("reused"), broke_down.label("broke_down"), stranded.label("stranded"))
     query = query.where(stretch.holds(rides.c.due_ms), rides.c.reason.is_distinct_from("invalid_request"))
-    if stretch.endless:  # The shifts that will serve these are not on record, so a run would refuse them.
-        query = query.where(rides.c.state != "scheduled")
-    query = query.order_by(rides.c.ride_key).execution_options(yield_per=_ROWS_AT_ONCE)
+    query = query.where(~_left_out(stretch)).order_by(rides.c.ride_key).execution_options(yield_per=_ROWS_AT_ONCE)
     for row in connection.execute(query):
         ride = ride_pb2.Ride.FromString(row.message)
         yield ExportedRide(f"{ride.id[:100]}~{ride.archive_key}" if row.reused else ride.id, ride, row)
@@ -57,8 +55,13 @@ def exported_rides(connection: sa.Connection, stretch: Stretch) -> Iterator[Expo
 
 def bookings_left_out(connection: sa.Connection, stretch: Stretch) -> int:
     """How many bookings still to come `exported_rides` leaves out."""
-    query = sa.select(sa.func.count()).where(stretch.holds(rides.c.due_ms), rides.c.state == "scheduled")
-    return connection.execute(query).scalar_one() if stretch.endless else 0
+    query = sa.select(sa.func.count()).where(stretch.holds(rides.c.due_ms), _left_out(stretch))
+    return connection.execute(query).scalar_one()
+
+
+def _left_out(stretch: Stretch) -> sa.ColumnElement[bool]:
+    """The shifts that will serve a booking still to come are not on record, so a run would refuse it."""
+    return rides.c.state == "scheduled" if stretch.endless else sa.false()
 
 
 def export(connection: sa.Connection, stretch: Stretch, folder: Path) -> int:

@@ -56,8 +56,7 @@ def ride_after(command: RequestRide | ReportHail | RefuseRequest | RideCommand) 
 
 def next_list_length(answered: int, job_s: float) -> int:
     """A long list saves round trips, unless its requests want the same taxi, or take so long that other work waits."""
-    in_time = int(_LONG_TURN_S / job_s) if job_s else LONGEST_LIST
-    return max(LIST_LENGTH, min(2 * answered, in_time, LONGEST_LIST))
+    return max(LIST_LENGTH, min(2 * answered, int(_LONG_TURN_S / job_s), LONGEST_LIST))
 
 
 @dataclass(slots=True)

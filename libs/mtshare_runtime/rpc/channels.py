@@ -48,6 +48,11 @@ class Credentials:
         return replace(cls.of_service(settings), server_name=settings.tls_name)
 
     @property
+    def uses_tls(self) -> bool:
+        """Naming an authority asks for TLS too."""
+        return self.tls or bool(self.ca_file)
+
+    @property
     def metadata(self) -> Metadata:
         token = self.token if isinstance(self.token, str) else self.token.own
         return (("authorization", f"Bearer {token}"),) if token else ()
@@ -67,7 +72,7 @@ def open_blocking_channel(address: str, credentials: Credentials, authority: str
 
 
 def _security(credentials: Credentials) -> tuple[grpc.ChannelCredentials | None, list[tuple[str, int | str]]]:
-    if not (credentials.tls or credentials.ca_file):
+    if not credentials.uses_tls:
         return None, [*_OPTIONS]
     roots = read_setting_file("--tls-ca", credentials.ca_file) if credentials.ca_file else None
     name = [("grpc.ssl_target_name_override", credentials.server_name)] if credentials.server_name else []
